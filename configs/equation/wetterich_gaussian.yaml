@@ -1,0 +1,20 @@
+# @package _global_
+# the Wetterich flow of the free field
+defaults:
+  - override /features: hartley
+  - override /regulator: exponential
+  - override /sampler: correlated_gaussian
+  - override /kernel: quadratic
+
+equation:
+  _target_: frgrun.equations.WetterichGaussian
+  m2: 1.0
+  gamma: 1.0e-3
+
+test:
+  _target_: frgrun.samplers.IidGaussian
+  n: 200
+
+solver:
+  rtol: 3.0e-14
+  atol: 1.0e-15

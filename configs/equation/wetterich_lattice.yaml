@@ -1,0 +1,25 @@
+# @package _global_
+# lattice phi^4 on constant fields (LPA); the default
+defaults:
+  - override /features: lattice
+  - override /regulator: litim
+  - override /sampler: constant_grid
+  - override /kernel: spectral_cos
+
+equation:
+  _target_: frgrun.equations.WetterichLattice
+  m2: -1.5
+  lam: 1.0
+  potential: m2*phi**2/2 + lam*phi**4/24
+  parameters: {}
+  n_sites: 32
+  dim: 1
+  n_components: 1
+  sources: null # 18, from 1e-4 to 10^0.4
+
+flow:
+  kappa_uv: 100.0
+
+solver:
+  rtol: 1.0e-12
+  atol: 1.0e-11

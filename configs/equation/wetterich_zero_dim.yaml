@@ -1,0 +1,28 @@
+# @package _global_
+# the zero-dimensional O(N) model
+defaults:
+  - override /features: lattice
+  - override /regulator: mass
+  - override /sampler: constant_grid
+  - override /kernel: matern
+
+equation:
+  _target_: frgrun.equations.WetterichZeroDim
+  case: null # I, II, III or IV; else the potential, which by default is case II
+  m2: -1.0
+  lam: 1.0
+  potential: m2*phi**2/2 + lam*phi**4/24
+  parameters: {}
+  n_components: 1
+
+features:
+  n_sites: 1
+
+flow:
+  kappa_uv: 1.0e+6
+  kappa_ir: 0.0
+  spacing: asinh
+
+solver:
+  rtol: 1.0e-12
+  atol: 1.0e-11

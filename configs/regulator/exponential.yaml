@@ -1,0 +1,3 @@
+# smooth, with any exponent regulator.alpha
+_target_: frgrun.regulators.Exponential
+alpha: 1.0

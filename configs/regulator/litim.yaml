@@ -1,0 +1,2 @@
+# max(kappa^2 - eigenvalue, 0)
+_target_: frgrun.regulators.Litim

@@ -1,0 +1,2 @@
+# kappa^2 for every mode
+_target_: frgrun.regulators.Mass

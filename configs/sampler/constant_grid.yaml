@@ -1,0 +1,4 @@
+# constant fields across a window
+_target_: frgrun.samplers.ConstantGrid
+n: null # 200; with kernel=matern, as many as the tolerance needs
+window: null # what the potential needs

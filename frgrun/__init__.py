@@ -1,0 +1,35 @@
+"""FRG flows and functional PDEs by Gaussian-process collocation.
+
+The names in `__all__` are the public interface. They load on first use, so that `frgrun --help`
+does not wait for JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from frgrun.equations import Equation
+    from frgrun.errors import AccuracyWarning, FrgrunError
+    from frgrun.kernels import Kernel
+    from frgrun.launch import run
+    from frgrun.regulators import Regulator
+    from frgrun.stored import Run, load
+
+__all__ = ["AccuracyWarning", "Equation", "FrgrunError", "Kernel", "Regulator", "Run", "load", "run"]
+
+_HOMES = {
+    "AccuracyWarning": "errors",
+    "Equation": "equations",
+    "FrgrunError": "errors",
+    "Kernel": "kernels",
+    "Regulator": "regulators",
+    "Run": "stored",
+    "load": "stored",
+    "run": "launch",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'frgrun' has no attribute '{name}'")
+    return getattr(import_module(f"frgrun.{_HOMES[name]}"), name)

@@ -1,0 +1,77 @@
+"""JAX as frgrun uses it: float64, compiled once per process, mapped over fields in blocks."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+jax.config.update("jax_enable_x64", True)
+
+Array = Any
+"""A NumPy array, a JAX array or a tracer."""
+
+_executables: dict[bytes, Callable[..., Any]] = {}
+_seconds = [0.0]
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent tracing and compiling."""
+    return _seconds[0]
+
+
+class Compiled:
+    """`jax.jit` for one set of shapes, with executables shared by all runs of the process.
+
+    They are keyed by the lowered program, not by the Python function, so the jobs of a sweep
+    reuse each other's although each builds its own pieces.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._executable: Callable[..., Any] | None = None
+
+    def __call__(self, *args: Any) -> Any:
+        if self._executable is None:
+            start = time.perf_counter()
+            lowered = jax.jit(self._function, keep_unused=True).lower(*args)
+            text = f"{lowered.in_tree}{lowered.out_tree}{lowered.as_text()}"
+            key = hashlib.sha256(text.encode()).digest()
+            if key not in _executables:
+                # Threaded products would make the numbers depend on the count of cores.
+                _executables[key] = lowered.compile({"xla_cpu_multi_thread_eigen": False})
+            self._executable = _executables[key]
+            _seconds[0] += time.perf_counter() - start
+        return self._executable(*args)
+
+
+class Blocks:
+    """Per-field arrays, cut into blocks of one size.
+
+    One size means one compilation for any number of fields, and it bounds the working memory.
+    """
+
+    def __init__(self, rows: np.ndarray, size: int) -> None:
+        self.count = len(rows)
+        padding = np.repeat(rows[-1:], -len(rows) % size, axis=0)
+        padded = np.concatenate([rows, padding])
+        self.items: list[Any] = [
+            jax.device_put(padded[start : start + size]) for start in range(0, len(rows), size)
+        ]
+
+    def transform(self, function: Compiled, *shared: Any) -> None:
+        """Replace each block by `function(block, *shared)`."""
+        self.items = [jax.block_until_ready(function(block, *shared)) for block in self.items]
+
+    def map(self, function: Compiled, *shared: Any) -> np.ndarray:
+        """`function(block, *shared)` of all blocks, joined, with one row per field."""
+        # One block at a time: concurrent batched LAPACK calls can deadlock XLA's thread pool.
+        results = [np.asarray(function(block, *shared)) for block in self.items]
+        return np.concatenate(results)[: self.count]
+
+
+def per_field(function: Callable[..., Any]) -> Compiled:
+    """`function(row, *shared)`, batched over the rows of a block."""
+    return Compiled(lambda block, *shared: jax.vmap(lambda row: function(row, *shared))(block))

@@ -1,0 +1,94 @@
+"""The arguments, and the one place where a failure becomes a message and an exit code."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from typing import NoReturn
+
+from frgrun import signals
+from frgrun.cli.help import overview
+from frgrun.errors import ConfigError, FrgrunError, suggestion
+
+_COMMANDS = ("evaluate", "report", "repeat")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ConfigError(f"{message}. See {self.prog} --help.")
+
+
+def _parser(command: str) -> _Parser:
+    if command == "solve":
+        parser = _Parser(prog="frgrun", add_help=False, allow_abbrev=False)
+        parser.add_argument("overrides", nargs="*")
+        parser.add_argument("-h", "--help", action="store_true")
+        parser.add_argument("--version", action="version", version=f"frgrun {version('frgrun')}")
+        parser.add_argument("-m", "--multirun", action="store_true")
+        parser.add_argument("-cd", "--config-dir", "-cp", "--config-path", action="append", default=[])
+        parser.add_argument("-cn", "--config-name", default="config")
+        parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
+        parser.add_argument("--resolve", action="store_true")
+    else:
+        parser = _Parser(prog=f"frgrun {command}", allow_abbrev=False)
+    add = parser.add_argument
+    if command == "evaluate":
+        parser.description = "Print a stored run's functional on your fields, as CSV."
+        add("run", metavar="RUN", help="a run's folder or its run.h5")
+        add("fields", metavar="FIELDS", help=".npy or text, one field to a row")
+        add("--kappa", type=float, metavar="K", help="the scale (default: the last)")
+        add("--gradient", action="store_true", help="add the derivatives by the coordinates")
+        add("--samples", action="store_true", help="rows are samples at x = 0, 1/n, ..., 1 - 1/n")
+        add("--decimal", choices=["point", "comma"], help="the decimal mark, if it is ambiguous")
+    if command == "report":
+        parser.description = "Rebuild the table and figures of a stored run or sweep."
+        add("directory", metavar="DIR")
+        add("--out", metavar="DIR", help="where to write them (default: beside the run)")
+    if command == "repeat":
+        parser.description = "Solve a stored run's config again."
+        add("run", metavar="RUN", help="a run's folder or its run.h5")
+        add("--out", metavar="DIR", help="the new run's folder (default: under outputs/)")
+    if command in ("evaluate", "repeat"):
+        add("--trust", action="store_true", help="import pieces from outside frgrun that RUN names")
+    add("--traceback", action="store_true", help="show where an error arose")
+    return parser
+
+
+def _run(words: list[str], started: float) -> int:
+    command = words.pop(0) if words and words[0] in _COMMANDS else "solve"
+    arguments = _parser(command).parse_intermixed_args(words)
+    arguments.started = started
+    if command == "solve":
+        if arguments.help:
+            print(overview())
+            return 0
+        if arguments.overrides and (word := arguments.overrides[0]).isalpha():
+            raise ConfigError(f"'{word}' is not key=value or a command. {suggestion(word, _COMMANDS)}")
+    if command in ("solve", "repeat"):
+        signals.defer()
+    return int(import_module(f"frgrun.cli.{command}").main(arguments))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0 on success, 1 if a flow failed, 2 for bad input, and 128 + the number of a signal."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    traceback = "--traceback" in words or os.environ.get("HYDRA_FULL_ERROR") == "1"
+    try:
+        code = _run(words, time.time())
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        code = 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 141
+    except Exception as error:
+        if traceback:
+            raise
+        expected = isinstance(error, FrgrunError | OSError)
+        detail = f"{type(error).__name__}: {error} (--traceback shows where)"
+        print(f"error: {error if expected else detail}", file=sys.stderr)
+        code = 2
+    return 128 + received if (received := signals.received()) else code

@@ -1,0 +1,7 @@
+"""From YAML files and overrides to a checked problem. Only this package and the CLI know Hydra."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+"""A wheel holds the configs inside the package, and a checkout beside it."""

@@ -1,0 +1,125 @@
+"""Building a problem's pieces from a resolved config, and refusing what cannot work."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from frgrun import references, surrogates
+from frgrun.config.limits import check_size
+from frgrun.config.typed import construct
+from frgrun.equations import FlowEquation
+from frgrun.equations.base import PotentialEquation
+from frgrun.errors import ConfigError, suggestion
+from frgrun.features import Features
+from frgrun.kernels import Prior
+from frgrun.parameters import Positive
+from frgrun.problem import Flow, Problem
+from frgrun.regulators import Regulator
+from frgrun.samplers import ConstantGrid, Sampler
+from frgrun.solvers import Solver
+
+_GROUPS: dict[str, tuple[str, type]] = {
+    "features": ("frgrun.features", Features),
+    "regulator": ("frgrun.regulators", Regulator),
+    "equation": ("frgrun.equations", FlowEquation),
+    "kernel": ("frgrun.kernels", Prior),
+    "sampler": ("frgrun.samplers", Sampler),
+    "test": ("frgrun.samplers", Sampler),
+    "solver": ("frgrun.solvers", Solver),
+}
+"""For each piece, the module that holds frgrun's own, and the class that all derive from."""
+
+_Piece = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The top level of a config."""
+
+    equation: _Piece
+    features: _Piece
+    regulator: _Piece
+    kernel: _Piece
+    sampler: _Piece
+    solver: _Piece
+    flow: _Piece
+    test: _Piece | None = None
+    tolerance: dict[str, Positive | None] = field(default_factory=dict)
+    references: list[str] | None = None
+    monte_carlo_sweeps: Annotated[int, Field(ge=10, le=10**9)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    plots: bool = True
+    overwrite: bool = False
+
+
+def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
+    """The problem of a run that is about to start. Without `trust`, only frgrun's pieces are made."""
+    problem, settings = assemble(config, trust)
+    check_size(problem)
+    signed_grid = isinstance(problem.sampler, ConstantGrid) and problem.sampler.signed
+    if isinstance(problem.equation, PotentialEquation) and not signed_grid:
+        raise ConfigError("sampler: this equation needs constant_grid with sampler.signed=true.")
+    chosen = references.choose(problem.equation, problem.flow.kappa_ir, settings.references)
+    return replace(problem, references=chosen), settings
+
+
+def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
+    """The pieces alone, as a stored run needs them."""
+    settings = construct(Settings, "", config)
+    classes = {key: _target(key, config[key], trust) for key in _GROUPS if config.get(key) is not None}
+
+    def piece(key: str, **supplied: Any) -> Any:
+        entries = {name: value for name, value in config[key].items() if name != "_target_"}
+        return construct(classes[key], key, entries, **supplied)
+
+    equation = piece("equation", features=piece("features"), regulator=piece("regulator"))
+    kernel, solver = piece("kernel"), piece("solver")
+    surrogates.form(equation, kernel)
+    solver.check(equation, kernel)
+    for key in {"sampler", "test"} & set(classes):
+        classes[key].check(equation)
+    problem = Problem(
+        equation=equation,
+        kernel=kernel,
+        sampler=piece("sampler"),
+        solver=solver,
+        flow=construct(Flow, "flow", settings.flow),
+        test=piece("test") if "test" in classes else None,
+        seed=settings.seed,
+        tolerance=_tolerance(equation, settings.tolerance),
+    )
+    return problem, settings
+
+
+def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:
+    target, (home, base) = entries.get("_target_"), _GROUPS[key]
+    if not isinstance(target, str) or "." not in target:
+        raise ConfigError(f"{key}._target_ must name a class, as in my_module.MyClass.")
+    module, _, name = target.rpartition(".")
+    if module != home and not trust:
+        raise ConfigError(
+            f"{key}._target_ = {target} is not one of frgrun's own pieces, and importing it would "
+            "run its code. If you trust this file, pass --trust (trust=True in Python)."
+        )
+    try:
+        found = getattr(importlib.import_module(module), name)
+    except Exception as error:
+        raise ConfigError(
+            f"{key}._target_ = {target} cannot be imported ({type(error).__name__}: {error}). "
+            "Its file belongs in the --config-dir, in the current folder or on PYTHONPATH."
+        ) from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        wanted = {"equation": "Equation", "kernel": "Kernel"}.get(key, base.__name__)
+        raise ConfigError(f"{key}._target_ = {target} must be a subclass of frgrun's {wanted}.")
+    return found
+
+
+def _tolerance(equation: FlowEquation, given: Mapping[str, float | None]) -> dict[str, float]:
+    defaults = equation.tolerances()
+    chosen = {name: value for name, value in given.items() if value is not None}
+    for name in chosen.keys() - defaults.keys():
+        raise ConfigError(f"tolerance.{name} is not estimated here. {suggestion(name, defaults)}")
+    return defaults | chosen

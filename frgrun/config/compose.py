@@ -1,0 +1,136 @@
+"""Hydra, set up for frgrun's configs and the user's, with its errors put in the user's terms."""
+
+import re
+import secrets
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra._internal.utils import create_config_search_path
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from frgrun.config import CONFIGS
+from frgrun.config.user_yaml import UserSource
+from frgrun.errors import ConfigError, FrgrunError, suggestion
+
+
+
+def make_importable(directories: Sequence[str]) -> None:
+    """Let `_target_` find the user's modules, without letting them hide installed ones."""
+    sys.path.extend(d for d in (*directories, str(Path.cwd())) if d not in sys.path)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for: a primary config, folders to search first, and overrides."""
+
+    overrides: Sequence[str] = ()
+    config_dirs: Sequence[str] = ()
+    config_name: str = "config"
+
+    @property
+    def hydra_overrides(self) -> list[str]:
+        """A parameter of the user's own needs no '+'."""
+        return [f"++{o}" if o.startswith("equation.parameters") else o for o in self.overrides]
+
+
+@contextmanager
+def hydra_for(request: Request) -> Iterator[Hydra]:
+    """A Hydra that leaves the program's own, if it has one, as it was."""
+    for directory in request.config_dirs:
+        if not Path(directory).is_dir():
+            raise ConfigError(f"--config-dir {directory} is not a folder.")
+    version.setbase("1.3")
+    SourcesRegistry.instance().register(UserSource)
+    # It makes default folders differ even for runs that start in the same second.
+    OmegaConf.register_new_resolver("frgrun.tag", _tag, use_cache=True, replace=True)
+    search_path = create_config_search_path(str(CONFIGS))
+    for directory in reversed(request.config_dirs):
+        search_path.prepend("user", f"{UserSource.scheme()}://{directory}")
+    make_importable(request.config_dirs)
+    previous = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
+    GlobalHydra.instance().clear()
+    hydra = Hydra.create_main_hydra2("frgrun", search_path)
+    try:
+        yield hydra
+    except (HydraException, OmegaConfBaseException) as error:
+        raise _explained(error, hydra, request) from error
+    finally:
+        GlobalHydra.instance().hydra, HydraConfig.instance().cfg = previous
+
+
+def compose(hydra: Hydra, request: Request, mode: RunMode = RunMode.RUN) -> DictConfig:
+    """The whole config, Hydra's part included."""
+    config = hydra.compose_config(request.config_name, request.hydra_overrides, mode)
+    HydraConfig.instance().set_config(config)
+    return config
+
+
+def resolved(config: DictConfig) -> dict[str, Any]:
+    """A job's config as plain values."""
+    keys = [str(key) for key in config if key != "hydra"]
+    try:
+        plain = OmegaConf.to_container(
+            OmegaConf.masked_copy(config, keys), resolve=True, throw_on_missing=True
+        )
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
+    return cast(dict[str, Any], plain)
+
+
+def _tag() -> str:
+    return secrets.token_hex(3)
+
+
+def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunError:
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, FrgrunError):
+            return cause
+        cause = cause.__cause__ or cause.__context__
+    text = str(error)
+    if isinstance(error, MissingConfigException) and (missing := error.missing_cfg_file):
+        group, _, choice = missing.rpartition("/")
+        options = hydra.config_loader.get_group_options(group)
+        return ConfigError(f"{group or '--config-name'}={choice} does not exist. {suggestion(choice, options)}")
+    if found := re.search(r"Could not override '([^']+)'", text):
+        return _unknown_key(found[1], hydra, request)
+    if override := getattr(error, "override", None):
+        return ConfigError(
+            f"Cannot read '{override}'. Write key=value, with no spaces around '='. Quote a "
+            """formula twice: equation.potential='"phi**2/2 + phi**4"'."""
+        )
+    if found := re.search(r"Ambiguous value for argument '([^']+)'", text):
+        return ConfigError(
+            f"'{found[1]}' has a comma. For a sweep add --multirun, for a list use [a,b], write "
+            """decimals with a point, and quote a formula twice: '"..."'."""
+        )
+    lines = [line for line in text.splitlines() if line.strip()]
+    return ConfigError(" ".join(lines[:2]))
+
+
+def _unknown_key(key: str, hydra: Hydra, request: Request) -> ConfigError:
+    """Suggest among the keys that exist under the user's choices of groups."""
+    groups = hydra.list_all_config_groups()
+    choices = [o.split(",")[0] for o in request.overrides if o.split("=")[0] in groups]
+    node: Any = hydra.compose_config(request.config_name, choices, RunMode.RUN)
+    known: list[str] = []
+    for part in key.split("."):
+        if not isinstance(node, DictConfig) or part not in node.keys():  # noqa: SIM118
+            break
+        node = node[part]
+        known.append(part)
+    prefix = "".join(f"{part}." for part in known)
+    keys = [f"{prefix}{k}" for k in node if k != "_target_"] if isinstance(node, DictConfig) else []
+    return ConfigError(f"{key} is not a key of this config. {suggestion(key, keys)}")

@@ -1,0 +1,40 @@
+"""Refusing, at once, a run that cannot fit in memory."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from frgrun import surrogates
+from frgrun.errors import ConfigError
+from frgrun.problem import Problem
+
+
+def available_bytes() -> int:
+    """The machine's memory, or the limit of this process's container if that is lower."""
+    limits = [psutil.virtual_memory().total]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def estimated_bytes(problem: Problem) -> float:
+    equation, n_scales = problem.equation, problem.flow.n_scales
+    count = problem.sampler.count(equation) + (problem.test.count(equation) if problem.test else 0)
+    held = surrogates.form(equation, problem.kernel).floats(equation, problem.kernel, count, n_scales)
+    # The values, a reference's, and a copy of each in the file's image.
+    stored = count * (5 * n_scales + 2 * equation.features.n_coordinates)
+    return 8.0 * (held + stored)
+
+
+def check_size(problem: Problem) -> None:
+    needed, available = estimated_bytes(problem), available_bytes()
+    if needed > available:
+        equation = problem.equation
+        raise ConfigError(
+            f"This run needs about {needed / 1e9:.3g} GB of memory, and {available / 1e9:.3g} GB "
+            f"are available. Lower sampler.n ({problem.sampler.count(equation)}), test.n, "
+            f"flow.n_scales ({problem.flow.n_scales}), or the {equation.features.n_modes} modes "
+            "(equation.n_sites or features.p_max)."
+        )

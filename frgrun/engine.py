@@ -1,0 +1,60 @@
+"""The method itself: condition a surrogate on the collocation fields, and integrate its flow."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from frgrun import observables, surrogates
+from frgrun.problem import Problem
+from frgrun.solvers.base import Projection
+from frgrun.solvers.flow import Progress, Trajectory, integrate
+from frgrun.surrogates.potential import PotentialSurrogate
+
+
+@dataclass
+class Solution:
+    """One flow at one resolution. It exists before it is solved, so that it outlives a signal."""
+
+    problem: Problem
+    fields: np.ndarray
+    trajectory: Trajectory = field(default_factory=Trajectory)
+
+    @cached_property
+    def surrogate(self) -> surrogates.Surrogate:
+        equation, kernel = self.problem.equation, self.problem.kernel
+        form = surrogates.form(equation, kernel)
+        return form(equation, kernel, self.fields, self.problem.flow.kappa_uv)
+
+    @cached_property
+    def projection(self) -> Projection | None:
+        return self.problem.solver.projection(self.surrogate)
+
+    def solve(self, progress: Progress | None = None) -> None:
+        surrogate, flow = self.surrogate, self.problem.flow
+        initial = surrogate.project(surrogate.collocation.initial())
+        integrate(
+            surrogate, self.problem.solver, initial, flow.scales, self.trajectory,
+            probes=flow.probes, projection=self.projection, progress=progress,
+        )  # fmt: skip
+
+    def states_at(self, scales: np.ndarray) -> dict[float, np.ndarray]:
+        """kappa -> state, for those of the `scales` that the flow has reached."""
+        wanted = set(scales.tolist())
+        pairs = zip(self.trajectory.kappa, self.trajectory.states)
+        return {kappa: state for kappa, state in pairs if kappa in wanted}
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """(scale, weight), at the stored scales that the flow has reached."""
+        states = np.array(list(self.states_at(self.problem.flow.scales).values()))
+        if self.projection:
+            return self.projection.weights(states[: len(self.projection.thetas)])
+        return self.surrogate.weights(states.T).T
+
+    @cached_property
+    def observables(self) -> dict[str, np.ndarray]:
+        """At the last scale of a finished flow."""
+        if not isinstance(self.surrogate, PotentialSurrogate):
+            return {}
+        return observables.measure(self.surrogate, self.weights[-1])

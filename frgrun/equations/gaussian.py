@@ -1,0 +1,56 @@
+"""The two flows of the free field, which have closed forms."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+
+from frgrun.autodiff import Array
+from frgrun.equations.base import Equation
+from frgrun.equations.wetterich import Wetterich
+from frgrun.parameters import Positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolchinskiGaussian(Equation):
+    """dW/dkappa = Tr[dR/dkappa (W^(2) + W^(1) W^(1))] / 2, with Gamma_2 = -Laplacian + m2.
+
+    These are the paper's signs, which belong to an imaginary source.
+    """
+
+    m2: Positive = 1.0
+
+    separable: ClassVar[bool] = True
+
+    def rate(
+        self, kappa: Array, field: Array, value: Array, gradient: Array, hessian: Array
+    ) -> Array:
+        _, r_dot = self.regulator.with_derivative(kappa, self.features.eigenvalues)
+        diagonal = hessian if hessian.ndim == 1 else jnp.diag(hessian)
+        return r_dot @ (diagonal + gradient**2) / 2
+
+    def initial(self, kappa: Array, field: Array) -> Array:
+        r, _ = self.regulator.with_derivative(kappa, self.features.eigenvalues)
+        free = self.features.eigenvalues + self.m2
+        return -jnp.sum(field**2 / (free + r) + jnp.log1p(r / free)) / 2
+
+    def tolerances(self) -> dict[str, float]:
+        return {"values": 1e-7}
+
+
+@dataclass(frozen=True, kw_only=True)
+class WetterichGaussian(Wetterich):
+    """The Wetterich equation with Gamma^(2) = gamma (-Laplacian + m2)."""
+
+    m2: Positive = 1.0
+    gamma: Positive = 1e-3
+
+    separable: ClassVar[bool] = True
+
+    def initial(self, kappa: Array, field: Array) -> Array:
+        r, _ = self.regulator.with_derivative(kappa, self.features.eigenvalues)
+        free = self.gamma * (self.features.eigenvalues + self.m2)
+        return jnp.sum(free * field**2 + jnp.log1p(r / free)) / 2
+
+    def tolerances(self) -> dict[str, float]:
+        return {"values": 1e-7}

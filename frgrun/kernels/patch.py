@@ -1,0 +1,29 @@
+"""A kernel on patches of neighbouring lattice sites."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+
+from frgrun.autodiff import Array
+from frgrun.kernels.base import Kernel
+from frgrun.parameters import Count, Positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Patch(Kernel):
+    """k0 of k(phi, phi') = sum_ij k0(patch_i phi, patch_j phi'), with `width` sites to a patch.
+
+    It is an RBF, symmetrised under reflection, plus a constant and a mass term. The default length
+    follows the extent of the fields, and so the potential.
+    """
+
+    width: Count = 3
+    length: Positive | None = None
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        rbf = jnp.exp(-jnp.sum((x - y) ** 2) / 2) + jnp.exp(-jnp.sum((x - y[::-1]) ** 2) / 2)
+        return rbf / 2 + 1 + jnp.mean(x**2) * jnp.mean(y**2)
+
+    def unit(self, points: np.ndarray) -> float:
+        return self.length or 0.4 * float(np.abs(points).max())

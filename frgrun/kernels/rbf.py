@@ -1,0 +1,23 @@
+"""The squared-exponential kernel."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+
+from frgrun.autodiff import Array
+from frgrun.kernels.base import Kernel
+from frgrun.parameters import Positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rbf(Kernel):
+    """k = exp(-|x - y|^2 / (2 length^2)). The default length follows the extent of the fields."""
+
+    length: Positive | None = None
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        return jnp.exp(-jnp.sum((x - y) ** 2) / 2)
+
+    def unit(self, points: np.ndarray) -> float:
+        return self.length or 0.4 * float(np.linalg.norm(points, axis=1).max())

@@ -1,0 +1,1 @@
+"""The stored run, and the metrics, tables and figures that are made from it alone."""

@@ -1,0 +1,110 @@
+"""A run's folder: claimed before the work, and written so that a file is whole or absent."""
+
+import errno
+import fcntl
+import io
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from frgrun.errors import FileError
+from frgrun.results import hdf5
+
+METRICS, LOG = "metrics.json", "frgrun.log"
+
+
+def write_whole(path: Path, content: bytes | memoryview) -> None:
+    """Write beside `path`, then rename, so that no kill or full disk leaves half a file there."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with open(partial, "wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(partial, path)
+    except OSError as error:
+        raise FileError(
+            f"Cannot write {path}: {error.strerror}. Free some space, or choose another folder."
+        ) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def refuse_to_overwrite(directory: Path) -> FileError:
+    return FileError(
+        f"{directory} already holds a result. Choose another folder, or add overwrite=true."
+    )
+
+
+class Folder:
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+
+    @classmethod
+    @contextmanager
+    def claim(cls, directory: Path, overwrite: bool) -> Iterator["Folder"]:
+        """Hold the folder against other runs, and send frgrun's log there meanwhile."""
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            handler = logging.FileHandler(directory / LOG, encoding="utf-8")
+        except OSError as error:
+            raise FileError(
+                f"Cannot write to {directory}: {error.strerror}. Choose another hydra.run.dir."
+            ) from None
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        handler.handleError = lambda record: None  # type: ignore[method-assign]
+        logger = logging.getLogger("frgrun")
+        try:
+            _lock(handler.stream, directory)
+            if (directory / hdf5.FILE_NAME).exists() and not overwrite:
+                raise refuse_to_overwrite(directory)
+            write_whole(probe := directory / ".writable", bytes(1))
+            probe.unlink()
+            logger.setLevel(logging.INFO)
+            logger.propagate = False
+            logger.addHandler(handler)
+            yield cls(directory)
+        finally:
+            logger.removeHandler(handler)
+            with suppress(OSError):
+                handler.close()
+
+    def write_run(self, record: hdf5.Record) -> None:
+        """If it cannot be written, `metrics.json` says so, unless an earlier result is there."""
+        hdf5.write(record, image := io.BytesIO())
+        staged = self._directory / f".{hdf5.FILE_NAME}.new"
+        try:
+            write_whole(staged, image.getbuffer())
+        except FileError as error:
+            message = str(error).replace(staged.name, hdf5.FILE_NAME)
+            with suppress(FileError):
+                self.write_failure(message, record.metrics["overrides"])
+            raise FileError(message) from None
+        # What belongs to an earlier run goes first, so that the folder never mixes two.
+        for name in (METRICS, "figure.png", "figure.pdf", "table.md", "table.csv", "table.tex"):
+            (self._directory / name).unlink(missing_ok=True)
+        os.replace(staged, self._directory / hdf5.FILE_NAME)
+
+    def write_metrics(self, metrics: dict[str, Any]) -> None:
+        write_whole(self._directory / METRICS, hdf5.strict_json(metrics).encode())
+
+    def write_failure(self, message: str, overrides: list[str]) -> None:
+        """For a job that has no `run.h5` of its own."""
+        if not (self._directory / hdf5.FILE_NAME).exists():
+            seconds = {"solve": 0.0, "total": 0.0}
+            self.write_metrics(
+                {"status": "failed", "message": message, "seconds": seconds, "overrides": overrides}
+            )
+
+
+def _lock(stream: Any, directory: Path) -> None:
+    """The system drops the lock with the process, however that ends."""
+    try:
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):  # Some cluster file systems have no locks.
+            raise FileError(f"Another run is writing to {directory}. Choose another.") from None

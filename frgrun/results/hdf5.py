@@ -1,0 +1,156 @@
+"""`run.h5`: plain arrays and text, with a dimension scale on every axis."""
+
+import json
+import math
+import posixpath
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import IO, Any
+
+import h5py
+import numpy as np
+import yaml
+from omegaconf import OmegaConf
+
+from frgrun.errors import FileError
+
+FORMAT_VERSION = 1
+FILE_NAME = "run.h5"
+
+_PACKAGES = ("frgrun", "jax", "numpy", "scipy", "h5py", "hydra-core")
+_AXES = {
+    "eigenvalues": ("mode",),
+    "fields": ("field", "coordinate"),
+    "values": ("kappa", "field"),
+    "profiles": ("shown", "point"),
+    "weights": ("kappa", "weight"),
+    "theta": ("kappa", "coupling"),
+    "potential": ("phi",),
+    "eigenvalue": ("momentum",),
+    "gamma2": ("momentum", "phi"),
+    "inverse_propagator": ("source", "momentum"),
+    "vertices": ("order",),
+    **dict.fromkeys(["magnetization", "magnetization_error"], ("source",)),
+    **dict.fromkeys(["susceptibility", "susceptibility_error"], ("source",)),
+    **dict.fromkeys(["residual", "value_error", "smallest_eigenvalue"], ("probe",)),
+}
+"""By dataset name. An axis takes the dataset of its name, here or at the root, or else an index."""
+_SCALES = {axis for axes in _AXES.values() for axis in axes}
+_REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
+
+
+@dataclass
+class Record:
+    """A run's content. `datasets` are keyed by their path, without the leading slash."""
+
+    datasets: dict[str, np.ndarray]
+    config: dict[str, Any]
+    metrics: dict[str, Any]
+    versions: dict[str, str] = field(
+        default_factory=lambda: {"python": python_version()} | {p: version(p) for p in _PACKAGES}
+    )
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.metrics["status"] == "ok")
+
+
+def strict_json(content: Any) -> str:
+    """JSON in which a number that is not finite is null."""
+
+    def clean(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(item) for key, item in value.items()}
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(clean(content), indent=2, allow_nan=False) + "\n"
+
+
+def write(record: Record, stream: IO[bytes]) -> None:
+    with h5py.File(stream, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["status"] = record.metrics["status"]
+        file.attrs["message"] = record.metrics.get("message", "")
+        file.attrs["config"] = OmegaConf.to_yaml(record.config)
+        file.attrs["versions"] = json.dumps(record.versions)
+        file.attrs["metrics"] = strict_json(record.metrics)
+        for path, array in record.datasets.items():
+            # Constant fields on a large lattice are big, and compress to nothing.
+            repeats = array.size > 1 and 0 in array.strides
+            options = {"compression": "gzip", "compression_opts": 1} if repeats else {}
+            dataset = file.create_dataset(path, data=array, **options)
+            if (name := posixpath.basename(path)) in _SCALES:
+                dataset.make_scale(name)
+        for path, array in record.datasets.items():
+            parent, name = posixpath.split(f"/{path}")
+            if name not in _SCALES:
+                axes = _AXES.get(name) or [f"{name}_axis{k}" for k in range(array.ndim)]
+                for dimension, axis, size in zip(file[path].dims, axes, array.shape):
+                    dimension.attach_scale(_scale(file[parent], axis, size))
+
+
+def _scale(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
+    if name == "kappa":
+        return group.file[name]
+    if name not in group:
+        index = group.create_dataset(name, data=np.arange(size))
+        index.make_scale(name)
+        index.attrs["role"] = "index"
+    return group[name]
+
+
+def locate(path: str | Path) -> Path:
+    """The file, given it or its run's folder."""
+    path = Path(path).expanduser()
+    return path / FILE_NAME if path.is_dir() else path
+
+
+def read(path: str | Path) -> Record:
+    """Nothing in the file is executed, and no other file is followed from it."""
+    path = locate(path)
+    if not path.is_file():
+        raise FileError(f"{path} does not exist. Give a run's folder or its {FILE_NAME}.")
+    try:
+        with h5py.File(path, "r") as file:
+            _check_version(path, file.attrs.get("format_version"))
+            record = Record(
+                dict(_datasets(file)),
+                yaml.safe_load(file.attrs["config"]),
+                json.loads(file.attrs["metrics"]) | {"status": str(file.attrs["status"])},
+                json.loads(file.attrs["versions"]),
+            )
+        if not isinstance(record.config, dict):
+            raise ValueError("its config is not a mapping")
+        if len(record.datasets["kappa"]) and (missing := set(_REQUIRED) - set(record.datasets)):
+            raise ValueError(f"/{missing.pop()} is missing")
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, yaml.YAMLError) as error:
+        raise FileError(
+            f"{path} is not a whole frgrun file: it is truncated, damaged or of another kind "
+            f"({str(error).splitlines()[0]}). Copy it again, or repeat the run."
+        ) from None
+    return record
+
+
+def _check_version(path: Path, found: Any) -> None:
+    if not isinstance(found, int | np.integer) or found < 1:
+        raise FileError(f"{path} is not a frgrun file: it has no valid format_version.")
+    if found > FORMAT_VERSION:
+        raise FileError(
+            f"{path} has format version {found}, which is newer than this frgrun reads "
+            f"({FORMAT_VERSION}). Upgrade frgrun."
+        )
+
+
+def _datasets(file: h5py.File) -> list[tuple[str, np.ndarray]]:
+    found = []
+
+    def visit(path: str, item: Any) -> None:  # h5py visits hard links only.
+        if isinstance(item, h5py.Dataset) and item.attrs.get("role") != "index":
+            if item.external or item.is_virtual or item.dtype.kind not in "fiu":
+                raise ValueError(f"/{path} is not a plain array of numbers")
+            found.append((path, np.asarray(item[()])))
+
+    file.visititems(visit)
+    return found

@@ -1,0 +1,8 @@
+"""The ODE solvers, and the one loop that drives them."""
+
+from frgrun.solvers.base import Solver
+from frgrun.solvers.lsoda import Lsoda
+from frgrun.solvers.predictor_projector import PredictorProjector
+from frgrun.solvers.radau import Radau
+
+__all__ = ["Lsoda", "PredictorProjector", "Radau", "Solver"]

@@ -1,0 +1,58 @@
+"""What a solver supplies to the flow loop."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Protocol
+
+import numpy as np
+from pydantic import Field
+from scipy.integrate import OdeSolver
+
+from frgrun.equations import FlowEquation
+from frgrun.kernels import Prior
+from frgrun.parameters import Count, Positive
+from frgrun.solvers.ode import Ode
+from frgrun.surrogates import Surrogate
+
+
+class Projection(Protocol):
+    """A correction of the state at every stored scale."""
+
+    thetas: list[np.ndarray]
+    """Its parameters at the first scale, and after each correction."""
+
+    def __call__(self, state: np.ndarray) -> np.ndarray:
+        """The corrected state."""
+
+    def weights(self, states: np.ndarray) -> np.ndarray:
+        """(scale, weight): the corrected surrogates, from the states before each correction."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(ABC):
+    """`max_steps` bounds the whole flow, so that no run goes on for ever."""
+
+    rtol: Annotated[float, Field(ge=2.3e-14, le=1e-2)] = 1e-12
+    atol: Positive = 1e-11
+    max_steps: Count = 200_000
+
+    def check(self, equation: FlowEquation, kernel: Prior) -> None:  # noqa: B027
+        """Refuse a problem that this solver cannot take."""
+
+    def projection(self, surrogate: Surrogate) -> Projection | None:
+        return None
+
+    @abstractmethod
+    def start(self, ode: Ode, t: float, state: np.ndarray, end: float) -> OdeSolver:
+        """An integrator from `t` to `end`."""
+
+    def extend(self, stepper: OdeSolver, end: float) -> bool:
+        """Let a finished integrator go on to a new end, with its history, if it can."""
+        return False
+
+    def unstick(self, stepper: OdeSolver, ode: Ode) -> OdeSolver | None:
+        """A replacement for an integrator that crawls through its own fault."""
+        return None
+
+    def release(self, stepper: OdeSolver) -> None:  # noqa: B027
+        """Free an integrator's memory."""

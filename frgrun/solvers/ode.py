@@ -1,0 +1,72 @@
+"""The collocation ODE as an integrator sees it."""
+
+import math
+
+import numpy as np
+
+from frgrun.surrogates import Surrogate
+
+_WALL = 1e30
+"""The size of the rate where F is undefined. It makes an integrator shorten its step, which NaN
+does not. It varies from call to call, since a constant rate would pass any error test."""
+
+
+class Ode:
+    """d state / dt for t = asinh(kappa^p), with p the equation's `power`.
+
+    In t a flow over many decades is evenly paced, and its Jacobian does not vanish at kappa = 0.
+    If it did, an integrator's stale Jacobian would hide errors from its Newton iteration.
+
+    Between two jumps of the regulator kappa is held strictly inside, so that round-off at the ends
+    cannot switch a mode on or off.
+    """
+
+    def __init__(self, surrogate: Surrogate) -> None:
+        self._surrogate, self._collocation = surrogate, surrogate.collocation
+        self.bandwidth, self.slack = self._collocation.bandwidth, self._collocation.slack
+        self._power = surrogate.equation.power
+        self.offset: np.ndarray | None = None
+        """The state less the integrator's y. Through it a small correction needs no restart."""
+        self._undefined = 0
+        self._low, self._high = -math.inf, math.inf
+        self._last_jacobian: np.ndarray | None = None
+
+    def enter(self, start: float, end: float) -> None:
+        """Begin an interval of kappa that has no jump inside."""
+        low, high = sorted((start, end))
+        tiny = 1e-40 ** (1 / max(self._power, 0.2))
+        self._low, self._high = max(low * (1 + 2e-15), tiny), max(high * (1 - 2e-15), tiny)
+
+    def time(self, kappa: float) -> float:
+        return math.asinh(kappa**self._power)
+
+    def kappa(self, t: float) -> float:
+        return min(max(math.sinh(max(t, 0.0)) ** (1 / self._power), self._low), self._high)
+
+    def state(self, y: np.ndarray) -> np.ndarray:
+        return y if self.offset is None else y + self.offset
+
+    def is_defined(self, t: float, state: np.ndarray) -> bool:
+        return bool(np.all(np.abs(self._collocation.rates(self.kappa(t), state)) < 1e150))
+
+    def rate(self, t: float, y: np.ndarray) -> np.ndarray:
+        kappa = self.kappa(t)
+        rates = self._collocation.rates(kappa, self.state(y))
+        if not math.isfinite(rates.dot(rates)):
+            self._undefined += 1
+            return np.full(len(y), _WALL * (2 + math.sin(self._undefined)))
+        return self._surrogate.project(rates) * self._pace(t, kappa)
+
+    def jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
+        jacobian = self._collocation.jacobian(self.kappa(t), self.state(y))
+        if math.isfinite(jacobian.sum()) or self._last_jacobian is None:
+            self._last_jacobian = self._surrogate.project(jacobian)
+            self._last_jacobian *= self._pace(t, self.kappa(t))
+        return self._last_jacobian
+
+    def smallest_eigenvalue(self, t: float, state: np.ndarray) -> float:
+        return float(self._collocation.smallest_eigenvalues(self.kappa(t), state).min())
+
+    def _pace(self, t: float, kappa: float) -> float:
+        """d kappa / dt."""
+        return math.cosh(t) * kappa ** (1 - self._power) / self._power

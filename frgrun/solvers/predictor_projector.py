@@ -1,0 +1,80 @@
+"""The paper's lattice scheme: LSODA from scale to scale, each followed by a constrained fit."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+from scipy.special import expit
+
+from frgrun.equations import FlowEquation
+from frgrun.errors import ConfigError
+from frgrun.kernels import Prior, SpectralCos
+from frgrun.kernels.spectral_cos import CosineBasis
+from frgrun.parameters import Count, Positive, Real
+from frgrun.solvers.base import Projection
+from frgrun.solvers.lsoda import Lsoda
+from frgrun.surrogates import Surrogate
+from frgrun.surrogates.conditioning import Conditioning
+from frgrun.surrogates.potential import PotentialSurrogate
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictorProjector(Lsoda):
+    """U = V + softplus(theta_2) phi^2 / 2 + softplus(theta_4) phi^4 / 12 + g.
+
+    theta minimises |g|^2 / 2 + gamma |theta - previous theta|^2 / 2, in the kernel's norm, by
+    Gauss-Newton steps. It starts at `theta_uv`.
+    """
+
+    gamma: Positive = 1e-6
+    theta_uv: Real = -8.0
+    iterations: Count = 6
+
+    def check(self, equation: FlowEquation, kernel: Prior) -> None:
+        if not (isinstance(kernel, SpectralCos) and kernel.coupling_variance > 0):
+            raise ConfigError(
+                "solver: predictor_projector fits the couplings of kernel=spectral_cos (with "
+                "kernel.coupling_variance > 0) on constant fields. Use solver=lsoda or radau here."
+            )
+
+    def projection(self, surrogate: Surrogate) -> Projection:
+        return _SoftplusFit(self, cast(PotentialSurrogate, surrogate))
+
+
+class _SoftplusFit:
+    """The weights of g are linear in the values and the couplings, and their norm is g's."""
+
+    def __init__(self, solver: PredictorProjector, surrogate: PotentialSurrogate) -> None:
+        self._solver, self._surrogate = solver, surrogate
+        self.thetas = [np.full(2, float(solver.theta_uv))]
+        basis = cast(CosineBasis, surrogate.basis)
+        design, self._spread = basis.design(surrogate.points, 0), basis.spread
+        cosines, monomials = design[:, :-2], design[:, -2:] / basis.spread
+        alone, joint = surrogate.condition(cosines), cast(Conditioning, surrogate.conditioning)
+        self._g_by_state = alone.readout @ alone.project(joint.lift())
+        self._g_by_coupling = -alone.readout @ alone.project(monomials)
+        self._normal = self._g_by_coupling.T @ self._g_by_coupling
+        self._overlap = self._g_by_coupling.T @ self._g_by_state
+        self._by_state = joint.project(cosines @ self._g_by_state)
+        self._by_coupling = joint.project(cosines @ self._g_by_coupling + monomials)
+
+    def __call__(self, state: np.ndarray) -> np.ndarray:
+        overlap, previous, gamma = self._overlap @ state, self.thetas[-1], self._solver.gamma
+        theta = previous
+        for _ in range(self._solver.iterations):
+            slope = expit(theta)
+            gradient = slope * (overlap + self._normal @ np.logaddexp(0, theta))
+            curvature = slope[:, None] * self._normal * slope + gamma * np.eye(2)
+            step = np.linalg.solve(curvature, gradient + gamma * (theta - previous))
+            theta = theta - step
+            if np.abs(step).max() < 1e-6:
+                break
+        self.thetas.append(theta)
+        return self._by_state @ state + self._by_coupling @ np.logaddexp(0, theta)
+
+    def weights(self, states: np.ndarray) -> np.ndarray:
+        couplings = np.logaddexp(0, self.thetas[: len(states)])
+        g = states @ self._g_by_state.T + couplings @ self._g_by_coupling.T
+        weights = np.hstack([g, couplings / self._spread])
+        weights[0] = self._surrogate.weights(states[0])  # The first scale is not corrected.
+        return weights

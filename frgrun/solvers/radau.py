@@ -1,0 +1,26 @@
+"""The implicit Runge-Kutta method Radau IIA of order 5."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import integrate, sparse
+
+from frgrun.solvers.base import Solver
+from frgrun.solvers.ode import Ode
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radau(Solver):
+    """Slower than LSODA, and a second opinion on it."""
+
+    def start(self, ode: Ode, t: float, state: np.ndarray, end: float) -> integrate.OdeSolver:
+        def jacobian(t: float, state: np.ndarray) -> Any:
+            matrix = ode.jacobian(t, state)
+            if ode.bandwidth is None:
+                return matrix
+            offsets = np.arange(ode.bandwidth, -ode.bandwidth - 1, -1)
+            return sparse.dia_array((matrix, offsets), shape=(len(state), len(state))).tocsc()
+
+        atol = self.atol * ode.slack
+        return integrate.Radau(ode.rate, t, state, end, rtol=self.rtol, atol=atol, jac=jacobian)

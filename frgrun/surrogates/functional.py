@@ -1,0 +1,191 @@
+"""Surrogates of a functional on general fields, which run the equation's formula through JAX."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from frgrun.autodiff import Array, Blocks, per_field
+from frgrun.equations import Equation
+from frgrun.surrogates.base import Collocation, Surrogate
+from frgrun.surrogates.conditioning import Conditioning
+
+Jet = tuple[Array, Array, Array]
+"""Value, gradient and Hessian at one field, in modes."""
+
+
+class FunctionalSurrogate(Surrogate):
+    """A subclass says, for one field, how the weights give the value, gradient and Hessian."""
+
+    equation: Equation
+
+    patience = 30
+    default_nugget: ClassVar[float]
+    diagonal = False
+    """Whether `_jet` gives the Hessian as its diagonal alone."""
+
+    @abstractmethod
+    def design(self, modes: np.ndarray) -> np.ndarray:
+        """(field, weight)."""
+
+    @abstractmethod
+    def _unexplained(self, modes: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _maps(self, field: Array, anchors: Any) -> Any:
+        """All that `_jet` needs of one field. It is computed once."""
+
+    @abstractmethod
+    def _jet(self, maps: Any, weights: Array) -> Jet: ...
+
+    @cached_property
+    def collocation(self) -> Collocation:  # type: ignore[override]
+        return _Collocation(self, self._modes(self.fields), self._own_design)
+
+    def collocate(self, fields: np.ndarray) -> Collocation:
+        modes = self._modes(fields)
+        return _Collocation(self, modes, self.design(modes))
+
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        return self.conditioning.project(rows)
+
+    def weights(self, state: np.ndarray) -> np.ndarray:
+        return self.conditioning.readout @ state
+
+    def state(self, weights: np.ndarray) -> np.ndarray:
+        return self.conditioning.state(weights)
+
+    def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        modes = self._modes(fields)
+        design = self._own_design if fields is self.fields else self.design(modes)
+        return weights @ design.T + self.each(modes, self.mean)
+
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self.equation.features.pull_back(self._derivative(fields, weights, 1))
+
+    def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        hessian, pull_back = self._derivative(fields, weights, 2), self.equation.features.pull_back
+        if hessian.ndim == 2:
+            hessian = hessian[:, :, None] * np.eye(hessian.shape[1])
+        return pull_back(pull_back(hessian).mT)
+
+    def std(self, fields: np.ndarray) -> np.ndarray:
+        modes = self._modes(fields)
+        return np.sqrt(self.conditioning.variance(self.design(modes)) + self._unexplained(modes))
+
+    def outside(self, fields: np.ndarray) -> np.ndarray:
+        features = self.equation.features
+
+        def extent(some: np.ndarray) -> np.ndarray:
+            roughness = self._modes(some) ** 2 @ features.eigenvalues
+            return np.stack([np.abs(features.profiles(some)).max(axis=1), roughness], axis=1)
+
+        return np.any(extent(fields) > extent(self.fields).max(axis=0) * (1 + 1e-9) + 1e-20, axis=1)
+
+    @cached_property
+    def conditioning(self) -> Conditioning:
+        nugget = self.default_nugget if self.kernel.nugget is None else self.kernel.nugget
+        return Conditioning(self._own_design, nugget)
+
+    def mean(self, field: Array) -> Array:
+        match self.kernel.mean or self.equation.prior_mean:
+            case "bare":
+                return self.equation.initial(self.kappa_uv, field)
+            case "kinetic":
+                return self.equation.features.eigenvalues @ field**2 / 2
+        return jnp.zeros(())
+
+    def each(
+        self, modes: np.ndarray, function: Callable[..., Array], *shared: Any
+    ) -> np.ndarray:
+        """`function(field, *shared)` of each field."""
+        return Blocks(modes, self._block_size).map(per_field(function), *shared)
+
+    def prepare(self, modes: np.ndarray) -> Blocks:
+        """Blocks of what `arguments` needs of each field."""
+        blocks = Blocks(modes, self._block_size)
+        blocks.transform(per_field(self._row), self.anchors)
+        return blocks
+
+    def arguments(self, row: Any, weights: Array) -> tuple[Array, Array, Array, Array]:
+        """Field, value, gradient and Hessian, as the equation takes them."""
+        field, maps, mean = row
+        value, gradient, hessian = self._jet(maps, weights)
+        if self.diagonal and not self.equation.separable:
+            hessian = jnp.diag(hessian)
+        if mean:
+            value, gradient, hessian = value + mean[0], gradient + mean[1], hessian + mean[2]
+        return field, value, gradient, hessian
+
+    def _row(self, field: Array, anchors: Any) -> Any:
+        mean: tuple[Array, ...] = ()
+        if (self.kernel.mean or self.equation.prior_mean) != "zero":
+            if self.diagonal and self.equation.separable:
+                hessian = jax.jvp(jax.grad(self.mean), (field,), (jnp.ones_like(field),))[1]
+            else:
+                hessian = jax.hessian(self.mean)(field)
+            mean = (*jax.value_and_grad(self.mean)(field), hessian)
+        return field, self._maps(field, anchors), mean
+
+    def _derivative(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        def derivative(field: Array, anchors: Any, weights: Array) -> Array:
+            return self.arguments(self._row(field, anchors), weights)[1 + order]
+
+        return self.each(self._modes(fields), derivative, self.anchors, weights)
+
+    def _modes(self, fields: np.ndarray) -> np.ndarray:
+        return self.equation.features.to_modes(fields)
+
+    @cached_property
+    def _own_design(self) -> np.ndarray:
+        return self.design(self._modes(self.fields))
+
+    @property
+    def _block_size(self) -> int:
+        n_modes = self.equation.features.n_modes
+        if self.diagonal and self.equation.separable:
+            return 1024
+        return int(np.clip(2**16 // n_modes**2, 4, 32))
+
+
+class _Collocation(Collocation):
+    def __init__(
+        self, surrogate: FunctionalSurrogate, modes: np.ndarray, design: np.ndarray
+    ) -> None:
+        self._surrogate, self._modes, self._design = surrogate, modes, design
+        self._blocks = surrogate.prepare(modes)
+        equation = surrogate.equation
+
+        def rate(row: Any, kappa: Array, weights: Array) -> Array:
+            return equation.rate(kappa, *surrogate.arguments(row, weights))
+
+        def smallest_eigenvalue(row: Any, kappa: Array, weights: Array) -> Array:
+            return equation.smallest_eigenvalue(kappa, surrogate.arguments(row, weights)[3])
+
+        self._rate, self._smallest = per_field(rate), per_field(smallest_eigenvalue)
+        self._slope = per_field(jax.grad(rate, argnums=2))
+
+    def initial(self) -> np.ndarray:
+        surrogate = self._surrogate
+
+        def remainder(field: Array) -> Array:
+            return surrogate.equation.initial(surrogate.kappa_uv, field) - surrogate.mean(field)
+
+        return surrogate.each(self._modes, remainder)
+
+    def remainder(self, state: np.ndarray) -> np.ndarray:
+        return self._design @ self._surrogate.weights(state)
+
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return self._blocks.map(self._rate, np.float64(kappa), self._surrogate.weights(state))
+
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        slopes = self._blocks.map(self._slope, np.float64(kappa), self._surrogate.weights(state))
+        return slopes @ self._surrogate.conditioning.readout
+
+    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return self._blocks.map(self._smallest, np.float64(kappa), self._surrogate.weights(state))
