@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     from frgrun.regulators import Regulator
     from frgrun.stored import Run, load
 
-__all__ = ["AccuracyWarning", "Equation", "FrgrunError", "Kernel", "Regulator", "Run", "load", "run"]
+__all__ = [
+    "AccuracyWarning",
+    "Equation",
+    "FrgrunError",
+    "Kernel",
+    "Regulator",
+    "Run",
+    "load",
+    "run",
+]
 
 _HOMES = {
     "AccuracyWarning": "errors",

@@ -1,14 +1,32 @@
 """JAX as frgrun uses it: float64, compiled once per process, mapped over fields in blocks."""
 
 import hashlib
+import os
+import sys
 import time
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
-import jax
 import numpy as np
 
-jax.config.update("jax_enable_x64", True)
+
+class _OnFirstUse:
+    """Stands for a module. JAX takes seconds to import, and flows on constant fields need none."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(import_module(self._name), attribute)
+
+
+jax: Any = _OnFirstUse("jax")
+jnp: Any = _OnFirstUse("jax.numpy")
+
+os.environ["JAX_ENABLE_X64"] = "1"
+if "jax" in sys.modules:
+    jax.config.update("jax_enable_x64", True)
 
 Array = Any
 """A NumPy array, a JAX array or a tracer."""

@@ -19,7 +19,9 @@ class Diagnosis:
     warnings: list[str] = field(default_factory=list)
 
 
-def diagnose(solution: Solution, held_out: np.ndarray, changes: dict[str, float] | None) -> Diagnosis:
+def diagnose(
+    solution: Solution, held_out: np.ndarray, changes: dict[str, float] | None
+) -> Diagnosis:
     """`changes` are those of the observables at another resolution, if that could be solved."""
     datasets = _along_flow(solution, held_out)
     estimates = {
@@ -41,7 +43,9 @@ def _along_flow(solution: Solution, held_out: np.ndarray) -> dict[str, np.ndarra
 
     Added up along kappa, from the misfit at the start, it estimates the error of the values there.
     """
-    surrogate, states = solution.surrogate, solution.states_at(solution.problem.flow.probes)
+    surrogate, scales = solution.surrogate, solution.problem.flow.probes
+    per_site = isinstance(surrogate.equation, PotentialEquation)
+    states = solution.states_at(scales if per_site else scales[::3])
     own, probe = surrogate.collocation, surrogate.collocate(held_out)
     step = getattr(surrogate.equation, "n_channels", 1)  # Of a potential's rows, only U is a value.
     rates, residuals, smallest = [], [], []
@@ -51,13 +55,14 @@ def _along_flow(solution: Solution, held_out: np.ndarray) -> dict[str, np.ndarra
             rates.append(probe.rates(kappa, state)[::step])
             moved = probe.remainder(surrogate.project(own.rates(kappa, state)))[::step]
             residuals.append(np.nan_to_num(moved - rates[-1]))
-            smallest.append(min(c.smallest_eigenvalues(kappa, state).min() for c in (own, probe)))
+            smallest.append(probe.smallest_eigenvalues(kappa, state).min())
+        smallest[-1] = min(smallest[-1], own.smallest_eigenvalues(kappa, state).min())
         scales, first = np.array(list(states)), next(iter(states.values()))
         errors = (probe.remainder(first) - probe.initial())[::step] + cumulative_trapezoid(
             residuals, scales, axis=0, initial=0
         )
         values = surrogate.values(held_out, surrogate.weights(np.array([*states.values()]).T).T)
-        if isinstance(surrogate.equation, PotentialEquation):
+        if per_site:
             values /= surrogate.equation.features.volume
         if isinstance(surrogate.equation, Theory):
             # There the constant grows with kappa_uv and means nothing, so it must not hide errors.
@@ -123,8 +128,8 @@ def _set_up(solution: Solution) -> list[str]:
     if not isinstance(equation, Theory) or equation.kind == "continuum":
         return []
     found = []
-    eigenvalues = np.unique(equation.features.eigenvalues)
-    weakest = equation.regulator.profile(eigenvalues)(flow.kappa_uv)[0].min()
+    ends = np.array([0.0, equation.features.eigenvalues.max()])
+    weakest = np.min(equation.regulator.loop(ends, np.ones(2))(flow.kappa_uv)[0])
     if weakest < 300:
         found.append(
             f"At flow.kappa_uv the regulator is only {weakest:.3g}, so the bare action is not the "

@@ -17,7 +17,9 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _NUMBER_LIKE = re.compile(r"[-+(]*([.,]?\d[\d.,'_ ]*([ed]?[-+]?\d+)?[%)-]?|nan|inf(inity)?)", re.I)
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": ""})
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": ""}
+)
 
 _Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -75,7 +77,12 @@ def _delimiter(path: Path, lines: list[tuple[int, str]], decimal: str | None) ->
     if re.search(r"\d\s+[-+.\d]", bare):  # Blanks stand between numbers, so commas are decimal.
         return None
     body = [line.strip() for _, line in lines if _NUMBER_LIKE.fullmatch(line.strip())]
-    if decimal is None and body and all(re.fullmatch(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", b, re.I) for b in body) and last.strip() in body:
+    if (
+        decimal is None
+        and body
+        and all(re.fullmatch(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", b, re.I) for b in body)
+        and last.strip() in body
+    ):
         raise FileError(
             f"{path}, line {number}: '{last.strip()}' is ambiguous: one number with a decimal "
             "comma, or two numbers. Say which with --decimal comma or --decimal point."
@@ -86,7 +93,9 @@ def _delimiter(path: Path, lines: list[tuple[int, str]], decimal: str | None) ->
 def _cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [cell.strip('"') for cell in line.split()]
-    cells = [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    cells = [
+        c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -99,7 +108,9 @@ def _without_heading(path: Path, rows: list[_Row]) -> list[_Row]:
         numeric = sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells)
         if len(cells) == len(rows[-1][1]):  # With any number in it, it may be a damaged field.
             return numeric == 0 and not any(re.match(r"[-+.\d]|#[A-Z]", cell) for cell in cells)
-        return numeric <= len(cells) / 2 or (len(cells) < len(rows[-1][1]) / 2 and numeric < len(cells))
+        return numeric <= len(cells) / 2 or (
+            len(cells) < len(rows[-1][1]) / 2 and numeric < len(cells)
+        )
 
     start = next((k for k, (_, cells) in enumerate(rows) if not is_heading(cells)), None)
     if start is None:

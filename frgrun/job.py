@@ -159,8 +159,9 @@ class _Job:
             self.failure = "Out of memory. Lower sampler.n, flow.n_scales or the lattice's size."
         except Exception as error:
             log.exception("The stage '%s' raised", name)
+            cause = str(error).partition("\n")[0]
             self.failure = (
-                f"The stage '{name}' raised {type(error).__name__}: {str(error).partition(chr(10))[0]} "
+                f"The stage '{name}' raised {type(error).__name__}: {cause} "
                 "(traceback in frgrun.log). If a piece is your own, check its formula."
             )
         self.seconds[name] = time.perf_counter() - start

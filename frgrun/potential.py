@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from frgrun.errors import ConfigError
 from frgrun.formula import RESERVED, Formula
@@ -12,6 +13,7 @@ PHI4 = "m2*phi**2/2 + lam*phi**4/24"
 
 _MAGNITUDES = np.geomspace(1e-4, 1e4, 4000)
 _PROBES = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+_DEEP = 2.6
 _WALL = 200.0
 """Fields whose potential lies this far above the minimum have no weight at any scale."""
 
@@ -50,6 +52,23 @@ class Potential(Formula):
             if np.any(np.abs(jump) > 1e-6 * (1 + np.abs(value[1:]))):
                 return False
         return True
+
+    @cached_property
+    def instability(self) -> float:
+        """The most negative curvature, as a positive number; 0 if V is convex."""
+        return max(0.0, -float(self(np.linspace(*self.reach(0.0, 20.0), 2001), 2).min()))
+
+    @cached_property
+    def deep(self) -> bool:
+        """Whether kinks between its wells are rare, so that a ring has a very soft mode.
+
+        The measure is the classical kink's action, taken above the convex hull of V.
+        """
+        phi, step = np.linspace(*self.reach(0.0, 20.0), 2001, retstep=True)
+        values = self(phi)
+        slopes = isotonic_regression(np.diff(values)).x
+        barrier = values[1:] - values[0] - np.cumsum(slopes)
+        return bool(np.sqrt(2 * barrier.clip(min=0)).sum() * step > _DEEP)
 
     def reach(self, source: float, drop: float, n_components: int = 1) -> tuple[float, float]:
         """The range of fields in which one site's weight is within exp(-drop) of its peak.

@@ -43,7 +43,8 @@ class Flow:
     def _asinh(self, count: int) -> np.ndarray:
         """Logarithmic at large kappa and linear at small."""
         ends = np.array([self.kappa_uv, self.kappa_ir], dtype=float)
-        scales = _KNEE * np.sinh(np.linspace(*np.arcsinh(ends / _KNEE), count))
+        first, last = np.arcsinh(ends / _KNEE)
+        scales = _KNEE * np.sinh(np.linspace(first, last, count))
         scales[[0, -1]] = ends
         return scales
 
@@ -62,6 +63,8 @@ class Problem:
     references: tuple[str, ...] = ()
     tolerance: dict[str, float] = field(default_factory=dict)
 
-    def rng(self, purpose: Literal["collocation", "held_out", "test", "reference"]) -> np.random.Generator:
+    def rng(
+        self, purpose: Literal["collocation", "held_out", "test", "reference"]
+    ) -> np.random.Generator:
         """One independent stream per purpose, so that changing one ensemble leaves the others."""
         return np.random.default_rng([self.seed, *purpose.encode()])

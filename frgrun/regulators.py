@@ -5,11 +5,9 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from frgrun.autodiff import Array, Compiled
+from frgrun.autodiff import Array, Compiled, jax, jnp
 from frgrun.parameters import Positive
 
 Profile = Callable[[float], tuple[np.ndarray, np.ndarray]]

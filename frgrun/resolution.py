@@ -90,9 +90,13 @@ class Search:
         problem, equation = self._problem, self._problem.equation
         coarse = round(problem.sampler.n / _GROWTH) if problem.sampler.n else _MOST
         if isinstance(equation, WetterichLatticeBmw):
-            lpa = WetterichLattice(**{f.name: getattr(equation, f.name) for f in fields_of(equation)})
+            lpa = WetterichLattice(
+                **{f.name: getattr(equation, f.name) for f in fields_of(equation)}
+            )
             pilot = self._with(
-                equation=lpa, sampler=replace(problem.sampler, n=None), tolerance={"susceptibility": 3e-2}
+                equation=lpa,
+                sampler=replace(problem.sampler, n=None),
+                tolerance={"susceptibility": 3e-2},
             ).solve()
             if not pilot.trajectory.failure:
                 density = Density(pilot)
@@ -101,9 +105,11 @@ class Search:
         return self._draw(min(coarse, _FIRST))
 
     def _with(self, **changes: Any) -> "Search":
-        """A search on a related problem, of which only the end is wanted."""
+        """A search on a related problem, of which only the end is wanted, and that roughly."""
         flow = replace(self._problem.flow, n_scales=2)
-        return Search(replace(self._problem, solver=Lsoda(), flow=flow, **changes))
+        return Search(
+            replace(self._problem, solver=Lsoda(rtol=1e-9, atol=1e-8), flow=flow, **changes)
+        )
 
     def _settled(self) -> bool:
         tolerance = self._problem.tolerance
@@ -127,7 +133,9 @@ class Density:
         surrogate = solution.surrogate
         nodes, self._even = solution.fields[:, 0], surrogate.equation.even
         states = solution.states_at(solution.problem.flow.probes)
-        gaps = np.array([surrogate.collocation.smallest_eigenvalues(*item) for item in states.items()])
+        gaps = np.array(
+            [surrogate.collocation.smallest_eigenvalues(*item) for item in states.items()]
+        )
         if self._even:
             gaps = np.hstack([gaps[:, ::-1][:, : len(nodes) // 2], gaps])
         steps = np.abs(np.diff(np.log(np.abs(gaps) + 1e-300)))

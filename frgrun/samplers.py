@@ -118,13 +118,13 @@ class RandomLattice(Sampler):
     """window * tanh(offset + amplitude * noise), with all three drawn anew for each field.
 
     The offset is uniform up to `offset` either way, and the amplitude up to `amplitude`. The noise
-    has unit variance and a correlation length between 0.5 and 4 sites. The window defaults to what
-    the potential needs.
+    has unit variance and a correlation length of a few sites. The defaults follow the potential:
+    in deep wells the fields are smoother, and saturate near the minima, with kinks between.
     """
 
     window: Positive | None = None
-    offset: NonNegative = 1.0
-    amplitude: NonNegative = 0.6
+    offset: NonNegative = 1.1
+    amplitude: NonNegative | None = None
 
     @classmethod
     def check(cls, equation: FlowEquation) -> None:
@@ -136,18 +136,19 @@ class RandomLattice(Sampler):
             )
 
     def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
-        lattice = equation.features
-        lengths = np.exp(rng.uniform(np.log(0.5), np.log(4.0), (n, 1)))
+        lattice, deep = equation.features, cast(Theory, equation).bare.deep
+        largest = (1.2 if deep else 0.55) if self.amplitude is None else self.amplitude
+        lengths = np.exp(rng.uniform(*np.log([1.0, 5.0] if deep else [0.6, 4.0]), (n, 1)))
         spectrum = (lattice.eigenvalues > 0) / (1 + lengths**2 * lattice.eigenvalues)
         spectrum /= np.sqrt(np.mean(spectrum**2, axis=1, keepdims=True)).clip(min=1e-300)
         noise = lattice.from_modes(spectrum * rng.standard_normal(spectrum.shape))
-        offset, amplitude = rng.uniform(-1, 1, (n, 1)), rng.uniform(0, 1, (n, 1))
-        return self._squash(equation, self.offset * offset + self.amplitude * amplitude * noise)
+        offset, amplitude = rng.uniform(-1, 1, (n, 1)), rng.uniform(0, largest, (n, 1))
+        return self._squash(equation, self.offset * offset + amplitude * noise)
 
     def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
         """The zero field, a kink-antikink pair, then random fields."""
         x = np.arange(equation.features.n_modes) - (equation.features.n_modes - 1) / 2
-        pair = 0.7 * self.offset * np.tanh((len(x) / 4 - np.abs(x)) / 1.5)
+        pair = 0.8 * self.offset * np.tanh((len(x) / 4 - np.abs(x)) / 1.5)
         return np.vstack([0 * x, self._squash(equation, pair), self.draw(equation, rng, 30)])
 
     def _squash(self, equation: FlowEquation, raw: np.ndarray) -> np.ndarray:

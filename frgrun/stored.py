@@ -80,7 +80,9 @@ class Run:
         """The continuum fields with these samples at x = 0, 1/n, ..., 1 - 1/n, for any n."""
         features = self._problem.equation.features
         if not isinstance(features, Fourier):
-            raise ConfigError("Only continuum runs take samples; a lattice field is its site values.")
+            raise ConfigError(
+                "Only continuum runs take samples; a lattice field is its site values."
+            )
         given = np.atleast_2d(np.asarray(samples, dtype=float))
         fields = features.from_samples(given)
         lost = features.to_modes(fields) @ features.on_grid(given.shape[1]).T - given

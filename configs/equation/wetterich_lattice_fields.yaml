@@ -4,6 +4,7 @@ defaults:
   - override /features: lattice
   - override /regulator: mass
   - override /sampler: random_lattice
+  - override /solver: least_squares
   - override /kernel: patch
 
 equation:
@@ -23,5 +24,5 @@ flow:
 
 solver:
   rtol: 1.0e-7
-  atol: 1.0e-4
+  atol: 3.0e-4
   max_steps: 1000

@@ -28,7 +28,9 @@ def _parser(command: str) -> _Parser:
         parser.add_argument("-h", "--help", action="store_true")
         parser.add_argument("--version", action="version", version=f"frgrun {version('frgrun')}")
         parser.add_argument("-m", "--multirun", action="store_true")
-        parser.add_argument("-cd", "--config-dir", "-cp", "--config-path", action="append", default=[])
+        parser.add_argument(
+            "-cd", "--config-dir", "-cp", "--config-path", action="append", default=[]
+        )
         parser.add_argument("-cn", "--config-name", default="config")
         parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
         parser.add_argument("--resolve", action="store_true")
@@ -66,7 +68,9 @@ def _run(words: list[str], started: float) -> int:
             print(overview())
             return 0
         if arguments.overrides and (word := arguments.overrides[0]).isalpha():
-            raise ConfigError(f"'{word}' is not key=value or a command. {suggestion(word, _COMMANDS)}")
+            raise ConfigError(
+                f"'{word}' is not key=value or a command. {suggestion(word, _COMMANDS)}"
+            )
     if command in ("solve", "repeat"):
         signals.defer()
     return int(import_module(f"frgrun.cli.{command}").main(arguments))

@@ -56,7 +56,7 @@ class Settings:
 
 
 def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
-    """The problem of a run that is about to start. Without `trust`, only frgrun's pieces are made."""
+    """The problem of a run that is about to start. Foreign pieces need `trust`."""
     problem, settings = assemble(config, trust)
     check_size(problem)
     signed_grid = isinstance(problem.sampler, ConstantGrid) and problem.sampler.signed
@@ -69,7 +69,9 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
 def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     """The pieces alone, as a stored run needs them."""
     settings = construct(Settings, "", config)
-    classes = {key: _target(key, config[key], trust) for key in _GROUPS if config.get(key) is not None}
+    classes = {
+        key: _target(key, config[key], trust) for key in _GROUPS if config.get(key) is not None
+    }
 
     def piece(key: str, **supplied: Any) -> Any:
         entries = {name: value for name, value in config[key].items() if name != "_target_"}

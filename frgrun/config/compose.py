@@ -25,7 +25,6 @@ from frgrun.config.user_yaml import UserSource
 from frgrun.errors import ConfigError, FrgrunError, suggestion
 
 
-
 def make_importable(directories: Sequence[str]) -> None:
     """Let `_target_` find the user's modules, without letting them hide installed ones."""
     sys.path.extend(d for d in (*directories, str(Path.cwd())) if d not in sys.path)
@@ -103,7 +102,9 @@ def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunEr
     if isinstance(error, MissingConfigException) and (missing := error.missing_cfg_file):
         group, _, choice = missing.rpartition("/")
         options = hydra.config_loader.get_group_options(group)
-        return ConfigError(f"{group or '--config-name'}={choice} does not exist. {suggestion(choice, options)}")
+        return ConfigError(
+            f"{group or '--config-name'}={choice} does not exist. {suggestion(choice, options)}"
+        )
     if found := re.search(r"Could not override '([^']+)'", text):
         return _unknown_key(found[1], hydra, request)
     if override := getattr(error, "override", None):
@@ -132,5 +133,5 @@ def _unknown_key(key: str, hydra: Hydra, request: Request) -> ConfigError:
         node = node[part]
         known.append(part)
     prefix = "".join(f"{part}." for part in known)
-    keys = [f"{prefix}{k}" for k in node if k != "_target_"] if isinstance(node, DictConfig) else []
+    keys = [prefix + str(k) for k in node if k != "_target_"] if isinstance(node, DictConfig) else []
     return ConfigError(f"{key} is not a key of this config. {suggestion(key, keys)}")

@@ -3,7 +3,6 @@
 import inspect
 import typing
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -19,14 +18,14 @@ def construct(cls: type[T], key: str, entries: Any, **supplied: Any) -> T:
         raise ConfigError(f"{key} must be a mapping of keys to values, not {entries!r}.")
     prefix = f"{key}." if key else ""
     parameters = {k: p for k, p in inspect.signature(cls).parameters.items() if k not in supplied}
-    arguments = {}
+    arguments, hints = {}, _hints(cls)
     for name, value in entries.items():
         if name not in parameters:
             owner = f" of {cls.__name__}" if key else ""
             raise ConfigError(
                 f"{prefix}{name} is not a key{owner}. {suggestion(str(name), parameters)}"
             )
-        arguments[name] = _checked(f"{prefix}{name}", value, _hints(cls).get(name, Any))
+        arguments[name] = _checked(f"{prefix}{name}", value, hints.get(name, Any))
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise ConfigError(f"{prefix}{name} is missing; {cls.__name__} has no default for it.")
@@ -38,14 +37,15 @@ def construct(cls: type[T], key: str, entries: Any, **supplied: Any) -> T:
         raise ConfigError(f"{key}: {cls.__name__} could not be made: {error}") from error
 
 
-@cache
 def _hints(cls: type) -> dict[str, Any]:
     hints = typing.get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
     return hints | typing.get_type_hints(cls, include_extras=True)
 
 
 def _checked(key: str, value: Any, hint: Any) -> Any:
-    adapter = TypeAdapter(hint, config=ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True))
+    adapter = TypeAdapter(
+        hint, config=ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+    )
     try:
         return adapter.validate_python(value, strict=True)
     except ValidationError as error:

@@ -67,7 +67,10 @@ class UserSource(ConfigSource):
         except OmegaConfBaseException as error:
             raise ConfigError(f"{path}: {str(error).splitlines()[0]}") from None
         return ConfigResult(
-            config=config, path=self.full_path(), provider=self.provider, header={"package": package}
+            config=config,
+            path=self.full_path(),
+            provider=self.provider,
+            header={"package": package},
         )
 
     def available(self) -> bool:

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-import jax.numpy as jnp
-
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jnp
 from frgrun.equations.base import Equation
 from frgrun.equations.wetterich import Wetterich
 from frgrun.parameters import Positive

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-import jax.numpy as jnp
-
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jnp
 from frgrun.equations.base import OnLattice, Theory
 from frgrun.equations.wetterich import Wetterich
 from frgrun.errors import ConfigError
@@ -65,6 +63,9 @@ class WetterichLatticeFields(OnLattice, Interacting):
                 "equation=wetterich_lattice takes other values."
             )
         super().__post_init__()
+
+    def window(self) -> tuple[float, float]:
+        return self.bare.reach(0.0, 1.0 if self.bare.deep else 5.0)
 
     def tolerances(self) -> dict[str, float]:
         return {"values": 1e-2}

@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
-
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jax, jnp
 from frgrun.equations.base import Equation
 
 
@@ -21,7 +18,9 @@ class Wetterich(Equation):
             return jnp.sum(r_dot / jnp.where(hessian + r > 0, hessian + r, jnp.nan)) / 2
         # Cholesky gives NaN for a matrix that is not positive definite, as a pole should.
         factor = jnp.linalg.cholesky(hessian + jnp.diag(r))
-        inverse_factor = solve_triangular(factor, jnp.eye(len(r)), lower=True)
+        inverse_factor = jax.lax.linalg.triangular_solve(
+            factor, jnp.eye(len(r)), left_side=True, lower=True
+        )
         return jnp.sum(r_dot * inverse_factor**2) / 2
 
     def smallest_eigenvalue(self, kappa: Array, hessian: Array) -> Array:

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Literal, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from frgrun.autodiff import Array, Blocks, Compiled, per_field
+from frgrun.autodiff import Array, Blocks, Compiled, jax, jnp, per_field
 from frgrun.errors import ConfigError
 from frgrun.parameters import Count, NonNegative
 

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jnp
 from frgrun.kernels.base import Anchors, Kernel, LineBasis
 from frgrun.kernels.nearest import MaternProfile, NearestNodes
 from frgrun.parameters import Positive

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
 import numpy as np
 
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jnp
 from frgrun.kernels.base import Kernel
 from frgrun.parameters import Count, Positive
 
@@ -26,4 +25,4 @@ class Patch(Kernel):
         return rbf / 2 + 1 + jnp.mean(x**2) * jnp.mean(y**2)
 
     def unit(self, points: np.ndarray) -> float:
-        return self.length or 0.4 * float(np.abs(points).max())
+        return self.length or 0.3 * float(np.abs(points).max())

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
 import numpy as np
 
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jnp
 from frgrun.kernels.base import Kernel
 from frgrun.parameters import Positive
 
@@ -20,4 +19,5 @@ class Rbf(Kernel):
         return jnp.exp(-jnp.sum((x - y) ** 2) / 2)
 
     def unit(self, points: np.ndarray) -> float:
-        return self.length or 0.4 * float(np.linalg.norm(points, axis=1).max())
+        share = 0.12 if points.shape[1] == 1 else 0.4
+        return self.length or share * float(np.linalg.norm(points, axis=1).max())

@@ -43,7 +43,9 @@ def available(equation: FlowEquation, kappa_ir: float) -> list[str]:
         ring = ["transfer_matrix", "exact"] * (scalar and equation.dim == 1)
         return [*ring, "lpa", *["monte_carlo"] * scalar]
     if isinstance(equation, WetterichLatticeFields):
-        return ["exact", "transfer_matrix"] * (whole or isinstance(equation.regulator, Mass)) + ["lpa"]
+        return ["exact", "transfer_matrix"] * (whole or isinstance(equation.regulator, Mass)) + [
+            "lpa"
+        ]
     if isinstance(equation, Theory):
         return ["lpa"]
     solved = type(equation) in closed_form.SOLUTIONS or type(equation).exact is not Equation.exact  # type: ignore[attr-defined]
@@ -90,7 +92,9 @@ def _on_constant_fields(name: str, request: Request) -> dict[str, np.ndarray]:
         return lpa.observables(equation, request.scales[[0, -1]])
     if name == "monte_carlo":
         shape = (equation.n_sites,) * equation.dim
-        return monte_carlo.sample(equation.bare, shape, equation.source, request.rng, request.sweeps)
+        return monte_carlo.sample(
+            equation.bare, shape, equation.source, request.rng, request.sweeps
+        )
     return transfer_matrix.observables(equation.bare, equation.n_sites, equation.source)
 
 

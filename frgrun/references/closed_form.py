@@ -2,9 +2,9 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
+from frgrun.autodiff import jax
 from frgrun.equations import PolchinskiGaussian, WetterichGaussian
 
 

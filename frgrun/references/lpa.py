@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -82,9 +83,7 @@ def on_grid(
     }
 
 
-def functional(
-    equation: Any, scales: np.ndarray, fields: np.ndarray
-) -> np.ndarray:
+def functional(equation: Any, scales: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """(scale, field): the LPA potential in the local ansatz."""
     features = equation.features
     profiles = features.profiles(fields)
@@ -97,9 +96,7 @@ def functional(
     return kinetic + features.volume * np.array(local)
 
 
-def flow(
-    equation: Any, scales: np.ndarray, grid: Grid, tolerance: float
-) -> np.ndarray:
+def flow(equation: Any, scales: np.ndarray, grid: Grid, tolerance: float) -> np.ndarray:
     """(scale, node): U. The state is U - V; at an outer edge, U'' stays V''."""
     rates = _Rates(equation, grid)
     jumps = np.sort(equation.regulator.jumps(rates.eigenvalues))
@@ -107,8 +104,10 @@ def flow(
     ends = [scales[0], *(jumps if scales[0] < scales[-1] else jumps[::-1]), scales[-1]]
     states = np.zeros((len(scales), grid.count + 1))
     state = states[0]
-    for start, end in zip(ends, ends[1:]):
-        inside = (np.abs(scales - start) <= abs(end - start)) & ((scales - start) * (end - start) > 0)
+    for start, end in pairwise(ends):
+        inside = (np.abs(scales - start) <= abs(end - start)) & (
+            (scales - start) * (end - start) > 0
+        )
         rates.low, rates.high = sorted((start, end))
         path = _path(rates, state, np.arcsinh(np.r_[start, scales[inside], end] ** 2), tolerance)
         states[inside], state = path[1:-1], path[-1]
@@ -168,7 +167,7 @@ class _Rates:
         return parts[0] + self._goldstones * parts[1] if self._goldstones else parts[0]
 
     def _inverse(self, x: np.ndarray, power: int) -> np.ndarray:
-        """1 / x, or minus its slope; continued linearly below the floor, where trial steps stray."""
+        """1 / x, or minus its slope; linear below the floor, where trial steps stray."""
         if x.min() > self._floor:
             return 1 / x if power == 1 else 1 / (x * x)
         floored = np.maximum(x, self._floor)
@@ -183,7 +182,9 @@ class _Rates:
             active = self._shares[: self.eigenvalues.searchsorted(self.low * self.high, "right")]
             masses += t
             return pace * active.sum() * self._inverse(masses, power)
-        kappa = np.clip(np.sqrt(abs(t)), max(self.low * (1 + 1e-14), 1e-12), self.high * (1 - 1e-14))
+        kappa = np.clip(
+            np.sqrt(abs(t)), max(self.low * (1 + 1e-14), 1e-12), self.high * (1 - 1e-14)
+        )
         r, r_dot = self._profile(kappa)
         propagators = self._inverse(masses[:, :, None] + (self.eigenvalues + r), power)
         return propagators @ (pace * self._shares * r_dot / (2 * kappa))

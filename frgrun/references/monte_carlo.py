@@ -20,7 +20,7 @@ def sample(
 ) -> dict[str, np.ndarray]:
     """m and chi with one standard error, `*_error`.
 
-    The errors are a jackknife over independent chains, so autocorrelation within a chain is in them.
+    The errors are a jackknife over independent chains, so they include any autocorrelation.
     """
     volume = int(np.prod(shape))
     n_chains = int(np.clip(2**15 // volume, 8, 32))
@@ -55,7 +55,9 @@ class _Chains:
         sites = np.arange(np.prod(shape)).reshape(shape)
         axes = [axis for axis, length in enumerate(shape) if length > 1]
         self._ahead, self._behind = (
-            np.array([np.roll(sites, shift, axis).ravel() for axis in axes], int).reshape(-1, sites.size)
+            np.array([np.roll(sites, shift, axis).ravel() for axis in axes], int).reshape(
+                -1, sites.size
+            )
             for shift in (-1, 1)
         )
         # Neighbours get different colours; an odd ring needs a third.
@@ -75,7 +77,9 @@ class _Chains:
             pull, old = neighbours.sum(axis=0) + self._sources, field[sites]
             new = old + self._step * rng.uniform(-1, 1, old.shape)
             potential = self._bare(new)
-            cost = potential - self._potential[sites] + (new - old) * (degree * (new + old) / 2 - pull)
+            cost = (
+                potential - self._potential[sites] + (new - old) * (degree * (new + old) / 2 - pull)
+            )
             accepted = cost < rng.standard_exponential(old.shape)
             field[sites] = np.where(accepted, new, old)
             self._potential[sites] = np.where(accepted, potential, self._potential[sites])

@@ -41,7 +41,9 @@ def _converged(bare: Bare, n_sites: int, source: float) -> tuple[float, np.ndarr
 def _solve(phi: np.ndarray, action: np.ndarray, n_sites: int) -> tuple[float, np.ndarray]:
     # Measuring the action from its minimum, and eigenvalues by the largest, prevents overflow.
     half = np.exp(-(action - action.min()) / 2)
-    values, vectors = np.linalg.eigh(half[:, None] * np.exp(-((phi[:, None] - phi) ** 2) / 2) * half)
+    values, vectors = np.linalg.eigh(
+        half[:, None] * np.exp(-((phi[:, None] - phi) ** 2) / 2) * half
+    )
     powers = (values.clip(min=0) / values[-1]) ** np.arange(n_sites + 1)[:, None]
     partition = powers[-1].sum()
     magnetization = float(powers[-1] @ (phi @ vectors**2) / partition)

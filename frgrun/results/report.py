@@ -79,5 +79,7 @@ def _job_metrics(directory: Path) -> dict[str, Any]:
         message = metrics.get("message", f"its {hdf5.FILE_NAME} is missing")
         return metrics | {"status": "failed", "message": message}
     except (FileError, OSError, ValueError) as error:
-        cause = error if isinstance(error, FileError) else "it left no result: killed, or still running"
+        cause = (
+            error if isinstance(error, FileError) else "it left no result: killed, or still running"
+        )
         return {"status": "failed", "message": str(cause), "overrides": []}

@@ -26,13 +26,17 @@ class Table:
         return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     def csv(self) -> str:
-        csv.writer(stream := io.StringIO(), lineterminator="\n").writerows([self.header, *self.rows])
+        csv.writer(stream := io.StringIO(), lineterminator="\n").writerows(
+            [self.header, *self.rows]
+        )
         return stream.getvalue()
 
     def latex(self) -> str:
         header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [self.header, *self.rows])
         begin = rf"\begin{{tabular}}{{{'l' * len(self.header)}}}"
-        return "\n".join([begin, r"\hline", header, r"\hline", *rows, r"\hline", "\\end{tabular}\n"])
+        return "\n".join(
+            [begin, r"\hline", header, r"\hline", *rows, r"\hline", "\\end{tabular}\n"]
+        )
 
     def _padded(self) -> list[list[str]]:
         cells = [[_cell(value) for value in row] for row in [self.header, *self.rows]]
@@ -48,7 +52,11 @@ def _cell(value: Any) -> str:
 
 def _latex(value: Any) -> str:
     if isinstance(value, float):
-        return "$" + re.sub(r"e([-+]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", _cell(value)) + "$"
+        return (
+            "$"
+            + re.sub(r"e([-+]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", _cell(value))
+            + "$"
+        )
     return re.sub(r"[_&%#${}]", r"\\\g<0>", _cell(value)).replace("^", r"\^{}")
 
 
@@ -87,8 +95,16 @@ def swept_values(jobs: Sequence[Metrics]) -> dict[str, list[str | None]]:
 def error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
     """name -> that error in each job: against each reference, then by the run's own estimate."""
     flat = [
-        {f"{ref}.{k}": v for ref, errors in job.get("references", {}).items() for k, v in errors.items()}
-        | {f"estimate.{k}": v for k, v in job.get("estimate", {}).items() if k != "smallest_eigenvalue"}
+        {
+            f"{ref}.{k}": v
+            for ref, errors in job.get("references", {}).items()
+            for k, v in errors.items()
+        }
+        | {
+            f"estimate.{k}": v
+            for k, v in job.get("estimate", {}).items()
+            if k != "smallest_eigenvalue"
+        }
         for job in jobs
     ]
     return {name: [job.get(name) for job in flat] for job in flat for name in job}

@@ -1,8 +1,9 @@
 """The ODE solvers, and the one loop that drives them."""
 
 from frgrun.solvers.base import Solver
+from frgrun.solvers.least_squares import LeastSquares
 from frgrun.solvers.lsoda import Lsoda
 from frgrun.solvers.predictor_projector import PredictorProjector
 from frgrun.solvers.radau import Radau
 
-__all__ = ["Lsoda", "PredictorProjector", "Radau", "Solver"]
+__all__ = ["LeastSquares", "Lsoda", "PredictorProjector", "Radau", "Solver"]

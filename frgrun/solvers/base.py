@@ -39,6 +39,10 @@ class Solver(ABC):
     def check(self, equation: FlowEquation, kernel: Prior) -> None:  # noqa: B027
         """Refuse a problem that this solver cannot take."""
 
+    def switches(self, equation: FlowEquation) -> list[float]:
+        """Scales at which this solver wants a fresh integrator."""
+        return []
+
     def projection(self, surrogate: Surrogate) -> Projection | None:
         return None
 

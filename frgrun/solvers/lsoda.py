@@ -31,7 +31,9 @@ class Lsoda(Solver):
 
     def unstick(self, stepper: OdeSolver, ode: Ode) -> OdeSolver | None:
         # Started on a very stiff flow, LSODA can miss its switch to BDF and keep one tiny step.
-        if stepper.njev or abs(stepper.t_bound - stepper.t) < 1e4 * stepper.step_size:
+        if _work_array(stepper) is None or stepper.njev:
+            return None
+        if abs(stepper.t_bound - stepper.t) < 1e4 * stepper.step_size:
             return None
         self.release(stepper)
         return self.start(ode, stepper.t, stepper.y, stepper.t_bound, 30 * stepper.step_size)

@@ -22,7 +22,7 @@ class Ode:
     """
 
     def __init__(self, surrogate: Surrogate) -> None:
-        self._surrogate, self._collocation = surrogate, surrogate.collocation
+        self.surrogate, self._collocation = surrogate, surrogate.collocation
         self.bandwidth, self.slack = self._collocation.bandwidth, self._collocation.slack
         self._power = surrogate.equation.power
         self.offset: np.ndarray | None = None
@@ -55,18 +55,18 @@ class Ode:
         if not math.isfinite(rates.dot(rates)):
             self._undefined += 1
             return np.full(len(y), _WALL * (2 + math.sin(self._undefined)))
-        return self._surrogate.project(rates) * self._pace(t, kappa)
+        return self.surrogate.project(rates) * self.pace(t, kappa)
 
     def jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
         jacobian = self._collocation.jacobian(self.kappa(t), self.state(y))
         if math.isfinite(jacobian.sum()) or self._last_jacobian is None:
-            self._last_jacobian = self._surrogate.project(jacobian)
-            self._last_jacobian *= self._pace(t, self.kappa(t))
+            self._last_jacobian = self.surrogate.project(jacobian)
+            self._last_jacobian *= self.pace(t, self.kappa(t))
         return self._last_jacobian
 
     def smallest_eigenvalue(self, t: float, state: np.ndarray) -> float:
         return float(self._collocation.smallest_eigenvalues(self.kappa(t), state).min())
 
-    def _pace(self, t: float, kappa: float) -> float:
+    def pace(self, t: float, kappa: float) -> float:
         """d kappa / dt."""
         return math.cosh(t) * kappa ** (1 - self._power) / self._power

@@ -1,5 +1,7 @@
 """The GP posterior of a functional, in the form that the equation and the kernel call for."""
 
+from typing import Any
+
 from frgrun.equations import Equation, FlowEquation
 from frgrun.equations.base import PotentialEquation
 from frgrun.equations.interacting import Interacting
@@ -15,7 +17,7 @@ __all__ = ["Surrogate", "form"]
 
 def form(equation: FlowEquation, kernel: Prior) -> type[Surrogate]:
     """The class of surrogate for this pair. A pair that cannot work is refused."""
-    chosen: type[Surrogate]
+    chosen: Any
     if isinstance(equation, PotentialEquation):
         chosen = PotentialSurrogate
     elif isinstance(equation, Interacting):

@@ -5,11 +5,9 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from frgrun.autodiff import Array, Blocks, per_field
+from frgrun.autodiff import Array, Blocks, jax, jnp, per_field
 from frgrun.equations import Equation
 from frgrun.surrogates.base import Collocation, Surrogate
 from frgrun.surrogates.conditioning import Conditioning
@@ -99,9 +97,7 @@ class FunctionalSurrogate(Surrogate):
                 return self.equation.features.eigenvalues @ field**2 / 2
         return jnp.zeros(())
 
-    def each(
-        self, modes: np.ndarray, function: Callable[..., Array], *shared: Any
-    ) -> np.ndarray:
+    def each(self, modes: np.ndarray, function: Callable[..., Array], *shared: Any) -> np.ndarray:
         """`function(field, *shared)` of each field."""
         return Blocks(modes, self._block_size).map(per_field(function), *shared)
 

@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jax, jnp
 from frgrun.equations.interacting import Interacting
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice

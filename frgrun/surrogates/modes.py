@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
-from frgrun.autodiff import Array
+from frgrun.autodiff import Array, jax
 from frgrun.equations import Equation
 from frgrun.errors import ConfigError
 from frgrun.kernels import Kernel, LocalAdditive, Patch, Prior, Quadratic

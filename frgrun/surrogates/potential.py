@@ -137,7 +137,9 @@ class PotentialSurrogate(Surrogate):
             power = self.equation.features.to_modes(sites) ** 2
             for scale, row in enumerate(weights):
                 potential = self._at_sites(sites, row, 0).sum(axis=1)
-                values[scale, varying] = potential + np.sum(self._kinetic(sites, row) * power, 1) / 2
+                values[scale, varying] = (
+                    potential + np.sum(self._kinetic(sites, row) * power, 1) / 2
+                )
         return values
 
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -195,8 +197,8 @@ class _Collocation(Collocation):
         self._shape = (len(orders), len(phi), self._equation.n_channels)
         self._maps = [self._map(order) for order in orders]
         self._stacked: Any = (np.vstack if surrogate.conditioning else sparse.vstack)(self._maps)
-        if sparse.issparse(self._stacked) and np.prod(self._shape) * len(phi) < 40_000:
-            self._stacked = self._stacked.toarray()  # Small dense products have less overhead.
+        if not surrogate.conditioning and np.prod(self._shape) * len(phi) < 40_000:
+            self._stacked = sparse.csr_array(self._stacked).toarray()  # Small dense products have less overhead.
         self._mean = np.zeros(self._shape)
         self._mean[:, :, 0] = [surrogate.mean(phi, order) for order in orders]
         if self._shape[2] > 1:
@@ -209,7 +211,9 @@ class _Collocation(Collocation):
     def initial(self) -> np.ndarray:
         surrogate, bare = self._surrogate, self._equation.bare
         values = np.zeros(self._shape[1:])
-        values[:, 0] = bare(self._phi) if bare.smooth else _average(bare, self._phi, surrogate.nodes)
+        values[:, 0] = (
+            bare(self._phi) if bare.smooth else _average(bare, self._phi, surrogate.nodes)
+        )
         values[:, 0] -= surrogate.mean(self._phi, 0)
         return values.ravel()
 
@@ -240,7 +244,10 @@ class _Collocation(Collocation):
 
     def _map(self, order: int) -> Any:
         """From the state to that derivative."""
-        design, conditioning = self._surrogate.basis.design(self._phi, order), self._surrogate.conditioning
+        design, conditioning = (
+            self._surrogate.basis.design(self._phi, order),
+            self._surrogate.conditioning,
+        )
         return design @ conditioning.readout if conditioning else design
 
     @cached_property
@@ -261,11 +268,13 @@ class _Collocation(Collocation):
         channel = np.arange(channels)
         rows = np.nonzero(inside)[0][:, None, None] * channels + channel[:, None]
         columns = neighbours[inside][:, None, None] * channels + channel
-        places = (self.bandwidth + rows - columns) * count * channels + columns
+        places = ((self._reach + 1) * channels - 1 + rows - columns) * count * channels + columns
         return stencils, inside, places.ravel()
 
 
-def _average(bare: Callable[[np.ndarray], np.ndarray], phi: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+def _average(
+    bare: Callable[[np.ndarray], np.ndarray], phi: np.ndarray, nodes: np.ndarray
+) -> np.ndarray:
     """Local averages that reproduce cubics.
 
     The value of a kinked potential at a node says little of the weight around the node, and the

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
 from scipy.interpolate import CubicHermiteSpline
 
-from frgrun.results.figures.style import KAPPA, METHODS, label, panels
+from frgrun.results.figures.style import KAPPA, METHODS, label, panels, scattered
 from frgrun.results.metrics import Datasets, group, reference_names
 
 _SYMBOLS = {"susceptibility": r"\chi", "magnetization": "m"}
@@ -18,7 +17,9 @@ def lattice(figure: Figure, datasets: Datasets) -> None:
     """The potential, then chi and m with their errors; for BMW also the propagator."""
     results = {"gp": group(datasets, "observables")}
     results |= {name: group(datasets, f"reference/{name}") for name in reference_names(datasets)}
-    truth = next((n for n in ("transfer_matrix", "exact", "monte_carlo", "lpa") if n in results), "")
+    truth = next(
+        (n for n in ("transfer_matrix", "exact", "monte_carlo", "lpa") if n in results), ""
+    )
     resolved = "inverse_propagator" in results["gp"]
     axes = panels(figure, 3 + 2 * bool(truth) + resolved)
     _potential(next(axes), results)
@@ -46,12 +47,16 @@ def lattice(figure: Figure, datasets: Datasets) -> None:
 def zero_dim(figure: Figure, datasets: Datasets) -> None:
     flow, vertices, residual = panels(figure, 3)
     phi, values, kappa = (datasets[k] for k in ("observables/phi", "collocation/values", "kappa"))
-    rows = np.unique([0, *(np.abs(kappa - wanted).argmin() for wanted in (1.5, 0.7)), len(kappa) - 1])
+    rows = np.unique(
+        [0, *(np.abs(kappa - wanted).argmin() for wanted in (1.5, 0.7)), len(kappa) - 1]
+    )
     for row in rows:
         shifted = values[row] - np.interp(0, phi, values[row])
         flow.plot(phi, shifted, label=rf"$\kappa$ = {kappa[row]:.2g}")
     low = min(np.min(values[0] - np.interp(0, phi, values[0])), -0.3)
-    label(flow, "Potential", r"field $\phi$", r"$U_\kappa(\phi) - U_\kappa(0)$", ylim=(1.2 * low, 5))
+    label(
+        flow, "Potential", r"field $\phi$", r"$U_\kappa(\phi) - U_\kappa(0)$", ylim=(1.2 * low, 5)
+    )
 
     order, found = datasets["observables/order"], datasets["observables/vertices"]
     if (exact := datasets.get("reference/exact/vertices")) is not None:
@@ -70,13 +75,13 @@ def zero_dim(figure: Figure, datasets: Datasets) -> None:
 def _potential(axes: Axes, results: dict[str, Any]) -> None:
     for method, found in results.items():
         if "potential" in found:
-            style = METHODS[method] | {"marker": None, "zorder": 2}
-            axes.plot(found["phi"], found["potential"] - found["potential"].min(), **style)
+            line = axes.plot(found["phi"], found["potential"] - found["potential"].min(), **METHODS[method])
+            line[0].set(marker="none", zorder=2)
         elif found["source"].min() > 0 and len(found["source"]) > 9:
             # Its equation of state gives the potential, as the integral of the source over m.
             source, m = found["source"], found["magnetization"]
             work = CubicHermiteSpline(*_sorted_from_zero(found)).antiderivative()(source)
-            axes.plot(m, source * m - work, **{"marker": "x", "markersize": 4} | METHODS[method] | {"linestyle": "none"})
+            axes.plot(m, source * m - work, **scattered(method))
     phi, potential = results["gp"]["phi"], results["gp"]["potential"]
     limits = {"xlim": phi[[0, -1]], "ylim": np.ptp(potential) * np.array([-0.05, 1.05])}
     label(axes, "Potential at the last scale", r"field $\phi$", r"$U - \min U$", **limits)

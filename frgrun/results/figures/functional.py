@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from frgrun.results import metrics
-from frgrun.results.figures.style import COLOURS, KAPPA, METHODS, label, panels
+from frgrun.results.figures.style import COLOURS, KAPPA, METHODS, label, panels, scattered
 from frgrun.results.metrics import Datasets
 
 _DASHES = ("-", "--", "-.")
@@ -25,7 +25,13 @@ def ensembles(figure: Figure, datasets: Datasets) -> None:
         if exact is not None:
             errors = metrics.errors_by_scale(datasets[f"{ensemble}/values"], exact)
             panel.plot(datasets["kappa"], errors)
-            label(panel, f"Error on all {ensemble} fields", KAPPA, "relative $L^2$ error", yscale="log")
+            label(
+                panel,
+                f"Error on all {ensemble} fields",
+                KAPPA,
+                "relative $L^2$ error",
+                yscale="log",
+            )
         else:
             name = "residual" if ensemble == "collocation" else "value_error"
             panel.plot(datasets["diagnostics/probe"], datasets[f"diagnostics/{name}"])
@@ -70,7 +76,7 @@ def lattice_fields(figure: Figure, datasets: Datasets) -> None:
         found[name] = metrics.above_zero_field(datasets, f"reference/{name}/")
     exact = found.pop("exact", found.pop("transfer_matrix", None))
     for method, functional in found.items():
-        dots = METHODS[method] | {"linestyle": "none", "marker": "o" if method == "gp" else "x"}
+        dots = scattered(method)
         if exact is None:
             values.plot(functional[-1], **dots)
             continue
@@ -79,10 +85,14 @@ def lattice_fields(figure: Figure, datasets: Datasets) -> None:
         known = np.isfinite(error)
         errors.plot(datasets["kappa"][known], error[known], **METHODS[method])
     above = r"$\Gamma[\phi] - \Gamma[0]$"
-    x, y = ("held-out field", above) if exact is None else (f"exact {above}", "deviation from exact")
+    x, y = (
+        ("held-out field", above) if exact is None else (f"exact {above}", "deviation from exact")
+    )
     label(values, "At the last scale", x, y)
     probes, estimate = datasets["diagnostics/probe"], datasets["diagnostics/value_error"]
-    errors.plot(probes[probes < 12], estimate[probes < 12], ":", color=COLOURS[2], label="GP's own estimate")
+    errors.plot(
+        probes[probes < 12], estimate[probes < 12], ":", color=COLOURS[2], label="GP's own estimate"
+    )
     errors.set_xscale("symlog", linthresh=1)
     label(errors, "Error along the flow", KAPPA, "relative $L^2$ error", yscale="log")
 

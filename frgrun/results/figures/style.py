@@ -31,7 +31,7 @@ METHODS: dict[str, dict[str, Any]] = {
 KAPPA = r"scale $\kappa$"
 
 _STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
     "font.size": 9.5,
@@ -66,6 +66,11 @@ def panels(figure: Figure, count: int) -> Iterator[Axes]:
     figure.set_size_inches(3.8 * columns, 3.1 * rows)
     grid = figure.add_gridspec(rows, columns)
     return iter([figure.add_subplot(grid[divmod(k, columns)]) for k in range(count)])
+
+
+def scattered(method: str) -> dict[str, Any]:
+    """A method's style, for points that no line should join."""
+    return {"marker": "x", "markersize": 5, **METHODS[method], "linestyle": "none"}
 
 
 def label(axes: Axes, title: str, x: str, y: str, **more: Any) -> None:

@@ -1,0 +1,56 @@
+# Hydra 1.3 does not run on Python 3.14, so take the first Python that fits.
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null \
+	&& echo $$p && break; done)
+BIN := .venv/bin
+STUDY := $(BIN)/python -m tests.benchmarks
+PAPER := outputs/paper
+SWEEP := $(BIN)/frgrun --multirun plots=false overwrite=true
+
+.PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
+	estimates robustness
+
+run: install
+	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	@test -n "$(PYTHON)" || { echo "frgrun needs Python 3.11 to 3.13: make PYTHON=..."; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+test: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --numprocesses 2
+
+table1: install
+	$(SWEEP) equation=polchinski_gaussian sampler.n=50,100,200,500,1000 hydra.sweep.dir=$(PAPER)/$@
+	$(STUDY).paper $(PAPER)/$@
+
+table2: install
+	$(SWEEP) equation=wetterich_gaussian sampler.n=100,200,500,1000 hydra.sweep.dir=$(PAPER)/$@
+	$(STUDY).paper $(PAPER)/$@
+
+FIGURES := polchinski_gaussian wetterich_lattice wetterich_gaussian wetterich_continuum
+figures: $(FIGURES:%=figure-%)
+
+figure-wetterich_lattice: EXTRA := 'references=[transfer_matrix,lpa,monte_carlo]'
+figure-%: install
+	$(BIN)/frgrun equation=$* $(EXTRA) overwrite=true hydra.run.dir=$(PAPER)/$*
+	cp $(PAPER)/$*/figure.png $(PAPER)/$*.png
+	cp $(PAPER)/$*/figure.pdf $(PAPER)/$*.pdf
+
+reproduce: table1 table2 figures
+
+benchmark: install
+	$(STUDY).speed
+
+methods convergence zero-dim estimates: install
+	$(STUDY).accuracy $@
+
+robustness: install
+	$(STUDY).robustness

@@ -1,0 +1,2 @@
+_target_: squared_litim.SquaredLitim
+amplitude: 1.0

@@ -1,0 +1,148 @@
+"""The studies in the docs: `make methods`, `convergence`, `zero-dim`, `estimates`."""
+
+import sys
+import tempfile
+import warnings
+
+import numpy as np
+
+import frgrun
+from frgrun.references import lpa
+from tests.benchmarks.measure import fresh_run, publish
+from tests.support import NONCONSTANT, RING, case_id, couplings, problem, relative_l2, solve, worst
+
+OBSERVABLES = ("magnetization", "susceptibility")
+METHODS = {"paper's scheme": "", "LPA": "kernel=matern", "BMW": "equation=wetterich_lattice_bmw"}
+
+
+def run(words):
+    with tempfile.TemporaryDirectory() as folder:
+        return frgrun.run(*words.split(), "plots=false", directory=folder)
+
+
+def methods():
+    rows = []
+    for case in RING:
+        for name, words in METHODS.items():
+            metrics = fresh_run(f"{words} {couplings(case)} references=[transfer_matrix]").metrics
+            errors = [metrics["error"][k] for k in OBSERVABLES]
+            rows.append(
+                [case_id(case), name, *errors, metrics["seconds"]["solve"], metrics["megabytes"]]
+            )
+    header = ["theory", "method", "m", "chi", "solve s", "peak MB"]
+    publish("methods_ring", "32 sites, against the transfer matrix", header, rows)
+
+    rows = []
+    for case in NONCONSTANT:
+        fields = np.vstack([np.zeros(32), case["fields"]])
+        words = f"equation=wetterich_lattice_fields {couplings(case)} references=[]"
+        runs = [run(f"{words} kernel.width={width}") for width in (1, 2, 3)]
+        values = [each(fields) for each in (run(f"kernel=matern {couplings(case)}"), *runs)]
+        errors = [relative_l2(v[1:] - v[0], case["exact"]) for v in values]
+        rows.append([case_id(case), *errors, runs[-1].metrics["seconds"]["solve"]])
+    header = ["theory", "LPA", "width 1", "width 2", "width 3", "solve s"]
+    publish("methods_fields", "Non-constant fields, against the exact functional", header, rows)
+
+    rows, square = [], "equation.dim=2 equation.n_sites=16 equation.m2=-0.4"
+    sampled = run(f"kernel=matern {square} references=[monte_carlo] monte_carlo_sweeps=1500")
+    truth = {k: sampled[f"reference/monte_carlo/{k}"] for k in OBSERVABLES}
+    for name, each in (("LPA", sampled), ("BMW", run(f"{METHODS['BMW']} {square} references=[]"))):
+        errors = [worst(each[f"observables/{k}"], truth[k]) for k in OBSERVABLES]
+        rows.append([name, *errors, each.metrics["seconds"]["solve"]])
+    bars = [
+        float(np.max(sampled[f"reference/monte_carlo/{k}_error"] / truth[k])) for k in OBSERVABLES
+    ]
+    rows.append(
+        ["Monte Carlo's largest error bar", *bars, sampled.metrics["seconds"]["references"]]
+    )
+    publish("methods_square", f"{square}, against Monte Carlo", ["method", "m", "chi", "s"], rows)
+
+
+def convergence():
+    """Refined, the paper's scheme tends to LPA, not to the exact answer."""
+    case, rows = RING[1], []
+    equation = problem(couplings(case)).equation
+    converged = lpa.observables(equation, np.array([100, 1e-10]))
+    for label in (
+        *(f"sampler.n={n}" for n in (200, 400, 800, 1600)),
+        "solver=lsoda",
+        "kernel=matern",
+    ):
+        extra = "kernel.q_max=2000" if "1600" in label else ""
+        found = solve(f"{couplings(case)} {label} {extra}").observables
+        first = [
+            float(found["susceptibility"][0] / t["susceptibility"][0] - 1)
+            for t in (converged, case["exact"])
+        ]
+        rows.append(
+            [
+                label,
+                *(worst(found[k], converged[k]) for k in OBSERVABLES),
+                *(f"{x:+.4f}" for x in first),
+            ]
+        )
+    header = ["run", "m from LPA", "chi from LPA", "chi(1e-4) / LPA - 1", "chi(1e-4) / exact - 1"]
+    publish("convergence", f"The paper's scheme at {case_id(case)}", header, rows)
+
+    rows = []
+    for words in (
+        *(f"seed={s}" for s in range(5)),
+        *(f"sampler.nonconstant={x}" for x in (1, 0.3, 0.1)),
+    ):
+        errors = run(f"equation=wetterich_continuum {words}").metrics["references"]["lpa"]
+        rows.append([words, errors["median"], errors["largest_at_last_scale"]])
+    publish(
+        "continuum",
+        "The continuum flow against LPA",
+        ["run", "median", "largest at kappa = 2"],
+        rows,
+    )
+
+
+def zero_dim():
+    rows = []
+    for case in ("I", "II", "III", "IV"):
+        for n in (1, 3, 4, 10):
+            metrics = run(
+                f"equation=wetterich_zero_dim equation.case={case} equation.n_components={n}"
+            ).metrics
+            rows.append([case, n, *metrics["error"].values(), metrics["seconds"]["solve"]])
+    title = (
+        "Zero dimensions, against quadrature (the published finite volumes: about 1e-5 in Gamma2)"
+    )
+    publish("zero_dim", title, ["case", "N", "Gamma2", "Gamma4", "Gamma6", "solve s"], rows)
+
+
+def estimates():
+    rows, ring = [], "equation=wetterich_lattice_fields kernel.width"
+    for words, reference, true, estimated in (
+        ("equation=polchinski_gaussian", "exact", "test", "values"),
+        ("equation=polchinski_gaussian sampler.n=30", "exact", "test", "values"),
+        ("equation=wetterich_gaussian kernel.nugget=1e-2", "exact", "test", "values"),
+        ("equation=wetterich_zero_dim equation.case=I", "exact", "gamma2", "gamma2"),
+        ("equation=wetterich_zero_dim equation.case=I sampler.n=80", "exact", "gamma2", "gamma2"),
+        (f"{ring}=1", "exact", "test", "values"),
+        (f"{ring}=3", "exact", "test", "values"),
+        ("kernel=spectral_cos", "lpa", "susceptibility", "susceptibility"),
+        ("kernel=matern equation.m2=-1 sampler.n=80", "lpa", "susceptibility", "susceptibility"),
+        ("kernel=matern equation.m2=-1", "lpa", "susceptibility", "susceptibility"),
+        ("kernel=matern equation.m2=-1", "transfer_matrix", "susceptibility", "susceptibility"),
+    ):
+        metrics = run(words).metrics
+        errors = metrics["references"][reference][true], metrics["estimate"][estimated]
+        rows.append(
+            [words, f"{true} against {reference}", *errors, "yes" if metrics["warnings"] else "no"]
+        )
+    publish(
+        "estimates",
+        "True errors and their estimates",
+        ["run", "error", "true", "estimate", "warns"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", frgrun.AccuracyWarning)
+    {"methods": methods, "convergence": convergence, "zero-dim": zero_dim, "estimates": estimates}[
+        sys.argv[1]
+    ]()

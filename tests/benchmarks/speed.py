@@ -1,0 +1,137 @@
+"""`make benchmark`: times and peak memory, side by side. Name parts to run only those."""
+
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from frgrun.references import lpa
+from frgrun.resolution import Search
+from tests.benchmarks.measure import fresh_run, process, publish, sweep
+from tests.support import RING, problem, worst
+
+TRANSCRIPTION = """
+import time, numpy as np
+from tests.benchmarks.transcription import transcribe
+start = time.perf_counter()
+potential, _ = transcribe(-1.5, 1.0, 32, 800, np.linspace(100, 1e-10, 1001), 1e-11, 1e-8)
+print(time.perf_counter() - start, *potential)
+"""
+
+TIMES = ["solve s", "compile s", "start-up s", "whole s", "peak MB"]
+
+
+def times(record):
+    seconds = record.metrics["seconds"]
+    return [
+        *(seconds[k] for k in ("solve", "compile", "startup", "wall")),
+        record.metrics["megabytes"],
+    ]
+
+
+def defaults():
+    names = (
+        "wetterich_lattice",
+        "polchinski_gaussian",
+        "wetterich_gaussian",
+        "wetterich_continuum",
+    )
+    rows = ([name, *times(fresh_run(f"equation={name}"))] for name in names)
+    publish(
+        "speed_defaults",
+        "The paper's four flows, with checks and references",
+        ["equation", *TIMES],
+        rows,
+    )
+
+
+def transcription():
+    ours = fresh_run("references=[]")
+    out, wall, megabytes = process([sys.executable, "-c", TRANSCRIPTION])
+    seconds, *potential = map(float, out.split())
+    plain = [seconds, 0.0, wall - seconds, wall, megabytes]
+    ratios = [b / a if a else None for a, b in zip(times(ours), plain)]
+    gap = np.abs(ours.datasets["observables/potential"] - potential).max()
+    title = f"a. The paper's lattice scheme (the potentials differ by {gap:.1e}; target: 20 times)"
+    rows = [["frgrun", *times(ours)], ["plain transcription", *plain], ["ratio", *ratios]]
+    publish("speed_transcription", title, ["", *TIMES], rows)
+
+
+def work_precision():
+    """Each method gets its fastest setting. Both run in this process and compile nothing."""
+    posed = problem("kernel=matern equation.m2=-1 flow.n_scales=2")
+    tolerances = (1e-6, 1e-7, 1e-8, 1e-9)
+
+    def gp(n, tolerance):
+        solver = replace(posed.solver, rtol=tolerance / 10, atol=tolerance)
+        return (
+            Search(replace(posed, sampler=replace(posed.sampler, n=n), solver=solver))
+            .solve()
+            .observables
+        )
+
+    def differences(n, tolerance):
+        return lpa.on_grid(posed.equation, posed.flow.scales, n, tolerance)
+
+    def trial(method, n, tolerance):
+        best = np.inf
+        for _ in range(3):
+            start = time.perf_counter()
+            found = method(n, tolerance)
+            best = min(best, time.perf_counter() - start)
+        return best, worst(found["susceptibility"], RING[1]["lpa"]["susceptibility"]), n
+
+    sizes = {gp: (60, 70, 80, 100, 120, 150), differences: (400, 600, 800, 1000, 1400, 2000, 3200)}
+    with threadpool_limits(1):
+        trials = [[trial(m, n, t) for n in sizes[m] for t in tolerances] for m in sizes]
+    rows = []
+    for target in (1e-2, 1e-3, 1e-4):
+        (ours, _, n), (theirs, _, m) = (min(t for t in tried if t[1] <= target) for tried in trials)
+        rows.append([target, n // 2, round(1e3 * ours), m, round(1e3 * theirs), ours / theirs])
+    header = ["error in chi", "GP nodes", "GP ms", "FD nodes", "FD ms", "GP / FD"]
+    title = "b. Work against precision at m2 = -1, the GP's pilot grid included (target: 1 at 1e-3)"
+    publish("speed_work_precision", title, header, rows)
+
+
+def growth():
+    rows = []
+    for words, key, usual in (
+        ("equation=polchinski_gaussian", "sampler.n", 1000),
+        ("equation=wetterich_gaussian", "sampler.n", 1000),
+        ("equation=wetterich_gaussian", "features.p_max", 20),
+        ("kernel=spectral_cos equation.m2=-0.5", "equation.n_sites", 32),
+        ("kernel=matern equation.m2=-0.5", "equation.n_sites", 32),
+    ):
+        small, large = (times(fresh_run(f"{words} {key}={n}")) for n in (usual, 10 * usual))
+        work = (large[0] - large[1]) / (small[0] - small[1])
+        rows.append([words, f"{key}={10 * usual}", *large, work, large[-1] / small[-1]])
+    header = ["run", "size", *TIMES, "work ratio", "memory ratio"]
+    title = "c. Ten times the usual size (work: the solve without start-up and compilation)"
+    publish("speed_growth", title, header, rows)
+
+
+def small_jobs():
+    masses = ",".join(f"{m2:.1f}" for m2 in np.linspace(1, 2.9, 20))
+    jobs = sweep(f"equation=polchinski_gaussian sampler.n=100 equation.m2={masses}")
+    seconds = np.array([[job["seconds"][k] for k in ("compile", "solve", "total")] for job in jobs])
+    rows = [
+        ["first job", *seconds[0].tolist()],
+        ["median of the rest", *np.median(seconds[1:], 0).tolist()],
+    ]
+    publish(
+        "speed_sweep",
+        "Twenty small jobs in one sweep",
+        ["", "compile s", "solve s", "total s"],
+        rows,
+    )
+
+
+PARTS = {
+    part.__name__: part for part in (defaults, work_precision, growth, small_jobs, transcription)
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -1,0 +1,89 @@
+import itertools
+
+import pytest
+
+from frgrun.config import CONFIGS
+from frgrun.errors import ConfigError
+from tests.support import problem
+
+BAD = {
+    "equation.lamda=2": "Did you mean 'equation.lam'",
+    "equaton=wetterich_lattice": "Did you mean 'equation'",
+    "kernel=matrn": "Did you mean 'matern'",
+    "+kernel.lenght=2 kernel=rbf": "Did you mean 'length'",
+    "+sed=1": "Did you mean 'seed'",
+    "references=[lap]": "Did you mean 'lpa'",
+    "references=lpa": "references = 'lpa'.*list",
+    "equation.m2=abc": "equation.m2 = 'abc'.*number",
+    "equation.m2=nan": "equation.m2 = nan.*finite",
+    "equation.m2=true": "equation.m2 = True",
+    "equation.m2=1,5": "--multirun",
+    "equation.n_sites=2.5": "equation.n_sites.*integer",
+    "equation.dim=4": "equation.dim.*at most 3",
+    "sampler.n=-5": "sampler.n = -5",
+    "seed=-1": "seed = -1",
+    "plots=maybe": "plots",
+    "kernel.nugget=-1e-3": "kernel.nugget.*greater than or equal to 0",
+    "flow.kappa_ir=100": "flow.kappa_uv and flow.kappa_ir are equal",
+    "flow.kappa_ir=-1": "flow.kappa_ir",
+    "flow=3": "flow",
+    "equation.lam=-1": "equation.lam.*unbounded below",
+    "equation.potential=(phi)": "Quote a formula",
+    "equation.parameters.g=1": "does not occur",
+    "equation.potential=phi^4+phi": "kernel=matern does not assume",
+    "kernel=matern equation.potential=phi^4+phi equation.n_components=2": "must be even",
+    "kernel=matern solver=predictor_projector": "solver=lsoda",
+    "features=fourier": "features=lattice",
+    "features.n_sites=8": "equation.n_sites",
+    "sampler=iid_gaussian": "sampler=constant_grid",
+    "equation.dim=2 references=[transfer_matrix]": r"references=\[lpa,monte_carlo\]",
+    "equation=wetterich_gaussian kernel=rbf": "kernel=quadratic",
+    "equation=wetterich_zero_dim equation.case=I equation.potential=phi^2": "Give one",
+    "tolerance.gamma2=1": "tolerance.gamma2",
+    "sampler.n=1000000000": r"needs about \S+ GB",
+    "equation=polchinski_gaussian sampler.n=1000000000": r"needs about \S+ GB",
+    "equation=wetterich_continuum features.p_max=1000000000": r"needs about \S+ GB",
+    "kernel=matern equation.dim=3 equation.n_sites=100000": r"needs about \S+ GB",
+    "flow.n_scales=10000000000": r"needs about \S+ GB",
+    "kernel._target_=os.system": "subclass",
+    "evalute": "Did you mean 'evaluate'",
+    "--multrun": "unrecognized",
+}
+
+
+@pytest.mark.parametrize(("words", "message"), BAD.items(), ids=BAD)
+def test_bad_input_gets_one_message_and_leaves_nothing(cli, tmp_path, words, message):
+    code, out, err = cli(*words.split())
+    assert (code, out) == (2, "")
+    assert err.startswith("error: ") and err.count("\n") == 1 and "--traceback" not in err
+    with pytest.raises(ConfigError, match=message):
+        raise ConfigError(err)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_traceback_comes_on_request(cli):
+    with pytest.raises(ConfigError):
+        cli("seed=-1", "--traceback")
+
+
+def choices(group):
+    return [path.stem for path in sorted((CONFIGS / group).glob("*.yaml"))]
+
+
+@pytest.mark.parametrize("equation", choices("equation"))
+def test_each_choice_is_built_or_refused_with_one_that_fits(equation):
+    groups = ("kernel", "features", "sampler", "solver", "regulator")
+    built = set()
+    for group, choice in itertools.chain(*([(g, c) for c in choices(g)] for g in groups)):
+        try:
+            problem(f"equation={equation} {group}={choice}")
+            built.add(group)
+        except ConfigError as error:
+            assert group in str(error) and any(other in str(error) for other in choices(group))
+    assert built == set(groups)
+
+
+def test_the_command_line_wins_and_presets_stay_with_their_kernel():
+    assert (problem("").sampler.n, problem("sampler.n=100").sampler.n) == (800, 100)
+    accurate = problem("kernel=matern")
+    assert (accurate.sampler.n, type(accurate.solver).__name__) == (None, "Lsoda")

@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from frgrun.references import closed_form
+from frgrun.resolution import Search
+from frgrun.results.metrics import errors_by_scale
+from tests.benchmarks.paper import TABLES
+from tests.support import problem, solve
+
+
+def errors(solution):
+    """The paper's measure, on the collocation fields and on the test fields."""
+    posed = solution.problem
+    test = posed.test.draw(posed.equation, posed.rng("test"), 200)
+    for fields in (solution.fields, test):
+        exact = closed_form.values(posed.equation, posed.flow.scales, fields)
+        yield errors_by_scale(solution.surrogate.values(fields, solution.weights), exact).mean()
+
+
+@pytest.mark.parametrize(("equation", "n"), [(e, n) for e, table in TABLES.items() for n in table])
+def test_every_cell_of_the_papers_tables(equation, n):
+    posed = problem(f"equation={equation} sampler.n={n}")
+    for seed in range(3):
+        found = errors(Search(replace(posed, seed=seed)).solve())
+        for error, papers in zip(found, TABLES[equation][n]):
+            assert error <= min(2e-11, papers / 10)
+
+
+def test_the_closed_form_is_the_papers():
+    equation = problem("equation=polchinski_gaussian features.p_max=1").equation
+    first = 1 + 4 * np.pi**2  # At kappa = 10 all three modes have Gamma_2 + R = 101.
+    expected = -14 / 202 - np.log(101**3 / first**2) / 2
+    assert closed_form.values(equation, [10.0], np.array([[1.0, 2, 3]])) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("equation", list(TABLES))
+def test_fourier_and_pointwise_features_agree(equation):
+    fourier, pointwise = (
+        solve(f"equation={equation} sampler.n=150 features={features}")
+        for features in ("fourier", "pointwise features.n_points=64")
+    )
+    values = [s.surrogate.values(s.fields, s.weights) for s in (fourier, pointwise)]
+    assert values[0] == pytest.approx(values[1], rel=1e-9)
+    assert max(errors(pointwise)) < 1e-10
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "flow.kappa_uv=0.5 flow.kappa_ir=20",
+        "regulator=mass flow.kappa_ir=0",
+        "regulator=exponential regulator.alpha=2",
+        "regulator=litim solver=radau solver.rtol=1e-11",
+        "features=lattice kernel.mean=bare",
+    ],
+)
+@pytest.mark.parametrize("equation", list(TABLES))
+def test_other_choices_are_as_exact(equation, choice):
+    assert max(errors(solve(f"equation={equation} sampler.n=150 {choice}"))) < 1e-8
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "matern"])
+def test_general_kernels_on_few_modes(kernel):
+    words = f"equation=polchinski_gaussian features=fourier features.p_max=1 kernel={kernel}"
+    solution = solve(
+        f"{words} sampler=iid_gaussian kernel.length=30 flow.kappa_ir=7 solver.rtol=1e-8"
+    )
+    assert max(errors(solution)) < 1e-3

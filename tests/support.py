@@ -1,0 +1,95 @@
+"""What the tests share: the independent values, and short ways to build and solve a problem."""
+
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from frgrun.config.build import build
+from frgrun.config.compose import Request, compose, hydra_for, resolved
+from frgrun.resolution import Search
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
+FRGRUN = [sys.executable, "-m", "frgrun"]
+
+RING, NONCONSTANT, ZERO_DIM = (
+    json.loads((DATA / f"{name}.json").read_text())
+    for name in ("ring_observables", "ring_nonconstant", "zero_dim")
+)
+
+SMALL = {
+    "polchinski": "equation=polchinski_gaussian features.p_max=2 sampler.n=20 test.n=5",
+    "gaussian": "equation=wetterich_gaussian features=pointwise features.p_max=1 test.n=5 "
+    "sampler.n=20",
+    "paper": "equation.n_sites=4 equation.m2=-0.5 sampler.n=60",
+    "matern": "kernel=matern equation.n_sites=4 equation.m2=-0.5",
+    "bmw": "equation=wetterich_lattice_bmw equation.n_sites=4 equation.m2=-0.5 sampler.n=60",
+    "continuum": "equation=wetterich_continuum features.p_max=1 sampler.n=60 sampler.scale=1",
+    "fields": "equation=wetterich_lattice_fields equation.n_sites=4 equation.m2=0.5 sampler.n=120 "
+    "kernel.rank=30 kernel.width=2",
+    "zero_dim": "equation=wetterich_zero_dim equation.n_components=3",
+}
+"""One quick run of each kind."""
+
+
+def config(words, config_dirs=()):
+    request = Request(words.split(), [str(path) for path in config_dirs])
+    with hydra_for(request) as hydra:
+        return resolved(compose(hydra, request))
+
+
+def problem(words, config_dirs=()):
+    return build(config(words, config_dirs), trust=True)[0]
+
+
+@cache
+def solve(words):
+    with threadpool_limits(1):
+        solution = Search(problem(words)).solve()
+    assert solution.trajectory.failure is None
+    return solution
+
+
+def couplings(case):
+    return f"equation.m2={case['m2']} equation.lam={case['lam']}"
+
+
+def case_id(case):
+    return f"m2={case['m2']},lam={case['lam']}"
+
+
+def worst(found, truth):
+    """The largest relative error."""
+    return float(np.max(np.abs(np.asarray(found) / np.asarray(truth) - 1)))
+
+
+def relative_l2(found, truth):
+    return float(np.linalg.norm(np.asarray(found) - truth) / np.linalg.norm(truth))
+
+
+def above_zero(solution, fields):
+    """Gamma[phi] - Gamma[0] at the last scale."""
+    fields = np.vstack([np.zeros(len(fields[0])), fields])
+    values = solution.surrogate.values(fields, solution.weights[-1:])[0]
+    return values[1:] - values[0]
+
+
+def command(*words, cwd, env=None, **options):
+    """`frgrun` in a process of its own."""
+    return subprocess.run(
+        [*FRGRUN, *map(str, words)], cwd=cwd, env=os.environ | (env or {}),
+        capture_output=True, text=True, timeout=300, **options,
+    )  # fmt: skip
+
+
+def read_metrics(folder):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads((Path(folder) / "metrics.json").read_text(), parse_constant=refuse)
