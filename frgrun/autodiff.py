@@ -35,6 +35,11 @@ _executables: dict[bytes, Callable[..., Any]] = {}
 _seconds = [0.0]
 
 
+def start_up() -> None:
+    """Import JAX and start its backend now, so that they do not count as solving."""
+    jax.devices()
+
+
 def compile_seconds() -> float:
     """The time that this process has spent tracing and compiling."""
     return _seconds[0]

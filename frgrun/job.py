@@ -86,6 +86,8 @@ class _Job:
         self._compiled_before = autodiff.compile_seconds()
 
     def work(self, problem: Problem, progress: bool, sweeps: int | None) -> None:
+        if isinstance(problem.equation, Equation):
+            autodiff.start_up()
         self.seconds["startup"] = time.time() - self.started
         search = Search(problem)
         with self._stage("solve"), progress_bar(progress) as bar, signals.interruptible():

@@ -15,7 +15,9 @@ def progress_bar(wanted: bool) -> Iterator[Progress | None]:
         yield None
         return
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1.0, bar_format=layout, leave=False, miniters=0, desc="starting") as bar:
+    with tqdm(
+        total=1.0, bar_format=layout, leave=False, ncols=64, nrows=2, miniters=0, desc="starting"
+    ) as bar:
 
         def show(kappa: float, done: float) -> None:
             bar.set_description_str(f"kappa = {kappa:<9.3g}", refresh=False)

@@ -20,8 +20,8 @@ from frgrun.solvers.flow import Progress
 
 _FIRST, _GROWTH, _MOST = 80, 1.5, 5000
 _PASSING = 0.35
-_BUDGET = 4e7
-"""Steps times unknowns after which no finer grid is tried: some tens of seconds."""
+_BUDGET = 6e7
+"""The work, about steps times unknowns, after which no finer grid is tried: some tens of seconds."""
 
 
 class Search:
@@ -64,7 +64,8 @@ class Search:
         while True:
             solution = self._solve(fields)
             trajectory, count = solution.trajectory, len(fields)
-            work += trajectory.steps * len(trajectory.states[0])
+            banding = max(1.0, (solution.surrogate.collocation.bandwidth or 0) / 20) ** 1.3
+            work += trajectory.steps * len(trajectory.states[0]) * banding
             if trajectory.failure:
                 failures += 1
                 if trajectory.steps == 0 or failures > 2 or count == asked or work > _BUDGET:
@@ -73,7 +74,8 @@ class Search:
                 if best:
                     self.changes = relative_errors(best.observables, solution.observables)
                 best = solution
-                if count == asked or (not asked and (self._settled() or work > _BUDGET)):
+                spent = work > _BUDGET and self.changes is not None
+                if count == asked or (not asked and (self._settled() or spent)):
                     break
             density = Density(best or solution)
             count = 2 * round(max(_GROWTH * count, min(density.least, 3 * count)) / 2)

@@ -135,6 +135,10 @@ class RandomLattice(Sampler):
                 "Use sampler=correlated_gaussian or iid_gaussian here."
             )
 
+    def count(self, equation: FlowEquation) -> int:
+        # Each field of a long ring holds more patches, and costs more.
+        return self.n or int(np.clip(900 * 32 / equation.features.n_modes, 400, 900))
+
     def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
         lattice, deep = equation.features, cast(Theory, equation).bare.deep
         largest = (1.2 if deep else 0.55) if self.amplitude is None else self.amplitude

@@ -11,6 +11,10 @@ from types import FrameType
 import psutil
 
 
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR2)
+"""SIGUSR2 is how submitit announces Slurm's time limit."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Carries the signal's name."""
 
@@ -32,10 +36,25 @@ def received() -> signal.Signals | None:
 def defer() -> None:
     """From now on, let signals act only inside `interruptible`. For processes that frgrun owns."""
     if threading.current_thread() is threading.main_thread():
-        # SIGUSR2 is how submitit announces Slurm's time limit.
-        for name in ("SIGINT", "SIGTERM", "SIGUSR2"):
-            if hasattr(signal, name):
-                signal.signal(getattr(signal, name), _handle)
+        for number in _STOPS:
+            signal.signal(number, _handle)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
+
+
+@contextmanager
+def held_for_children() -> Iterator[None]:
+    """Processes started in here get their signals only once they call `defer`.
+
+    A worker that died while starting up would make joblib kill the others before they had written.
+    """
+    done = threading.Event()
+    threading.Thread(target=done.wait, daemon=True).start()  # It takes this process's own signals.
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
+        done.set()
 
 
 @contextmanager

@@ -15,7 +15,7 @@ def metrics(tmp_path, words):
 @pytest.mark.parametrize(
     ("words", "reference", "true", "estimated"),
     [
-        ("equation=polchinski_gaussian sampler.n=30", "exact", "test", "values"),
+        ("equation=wetterich_gaussian sampler.n=30", "exact", "test", "values"),
         ("equation=wetterich_gaussian kernel.nugget=1e-2 sampler.n=100", "exact", "test", "values"),
         (
             "equation.m2=-1 sampler.n=200 flow.n_scales=11",

@@ -60,7 +60,7 @@ def test_spreadsheet_and_fortran_habits(tmp_path, text, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2,3\n4,5\n", "line 2: it has 2 numbers"),
+        ("1,2,4\n4,5\n", "line 2: it has 2 numbers"),
         ("1,2,4\n4,,6\n", "line 2: a cell is empty"),
         ("1.O,2,3\n4,5,6\n", "line 1: '1.O' is not"),
         ("1,5,3\nnan,5,6\n", "line 2: 'nan' is not"),

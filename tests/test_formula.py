@@ -88,9 +88,9 @@ def test_code_is_refused_not_run(text, tmp_path, monkeypatch):
 
 def test_the_pointer_stands_under_the_mistake():
     with pytest.raises(ConfigError, match="Did you mean 'phi'") as caught:
-        Formula("phi^2 + phi^4 + pih", {})
+        Formula("phi^2 + phi^4 + phii", {})
     *_, text, caret = str(caught.value).splitlines()
-    assert text[caret.index("^") :] == "pih"
+    assert text[caret.index("^") :] == "phii"
 
 
 @pytest.mark.parametrize(

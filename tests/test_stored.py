@@ -13,7 +13,7 @@ def test_any_field_at_any_scale(small_run):
     run, fields = small_run("polchinski"), np.random.default_rng(0).normal(size=(4, 5))
     for kappa in (0.0, 0.37, 6.2, 7.0, 10.0):
         exact = closed_form.values(problem(SMALL["polchinski"]).equation, [kappa], fields)[0]
-        assert run(fields, kappa=kappa) == pytest.approx(exact, rel=1e-9)
+        assert run(fields, kappa=kappa) == pytest.approx(exact, rel=1e-9, abs=1e-9)
 
 
 @quiet
@@ -23,8 +23,8 @@ def test_between_stored_scales_the_flow_is_continued(small_run, tmp_path, kind):
     fine = frgrun.run(
         *f"{SMALL[kind]} flow.n_scales=11 plots=false references=[]".split(), directory=tmp_path
     )
-    found = coarse(fine["test/fields"], kappa=fine.kappa[-2])
-    assert found == pytest.approx(fine["test/values"][-2], rel=1e-5, abs=1e-4)
+    found = coarse(fine["collocation/fields"], kappa=fine.kappa[-2])
+    assert found == pytest.approx(fine["collocation/values"][-2], rel=1e-5, abs=1e-4)
 
 
 def test_a_lattice_run_starts_from_the_bare_action(small_run):

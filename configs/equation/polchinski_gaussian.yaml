@@ -17,3 +17,4 @@ test:
 solver:
   rtol: 3.0e-14
   atol: 1.0e-15
+  max_steps: 20000

@@ -1,7 +1,8 @@
 """`frgrun -m`: Hydra's launchers run the jobs, and no job's failure stops another."""
 
+import os
 import sys
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,8 @@ class _Task:
     def __call__(self, config: DictConfig) -> tuple[Path, dict[str, Any]]:
         signals.defer()
         make_importable(self.config_dirs)
+        if threads := os.environ.get("OMP_NUM_THREADS"):  # joblib sets each worker's share.
+            os.environ.setdefault("PJRT_NPROC", threads)  # XLA sizes its thread pool by this.
         hydra = HydraConfig.get()
         directory = Path(hydra.runtime.output_dir)
         origin = job.Origin(list(hydra.overrides.task), self.config_dirs)
@@ -52,7 +55,7 @@ def sweep(request: Request) -> int:
         task = _Task(list(request.config_dirs))
         # Jobs in a queue go on without us, so there is nothing to wait for after a signal.
         queued = "submitit" in config.hydra.launcher._target_
-        with signals.interruptible() if queued else nullcontext():
+        with signals.interruptible() if queued else signals.held_for_children():
             batches = hydra.multirun(request.config_name, task, fixed)
     jobs = dict(result.return_value for batch in batches for result in batch)
 

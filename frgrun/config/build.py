@@ -9,11 +9,11 @@ from pydantic import Field
 
 from frgrun import references, surrogates
 from frgrun.config.limits import check_size
-from frgrun.config.typed import construct
+from frgrun.config.typed import check_entries, construct
 from frgrun.equations import FlowEquation
-from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base import OnLattice, PotentialEquation
 from frgrun.errors import ConfigError, suggestion
-from frgrun.features import Features
+from frgrun.features import Features, Lattice
 from frgrun.kernels import Prior
 from frgrun.parameters import Positive
 from frgrun.problem import Flow, Problem
@@ -73,10 +73,16 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         key: _target(key, config[key], trust) for key in _GROUPS if config.get(key) is not None
     }
 
-    def piece(key: str, **supplied: Any) -> Any:
-        entries = {name: value for name, value in config[key].items() if name != "_target_"}
-        return construct(classes[key], key, entries, **supplied)
+    def entries(key: str) -> dict[str, Any]:
+        return {name: value for name, value in config[key].items() if name != "_target_"}
 
+    def piece(key: str, **supplied: Any) -> Any:
+        return construct(classes[key], key, entries(key), **supplied)
+
+    if issubclass(classes["equation"], OnLattice) and classes["features"] is not Lattice:
+        raise ConfigError("features: this equation lives on a lattice. Use features=lattice.")
+    # The lattice copies its size from the equation, so a bad size is to be blamed there first.
+    check_entries(classes["equation"], "equation", entries("equation"), ("features", "regulator"))
     equation = piece("equation", features=piece("features"), regulator=piece("regulator"))
     kernel, solver = piece("kernel"), piece("solver")
     surrogates.form(equation, kernel)

@@ -40,8 +40,14 @@ class Request:
 
     @property
     def hydra_overrides(self) -> list[str]:
-        """A parameter of the user's own needs no '+'."""
-        return [f"++{o}" if o.startswith("equation.parameters") else o for o in self.overrides]
+        return [_for_hydra(override) for override in self.overrides]
+
+
+def _for_hydra(override: str) -> str:
+    """A parameter of the user's own needs no '+', and a formula without commas no quotes."""
+    if formula := re.fullmatch(r"(equation\.potential)=([^'\",]+)", override):
+        return f'{formula[1]}="{formula[2]}"'
+    return f"++{override}" if override.startswith("equation.parameters") else override
 
 
 @contextmanager
@@ -133,5 +139,7 @@ def _unknown_key(key: str, hydra: Hydra, request: Request) -> ConfigError:
         node = node[part]
         known.append(part)
     prefix = "".join(f"{part}." for part in known)
-    keys = [prefix + str(k) for k in node if k != "_target_"] if isinstance(node, DictConfig) else []
+    keys = (
+        [prefix + str(k) for k in node if k != "_target_"] if isinstance(node, DictConfig) else []
+    )
     return ConfigError(f"{key} is not a key of this config. {suggestion(key, keys)}")

@@ -2,7 +2,7 @@
 
 import inspect
 import typing
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -14,6 +14,17 @@ T = TypeVar("T")
 
 def construct(cls: type[T], key: str, entries: Any, **supplied: Any) -> T:
     """`cls(**entries, **supplied)`. `key` is where the entries stand in the config."""
+    arguments = check_entries(cls, key, entries, supplied)
+    try:
+        return cls(**arguments, **supplied)
+    except FrgrunError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise ConfigError(f"{key}: {cls.__name__} could not be made: {error}") from error
+
+
+def check_entries(cls: type, key: str, entries: Any, supplied: Collection[str]) -> dict[str, Any]:
+    """The entries as the constructor takes them, given that it gets the `supplied` ones besides."""
     if not isinstance(entries, Mapping):
         raise ConfigError(f"{key} must be a mapping of keys to values, not {entries!r}.")
     prefix = f"{key}." if key else ""
@@ -29,12 +40,7 @@ def construct(cls: type[T], key: str, entries: Any, **supplied: Any) -> T:
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise ConfigError(f"{prefix}{name} is missing; {cls.__name__} has no default for it.")
-    try:
-        return cls(**arguments, **supplied)
-    except FrgrunError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise ConfigError(f"{key}: {cls.__name__} could not be made: {error}") from error
+    return arguments
 
 
 def _hints(cls: type) -> dict[str, Any]:

@@ -62,6 +62,14 @@ class UserSource(ConfigSource):
         if others:
             raise ConfigError(f"{path} and {others[0]} have the same name. Remove one.")
         content, package = load(path)
+        group = config_path.rpartition("/")[0]
+        if not group and path.stem != "config" and "defaults" not in content and package is None:
+            content["defaults"] = ["config", "_self_"]  # A primary config that only changes keys.
+        if package is None and isinstance(content.get(group), dict):
+            raise ConfigError(
+                f"{path} sets '{group}:' inside the group {group}. Add the line "
+                "'# @package _global_', or write the entries without that heading."
+            )
         try:
             config = OmegaConf.create(content)
         except OmegaConfBaseException as error:

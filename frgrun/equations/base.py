@@ -10,7 +10,7 @@ from pydantic import Field
 
 from frgrun.autodiff import Array
 from frgrun.errors import ConfigError
-from frgrun.features import Features, Fourier, Lattice
+from frgrun.features import Features, Lattice
 from frgrun.parameters import Count, Real
 from frgrun.potential import PHI4, Potential
 from frgrun.regulators import Regulator
@@ -113,8 +113,6 @@ class OnLattice(Theory):
     n_components: Annotated[int, Field(ge=1, le=10**6)] = 1
 
     def __post_init__(self) -> None:
-        if isinstance(self.features, Fourier):
-            raise ConfigError("features: this equation lives on a lattice. Use features=lattice.")
         if self.features != Lattice(self.n_sites, self.dim):
             raise ConfigError(
                 "features.n_sites and features.dim follow the equation. "

@@ -57,6 +57,8 @@ class WetterichLattice(PotentialEquation):
         return self._masses(phi, jets).min(axis=(0, 2)) + np.min(self._loop(kappa)[0])
 
     def tolerances(self) -> dict[str, float]:
+        if self.features.n_modes <= 3:  # There LPA can be exact, so the solver's error is all.
+            return {"magnetization": 1e-5, "susceptibility": 1e-5, "values": 1e-2}
         return {"magnetization": 2e-5, "susceptibility": 1e-3, "values": 1e-2}
 
     def _masses(self, phi: np.ndarray, jets: np.ndarray) -> np.ndarray:

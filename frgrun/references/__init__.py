@@ -18,7 +18,7 @@ from frgrun.regulators import Mass
 
 NAMES = ("exact", "lpa", "transfer_matrix", "monte_carlo")
 
-_FIELD_SCALES, _COLLOCATION_FIELDS = 7, 8
+_FIELD_SCALES, _COLLOCATION_FIELDS = 6, 6
 """The Legendre transform is costly, so it is done at this many scales and collocation fields."""
 
 
@@ -99,11 +99,11 @@ def _on_constant_fields(name: str, request: Request) -> dict[str, np.ndarray]:
 
 
 def _on_ring(request: Request) -> dict[str, np.ndarray]:
-    """NaN stands where it is not computed. Other regulators than the mass have only kappa = 0."""
+    """NaN stands where it is not computed. Long rings and other regulators get the last scale."""
     equation, scales = request.equation, request.scales
     rows = np.array([len(scales) - 1])
-    if isinstance(equation.regulator, Mass):
-        wanted = np.sinh(np.linspace(0, np.arcsinh(min(scales.max(), 10) / 0.3), _FIELD_SCALES))
+    if isinstance(equation.regulator, Mass) and equation.n_sites <= 48:
+        wanted = np.sinh(np.linspace(0, np.arcsinh(min(scales.max(), 5) / 0.3), _FIELD_SCALES))
         rows = np.union1d(rows, np.abs(scales - 0.3 * wanted[:, None]).argmin(axis=1))
     zero = np.zeros((1, equation.n_sites))
     # The flow starts from the bare action, which fixes its constant.

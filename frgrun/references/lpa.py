@@ -62,10 +62,11 @@ def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def on_grid(
-    equation: Any, scales: np.ndarray, count: int, tolerance: float = 1e-9
+    equation: Any, scales: np.ndarray, count: int, tolerance: float | None = None
 ) -> dict[str, np.ndarray]:
     """The potential, m and chi at the last scale, at one resolution."""
     grid = grid_for(equation, equation.source, count)
+    tolerance = tolerance or 5e-6 * grid.step**2  # Second differences divide errors by step^2.
     phi, potential = _unfold(grid, flow(equation, scales, grid, tolerance)[-1])
     spline = CubicSpline(phi, potential)
     # Differences at the nodes are what the flow saw, so it is they that are interpolated.

@@ -61,7 +61,9 @@ def integrate(
         return list(map(float, merged if last > first else merged[::-1]))
 
     equation = surrogate.equation
-    jumps = np.append(equation.regulator.jumps(equation.features.eigenvalues), solver.switches(equation))
+    jumps = np.append(
+        equation.regulator.jumps(equation.features.eigenvalues), solver.switches(equation)
+    )
     wanted = along_flow(scales, scales if probes is None else probes)
     loop = _Loop(surrogate, solver, trajectory, first, wanted, progress)
     loop.record(first, state)

@@ -20,7 +20,7 @@ from frgrun.solvers.ode import Ode
 
 _KNEE = 0.02
 """Steps are even in ln(t + this), which is about the gap that a ring's softest mode keeps."""
-_ROBUST = 0.25
+_ROBUST = 0.15
 _FLOOR = 0.2
 
 

@@ -31,7 +31,7 @@ class Lsoda(Solver):
 
     def unstick(self, stepper: OdeSolver, ode: Ode) -> OdeSolver | None:
         # Started on a very stiff flow, LSODA can miss its switch to BDF and keep one tiny step.
-        if _work_array(stepper) is None or stepper.njev:
+        if _work_array(stepper) is None or stepper.njev or not stepper.step_size:
             return None
         if abs(stepper.t_bound - stepper.t) < 1e4 * stepper.step_size:
             return None

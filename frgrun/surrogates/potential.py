@@ -198,7 +198,9 @@ class _Collocation(Collocation):
         self._maps = [self._map(order) for order in orders]
         self._stacked: Any = (np.vstack if surrogate.conditioning else sparse.vstack)(self._maps)
         if not surrogate.conditioning and np.prod(self._shape) * len(phi) < 40_000:
-            self._stacked = sparse.csr_array(self._stacked).toarray()  # Small dense products have less overhead.
+            self._stacked = sparse.csr_array(
+                self._stacked
+            ).toarray()  # Small dense products have less overhead.
         self._mean = np.zeros(self._shape)
         self._mean[:, :, 0] = [surrogate.mean(phi, order) for order in orders]
         if self._shape[2] > 1:

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -35,11 +36,15 @@ def test_a_run_prints_its_errors_and_files_and_nothing_else(cli, tmp_path):
 
 def test_progress_shows_on_a_terminal(tmp_path):
     reader, writer = pty.openpty()
-    words, size = f"{SMALL['matern']} plots=false".split(), {"COLUMNS": "80", "LINES": "24"}
-    subprocess.run(
-        [*FRGRUN, *words], cwd=tmp_path, stderr=writer, env=os.environ | size, check=True
+    process = subprocess.Popen(
+        [*FRGRUN, "kernel=matern", "plots=false"], cwd=tmp_path, stderr=writer
     )
-    assert b"%|" in os.read(reader, 10000)
+    os.close(writer)
+    shown = b""
+    with suppress(OSError):  # Raised when the process closes its end.
+        while chunk := os.read(reader, 4096):
+            shown += chunk
+    assert process.wait() == 0 and b"kappa = " in shown and b"%|" in shown
 
 
 def test_a_pole_at_the_start(cli):

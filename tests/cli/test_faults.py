@@ -1,5 +1,6 @@
 """Real processes, real signals, and folders that fight back."""
 
+import importlib
 import math
 import os
 import resource
@@ -42,11 +43,13 @@ def start_and_wait_for_halfway(folder, *words):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_the_scales_so_far(tmp_path, number):
+def test_a_signal_leaves_the_scales_so_far(tmp_path, monkeypatch, number):
+    monkeypatch.syspath_prepend(tmp_path)
     process = start_and_wait_for_halfway(tmp_path, "hydra.run.dir=run")
     process.send_signal(number)
     _, err = process.communicate(timeout=60)
     assert process.returncode == 128 + number and "Traceback" not in err
+    importlib.invalidate_caches()
     run = frgrun.load(tmp_path / "run", trust=True)
     assert run.status == "failed" and number.name in read_metrics(tmp_path / "run")["message"]
     assert 30 < len(run.kappa) <= 51

@@ -28,7 +28,7 @@ BAD = {
     "flow.kappa_ir=-1": "flow.kappa_ir",
     "flow=3": "flow",
     "equation.lam=-1": "equation.lam.*unbounded below",
-    "equation.potential=(phi)": "Quote a formula",
+    "equation.potential=max(phi,1)": "formula twice",
     "equation.parameters.g=1": "does not occur",
     "equation.potential=phi^4+phi": "kernel=matern does not assume",
     "kernel=matern equation.potential=phi^4+phi equation.n_components=2": "must be even",

@@ -64,4 +64,4 @@ def test_a_faulty_file_is_named_with_the_cause(tmp_path, content, message):
 def test_a_primary_config_of_ones_own(cli, tmp_path, top):
     save(tmp_path, f"{top}equation:\n  m2: 0.25\n", "mine.yml")
     code, out, _ = cli("--config-dir", ".", "--config-name", "mine", "--cfg", "job")
-    assert code == 0 and "m2: 0.25" in out and "n: 800" in out
+    assert code == 0 and "m2: 0.25" in out and "window: 5.0" in out

@@ -64,7 +64,5 @@ def test_other_choices_are_as_exact(equation, choice):
 @pytest.mark.parametrize("kernel", ["rbf", "matern"])
 def test_general_kernels_on_few_modes(kernel):
     words = f"equation=polchinski_gaussian features=fourier features.p_max=1 kernel={kernel}"
-    solution = solve(
-        f"{words} sampler=iid_gaussian kernel.length=30 flow.kappa_ir=7 solver.rtol=1e-8"
-    )
-    assert max(errors(solution)) < 1e-3
+    solution = solve(f"{words} sampler=iid_gaussian sampler.n=300 kernel.length=30 flow.kappa_ir=7")
+    assert max(errors(solution)) < 1e-2

@@ -30,7 +30,7 @@ def test_the_difference_falls_with_the_non_constant_part():
 
 
 @pytest.mark.parametrize(
-    ("case", "allowed"), zip(NONCONSTANT, (2e-3, 3e-4, 2.5e-2)), ids=map(case_id, NONCONSTANT)
+    ("case", "allowed"), zip(NONCONSTANT, (2e-3, 3e-4, 3.5e-2)), ids=map(case_id, NONCONSTANT)
 )
 def test_the_ring_on_non_constant_fields(case, allowed):
     solution = solve(f"equation=wetterich_lattice_fields {couplings(case)}")

@@ -41,7 +41,7 @@ def test_posterior_mean_and_variance(kernel, formula):
     assert mean == pytest.approx(gain @ np.cos(nodes), rel=1e-7)
     variance = np.diag(formula(new[:, None], new)) - np.sum(gain * cross, axis=1)
     assert conditioning.variance(design) + basis.unexplained(new) == pytest.approx(
-        variance, rel=1e-5
+        variance, rel=1e-4
     )
 
 

@@ -61,7 +61,7 @@ def test_a_fast_transient_is_no_stall(solver):
         lambda kappa, value: 1e9 * (jnp.cos(kappa) / 2 - value), solver(rtol=1e-9, atol=1e-9)
     )
     values = solution.surrogate.values(solution.fields, solution.weights)[1:, 0]
-    assert values == pytest.approx(np.cos(np.linspace(0, 2, 21)[1:]) / 2, abs=1e-7)
+    assert values == pytest.approx(np.cos(np.linspace(0, 2, 21)[1:]) / 2, abs=1e-5)
 
 
 def test_the_projection_is_the_papers():

@@ -75,7 +75,9 @@ def zero_dim(figure: Figure, datasets: Datasets) -> None:
 def _potential(axes: Axes, results: dict[str, Any]) -> None:
     for method, found in results.items():
         if "potential" in found:
-            line = axes.plot(found["phi"], found["potential"] - found["potential"].min(), **METHODS[method])
+            line = axes.plot(
+                found["phi"], found["potential"] - found["potential"].min(), **METHODS[method]
+            )
             line[0].set(marker="none", zorder=2)
         elif found["source"].min() > 0 and len(found["source"]) > 9:
             # Its equation of state gives the potential, as the integral of the source over m.
