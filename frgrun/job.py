@@ -118,9 +118,17 @@ class _Job:
         with self._stage("references"), signals.interruptible():
             for name in problem.references:
                 try:
-                    self._add(f"reference/{name}", references.compute(name, request))
+                    found = references.compute(name, request)
                 except Unconverged as reason:
                     self.warnings.append(f"The reference {name} is left out, because {reason}.")
+                    continue
+                self._add(f"reference/{name}", found)
+                bar = np.max(found.get("susceptibility_error", 0) / found.get("susceptibility", 1))
+                if abs(bar) > 0.02:
+                    self.warnings.append(
+                        f"The reference {name} is itself uncertain, by up to {bar:.2g} of the "
+                        "susceptibility. Differences from it need not be the run's."
+                    )
 
     def metrics(self, problem: Problem, origin: Origin) -> dict[str, Any]:
         kind = problem.equation.kind

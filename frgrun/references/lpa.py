@@ -53,7 +53,9 @@ def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
         change = {k: (found[k] - coarse[k]) / 3 for k in ("magnetization", "susceptibility")}
         size = {k: np.abs(found[k]) + 1e-9 for k in change}
         worst = {k: np.max(np.abs(change[k]) / size[k]) for k in change}
-        if (worst["magnetization"] < 3e-4 and worst["susceptibility"] < 1e-2) or count >= 6400:
+        settled = worst["magnetization"] < 3e-4 and worst["susceptibility"] < 1e-2
+        # Where the grid is far too coarse, halving the step once more would not help.
+        if settled or count >= 3200 or worst["susceptibility"] > 0.1:
             break
         count *= 2
     for name in change:
@@ -66,7 +68,7 @@ def on_grid(
 ) -> dict[str, np.ndarray]:
     """The potential, m and chi at the last scale, at one resolution."""
     grid = grid_for(equation, equation.source, count)
-    tolerance = tolerance or 5e-6 * grid.step**2  # Second differences divide errors by step^2.
+    tolerance = tolerance or min(1e-5 * grid.step**2, 1e-9)  # Differences divide it by step^2.
     phi, potential = _unfold(grid, flow(equation, scales, grid, tolerance)[-1])
     spline = CubicSpline(phi, potential)
     # Differences at the nodes are what the flow saw, so it is they that are interpolated.
@@ -117,12 +119,12 @@ def flow(equation: Any, scales: np.ndarray, grid: Grid, tolerance: float) -> np.
 
 def _path(rates: "_Rates", state: np.ndarray, times: np.ndarray, tolerance: float) -> np.ndarray:
     # From some first steps LSODA misses its switch to BDF, and crawls.
-    for first_step, most in ((1e-4, 2000), (3e-3, 6000), (1e-5, 30000)):
+    for first_step, most in ((1e-4, 3000), (3e-3, 20000)):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             path, info = odeint(
                 rates.rate, state, times, Dfun=rates.jacobian, ml=1, mu=1, tfirst=True,
-                rtol=tolerance / 10, atol=tolerance, tcrit=times[-1:], mxstep=most,
+                rtol=tolerance / 5, atol=tolerance, tcrit=times[-1:], mxstep=most,
                 h0=first_step * (times[-1] - times[0]), full_output=True,
             )  # fmt: skip
         if info["message"] == "Integration successful." and np.all(np.isfinite(path)):

@@ -30,7 +30,9 @@ def run(words):
 
 def within_lpa(allowed):
     def check(words, found):
-        """Against finite differences, give or take their own error."""
+        """Against finite differences; where those do not converge, against a finer GP."""
+        if found.metrics["warnings"]:
+            return within_finer(words, found, allowed)
         return all(
             (abs(found[f"observables/{name}"] - (truth := found[f"reference/lpa/{name}"]))
              <= bound * abs(truth) + 3 * found[f"reference/lpa/{name}_error"]).all()
@@ -40,21 +42,21 @@ def within_lpa(allowed):
     return check
 
 
-def within_bmw(words, found):
-    """No other solver has this closure, so against a finer grid with other stencils and steps."""
+def within_finer(words, found, allowed=(1e-3, 2e-2)):
+    """Against a finer grid with other stencils. No other solver has the BMW closure."""
     n = 2 * round(0.7 * len(found["observables/phi"]))
-    finer = run(f"{words} sampler.n={n} kernel.neighbours=3 solver.atol=3e-9")
+    finer = run(f"{words} kernel=matern kernel.neighbours=3 sampler.n={n} references=[]")
     m, chi = (
         worst(found[f"observables/{k}"], finer[f"observables/{k}"])
         for k in ("magnetization", "susceptibility")
     )
-    return m < 1e-3 and chi < 2e-2
+    return m < allowed[0] and chi < allowed[1]
 
 
 METHODS = {
     "paper": ("references=[lpa]", GRID, within_lpa((2e-2, 5e-2))),
     "matern": ("kernel=matern references=[lpa]", GRID, within_lpa((1e-4, 5e-3))),
-    "bmw": ("equation=wetterich_lattice_bmw references=[]", THIRD, within_bmw),
+    "bmw": ("equation=wetterich_lattice_bmw references=[]", THIRD, within_finer),
     "fields": (
         "equation=wetterich_lattice_fields references=[exact] flow.n_scales=2",
         THIRD,
@@ -71,8 +73,8 @@ def outcome(words, check):
     except frgrun.FrgrunError as error:
         return "fails", time.perf_counter() - start, str(error)
     seconds = time.perf_counter() - start
-    if found.metrics["warnings"]:
-        return "warns", seconds, found.metrics["warnings"][0]
+    if own := [text for text in found.metrics["warnings"] if not text.startswith("The reference")]:
+        return "warns", seconds, own[0]
     return ("accurate" if check(words, found) else "silently wrong"), seconds, ""
 
 
