@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import odeint
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import maximum_filter1d
 
 from frgrun.references.support import Unconverged, support
 from frgrun.regulators import Litim
@@ -45,7 +46,7 @@ def grid_for(equation: Any, sources: np.ndarray, count: int) -> Grid:
 def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
     """m and chi, from halving the step until they settle, with Richardson's extrapolation.
 
-    `*_error` is the size of that extrapolation.
+    `*_error` is the size of that extrapolation, or 100% at a corner that the grid misses.
     """
     found, count = on_grid(equation, scales, 800), 1600
     while True:
@@ -60,6 +61,10 @@ def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
         count *= 2
     for name in change:
         found[name], found[f"{name}_error"] = found[name] + change[name], np.abs(change[name])
+    # Where U'' doubles from one node to the next, two grids can agree by chance.
+    steps = np.abs(np.diff(np.log(np.abs(np.diff(found["potential"], 2)) + 1e-300)))
+    nearby = np.interp(found["magnetization"], found["phi"][2:-1], maximum_filter1d(steps, 5))
+    found["susceptibility_error"] += found["susceptibility"] * (nearby > np.log(2))
     return found
 
 

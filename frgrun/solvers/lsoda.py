@@ -1,6 +1,7 @@
 """LSODA, which switches between Adams and BDF methods as the flow turns stiff."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA, OdeSolver
@@ -23,30 +24,29 @@ class Lsoda(Solver):
         )  # fmt: skip
 
     def extend(self, stepper: OdeSolver, end: float) -> bool:
-        if (work := _work_array(stepper)) is None:
+        if (odepack := _odepack(stepper)) is None:
             return False
-        work[0] = stepper.t_bound = end  # ODEPACK's TCRIT, past which it does not step.
+        odepack.rwork[0] = stepper.t_bound = end  # TCRIT, past which it does not step.
         stepper.status = "running"
         return True
 
     def unstick(self, stepper: OdeSolver, ode: Ode) -> OdeSolver | None:
-        # Started on a very stiff flow, LSODA can miss its switch to BDF and keep one tiny step.
-        if _work_array(stepper) is None or stepper.njev or not stepper.step_size:
+        # Started on a very stiff flow, LSODA can miss its switch to BDF, and keep to one tiny
+        # Adams step of low order.
+        odepack, step = _odepack(stepper), stepper.step_size
+        if odepack is None or stepper.njev or odepack.iwork[13] > 2:
             return None
-        if abs(stepper.t_bound - stepper.t) < 1e4 * stepper.step_size:
+        if not 0 < 100 * step < abs(stepper.t_bound - stepper.t):
             return None
         self.release(stepper)
-        return self.start(ode, stepper.t, stepper.y, stepper.t_bound, 30 * stepper.step_size)
+        return self.start(ode, stepper.t, stepper.y, stepper.t_bound, 30 * step)
 
     def release(self, stepper: OdeSolver) -> None:
         # SciPy 1.17 never drops its last reference to the work array, so empty it.
-        if (work := _work_array(stepper)) is not None:
-            work.resize(0, refcheck=False)
+        if (odepack := _odepack(stepper)) is not None:
+            odepack.rwork.resize(0, refcheck=False)
 
 
-def _work_array(stepper: OdeSolver) -> np.ndarray | None:
-    """It is private to SciPy. Without it flows are slower, and give the same result."""
-    try:
-        return stepper._lsoda_solver._integrator.rwork
-    except AttributeError:
-        return None
+def _odepack(stepper: OdeSolver) -> Any:
+    """The holder of the work arrays. It is private to SciPy; without it flows are only slower."""
+    return getattr(getattr(stepper, "_lsoda_solver", None), "_integrator", None)
