@@ -7,6 +7,9 @@ from scipy.integrate import cumulative_trapezoid
 
 from frgrun.engine import Solution
 from frgrun.equations.base import PotentialEquation, Theory
+from frgrun.kernels import Matern
+from frgrun.problem import Problem
+from frgrun.results.metrics import Datasets, against_references
 
 _EDGE_DROP = 6.0
 """A window is too small if a site's weight at its edge is above exp(-this) of the peak."""
@@ -36,6 +39,22 @@ def diagnose(
         *_set_up(solution),
     ]
     return Diagnosis(datasets, estimates, warnings)
+
+
+def against_exact(problem: Problem, datasets: Datasets) -> list[str]:
+    """Where no truncation stands between the flow and an exact reference, hold the run to it."""
+    kind = problem.equation.kind
+    found = against_references(datasets, kind)
+    errors = found.get("exact") or found.get("transfer_matrix") or {}
+    if kind in ("lattice", "bmw"):
+        return []
+    names = {name: "values" if name == "test" else name for name in errors}
+    return [
+        f"Against the exact solution, the relative error '{name}' is {errors[name]:.2g}, above "
+        f"tolerance.{key} = {problem.tolerance[key]:g}."
+        for name, key in names.items()
+        if errors[name] > problem.tolerance.get(key, np.inf)
+    ]
 
 
 def _along_flow(solution: Solution, held_out: np.ndarray) -> dict[str, np.ndarray]:
@@ -81,7 +100,9 @@ def _inaccurate(
 ) -> list[str]:
     remedy = "Raise sampler.n, tighten solver.rtol, or try another kernel or its parameters."
     if solution.observables:
-        remedy = "Use kernel=matern, which refines its grid; with it, set a larger sampler.n."
+        remedy = "Use kernel=matern, which refines its grid."
+        if isinstance(solution.problem.kernel, Matern):
+            remedy = f"Set sampler.n above {len(solution.fields)}, or tighten solver.atol."
     found = []
     for name, allowed in solution.problem.tolerance.items():
         if not estimates.get(name, 0.0) <= allowed:

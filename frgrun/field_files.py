@@ -12,7 +12,7 @@ import numpy as np
 from frgrun.errors import FileError
 from frgrun.text import read_text
 
-_COMMENT = re.compile(r"(#|%%|!|//|^\s*%).*")
+_COMMENT = re.compile(r"(#|%%|!|//|^\s*%|^```).*")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _NUMBER_LIKE = re.compile(r"[-+(]*([.,]?\d[\d.,'_ ]*([ed]?[-+]?\d+)?[%)-]?|nan|inf(inity)?)", re.I)
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")
@@ -107,7 +107,7 @@ def _without_heading(path: Path, rows: list[_Row]) -> list[_Row]:
     def is_heading(cells: list[str]) -> bool:
         numeric = sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells)
         if len(cells) == len(rows[-1][1]):  # With any number in it, it may be a damaged field.
-            return numeric == 0 and not any(re.match(r"[-+.\d]|#[A-Z]", cell) for cell in cells)
+            return numeric == 0 and not any(re.match(r"[-+.]*\d|#[A-Z]", cell) for cell in cells)
         return numeric <= len(cells) / 2 or (
             len(cells) < len(rows[-1][1]) / 2 and numeric < len(cells)
         )

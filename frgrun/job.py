@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from frgrun import autodiff, references, signals
 from frgrun.config.build import build
-from frgrun.diagnostics import diagnose
+from frgrun.diagnostics import against_exact, diagnose
 from frgrun.engine import Solution
 from frgrun.equations import Equation
 from frgrun.equations.base import Theory
@@ -61,6 +61,7 @@ def execute(
         job.work(problem, progress, settings.monte_carlo_sweeps)
         record = Record(job.datasets, config, job.metrics(problem, origin))
         folder.write_run(record)
+        folder.write_metrics(record.metrics)
         if settings.plots and record.ok and not signals.received():
             from frgrun.results import figures  # Matplotlib takes a second to import.
 
@@ -90,10 +91,14 @@ class _Job:
             autodiff.start_up()
         self.seconds["startup"] = time.time() - self.started
         search = Search(problem)
-        with self._stage("solve"), progress_bar(progress) as bar, signals.interruptible():
+        with (
+            self._stage("solve"),
+            progress_bar(progress) as bar,
+            signals.interruptible(search.begun),
+        ):
             self.failure = search.solve(bar).trajectory.failure
         solution = search.latest
-        if solution is None or not solution.trajectory.kappa:
+        if solution is None or not search.begun():
             return
         if self.failure and not solution.trajectory.failure:
             self.failure += f" The flow had reached kappa = {solution.trajectory.reached:.6g}."
@@ -129,6 +134,8 @@ class _Job:
                         f"The reference {name} is itself uncertain, by up to {bar:.2g} of the "
                         "susceptibility. Differences from it need not be the run's."
                     )
+
+        self.warnings += against_exact(problem, self.datasets)
 
     def metrics(self, problem: Problem, origin: Origin) -> dict[str, Any]:
         kind = problem.equation.kind

@@ -20,7 +20,8 @@ from frgrun.solvers.flow import Progress
 
 _FIRST, _GROWTH, _MOST = 80, 1.5, 5000
 _PASSING = 0.35
-_BUDGET = 6e7
+_OVERHEAD = 150
+_BUDGET = 3.5e7
 """The work, about steps times unknowns, after which no finer grid is tried: some tens of seconds."""
 
 
@@ -42,6 +43,10 @@ class Search:
         if isinstance(problem.equation, PotentialEquation) and isinstance(problem.kernel, Matern):
             return self._refine()
         return self._solve(self._draw(problem.sampler.count(problem.equation)))
+
+    def begun(self) -> bool:
+        """Whether `latest` has a scale."""
+        return bool(self.latest and self.latest.trajectory.kappa)
 
     def compare(self) -> None:
         """Hold a potential that was solved on a fixed grid against a search with Matern's kernel.
@@ -65,7 +70,7 @@ class Search:
             solution = self._solve(fields)
             trajectory, count = solution.trajectory, len(fields)
             banding = max(1.0, (solution.surrogate.collocation.bandwidth or 0) / 20) ** 1.3
-            work += trajectory.steps * len(trajectory.states[0]) * banding
+            work += trajectory.steps * (len(trajectory.states[0]) * banding + _OVERHEAD)
             if trajectory.failure:
                 failures += 1
                 if trajectory.steps == 0 or failures > 2 or count == asked or work > _BUDGET:

@@ -3,16 +3,17 @@
 import os
 import signal
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from types import FrameType
 
 import psutil
 
-
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR2)
 """SIGUSR2 is how submitit announces Slurm's time limit."""
+_GRACE = 10.0
 
 
 class Interrupted(KeyboardInterrupt):
@@ -22,7 +23,8 @@ class Interrupted(KeyboardInterrupt):
 @dataclass
 class _State:
     received: signal.Signals | None = None
-    interruptible: bool = False
+    deadline: float = 0.0
+    ready: Callable[[], bool] | None = None
 
 
 _state = _State()
@@ -58,25 +60,28 @@ def held_for_children() -> Iterator[None]:
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
-    if _state.received:
-        raise Interrupted(_state.received.name)
-    _state.interruptible = True
+def interruptible(ready: Callable[[], bool] = lambda: True) -> Iterator[None]:
+    """A signal raises `Interrupted` in here. Until there is something to keep, which `ready` tells,
+    it waits for a few seconds."""
+    _state.ready = ready
     try:
+        if _state.received:
+            _handle(_state.received, None)
         yield
     finally:
-        _state.interruptible = False
+        _state.ready = None
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
     if _state.received is None:
-        _state.received = signal.Signals(number)
+        _state.received, _state.deadline = signal.Signals(number), time.monotonic() + _GRACE
         for worker in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
                 worker.terminate()
-    if _state.interruptible:
-        # Raised inside a finaliser or a C callback, the exception can get lost; so repeat it.
-        again = threading.Timer(0.5, os.kill, (os.getpid(), number))
+    if _state.ready:
+        # Also when raised, the exception can get lost in a finaliser or a C callback; so repeat.
+        again = threading.Timer(0.3, os.kill, (os.getpid(), number))
         again.daemon = True
         again.start()
-        raise Interrupted(_state.received.name)
+        if _state.ready() or time.monotonic() > _state.deadline:
+            raise Interrupted(_state.received.name)

@@ -24,5 +24,5 @@ flow:
 
 solver:
   rtol: 1.0e-7
-  atol: 3.0e-4
+  atol: 1.5e-4
   max_steps: 1000

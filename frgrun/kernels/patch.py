@@ -8,6 +8,9 @@ from frgrun.autodiff import Array, jnp
 from frgrun.kernels.base import Kernel
 from frgrun.parameters import Count, Positive
 
+_CONSTANT = 1e3
+"""Gamma's constant grows large along the flow. Were it costly, the RBF would ripple to mimic it."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Patch(Kernel):
@@ -22,7 +25,7 @@ class Patch(Kernel):
 
     def __call__(self, x: Array, y: Array) -> Array:
         rbf = jnp.exp(-jnp.sum((x - y) ** 2) / 2) + jnp.exp(-jnp.sum((x - y[::-1]) ** 2) / 2)
-        return rbf / 2 + 1 + jnp.mean(x**2) * jnp.mean(y**2)
+        return rbf / 2 + _CONSTANT + jnp.mean(x**2) * jnp.mean(y**2)
 
     def unit(self, points: np.ndarray) -> float:
         return self.length or 0.3 * float(np.abs(points).max())

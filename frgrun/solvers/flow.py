@@ -17,8 +17,8 @@ Progress = Callable[[float, float], None]
 """Takes kappa and the fraction of the flow that is done."""
 
 _RESOLVE = (
-    "If the surrogate is too coarse, raise sampler.n or kernel.nugget, or on constant fields use "
-    "kernel=matern. To stop before this scale, raise flow.kappa_ir."
+    "If the surrogate is too coarse, raise sampler.n, sampler.window or kernel.nugget; on constant "
+    "fields use kernel=matern. To stop before this scale, raise flow.kappa_ir."
 )
 
 

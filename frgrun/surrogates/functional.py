@@ -153,7 +153,6 @@ class _Collocation(Collocation):
         self, surrogate: FunctionalSurrogate, modes: np.ndarray, design: np.ndarray
     ) -> None:
         self._surrogate, self._modes, self._design = surrogate, modes, design
-        self._blocks = surrogate.prepare(modes)
         equation = surrogate.equation
 
         def rate(row: Any, kappa: Array, weights: Array) -> Array:
@@ -164,6 +163,10 @@ class _Collocation(Collocation):
 
         self._rate, self._smallest = per_field(rate), per_field(smallest_eigenvalue)
         self._slope = per_field(jax.grad(rate, argnums=2))
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return self._surrogate.prepare(self._modes)
 
     def initial(self) -> np.ndarray:
         surrogate = self._surrogate

@@ -23,6 +23,10 @@ THIRD = [
 """A Latin design, for the costly methods."""
 
 
+REFERENCES = ("The reference", "Against the exact")
+"""How the warnings begin that need a reference. They do not count: a run must know by itself."""
+
+
 def run(words):
     with tempfile.TemporaryDirectory() as folder:
         return frgrun.run(*words.split(), "plots=false", directory=folder)
@@ -73,7 +77,7 @@ def outcome(words, check):
     except frgrun.FrgrunError as error:
         return "fails", time.perf_counter() - start, str(error)
     seconds = time.perf_counter() - start
-    if own := [text for text in found.metrics["warnings"] if not text.startswith("The reference")]:
+    if own := [text for text in found.metrics["warnings"] if not text.startswith(REFERENCES)]:
         return "warns", seconds, own[0]
     return ("accurate" if check(words, found) else "silently wrong"), seconds, ""
 

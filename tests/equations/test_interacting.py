@@ -37,6 +37,16 @@ def test_the_ring_on_non_constant_fields(case, allowed):
     assert relative_l2(above_zero(solution, case["fields"]), case["exact"]) < allowed
 
 
+@pytest.mark.parametrize("n_sites", [1, 3])
+def test_a_nearly_free_theory_on_a_tiny_ring(n_sites):
+    solution = solve(
+        f"equation=wetterich_lattice_fields equation.m2=2 equation.lam=0.1 equation.n_sites={n_sites}"
+    )
+    fields = np.vstack([np.zeros(n_sites), 0.9 * solution.fields[:15]])
+    exact = ring.effective_action(solution.problem.equation.bare, fields)
+    assert relative_l2(above_zero(solution, fields[1:]), exact[1:] - exact[0]) < 1e-3
+
+
 def test_the_error_falls_with_the_width_of_the_patch():
     small = "equation=wetterich_lattice_fields equation.n_sites=8 equation.m2=-0.2 sampler.n=600"
     solutions = [solve(f"{small} kernel.rank=120 kernel.width={width}") for width in (1, 2, 3)]
