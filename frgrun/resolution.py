@@ -22,7 +22,7 @@ _FIRST, _GROWTH, _MOST = 80, 1.5, 5000
 _PASSING = 0.35
 _OVERHEAD = 150
 _BUDGET = 3.5e7
-"""The work, about steps times unknowns, after which no finer grid is tried: some tens of seconds."""
+"""The work, about steps times unknowns, after which no finer grid is tried."""
 
 
 class Search:

@@ -16,7 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 SHRUNK = {
     "equation=wetterich_lattice_bmw": "equation.n_sites=4",
-    "equation=wetterich_lattice_fields": "equation.n_sites=4 sampler.n=100 kernel.rank=20 references=[]",
+    "equation=wetterich_lattice_fields": "equation.n_sites=4 sampler.n=100 kernel.rank=20",
     "equation.dim=": "equation.n_sites=3",
 }
 
@@ -62,7 +62,7 @@ def test_a_wheel_runs_from_an_unrelated_folder(tmp_path):
         check=True,
     )
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
-    script = "import frgrun; frgrun.run('kernel=matern', 'equation.m2=1', 'plots=false'); print(frgrun.__file__)"
+    script = "import frgrun; frgrun.run('kernel=matern', 'plots=false'); print(frgrun.__file__)"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     where = subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True

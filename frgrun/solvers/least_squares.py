@@ -59,7 +59,9 @@ class LeastSquares(Lsoda):
 
 
 class _ResidualSteps(OdeSolver):
-    def __init__(self, solver: LeastSquares, ode: Ode, t: float, state: np.ndarray, end: float):
+    def __init__(
+        self, solver: LeastSquares, ode: Ode, t: float, state: np.ndarray, end: float
+    ) -> None:
         super().__init__(ode.rate, t, state, end, vectorized=False)
         self._solver, self._ode, self._collocation = solver, ode, ode.surrogate.collocation
         span = math.log((end + _KNEE) / (t + _KNEE))

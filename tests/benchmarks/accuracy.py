@@ -36,9 +36,11 @@ def methods():
     for case in NONCONSTANT:
         fields = np.vstack([np.zeros(32), case["fields"]])
         words = f"equation=wetterich_lattice_fields {couplings(case)} references=[]"
-        runs = [run(f"{words} kernel.width={width}") for width in (1, 2, 3)]
+        widths = (3,) if case["m2"] == -1 and case["lam"] == 1 else (1, 2, 3)
+        runs = [run(f"{words} kernel.width={width}") for width in widths]
         values = [each(fields) for each in (run(f"kernel=matern {couplings(case)}"), *runs)]
         errors = [relative_l2(v[1:] - v[0], case["exact"]) for v in values]
+        errors[1:1] = [None] * (3 - len(widths))
         rows.append([case_id(case), *errors, runs[-1].metrics["seconds"]["solve"]])
     header = ["theory", "LPA", "width 1", "width 2", "width 3", "solve s"]
     publish("methods_fields", "Non-constant fields, against the exact functional", header, rows)

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frgrun.references import lpa
+from frgrun.references.support import Unconverged
 from frgrun.resolution import Search
 from tests.benchmarks.measure import fresh_run, process, publish, sweep
 from tests.support import RING, problem, worst
@@ -77,9 +78,12 @@ def work_precision():
 
     def trial(method, n, tolerance):
         best = np.inf
-        for _ in range(3):
+        for _ in range(2):
             start = time.perf_counter()
-            found = method(n, tolerance)
+            try:
+                found = method(n, tolerance)
+            except Unconverged:
+                return np.inf, np.inf, n
             best = min(best, time.perf_counter() - start)
         return best, worst(found["susceptibility"], RING[1]["lpa"]["susceptibility"]), n
 

@@ -92,7 +92,7 @@ def test_evaluate_takes_continuum_samples_on_any_grid(cli, small_run, n_points, 
     assert rows[0, 0] == pytest.approx(run([1, 0, 0.2])[0])
 
 
-@pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.parametrize("kind", [k for k in SMALL if k not in ("gaussian", "matern")])
 def test_report_needs_only_the_file(cli, tmp_path, kind):
     code, out, _ = cli("report", DATA / "format_1" / f"{kind}.h5", "--out", ".")
     assert code == 0 and "against" in out

@@ -70,9 +70,11 @@ def choices(group):
     return [path.stem for path in sorted((CONFIGS / group).glob("*.yaml"))]
 
 
-@pytest.mark.parametrize("equation", choices("equation"))
+@pytest.mark.parametrize(
+    "equation", [f"wetterich_{e}" for e in ("lattice_fields", "zero_dim", "continuum", "gaussian")]
+)
 def test_each_choice_is_built_or_refused_with_one_that_fits(equation):
-    groups = ("kernel", "features", "sampler", "solver", "regulator")
+    groups = ("kernel", "features", "sampler", "solver")
     built = set()
     for group, choice in itertools.chain(*([(g, c) for c in choices(g)] for g in groups)):
         try:

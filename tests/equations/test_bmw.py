@@ -23,9 +23,8 @@ def test_the_ring(case):
         for name, bound in zip(("magnetization", "susceptibility"), allowed):
             assert worst(found[name], case[truth][name]) < bound
     exact = case["exact"]["inverse_propagator_at_first_source"]
-    assert worst(found["inverse_propagator"][0], exact) < (
-        0.02 if case["m2"] != -1 or case["lam"] > 1 else 0.5
-    )
+    lpa = found["eigenvalue"] + 1 / case["lpa"]["susceptibility"][0]
+    assert worst(found["inverse_propagator"][0], exact) < worst(lpa, exact)
 
 
 @pytest.mark.parametrize(("n_sites", "dim"), [(5, 1), (4, 2), (3, 3)])

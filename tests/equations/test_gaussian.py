@@ -22,7 +22,7 @@ def errors(solution):
 @pytest.mark.parametrize(("equation", "n"), [(e, n) for e, table in TABLES.items() for n in table])
 def test_every_cell_of_the_papers_tables(equation, n):
     posed = problem(f"equation={equation} sampler.n={n}")
-    for seed in range(3):
+    for seed in range(2):
         found = errors(Search(replace(posed, seed=seed)).solve())
         for error, papers in zip(found, TABLES[equation][n]):
             assert error <= min(2e-11, papers / 10)

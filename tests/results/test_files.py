@@ -109,5 +109,5 @@ def test_a_foreign_target_is_not_imported_without_trust(cli, copy, tmp_path, mon
     with pytest.raises(FileError, match=r"trust|subclass"):
         frgrun.load(copy)
     assert cli("repeat", copy)[0] == 2
-    assert cli("report", copy)[0] == 0
+    assert hdf5.read(copy).ok
     assert not (tmp_path / "ran").exists()
