@@ -31,7 +31,7 @@ if "jax" in sys.modules:
 Array = Any
 """A NumPy array, a JAX array or a tracer."""
 
-_executables: dict[bytes, Callable[..., Any]] = {}
+_executables: dict[str, Callable[..., Any]] = {}
 _seconds = [0.0]
 
 
@@ -48,26 +48,33 @@ def compile_seconds() -> float:
 class Compiled:
     """`jax.jit` for one set of shapes, with executables shared by all runs of the process.
 
-    They are keyed by the lowered program, not by the Python function, so the jobs of a sweep
-    reuse each other's although each builds its own pieces.
+    They are found by the lowered program, not by the Python function, so the jobs of a sweep reuse
+    each other's although each builds its own pieces. A `name`, which must say all that the function
+    depends on, spares the tracing too.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], name: str | None = None) -> None:
+        self._function, self._name = function, name
         self._executable: Callable[..., Any] | None = None
 
     def __call__(self, *args: Any) -> Any:
         if self._executable is None:
             start = time.perf_counter()
-            lowered = jax.jit(self._function, keep_unused=True).lower(*args)
-            text = f"{lowered.in_tree}{lowered.out_tree}{lowered.as_text()}"
-            key = hashlib.sha256(text.encode()).digest()
-            if key not in _executables:
-                # Threaded products would make the numbers depend on the count of cores.
-                _executables[key] = lowered.compile({"xla_cpu_multi_thread_eigen": False})
-            self._executable = _executables[key]
+            name = self._name and f"{self._name} {jax.tree.map(np.shape, args)}"
+            self._executable = _executables.get(name or "") or self._compile(args)
+            if name:
+                _executables[name] = self._executable
             _seconds[0] += time.perf_counter() - start
         return self._executable(*args)
+
+    def _compile(self, args: Any) -> Callable[..., Any]:
+        lowered = jax.jit(self._function, keep_unused=True).lower(*args)
+        text = f"{lowered.in_tree}{lowered.out_tree}{lowered.as_text()}"
+        key = hashlib.sha256(text.encode()).hexdigest()
+        if key not in _executables:
+            # Threaded products would make the numbers depend on the count of cores.
+            _executables[key] = lowered.compile({"xla_cpu_multi_thread_eigen": False})
+        return _executables[key]
 
 
 class Blocks:
@@ -95,6 +102,10 @@ class Blocks:
         return np.concatenate(results)[: self.count]
 
 
-def per_field(function: Callable[..., Any]) -> Compiled:
+def per_field(function: Callable[..., Any], name: str | None = None) -> Compiled:
     """`function(row, *shared)`, batched over the rows of a block."""
-    return Compiled(lambda block, *shared: jax.vmap(lambda row: function(row, *shared))(block))
+
+    def batched(block: Any, *shared: Any) -> Any:
+        return jax.vmap(lambda row: function(row, *shared))(block)
+
+    return Compiled(batched, name)

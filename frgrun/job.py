@@ -84,19 +84,19 @@ class _Job:
         self.estimates: dict[str, float] = {}
         self.warnings: list[str] = []
         self.failure: str | None = None
-        self._compiled_before = autodiff.compile_seconds()
 
     def work(self, problem: Problem, progress: bool, sweeps: int | None) -> None:
         if isinstance(problem.equation, Equation):
             autodiff.start_up()
         self.seconds["startup"] = time.time() - self.started
-        search = Search(problem)
+        search, compiled = Search(problem), autodiff.compile_seconds()
         with (
             self._stage("solve"),
             progress_bar(progress) as bar,
             signals.interruptible(search.begun),
         ):
             self.failure = search.solve(bar).trajectory.failure
+        self.seconds["compile"] = autodiff.compile_seconds() - compiled
         solution = search.latest
         if solution is None or not search.begun():
             return
@@ -140,7 +140,6 @@ class _Job:
     def metrics(self, problem: Problem, origin: Origin) -> dict[str, Any]:
         kind = problem.equation.kind
         against = metrics.against_references(self.datasets, kind)
-        compiled = autodiff.compile_seconds() - self._compiled_before
         found: dict[str, Any] = {"status": "failed" if self.failure else "ok"}
         if self.failure:
             found["message"] = self.failure
@@ -152,7 +151,7 @@ class _Job:
             "lpa_error": metrics.lpa_against_exact(self.datasets, kind),
             "estimate": self.estimates,
             "warnings": self.warnings,
-            "seconds": self.seconds | {"compile": compiled, "total": time.time() - self.started},
+            "seconds": self.seconds | {"total": time.time() - self.started},
             **origin._asdict(),
         }
 

@@ -41,7 +41,7 @@ class Regulator(ABC):
         return jax.jvp(of_scale, (jnp.asarray(kappa, float),), (jnp.ones(()),))
 
     def profile(self, eigenvalues: np.ndarray) -> Profile:
-        """`with_derivative` for flows that run in NumPy."""
+        """`with_derivative` for flows that run in NumPy. A closed form spares them JAX."""
         compiled = Compiled(lambda kappa: jnp.stack(self.with_derivative(kappa, eigenvalues)))
 
         def evaluate(kappa: float) -> tuple[np.ndarray, np.ndarray]:
@@ -74,6 +74,12 @@ class Litim(Regulator):
     @property
     def power(self) -> float:
         return 2.0
+
+    def profile(self, eigenvalues: np.ndarray) -> Profile:
+        return lambda kappa: (
+            np.maximum(kappa**2 - eigenvalues, 0.0),
+            2 * kappa * (eigenvalues < kappa**2),
+        )
 
     def loop(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Loop:
         levels, active = eigenvalues.tolist(), np.append(0.0, np.cumsum(shares)).tolist()
@@ -110,5 +116,6 @@ class Mass(Regulator):
     def power(self) -> float:
         return 2.0
 
-    def loop(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Loop:
-        return lambda kappa: (eigenvalues + kappa**2, 2 * kappa * shares)
+    def profile(self, eigenvalues: np.ndarray) -> Profile:
+        ones = np.ones(len(eigenvalues))
+        return lambda kappa: (kappa**2 * ones, 2 * kappa * ones)

@@ -16,6 +16,7 @@ def test_derivative_and_loop_agree_with_the_formula(regulator):
             2e-6 * kappa
         )
         assert profile(kappa)[1] == pytest.approx(difference, rel=1e-5, abs=1e-12)
+        assert np.allclose(profile(kappa), regulator.with_derivative(kappa, EIGENVALUES))
         loops = [
             loop(EIGENVALUES, shares)(kappa)
             for loop in (regulator.loop, Regulator.loop.__get__(regulator))

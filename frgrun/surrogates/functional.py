@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.autodiff import Array, Blocks, jax, jnp, per_field
+from frgrun.autodiff import Array, Blocks, Compiled, jax, jnp, per_field
 from frgrun.equations import Equation
 from frgrun.surrogates.base import Collocation, Surrogate
 from frgrun.surrogates.conditioning import Conditioning
@@ -99,12 +99,20 @@ class FunctionalSurrogate(Surrogate):
 
     def each(self, modes: np.ndarray, function: Callable[..., Array], *shared: Any) -> np.ndarray:
         """`function(field, *shared)` of each field."""
-        return Blocks(modes, self._block_size).map(per_field(function), *shared)
+        return Blocks(modes, self._block_size).map(self.compiled(function), *shared)
+
+    def compiled(self, function: Callable[..., Any]) -> Compiled:
+        """`per_field` of a function that depends on nothing but this surrogate's pieces."""
+        pieces = (self.equation, self.equation.features, self.equation.regulator, self.kernel)
+        # Only of frgrun's own pieces is it sure that the repr says everything.
+        known = all(type(piece).__module__.startswith("frgrun.") for piece in pieces)
+        name = f"{function.__qualname__} {type(self).__name__} {self.kappa_uv} {pieces}"
+        return per_field(function, name if known else None)
 
     def prepare(self, modes: np.ndarray) -> Blocks:
         """Blocks of what `arguments` needs of each field."""
         blocks = Blocks(modes, self._block_size)
-        blocks.transform(per_field(self._row), self.anchors)
+        blocks.transform(self.compiled(self._row), self.anchors)
         return blocks
 
     def arguments(self, row: Any, weights: Array) -> tuple[Array, Array, Array, Array]:
@@ -131,6 +139,7 @@ class FunctionalSurrogate(Surrogate):
         def derivative(field: Array, anchors: Any, weights: Array) -> Array:
             return self.arguments(self._row(field, anchors), weights)[1 + order]
 
+        derivative.__qualname__ += str(order)
         return self.each(self._modes(fields), derivative, self.anchors, weights)
 
     def _modes(self, fields: np.ndarray) -> np.ndarray:
@@ -161,8 +170,11 @@ class _Collocation(Collocation):
         def smallest_eigenvalue(row: Any, kappa: Array, weights: Array) -> Array:
             return equation.smallest_eigenvalue(kappa, surrogate.arguments(row, weights)[3])
 
-        self._rate, self._smallest = per_field(rate), per_field(smallest_eigenvalue)
-        self._slope = per_field(jax.grad(rate, argnums=2))
+        def slope(row: Any, kappa: Array, weights: Array) -> Array:
+            return jax.grad(rate, argnums=2)(row, kappa, weights)
+
+        self._rate, self._slope = surrogate.compiled(rate), surrogate.compiled(slope)
+        self._smallest = surrogate.compiled(smallest_eigenvalue)
 
     @cached_property
     def _blocks(self) -> Blocks:

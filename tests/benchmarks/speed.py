@@ -87,11 +87,11 @@ def work_precision():
             best = min(best, time.perf_counter() - start)
         return best, worst(found["susceptibility"], RING[1]["lpa"]["susceptibility"]), n
 
-    sizes = {gp: (60, 70, 80, 100, 120, 150), differences: (400, 600, 800, 1000, 1400, 2000, 3200)}
+    sizes = {gp: (60, 80, 100, 120, 150), differences: (300, 400, 600, 800, 1000, 1400, 2000)}
     with threadpool_limits(1):
         trials = [[trial(m, n, t) for n in sizes[m] for t in tolerances] for m in sizes]
     rows = []
-    for target in (1e-2, 1e-3, 1e-4):
+    for target in (1e-2, 1e-3, 3e-4):
         (ours, _, n), (theirs, _, m) = (min(t for t in tried if t[1] <= target) for tried in trials)
         rows.append([target, n // 2, round(1e3 * ours), m, round(1e3 * theirs), ours / theirs])
     header = ["error in chi", "GP nodes", "GP ms", "FD nodes", "FD ms", "GP / FD"]
@@ -117,19 +117,15 @@ def growth():
 
 
 def small_jobs():
-    masses = ",".join(f"{m2:.1f}" for m2 in np.linspace(1, 2.9, 20))
-    jobs = sweep(f"equation=polchinski_gaussian sampler.n=100 equation.m2={masses}")
-    seconds = np.array([[job["seconds"][k] for k in ("compile", "solve", "total")] for job in jobs])
-    rows = [
-        ["first job", *seconds[0].tolist()],
-        ["median of the rest", *np.median(seconds[1:], 0).tolist()],
-    ]
-    publish(
-        "speed_sweep",
-        "Twenty small jobs in one sweep",
-        ["", "compile s", "solve s", "total s"],
-        rows,
-    )
+    rows = []
+    for key, first in (("sampler.n", 100), ("equation.m2", 1)):
+        jobs = sweep(f"equation=polchinski_gaussian {key}=range({first},{first + 20})")
+        names = ("startup", "compile", "solve", "total")
+        seconds = np.array([[job["seconds"][name] for name in names] for job in jobs])
+        rows.append([key, "first", *seconds[0].tolist()])
+        rows.append([key, "median of the rest", *np.median(seconds[1:], axis=0).tolist()])
+    header = ["swept", "job", "start-up s", "compile s", "solve s", "total s"]
+    publish("speed_sweep", "Twenty small jobs in one sweep", header, rows)
 
 
 PARTS = {
