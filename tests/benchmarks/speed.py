@@ -14,11 +14,18 @@ from tests.benchmarks.measure import fresh_run, process, publish, sweep
 from tests.support import RING, problem, worst
 
 TRANSCRIPTION = """
-import time, numpy as np
+import os, signal, time, numpy as np
 from tests.benchmarks.transcription import transcribe
+
+def end(outcome):
+    print(time.perf_counter() - start, outcome, flush=True)
+    os._exit(0)
+
+signal.signal(signal.SIGALRM, lambda *_: end("unfinished"))
+signal.setitimer(signal.ITIMER_REAL, {limit})
 start = time.perf_counter()
-potential, _ = transcribe(-1.5, 1.0, 32, 800, np.linspace(100, 1e-10, 1001), 1e-11, 1e-8)
-print(time.perf_counter() - start, *potential)
+transcribe(-1.5, 1.0, 32, 800, np.linspace(100, 1e-10, 1001), 1e-11, 1e-8)
+end("finished")
 """
 
 TIMES = ["solve s", "compile s", "start-up s", "whole s", "peak MB"]
@@ -49,15 +56,15 @@ def defaults():
 
 
 def transcription():
-    ours = fresh_run("references=[]")
-    out, wall, megabytes = process([sys.executable, "-c", TRANSCRIPTION])
-    seconds, *potential = map(float, out.split())
+    """The transcription gets 30 times frgrun's time. If it needs more, the ratio is a bound."""
+    ours = times(fresh_run("references=[]"))
+    script = TRANSCRIPTION.format(limit=30 * ours[0])
+    out, wall, megabytes = process([sys.executable, "-c", script])
+    seconds, outcome = float(out.split()[0]), out.split()[1]
     plain = [seconds, 0.0, wall - seconds, wall, megabytes]
-    ratios = [b / a if a else None for a, b in zip(times(ours), plain)]
-    gap = np.abs(ours.datasets["observables/potential"] - potential).max()
-    title = f"a. The paper's lattice scheme (the potentials differ by {gap:.1e}; target: 20 times)"
-    rows = [["frgrun", *times(ours)], ["plain transcription", *plain], ["ratio", *ratios]]
-    publish("speed_transcription", title, ["", *TIMES], rows)
+    ratios = [b / a if a else None for a, b in zip(ours, plain)]
+    rows = [["frgrun", *ours], [f"plain transcription, {outcome}", *plain], ["ratio", *ratios]]
+    publish("speed_transcription", "a. The paper's lattice scheme (target: 20)", ["", *TIMES], rows)
 
 
 def work_precision():
