@@ -20,7 +20,7 @@ def run(words):
         return frgrun.run(*words.split(), "plots=false", directory=folder)
 
 
-def methods():
+def constant_fields():
     rows = []
     for case in RING:
         for name, words in METHODS.items():
@@ -32,6 +32,8 @@ def methods():
     header = ["theory", "method", "m", "chi", "solve s", "peak MB"]
     publish("methods_ring", "32 sites, against the transfer matrix", header, rows)
 
+
+def non_constant_fields():
     rows = []
     for case in NONCONSTANT:
         fields = np.vstack([np.zeros(32), case["fields"]])
@@ -45,8 +47,10 @@ def methods():
     header = ["theory", "LPA", "width 1", "width 2", "width 3", "solve s"]
     publish("methods_fields", "Non-constant fields, against the exact functional", header, rows)
 
+
+def square_lattice():
     rows, square = [], "equation.dim=2 equation.n_sites=16 equation.m2=-0.4"
-    sampled = run(f"kernel=matern {square} references=[monte_carlo] monte_carlo_sweeps=1500")
+    sampled = run(f"kernel=matern {square} references=[monte_carlo] monte_carlo_sweeps=600")
     truth = {k: sampled[f"reference/monte_carlo/{k}"] for k in OBSERVABLES}
     for name, each in (("LPA", sampled), ("BMW", run(f"{METHODS['BMW']} {square} references=[]"))):
         errors = [worst(each[f"observables/{k}"], truth[k]) for k in OBSERVABLES]
@@ -58,6 +62,12 @@ def methods():
         ["Monte Carlo's largest error bar", *bars, sampled.metrics["seconds"]["references"]]
     )
     publish("methods_square", f"{square}, against Monte Carlo", ["method", "m", "chi", "s"], rows)
+
+
+def methods():
+    constant_fields()
+    non_constant_fields()
+    square_lattice()
 
 
 def convergence():
@@ -145,6 +155,4 @@ def estimates():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", frgrun.AccuracyWarning)
-    {"methods": methods, "convergence": convergence, "zero-dim": zero_dim, "estimates": estimates}[
-        sys.argv[1]
-    ]()
+    globals()[sys.argv[1].replace("-", "_")]()
