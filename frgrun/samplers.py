@@ -142,7 +142,8 @@ class RandomLattice(Sampler):
     def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
         lattice, deep = equation.features, cast(Theory, equation).bare.deep
         largest = (1.2 if deep else 0.55) if self.amplitude is None else self.amplitude
-        lengths = np.exp(rng.uniform(*np.log([1.0, 5.0] if deep else [0.6, 4.0]), (n, 1)))
+        shortest, longest = np.log([1.0, 5.0] if deep else [0.6, 4.0])
+        lengths = np.exp(rng.uniform(shortest, longest, (n, 1)))
         spectrum = (lattice.eigenvalues > 0) / (1 + lengths**2 * lattice.eigenvalues)
         spectrum /= np.sqrt(np.mean(spectrum**2, axis=1, keepdims=True)).clip(min=1e-300)
         noise = lattice.from_modes(spectrum * rng.standard_normal(spectrum.shape))

@@ -59,6 +59,9 @@ class LeastSquares(Lsoda):
 
 
 class _ResidualSteps(OdeSolver):
+    t: float
+    y: np.ndarray
+
     def __init__(
         self, solver: LeastSquares, ode: Ode, t: float, state: np.ndarray, end: float
     ) -> None:

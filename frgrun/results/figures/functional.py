@@ -69,6 +69,7 @@ def lattice_fields(figure: Figure, datasets: Datasets) -> None:
     names = ("kink-antikink pair", "random field", "random field")
     for profile, name, dashes in zip(datasets["test/profiles"][1:], names, _DASHES):
         fields.plot(profile, dashes, marker=".", label=name)
+    fields.margins(y=0.35)
     label(fields, "Held-out fields", "site $i$", r"$\phi_i$")
 
     found = {"gp": metrics.above_zero_field(datasets, "")}
@@ -106,6 +107,7 @@ def _profiles(axes: Axes, datasets: Datasets, ensemble: str) -> None:
     for k, (profile, dashes) in enumerate(zip(datasets[f"{ensemble}/profiles"], _DASHES)):
         closed = np.append(profile, profile[0])
         axes.plot(np.linspace(0, 1, len(closed)), closed, dashes, label=f"field {k + 1}")
+    axes.margins(y=0.35)  # Room for the legend.
     label(axes, f"{ensemble.capitalize()} fields", "position $x$", "field")
 
 
