@@ -7,7 +7,7 @@ from frgrun.references import closed_form
 from frgrun.resolution import Search
 from frgrun.results.metrics import errors_by_scale
 from tests.benchmarks.paper import TABLES
-from tests.support import problem, solve
+from tests.support import EXAMPLES, problem, solve
 
 
 def errors(solution):
@@ -63,6 +63,9 @@ def test_other_choices_are_as_exact(equation, choice):
 
 @pytest.mark.parametrize("kernel", ["rbf", "matern"])
 def test_general_kernels_on_few_modes(kernel):
-    words = f"equation=polchinski_gaussian features=fourier features.p_max=1 kernel={kernel}"
-    solution = solve(f"{words} sampler=iid_gaussian sampler.n=300 kernel.length=30 flow.kappa_ir=7")
-    assert max(errors(solution)) < 1e-2
+    words = f"equation=kolmogorov features.p_max=1 kernel={kernel} kernel.length=10 sampler.n=300"
+    posed = problem(f"{words} solver.rtol=1e-6 solver.atol=1e-6", [EXAMPLES])
+    solution = Search(posed).solve()
+    fields = 0.8 * solution.fields[:50]
+    exact = closed_form.values(posed.equation, posed.flow.scales, fields)
+    assert errors_by_scale(solution.surrogate.values(fields, solution.weights), exact).max() < 1e-2
