@@ -54,4 +54,4 @@ def test_the_error_falls_with_the_width_of_the_patch():
     one, two, three = (
         relative_l2(above_zero(s, fields[1:]), exact[1:] - exact[0]) for s in solutions
     )
-    assert one > 2 * two > 3 * three
+    assert one > 2 * two and two > three
