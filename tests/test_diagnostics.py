@@ -15,7 +15,6 @@ def metrics(tmp_path, words):
 @pytest.mark.parametrize(
     ("words", "reference", "true", "estimated"),
     [
-        ("equation=wetterich_gaussian sampler.n=30", "exact", "test", "values"),
         ("equation=wetterich_gaussian kernel.nugget=1e-2 sampler.n=100", "exact", "test", "values"),
         (
             "equation.m2=-1 sampler.n=200 flow.n_scales=11",
@@ -38,6 +37,7 @@ def test_a_poor_run_warns_with_an_estimate_near_its_error(
 @pytest.mark.parametrize(
     ("words", "warning"),
     [
+        ("equation=polchinski_gaussian sampler.n=30", "flow equation's residual"),
         (f"{SMALL['matern']} sampler.window=3", "edge of the field window"),
         (f"{SMALL['matern']} flow.kappa_uv=3", "Raise flow.kappa_uv"),
         (f"{SMALL['matern']} equation.potential=phi^2", "equation.m2 has no effect"),

@@ -184,7 +184,8 @@ class _Loop:
         if t == self._origin and smallest <= 0:
             return _Stopped(
                 f"it starts beyond a pole: {pole}, and must be positive. Raise flow.kappa_uv "
-                "until the regulator outweighs the bare action's negative curvature."
+                "until the regulator outweighs the bare action's negative curvature. If it does, "
+                "too few fields determine the surrogate: raise sampler.n."
             )
         if smallest < 0.05 * min(1.0, self._ode.kappa(t) ** 2) or smallest <= 0:
             return _Stopped(f"it has hit a pole, where {pole} ({symptom}). {_RESOLVE}")
