@@ -1,10 +1,11 @@
-"""JAX as frgrun uses it: float64, compiled once per process, mapped over fields in blocks."""
+"""JAX as frgrun uses it: float64, compiled under JAX's own cache, mapped over fields in blocks."""
 
-import hashlib
 import os
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -31,7 +32,6 @@ if "jax" in sys.modules:
 Array = Any
 """A NumPy array, a JAX array or a tracer."""
 
-_executables: dict[str, Callable[..., Any]] = {}
 _seconds = [0.0]
 
 
@@ -41,40 +41,103 @@ def start_up() -> None:
 
 
 def compile_seconds() -> float:
-    """The time that this process has spent tracing and compiling."""
+    """The time that this process has spent in first calls, which trace and compile."""
     return _seconds[0]
 
 
-class Compiled:
-    """`jax.jit` for one set of shapes, with executables shared by all runs of the process.
+class _Itself:
+    """A piece from outside frgrun. Its formulas may read anything, so it equals only itself."""
 
-    They are found by the lowered program, not by the Python function, so the jobs of a sweep reuse
-    each other's although each builds its own pieces. A `name`, which must say all that the function
-    depends on, spares the tracing too.
+    def __init__(self, piece: Any) -> None:
+        self.piece = piece
+
+    def __hash__(self) -> int:
+        return id(self.piece)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Itself) and other.piece is self.piece
+
+    def filled(self, numbers: Any) -> Any:
+        return self.piece
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """One of frgrun's own pieces, or a dict, without the numbers that are passed as arguments.
+
+    The formulas are traced on a piece that is made from this alone, so equal outlines cannot give
+    different programs.
     """
 
-    def __init__(self, function: Callable[..., Any], name: str | None = None) -> None:
-        self._function, self._name = function, name
-        self._executable: Callable[..., Any] | None = None
+    cls: type
+    constants: tuple[tuple[str, Any], ...]
+
+    def filled(self, numbers: dict[str, Any]) -> Any:
+        entries = numbers | {
+            name: part.filled(numbers[name]) if isinstance(part, _Outline | _Itself) else part
+            for name, part in self.constants
+        }
+        if self.cls is dict:
+            return entries
+        piece: Any = object.__new__(self.cls)
+        vars(piece).update(entries)
+        return piece
+
+
+def _split(piece: Any) -> tuple[Any, Any]:
+    """A static argument for `jax.jit`, and the numbers that go with it.
+
+    A piece is its dataclass fields, or else the attributes that its class lists in `parts`. Those
+    that it lists in `traced` are the numbers.
+    """
+    cls = type(piece)
+    if piece is None or cls in (bool, int, float, str):
+        return piece, None
+    if cls is dict:
+        entries = piece
+    elif cls.__module__.startswith("frgrun."):
+        names = [field.name for field in fields(cls)] if is_dataclass(cls) else piece.parts
+        entries = {name: getattr(piece, name) for name in names}
+    else:
+        return _Itself(piece), None
+    constants, numbers = {}, {}
+    for name, value in entries.items():
+        if name in getattr(cls, "traced", ()):
+            numbers[name] = np.float64(value)
+        else:
+            constants[name], numbers[name] = _split(value)
+    return _Outline(cls, tuple(constants.items())), numbers
+
+
+@cache
+def _jitted(function: Callable[..., Any], batched: bool) -> Callable[..., Any]:
+    def call(outline: _Outline | _Itself, numbers: Any, first: Any, *shared: Any) -> Any:
+        piece = outline.filled(numbers)
+        if batched:
+            return jax.vmap(lambda row: function(piece, row, *shared))(first)
+        return function(piece, first, *shared)
+
+    # Threaded products would make the numbers depend on the count of cores.
+    return jax.jit(call, static_argnums=0, compiler_options={"xla_cpu_multi_thread_eigen": False})
+
+
+class Compiled:
+    """`function(piece, *args)` under `jax.jit`; if `batched`, over the rows of the first of `args`.
+
+    `function` must be no closure, but take all that it needs as arguments. Then JAX's cache lets
+    the jobs of a sweep share a program exactly where their pieces agree.
+    """
+
+    def __init__(self, function: Callable[..., Any], piece: Any, batched: bool = False) -> None:
+        self._jitted, self._piece, self._fresh = _jitted(function, batched), _split(piece), True
 
     def __call__(self, *args: Any) -> Any:
-        if self._executable is None:
-            start = time.perf_counter()
-            name = self._name and f"{self._name} {jax.tree.map(np.shape, args)}"
-            self._executable = _executables.get(name or "") or self._compile(args)
-            if name:
-                _executables[name] = self._executable
+        start = time.perf_counter()
+        result = self._jitted(*self._piece, *args)
+        if self._fresh:
+            self._fresh = False
             _seconds[0] += time.perf_counter() - start
-        return self._executable(*args)
-
-    def _compile(self, args: Any) -> Callable[..., Any]:
-        lowered = jax.jit(self._function, keep_unused=True).lower(*args)
-        text = f"{lowered.in_tree}{lowered.out_tree}{lowered.as_text()}"
-        key = hashlib.sha256(text.encode()).hexdigest()
-        if key not in _executables:
-            # Threaded products would make the numbers depend on the count of cores.
-            _executables[key] = lowered.compile({"xla_cpu_multi_thread_eigen": False})
-        return _executables[key]
+        return result
 
 
 class Blocks:
@@ -102,10 +165,6 @@ class Blocks:
         return np.concatenate(results)[: self.count]
 
 
-def per_field(function: Callable[..., Any], name: str | None = None) -> Compiled:
-    """`function(row, *shared)`, batched over the rows of a block."""
-
-    def batched(block: Any, *shared: Any) -> Any:
-        return jax.vmap(lambda row: function(row, *shared))(block)
-
-    return Compiled(batched, name)
+def per_field(function: Callable[..., Any], piece: Any) -> Compiled:
+    """`function(piece, row, *shared)`, batched over the rows of a block."""
+    return Compiled(function, piece, batched=True)

@@ -42,10 +42,10 @@ class Regulator(ABC):
 
     def profile(self, eigenvalues: np.ndarray) -> Profile:
         """`with_derivative` for flows that run in NumPy. A closed form spares them JAX."""
-        compiled = Compiled(lambda kappa: jnp.stack(self.with_derivative(kappa, eigenvalues)))
+        compiled = Compiled(_stacked, self)
 
         def evaluate(kappa: float) -> tuple[np.ndarray, np.ndarray]:
-            r, r_dot = np.asarray(compiled(np.float64(kappa)))
+            r, r_dot = np.asarray(compiled(np.float64(kappa), eigenvalues))
             return r, r_dot
 
         return evaluate
@@ -59,6 +59,10 @@ class Regulator(ABC):
             return eigenvalues + r, shares * r_dot
 
         return terms
+
+
+def _stacked(regulator: Regulator, kappa: Array, eigenvalues: Array) -> Array:
+    return jnp.stack(regulator.with_derivative(kappa, eigenvalues))
 
 
 @dataclass(frozen=True)

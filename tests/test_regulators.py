@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from frgrun.autodiff import Compiled, compile_seconds, jnp
 from frgrun.regulators import Exponential, Litim, Mass, Regulator
 
 EIGENVALUES = np.array([0.0, 0.04, 1.0, 4.0, 1.6e4])
@@ -34,15 +33,3 @@ def test_exponential_regulator_and_its_limits(alpha):
     for kappa in (1e-10, 0.0):
         r, r_dot = profile(kappa)
         assert np.all(r[1:] < 1e-100) and np.all(np.isfinite(r_dot))
-
-
-def test_shared_executables_are_told_apart_by_their_constants():
-    def scaled(constants):
-        return Compiled(lambda x: jnp.sum(x * constants))(np.ones(5000))
-
-    constants = np.ones(5000)
-    assert scaled(constants) == 5000
-    constants = constants.copy()
-    constants[2500] += 2**-30
-    assert scaled(constants) == 5000 + 2**-30
-    assert compile_seconds() > 0

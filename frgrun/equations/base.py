@@ -53,6 +53,8 @@ class Equation(FlowEquation, ABC):
 
     separable: ClassVar[bool] = False
     """The functional is a sum over modes, so `hessian` may come as its diagonal alone."""
+    traced: ClassVar[tuple[str, ...]] = ()
+    """In frgrun's own equations: the keys that compiled formulas take as arguments."""
 
     @abstractmethod
     def rate(

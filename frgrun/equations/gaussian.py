@@ -19,6 +19,7 @@ class PolchinskiGaussian(Equation):
     m2: Positive = 1.0
 
     separable: ClassVar[bool] = True
+    traced: ClassVar[tuple[str, ...]] = ("m2",)
 
     def rate(
         self, kappa: Array, field: Array, value: Array, gradient: Array, hessian: Array
@@ -44,6 +45,7 @@ class WetterichGaussian(Wetterich):
     gamma: Positive = 1e-3
 
     separable: ClassVar[bool] = True
+    traced: ClassVar[tuple[str, ...]] = ("m2", "gamma")
 
     def initial(self, kappa: Array, field: Array) -> Array:
         r, _ = self.regulator.with_derivative(kappa, self.features.eigenvalues)

@@ -76,7 +76,7 @@ class Kernel(Prior, ABC):
         anchors = {"unit": np.array(self.unit(points)), "even": np.array(float(even))}
         # A fixed number of candidates bounds the cost, and keeps one compiled shape.
         candidates = points[np.linspace(0, len(points) - 1, _CANDIDATES).round().astype(int)]
-        pairs = Compiled(jax.vmap(self.covariance, in_axes=(0, 0, None)))
+        pairs = Compiled(_pairs, self)
         remaining = np.array(pairs(candidates, candidates, anchors))
         if not (np.all(np.isfinite(remaining)) and remaining.max() > 0):
             raise ConfigError("kernel: k(x, x) must be finite and positive; check its parameters.")
@@ -112,8 +112,8 @@ class _CentredBasis:
 
     def __init__(self, kernel: Kernel, anchors: Anchors) -> None:
         self._anchors = anchors
-        self._orders = [per_field(partial(_derivative, kernel, order)) for order in range(4)]
-        self._unexplained = per_field(kernel.unexplained)
+        self._orders = [per_field(derivative, kernel) for derivative in _DERIVATIVES]
+        self._unexplained = per_field(type(kernel).unexplained, kernel)
 
     def design(self, phi: np.ndarray, order: int) -> np.ndarray:
         return Blocks(phi, 512).map(self._orders[order], self._anchors)
@@ -122,7 +122,11 @@ class _CentredBasis:
         return Blocks(phi[:, None], 512).map(self._unexplained, self._anchors)
 
 
-def _derivative(kernel: Kernel, order: int, phi: Array, anchors: Anchors) -> Array:
+def _pairs(kernel: Kernel, xs: Array, ys: Array, anchors: Anchors) -> Array:
+    return jax.vmap(kernel.covariance, in_axes=(0, 0, None))(xs, ys, anchors)
+
+
+def _derivative(order: int, kernel: Kernel, phi: Array, anchors: Anchors) -> Array:
     def sections(value: Array) -> Array:
         return kernel.sections(value[None], anchors)
 
@@ -130,3 +134,6 @@ def _derivative(kernel: Kernel, order: int, phi: Array, anchors: Anchors) -> Arr
     for _ in range(order):
         function = jax.jacfwd(function)
     return function(phi) @ anchors["whitening"]
+
+
+_DERIVATIVES = [partial(_derivative, order) for order in range(4)]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.autodiff import Array, Blocks, Compiled, jax, jnp, per_field
+from frgrun.autodiff import Array, Blocks, jax, jnp, per_field
 from frgrun.equations import Equation
 from frgrun.surrogates.base import Collocation, Surrogate
 from frgrun.surrogates.conditioning import Conditioning
@@ -21,6 +21,8 @@ class FunctionalSurrogate(Surrogate):
 
     equation: Equation
 
+    parts = ("equation", "kernel", "kappa_uv")
+    """All that the compiled methods see of `self`. Arrays reach them as arguments."""
     patience = 30
     default_nugget: ClassVar[float]
     diagonal = False
@@ -60,13 +62,19 @@ class FunctionalSurrogate(Surrogate):
     def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         modes = self._modes(fields)
         design = self._own_design if fields is self.fields else self.design(modes)
-        return weights @ design.T + self.each(modes, self.mean)
+        return weights @ design.T + self.each(modes, FunctionalSurrogate.mean)
 
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self.equation.features.pull_back(self._derivative(fields, weights, 1))
+        by_mode = self.each(
+            self._modes(fields), FunctionalSurrogate._gradient, self.anchors, weights
+        )
+        return self.equation.features.pull_back(by_mode)
 
     def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        hessian, pull_back = self._derivative(fields, weights, 2), self.equation.features.pull_back
+        hessian = self.each(
+            self._modes(fields), FunctionalSurrogate._hessian, self.anchors, weights
+        )
+        pull_back = self.equation.features.pull_back
         if hessian.ndim == 2:
             hessian = hessian[:, :, None] * np.eye(hessian.shape[1])
         return pull_back(pull_back(hessian).mT)
@@ -98,21 +106,13 @@ class FunctionalSurrogate(Surrogate):
         return jnp.zeros(())
 
     def each(self, modes: np.ndarray, function: Callable[..., Array], *shared: Any) -> np.ndarray:
-        """`function(field, *shared)` of each field."""
-        return Blocks(modes, self._block_size).map(self.compiled(function), *shared)
-
-    def compiled(self, function: Callable[..., Any]) -> Compiled:
-        """`per_field` of a function that depends on nothing but this surrogate's pieces."""
-        pieces = (self.equation, self.equation.features, self.equation.regulator, self.kernel)
-        # Only of frgrun's own pieces is it sure that the repr says everything.
-        known = all(type(piece).__module__.startswith("frgrun.") for piece in pieces)
-        name = f"{function.__qualname__} {type(self).__name__} {self.kappa_uv} {pieces}"
-        return per_field(function, name if known else None)
+        """`function(self, field, *shared)` of each field."""
+        return Blocks(modes, self._block_size).map(per_field(function, self), *shared)
 
     def prepare(self, modes: np.ndarray) -> Blocks:
         """Blocks of what `arguments` needs of each field."""
         blocks = Blocks(modes, self._block_size)
-        blocks.transform(self.compiled(self._row), self.anchors)
+        blocks.transform(per_field(FunctionalSurrogate._row, self), self.anchors)
         return blocks
 
     def arguments(self, row: Any, weights: Array) -> tuple[Array, Array, Array, Array]:
@@ -135,12 +135,11 @@ class FunctionalSurrogate(Surrogate):
             mean = (*jax.value_and_grad(self.mean)(field), hessian)
         return field, self._maps(field, anchors), mean
 
-    def _derivative(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
-        def derivative(field: Array, anchors: Any, weights: Array) -> Array:
-            return self.arguments(self._row(field, anchors), weights)[1 + order]
+    def _gradient(self, field: Array, anchors: Any, weights: Array) -> Array:
+        return self.arguments(self._row(field, anchors), weights)[2]
 
-        derivative.__qualname__ += str(order)
-        return self.each(self._modes(fields), derivative, self.anchors, weights)
+    def _hessian(self, field: Array, anchors: Any, weights: Array) -> Array:
+        return self.arguments(self._row(field, anchors), weights)[3]
 
     def _modes(self, fields: np.ndarray) -> np.ndarray:
         return self.equation.features.to_modes(fields)
@@ -157,36 +156,38 @@ class FunctionalSurrogate(Surrogate):
         return int(np.clip(2**16 // n_modes**2, 4, 32))
 
 
+def _initial_remainder(surrogate: FunctionalSurrogate, field: Array) -> Array:
+    return surrogate.equation.initial(surrogate.kappa_uv, field) - surrogate.mean(field)
+
+
+def _rate(surrogate: FunctionalSurrogate, row: Any, kappa: Array, weights: Array) -> Array:
+    return surrogate.equation.rate(kappa, *surrogate.arguments(row, weights))
+
+
+def _slope(surrogate: FunctionalSurrogate, row: Any, kappa: Array, weights: Array) -> Array:
+    return jax.grad(_rate, argnums=3)(surrogate, row, kappa, weights)
+
+
+def _smallest_eigenvalue(
+    surrogate: FunctionalSurrogate, row: Any, kappa: Array, weights: Array
+) -> Array:
+    return surrogate.equation.smallest_eigenvalue(kappa, surrogate.arguments(row, weights)[3])
+
+
 class _Collocation(Collocation):
     def __init__(
         self, surrogate: FunctionalSurrogate, modes: np.ndarray, design: np.ndarray
     ) -> None:
         self._surrogate, self._modes, self._design = surrogate, modes, design
-        equation = surrogate.equation
-
-        def rate(row: Any, kappa: Array, weights: Array) -> Array:
-            return equation.rate(kappa, *surrogate.arguments(row, weights))
-
-        def smallest_eigenvalue(row: Any, kappa: Array, weights: Array) -> Array:
-            return equation.smallest_eigenvalue(kappa, surrogate.arguments(row, weights)[3])
-
-        def slope(row: Any, kappa: Array, weights: Array) -> Array:
-            return jax.grad(rate, argnums=2)(row, kappa, weights)
-
-        self._rate, self._slope = surrogate.compiled(rate), surrogate.compiled(slope)
-        self._smallest = surrogate.compiled(smallest_eigenvalue)
+        self._rate, self._slope = per_field(_rate, surrogate), per_field(_slope, surrogate)
+        self._smallest = per_field(_smallest_eigenvalue, surrogate)
 
     @cached_property
     def _blocks(self) -> Blocks:
         return self._surrogate.prepare(self._modes)
 
     def initial(self) -> np.ndarray:
-        surrogate = self._surrogate
-
-        def remainder(field: Array) -> Array:
-            return surrogate.equation.initial(surrogate.kappa_uv, field) - surrogate.mean(field)
-
-        return surrogate.each(self._modes, remainder)
+        return self._surrogate.each(self._modes, _initial_remainder)
 
     def remainder(self, state: np.ndarray) -> np.ndarray:
         return self._design @ self._surrogate.weights(state)

@@ -53,24 +53,26 @@ class LocalSurrogate(FunctionalSurrogate):
         return self.kernel.anchor(patches, self.equation.even)
 
     def design(self, modes: np.ndarray) -> np.ndarray:
-        def summed(field: Array, anchors: Anchors) -> Array:
-            return self._over_patches(self.kernel.sections, field, anchors).sum(axis=0)
-
-        return self.each(modes, summed, self.anchors) @ self.anchors["whitening"]
+        return self.each(modes, LocalSurrogate._summed, self.anchors) @ self.anchors["whitening"]
 
     def _unexplained(self, modes: np.ndarray) -> np.ndarray:
-        def bound(field: Array, anchors: Anchors) -> Array:
-            def std(patch: Array, anchors: Anchors) -> Array:
-                return jnp.sqrt(self.kernel.unexplained(patch, anchors))
+        return self.each(modes, LocalSurrogate._left_out, self.anchors)
 
-            return self._over_patches(std, field, anchors).sum() ** 2
+    def _summed(self, field: Array, anchors: Anchors) -> Array:
+        return self._over_patches(self.kernel.sections, field, anchors).sum(axis=0)
 
-        return self.each(modes, bound, self.anchors)
+    def _left_out(self, field: Array, anchors: Anchors) -> Array:
+        """A bound, from adding the patches' standard deviations."""
+
+        def std(patch: Array, anchors: Anchors) -> Array:
+            return jnp.sqrt(self.kernel.unexplained(patch, anchors))
+
+        return self._over_patches(std, field, anchors).sum() ** 2
 
     def _maps(self, field: Array, anchors: Anchors) -> Any:
         """By weight: the value, the gradient by point, and the Hessian by offset and point."""
         width, slope = _width(self.kernel), jax.jacfwd(self.kernel.sections)
-        value = self._over_patches(self.kernel.sections, field, anchors).sum(axis=0)
+        value = self._summed(field, anchors)
         first = self._over_patches(slope, field, anchors)
         second = self._over_patches(jax.jacfwd(slope), field, anchors)
         gradient = sum(jnp.roll(first[..., a], a, axis=0) for a in range(width))

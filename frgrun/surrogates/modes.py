@@ -79,10 +79,19 @@ class WholeFieldSurrogate(FunctionalSurrogate):
         return self.kernel.anchor(self._modes(self.fields), self.equation.even)
 
     def design(self, modes: np.ndarray) -> np.ndarray:
-        return self.each(modes, self.kernel.sections, self.anchors) @ self.anchors["whitening"]
+        return (
+            self.each(modes, WholeFieldSurrogate._sections, self.anchors)
+            @ self.anchors["whitening"]
+        )
 
     def _unexplained(self, modes: np.ndarray) -> np.ndarray:
-        return self.each(modes, self.kernel.unexplained, self.anchors)
+        return self.each(modes, WholeFieldSurrogate._left_out, self.anchors)
+
+    def _sections(self, field: Array, anchors: Anchors) -> Array:
+        return self.kernel.sections(field, anchors)
+
+    def _left_out(self, field: Array, anchors: Anchors) -> Array:
+        return self.kernel.unexplained(field, anchors)
 
     def _maps(self, field: Array, anchors: Anchors) -> Any:
         def features(x: Array) -> Array:
