@@ -13,6 +13,7 @@ defaults:
 
 flow:
   kappa_uv: 10.0
+  kappa_nominal: null # where the stored scales are spaced from, if not from kappa_uv
   kappa_ir: 1.0e-10
   n_scales: 101
   spacing: linear # or asinh: logarithmic at large kappa, linear at small
@@ -28,6 +29,10 @@ tolerance:
   gamma2: null
   gamma4: null
   gamma6: null
+  truncation: null
+
+# Estimate the error of LPA or BMW itself: true, false, or auto for when no exact reference shows it.
+estimate_truncation: auto
 
 # A list out of exact, lpa, transfer_matrix and monte_carlo. With null: the exact one, and LPA.
 references: null

@@ -5,14 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from frgrun import advice, start
+from frgrun.budget import Budget
 from frgrun.engine import Solution
 from frgrun.equations.base import PotentialEquation, Theory
-from frgrun.kernels import Matern
 from frgrun.problem import Problem
-from frgrun.results.metrics import Datasets, against_references
-
-_EDGE_DROP = 6.0
-"""A window is too small if a site's weight at its edge is above exp(-this) of the peak."""
 
 
 @dataclass
@@ -22,31 +19,32 @@ class Diagnosis:
     warnings: list[str] = field(default_factory=list)
 
 
-def diagnose(
-    solution: Solution, held_out: np.ndarray, changes: dict[str, float] | None
-) -> Diagnosis:
-    """`changes` are those of the observables at another resolution, if that could be solved."""
+def diagnose(solution: Solution, held_out: np.ndarray, budget: Budget | None) -> Diagnosis:
+    """The `budget` is that of the observables, if the run has any."""
     datasets = _along_flow(solution, held_out)
     estimates = {
         "residual": float(datasets["residual"].max()),
         "values": float(datasets["value_error"][-1]) + 10 * solution.problem.solver.rtol,
         "smallest_eigenvalue": float(datasets["smallest_eigenvalue"].min()),
-        **(changes or {}),
+        **(budget.total() if budget else {}),
     }
     warnings = [
-        *_inaccurate(solution, estimates, changes),
-        *_window(solution),
-        *_set_up(solution),
+        *_unreliable(solution, estimates),
+        *(_over_budget(solution.problem, budget) if budget else _low_start(solution.problem)),
+        *_backwards(solution.problem),
+        *solution.problem.equation.doubts(),
     ]
     return Diagnosis(datasets, estimates, warnings)
 
 
-def against_exact(problem: Problem, datasets: Datasets) -> list[str]:
+def against_exact(problem: Problem, errors: dict[str, float]) -> list[str]:
     """Where no truncation stands between the flow and an exact reference, hold the run to it."""
-    kind = problem.equation.kind
-    found = against_references(datasets, kind)
-    errors = found.get("exact") or found.get("transfer_matrix") or {}
-    if kind in ("lattice", "bmw"):
+    equation = problem.equation
+    if (
+        isinstance(equation, PotentialEquation)
+        and equation.approximation
+        and not equation.exact_here
+    ):
         return []
     names = {name: "values" if name == "test" else name for name in errors}
     return [
@@ -62,7 +60,7 @@ def _along_flow(solution: Solution, held_out: np.ndarray) -> dict[str, np.ndarra
 
     Added up along kappa, from the misfit at the start, it estimates the error of the values there.
     """
-    surrogate, scales = solution.surrogate, solution.problem.flow.probes
+    surrogate, scales = solution.surrogate, solution.problem.probes
     per_site = isinstance(surrogate.equation, PotentialEquation)
     states = solution.states_at(scales if per_site else scales[::3])
     own, probe = surrogate.collocation, surrogate.collocate(held_out)
@@ -77,8 +75,11 @@ def _along_flow(solution: Solution, held_out: np.ndarray) -> dict[str, np.ndarra
             smallest.append(probe.smallest_eigenvalues(kappa, state).min())
         smallest[-1] = min(smallest[-1], own.smallest_eigenvalues(kappa, state).min())
         scales, first = np.array(list(states)), next(iter(states.values()))
+        # In kappa^power the rate is finite at 0, even where it diverges in kappa.
+        power = min(surrogate.equation.power, 1.0)
+        pace = np.maximum(scales[:, None], 1e-30) ** (1 - power) / power
         errors = (probe.remainder(first) - probe.initial())[::step] + cumulative_trapezoid(
-            residuals, scales, axis=0, initial=0
+            residuals * pace, scales**power, axis=0, initial=0
         )
         values = surrogate.values(held_out, surrogate.weights(np.array([*states.values()]).T).T)
         if per_site:
@@ -95,24 +96,13 @@ def _along_flow(solution: Solution, held_out: np.ndarray) -> dict[str, np.ndarra
         }
 
 
-def _inaccurate(
-    solution: Solution, estimates: dict[str, float], changes: dict[str, float] | None
-) -> list[str]:
-    remedy = "Raise sampler.n, tighten solver.rtol, or try another kernel or its parameters."
-    if solution.observables:
-        remedy = "Use kernel=matern, which refines its grid."
-        if isinstance(solution.problem.kernel, Matern):
-            remedy = f"Set sampler.n above {len(solution.fields)}, or tighten solver.atol."
-    found = []
-    for name, allowed in solution.problem.tolerance.items():
-        if not estimates.get(name, 0.0) <= allowed:
-            how = "the flow equation's residual" if name == "values" else "another resolution"
-            found.append(
-                f"By {how}, the relative error of the {name} may be {estimates[name]:.2g}, "
-                f"above tolerance.{name} = {allowed:g}. {remedy}"
-            )
-    if solution.observables and changes is None:
-        found.append(f"No other resolution could be solved, so the error is unknown. {remedy}")
+def _unreliable(solution: Solution, estimates: dict[str, float]) -> list[str]:
+    remedy, found = advice.finer(solution.problem, len(solution.fields)), []
+    if not estimates["values"] <= (allowed := solution.problem.tolerance["values"]):
+        found.append(
+            "By the flow equation's residual, the relative error of the values may be "
+            f"{estimates['values']:.2g}, above tolerance.values = {allowed:g}. {remedy}"
+        )
     if estimates["smallest_eigenvalue"] <= 0:
         found.append(
             f"Gamma^(2) + R has the eigenvalue {estimates['smallest_eigenvalue']:.2g} on a "
@@ -121,39 +111,41 @@ def _inaccurate(
     return found
 
 
-def _window(solution: Solution) -> list[str]:
-    equation = solution.problem.equation
-    if not isinstance(equation, PotentialEquation):
+def _over_budget(problem: Problem, budget: Budget) -> list[str]:
+    found = [
+        f"The error is unknown: {entry.cause}, and no flow to compare with could be solved. "
+        + entry.remedy
+        for entry in budget.entries
+        if entry.errors is None
+    ]
+    for name, error in budget.total().items():
+        if not error <= problem.tolerance.get(name, np.inf):
+            entry = budget.largest(name)
+            found.append(
+                f"The relative error of the {name} may be {error:.2g}, above tolerance.{name} = "
+                f"{problem.tolerance[name]:g}, because {entry.cause}. {entry.remedy}"
+            )
+    return found
+
+
+def _low_start(problem: Problem) -> list[str]:
+    """Where solving again would cost too much, the bound has to do."""
+    equation, flow = problem.equation, problem.flow
+    if not (isinstance(equation, Theory) and equation.nominal_start):
         return []
-    low, high = solution.fields[[0, -1], 0]
-    needed, wanted = equation.window(_EDGE_DROP), max(np.abs(equation.window()))
-    magnetization = solution.observables.get("magnetization", np.zeros(1))
-    margin = min(magnetization.min() - low, high - magnetization.max())
-    if low <= needed[0] and high >= needed[1] and margin > 0.02 * (high - low):
+    if (error := start.bound(equation, flow.kappa_uv)) <= problem.tolerance["values"]:
         return []
     return [
-        f"The magnetization or its fluctuations come near the edge of the field window "
-        f"[{low:.3g}, {high:.3g}], which distorts them. Set sampler.window={wanted:.2g}, "
-        "or use kernel=matern, which finds its window."
+        f"The flow starts from the bare action at kappa = {flow.kappa_uv:g}, which may leave "
+        f"relative errors of {error:.2g}. Raise flow.kappa_uv to {start.high_enough(problem):g}, "
+        "or set it to null."
     ]
 
 
-def _set_up(solution: Solution) -> list[str]:
-    """Choices that make a flow differ from the theory that it is meant to solve."""
-    equation, flow = solution.problem.equation, solution.problem.flow
-    if isinstance(equation, Theory) and flow.kappa_ir > flow.kappa_uv:
+def _backwards(problem: Problem) -> list[str]:
+    if isinstance(problem.equation, Theory) and problem.flow.kappa_ir > problem.flow.kappa_uv:
         return [
             "An interacting flow towards larger kappa is ill posed: errors grow without bound. "
             "Make flow.kappa_uv the larger scale."
         ]
-    if not isinstance(equation, Theory) or equation.kind == "continuum":
-        return []
-    found = []
-    ends = np.array([0.0, equation.features.eigenvalues.max()])
-    weakest = np.min(equation.regulator.loop(ends, np.ones(2))(flow.kappa_uv)[0])
-    if weakest < 300:
-        found.append(
-            f"At flow.kappa_uv the regulator is only {weakest:.3g}, so the bare action is not the "
-            "flow's true start: errors of the order of its inverse remain. Raise flow.kappa_uv."
-        )
-    return found
+    return []

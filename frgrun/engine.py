@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frgrun import observables, surrogates
+from frgrun import advice, observables, surrogates
 from frgrun.problem import Problem
 from frgrun.solvers.base import Projection
 from frgrun.solvers.flow import Progress, Trajectory, integrate
@@ -22,21 +22,23 @@ class Solution:
 
     @cached_property
     def surrogate(self) -> surrogates.Surrogate:
-        equation, kernel = self.problem.equation, self.problem.kernel
-        form = surrogates.form(equation, kernel)
-        return form(equation, kernel, self.fields, self.problem.flow.kappa_uv)
+        problem, kappa_uv = self.problem, self.problem.flow.kappa_uv
+        form = surrogates.form(problem.equation, problem.kernel)
+        return form(problem.equation, problem.kernel, self.fields, kappa_uv, None, problem.constant)
 
     @cached_property
     def projection(self) -> Projection | None:
         return self.problem.solver.projection(self.surrogate)
 
     def solve(self, progress: Progress | None = None) -> None:
-        surrogate, flow = self.surrogate, self.problem.flow
+        surrogate, problem, trajectory = self.surrogate, self.problem, self.trajectory
         initial = surrogate.project(surrogate.collocation.initial())
         integrate(
-            surrogate, self.problem.solver, initial, flow.scales, self.trajectory,
-            probes=flow.probes, projection=self.projection, progress=progress,
+            surrogate, problem.solver, initial, problem.flow.scales, trajectory,
+            probes=problem.probes, projection=self.projection, progress=progress,
         )  # fmt: skip
+        if trajectory.failure:
+            trajectory.failure += f" {advice.after_stop(problem, len(self.fields), trajectory)}"
 
     def states_at(self, scales: np.ndarray) -> dict[float, np.ndarray]:
         """kappa -> state, for those of the `scales` that the flow has reached."""

@@ -1,6 +1,7 @@
 """Formulas in one variable, `phi`: parsed into a tree, differentiated and evaluated, never run."""
 
 import ast
+import keyword
 import math
 import re
 import warnings
@@ -48,6 +49,15 @@ _SLOPES: dict[str, Callable[[Tree], Tree]] = {
 _ALIASES = {"ln": "log", "atan": "arctan", "min": "minimum", "max": "maximum"}
 _ARITY = dict.fromkeys(_SLOPES, 1) | {"minimum": 2, "maximum": 2, "where": 3}
 RESERVED = {"phi", *_CONSTANTS, *_ARITY, *_ALIASES}
+_KEYWORDS = set(keyword.kwlist) - {"and", "or"}
+_SLIPS = {
+    r"!": "there is no factorial; write its value, as 24 for 4!",
+    r"(^|(?<=[-+*/(,]))\s*\|": "write |phi| as abs(phi)",
+    r"[{}]": "group with round brackets",
+    r"(?<![<>=])=": "give only the right-hand side; comparisons are <, <=, > and >=",
+    r"(?<![\w.])[\d.]+(?![eE][-+]?\d)[A-Za-z(]|(?<=\))[\w(]": "write each product with *",
+    r"(?<=[\w)])(?<!and)(?<!or) (?!and\b|or\b)[\w(]": "write each product with *",
+}
 
 
 class Formula:
@@ -71,14 +81,39 @@ class Formula:
                 self._trees.append(_differentiate(self._trees[-1]))
         except SyntaxError as error:
             column = error.offset - 1 if error.offset else len(self._source)
-            self._fail(f"{error.msg} (write each product with *)", column)
+            self._explain(error.msg, column)
         except (RecursionError, MemoryError, OverflowError):
             self._fail("the formula is nested too deeply, or a number is too large", 0)
+        with np.errstate(all="ignore"):
+            self._limits = [_limit_at_zero(tree) for tree in self._trees]
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether its value at 0 is only a limit."""
+        return self._limits[0] is not None
 
     def __call__(self, phi: Any, order: int = 0, xp: Any = np) -> Any:
         """The derivative of that `order` (0 to 3) at `phi`, computed by NumPy or `jax.numpy`."""
+        tree, limit = self._trees[order], self._limits[order]
         with np.errstate(all="ignore"):
-            return _evaluate(self._trees[order], phi, xp, {}) + xp.zeros_like(phi, dtype=float)
+            if limit is None:
+                return _evaluate(tree, phi, xp, {}) + xp.zeros_like(phi, dtype=float)
+            value, beside = limit
+            if xp is np:
+                return np.where(phi == 0, value, _evaluate(tree, phi, xp, {}))
+            # JAX differentiates what it is given, so it gets a point just beside the gap.
+            return _evaluate(tree, phi + beside * (phi == 0), xp, {})
+
+    def _explain(self, syntax_error: str, column: int) -> NoReturn:
+        """Python's parser stops at the wrong place, or in its own terms, for the usual slips."""
+        words = re.finditer(r"[A-Za-z_]\w*", self._source)
+        if found := next((w for w in words if w[0] in _KEYWORDS), None):
+            hint = "The quartic coupling is lam" if found[0] == "lambda" else "Pick another name"
+            self._fail(f"'{found[0]}' cannot be a name. {hint}", found.start())
+        for pattern, problem in _SLIPS.items():
+            if found := re.search(pattern, self._source):
+                self._fail(problem, found.start())
+        self._fail(syntax_error, column)
 
     def _read(self, node: ast.expr) -> Tree:
         match node:
@@ -102,6 +137,8 @@ class Formula:
                 return _apply(name, self._read(node.left), self._read(node.right))
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._read_call(_ALIASES.get(name, name), node)
+            case ast.Subscript():
+                self._fail("functions take round brackets, as in cos(phi)", node.col_offset)
         allowed = "numbers, names, + - * / ** ^, functions, and comparisons inside where(...)"
         self._fail(f"this is not allowed; a formula has {allowed}", node.col_offset)
 
@@ -155,6 +192,26 @@ def _evaluate(tree: Tree, phi: Any, xp: Any, done: dict[int, Any]) -> Any:
         else:
             done[id(tree)] = getattr(xp, tree[0])(*arguments)
     return done[id(tree)]
+
+
+def _limit_at_zero(tree: Tree) -> tuple[float, float] | None:
+    """If the formula is 0/0 or the like at 0 but has a limit: that, and a point that is as good.
+
+    The approach stops once round-off makes the values move more again, as in sin(phi) / phi.
+    """
+    if not np.isnan(_evaluate(tree, np.float64(0.0), np, {})):
+        return None
+    distances = 10.0 ** -np.arange(2.0, 31.0)
+    sides = _evaluate(tree, np.outer(distances, [1, -1]), np, {}) + np.zeros((len(distances), 2))
+    size = np.abs(sides[0]).max() + np.abs(sides[1:]).max(axis=1) + 1e-3
+    moves, gaps = np.abs(np.diff(sides.mean(axis=1))), np.abs(sides[1:, 0] - sides[1:, 1])
+    small = (moves < 1e-4 * size) & (gaps < 1e-2 * size)
+    if not small.any():
+        return None
+    best = int(small.argmax())
+    while best + 1 < len(moves) and moves[best + 1] < moves[best]:
+        best += 1
+    return float(sides[best + 1].mean()), float(np.clip(distances[best], 1e-5, 1e-4))
 
 
 def _differentiate(tree: Tree, done: dict[int, Tree] | None = None) -> Tree:

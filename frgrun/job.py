@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from frgrun import autodiff, references, signals
-from frgrun.config.build import build
+from frgrun import autodiff, budget, references, signals, truncation
+from frgrun.config.build import Settings, as_used, build
 from frgrun.diagnostics import against_exact, diagnose
 from frgrun.engine import Solution
 from frgrun.equations import Equation
@@ -54,11 +54,12 @@ def execute(
     """
     job = _Job(started or time.time())
     problem, settings = build(config, trust)
+    config = as_used(config, problem)
     # More BLAS threads gain little at these sizes, and would make the numbers depend on the cores.
     with Folder.claim(directory, settings.overwrite) as folder, threadpool_limits(1):
         log.info("Solving %s", type(problem.equation).__name__)
         job.warnings += _without_effect(problem, origin)
-        job.work(problem, progress, settings.monte_carlo_sweeps)
+        job.work(problem, progress, settings)
         record = Record(job.datasets, config, job.metrics(problem, origin))
         folder.write_run(record)
         folder.write_metrics(record.metrics)
@@ -82,10 +83,11 @@ class _Job:
         self.datasets: dict[str, np.ndarray] = {"kappa": np.empty(0)}
         self.seconds = {"solve": 0.0}
         self.estimates: dict[str, float] = {}
+        self.truncation: dict[str, Any] = {}
         self.warnings: list[str] = []
         self.failure: str | None = None
 
-    def work(self, problem: Problem, progress: bool, sweeps: int | None) -> None:
+    def work(self, problem: Problem, progress: bool, settings: Settings) -> None:
         if isinstance(problem.equation, Equation):
             autodiff.start_up()
         self.seconds["startup"] = time.time() - self.started
@@ -101,7 +103,10 @@ class _Job:
         if solution is None or not search.begun():
             return
         if self.failure and not solution.trajectory.failure:
-            self.failure += f" The flow had reached kappa = {solution.trajectory.reached:.6g}."
+            self.failure += (
+                f" The flow had reached kappa = {solution.trajectory.reached:.6g} on "
+                f"{len(solution.fields)} fields."
+            )
         with self._stage("evaluate"):
             held_out, test = _ensembles(solution)
             self.datasets = _trajectory(solution, test)
@@ -109,8 +114,8 @@ class _Job:
             return
         with self._stage("checks"), signals.interruptible():
             self._add("observables", solution.observables)
-            search.compare()
-            diagnosis = diagnose(solution, held_out, search.changes)
+            errors = budget.draw_up(search) if solution.observables else None
+            diagnosis = diagnose(solution, held_out, errors)
             self._add("diagnostics", diagnosis.datasets)
             self.estimates = diagnosis.estimates
             self.warnings += diagnosis.warnings
@@ -118,8 +123,9 @@ class _Job:
             return
         fields = {"collocation": solution.fields, "test": test}
         request = references.Request(
-            problem.equation, problem.flow.scales, fields, problem.rng("reference"), sweeps
-        )
+            problem.equation, problem.flow.scales, fields, problem.rng("reference"),
+            settings.monte_carlo_sweeps, problem.constant,
+        )  # fmt: skip
         with self._stage("references"), signals.interruptible():
             for name in problem.references:
                 try:
@@ -134,8 +140,13 @@ class _Job:
                         f"The reference {name} is itself uncertain, by up to {bar:.2g} of the "
                         "susceptibility. Differences from it need not be the run's."
                     )
-
-        self.warnings += against_exact(problem, self.datasets)
+        exact = metrics.against_exact(self.datasets, problem.equation.kind)
+        self.warnings += against_exact(problem, exact)
+        if errors and getattr(problem.equation, "approximation", None) and not self.failure:
+            with self._stage("truncation"), signals.interruptible():
+                wanted = settings.estimate_truncation
+                self.truncation, doubts = truncation.weigh(solution, errors.judge, exact, wanted)
+                self.warnings += doubts
 
     def metrics(self, problem: Problem, origin: Origin) -> dict[str, Any]:
         kind = problem.equation.kind
@@ -143,13 +154,14 @@ class _Job:
         found: dict[str, Any] = {"status": "failed" if self.failure else "ok"}
         if self.failure:
             found["message"] = self.failure
-        if exact := against.get("exact") or against.get("transfer_matrix"):
+        if exact := metrics.against_exact(self.datasets, kind):
             found["error"] = exact
         return found | {
             "kind": kind,
             "references": against,
             "lpa_error": metrics.lpa_against_exact(self.datasets, kind),
             "estimate": self.estimates,
+            **self.truncation,
             "warnings": self.warnings,
             "seconds": self.seconds | {"total": time.time() - self.started},
             **origin._asdict(),

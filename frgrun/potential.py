@@ -4,15 +4,20 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+from scipy.optimize import brentq, isotonic_regression
+from scipy.special import softmax
 
 from frgrun.errors import ConfigError
 from frgrun.formula import RESERVED, Formula
 
 PHI4 = "m2*phi**2/2 + lam*phi**4/24"
 
-_MAGNITUDES = np.geomspace(1e-4, 1e4, 4000)
+_MAGNITUDES = np.geomspace(1e-6, 1e6, 6000)
 _PROBES = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+_SPACING = _MAGNITUDES[1] / _MAGNITUDES[0] - 1
+_FAR = 0.65
+"""The part of a window's drop that is asked of a moment. It leaves single wells' windows alone."""
+_FINE = 40001
 _DEEP = 2.6
 _WALL = 200.0
 """Fields whose potential lies this far above the minimum have no weight at any scale."""
@@ -43,15 +48,24 @@ class Potential(Formula):
     @cached_property
     def smooth(self) -> bool:
         """Whether V, V' and V'' are continuous: each is the integral of the next."""
-        phi = np.linspace(-1, 1, 40001) * max(np.abs(self.reach(0.0, _WALL)))
-        for order in range(3):
-            value, slope = self(phi, order), self(phi, order + 1)
-            if not np.all(np.isfinite(slope)):
-                return False
-            jump = np.diff(value) - np.diff(phi) * (slope[1:] + slope[:-1]) / 2
-            if np.any(np.abs(jump) > 1e-6 * (1 + np.abs(value[1:]))):
-                return False
-        return True
+        phi = np.linspace(-1, 1, _FINE) * max(np.abs(self.reach(0.0, _WALL)))
+        return not any(np.any(self._jumps(phi, order)) for order in range(3))
+
+    def kinks(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        """Where V' jumps between `low` and `high`, and by how much."""
+        phi = np.linspace(low, high, _FINE)
+        jumps = np.nan_to_num(self._jumps(phi, 1), nan=np.inf, posinf=np.inf)
+        found = np.flatnonzero(jumps)
+        return (phi[found] + phi[found + 1]) / 2, jumps[found]
+
+    def _jumps(self, phi: np.ndarray, order: int) -> np.ndarray:
+        """How far that derivative is from the integral of the next, in each cell; 0 if close."""
+        value, slope, step = self(phi, order), self(phi, order + 1), phi[1] - phi[0]
+        with np.errstate(all="ignore"):
+            jump = np.abs(np.diff(value) - step * (slope[1:] + slope[:-1]) / 2)
+            typical = (20 / np.ptp(phi)) ** order + np.abs(value[1:])
+            allowed = 1e-6 * typical + 1e-3 * step * (np.abs(slope[1:]) + np.abs(slope[:-1]))
+            return np.where(jump < allowed, 0.0, jump)
 
     @cached_property
     def instability(self) -> float:
@@ -70,10 +84,25 @@ class Potential(Formula):
         barrier = values[1:] - values[0] - np.cumsum(slopes)
         return bool(np.sqrt(2 * barrier.clip(min=0)).sum() * step > _DEEP)
 
-    def reach(self, source: float, drop: float, n_components: int = 1) -> tuple[float, float]:
+    def centring_source(self) -> float:
+        """The source at which one site's mean field vanishes."""
+
+        def mean(source: float) -> float:
+            phi = np.linspace(*self.reach(source, 40.0), 20001)
+            return float(softmax(source * phi - self(phi)) @ phi)
+
+        bound = -np.sign(mean(0.0)) / np.ptp(self.reach(0.0, 40.0))
+        while mean(bound) * bound < 0:
+            bound *= 2
+        return float(brentq(mean, 0.0, bound, rtol=1e-8)) if bound else 0.0
+
+    def reach(
+        self, source: float, drop: float, n_components: int = 1, moment: int = 0
+    ) -> tuple[float, float]:
         """The range of fields in which one site's weight is within exp(-drop) of its peak.
 
         It covers every source from 0 to `source`. With several components the field is a radius.
+        A far well of less weight is included if it adds to the given `moment` of the field.
         """
         phi = np.delete(_PROBES, len(_MAGNITUDES))
         action = np.delete(self._probed, len(_MAGNITUDES))
@@ -81,11 +110,22 @@ class Potential(Formula):
         action = action - (n_components - 1) * np.log(np.abs(phi))
         inside = np.zeros(len(phi), dtype=bool)
         for tilted in (action, action - source * phi):
-            inside |= tilted <= tilted.min() + drop
-        if inside[0] or inside[-1] or np.abs(phi[inside]).max() < 1e-3:
+            height = tilted - tilted.min()
+            inside |= height <= drop
+            if moment and n_components == 1:
+                weight = softmax(np.log(np.abs(phi)) - height)
+                distance = (phi - weight @ phi) ** 2
+                # A peak between two probes has at least the width of their spacing.
+                variance = weight @ (distance + (_SPACING * phi) ** 2)
+                inside |= height - moment / 2 * np.log1p(distance / variance) <= _FAR * drop
+        if inside[0] or inside[-1] or np.abs(phi[inside]).max() < 1e-5:
+            remedy = "Rescale the field."
+            if source:
+                self.reach(0.0, drop, n_components)  # This raises if the source is not to blame.
+                remedy = f"Its source {source:g} pushes it there: lower equation.sources."
             raise ConfigError(
-                f"equation.potential ({self.text}) puts the field's scale outside 1e-3 to 1e4. "
-                "Rescale the field, or change equation.m2 and equation.lam."
+                f"equation.potential ({self.text}) puts the field's scale outside 1e-5 to 1e6. "
+                + remedy
             )
         return float(phi[inside].min()), float(phi[inside].max())
 
@@ -95,7 +135,7 @@ class Potential(Formula):
         remedy = "It must grow faster than |phi|; for phi^4, set equation.lam > 0."
         unbounded = ConfigError(f"{about} is unstable: it is unbounded below. {remedy}")
         for sign in (1, -1):
-            phi = sign * np.concatenate([[0.0], np.geomspace(1e-4, 1e30, 3000)])
+            phi = sign * np.concatenate([[0.0], np.geomspace(1e-6, 1e30, 3000)])
             values = self(phi)
             end = int(np.argmin(np.append(np.isfinite(values), False)))
             if end < len(phi) and values[end] == -np.inf:

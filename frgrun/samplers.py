@@ -1,7 +1,7 @@
 """Collocation and test fields. Random ones are drawn from the generator that they are given."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from frgrun.equations.interacting import Interacting
 from frgrun.errors import ConfigError
 from frgrun.features import Hartley, Lattice
 from frgrun.parameters import Count, NonNegative, Positive
+from frgrun.window import on_hump
 
 Generator = np.random.Generator
 
@@ -80,11 +81,13 @@ class CorrelatedGaussian(IidGaussian):
 class ConstantGrid(Sampler):
     """`n` constant fields on [-window, window], or on [0, window] if not `signed`.
 
-    The window defaults to what the potential needs.
+    The window defaults to `preferred_window` if neither edge lies on a hump of V, and else to what
+    the potential needs.
     """
 
     n: Annotated[int, Field(ge=24, le=10**15)] | None = None
     window: Positive | None = None
+    preferred_window: Positive | None = None
     signed: bool = True
 
     @classmethod
@@ -94,6 +97,14 @@ class ConstantGrid(Sampler):
                 "sampler: constant fields do not determine this equation's other modes. "
                 "Use sampler=correlated_gaussian or iid_gaussian."
             )
+
+    def settled(self, equation: FlowEquation) -> "ConstantGrid":
+        """With the preferred window as its own, if that serves."""
+        if self.window or not (edge := self.preferred_window):
+            return self
+        bare = cast(Theory, equation).bare
+        serves = not (on_hump(bare, -edge, edge) or on_hump(bare, edge, -edge))
+        return replace(self, window=edge) if serves else self
 
     def count(self, equation: FlowEquation) -> int:
         return self.n or 200

@@ -98,6 +98,8 @@ class Run:
         if len(self.kappa) == 0:
             raise FlowError(f"{self.path} holds no scale. {self.metrics.get('message', '')}")
         problem, anchors = self._problem, group(self._datasets, "surrogate/anchors")
+        # Files without this anchor show it: only a rough potential starts from nonzero weights.
+        anchors.setdefault("rough", np.array(float(np.any(self["surrogate/weights"][0]))))
         form, fields = surrogates.form(problem.equation, problem.kernel), self["collocation/fields"]
         return form(problem.equation, problem.kernel, fields, problem.flow.kappa_uv, anchors)
 

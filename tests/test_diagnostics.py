@@ -23,7 +23,7 @@ def metrics(tmp_path, words):
             "susceptibility",
         ),
         ("kernel=matern equation.m2=-1 sampler.n=60", "lpa", "susceptibility", "susceptibility"),
-        ("equation=wetterich_zero_dim equation.case=I sampler.n=80", "exact", "gamma2", "gamma2"),
+        ("equation=wetterich_zero_dim equation.case=IV sampler.n=100", "exact", "gamma2", "gamma2"),
     ],
 )
 def test_a_poor_run_warns_with_an_estimate_near_its_error(

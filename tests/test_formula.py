@@ -124,3 +124,47 @@ def test_unstable_potentials_are_refused(text, cause):
 def test_evenness_and_smoothness_are_recognised(text, even, smooth):
     potential = Potential(text, -1, 1, {})
     assert (potential.even, potential.smooth) == (even, smooth)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("lambda*phi^4", "coupling is lam"),
+        ("phi^4/4!", "no factorial"),
+        ("|phi|^3", "abs"),
+        ("2phi^4", "product with"),
+        ("phi^2 (1 + phi^2)", "not allowed|product with"),
+        ("m2 phi^2", "product with"),
+        ("(phi^4", "never closed"),
+        ("Cos[phi]", "round brackets"),
+        ("V = phi^4", "right-hand side"),
+    ],
+)
+def test_the_usual_slips_are_named(text, cause):
+    with pytest.raises(ConfigError, match=cause):
+        Formula(text, {"m2": 1})
+
+
+@pytest.mark.parametrize(
+    ("text", "limits"),
+    [
+        ("phi^4*log(phi^2)", (0, 0, 0)),
+        ("sin(phi)/phi", (1, 0, -1 / 3)),
+        ("phi/(exp(phi) - 1)", (1, -0.5)),
+    ],
+)
+def test_a_gap_at_zero_takes_its_limit(text, limits):
+    found = [Formula(text, {})(np.zeros(1), order)[0] for order in range(len(limits))]
+    assert found == pytest.approx(limits, abs=1e-4)
+
+
+@pytest.mark.parametrize("text", ["phi^2 + abs(phi)/phi", "phi^2 + sin(1/phi)"])
+def test_a_gap_without_a_limit_is_refused(text):
+    with pytest.raises(ConfigError, match="not a finite number at phi = 0"):
+        Potential(text, 0, 0, {})
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1e4])
+def test_smoothness_does_not_depend_on_the_scale(scale):
+    assert Potential("(phi/s)^2 - cos(5*phi/s)", 0, 0, {"s": scale}).smooth
+    assert not Potential("(phi/s)^2 + max(phi/s - 1, 0)^2", 0, 0, {"s": scale}).smooth

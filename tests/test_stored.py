@@ -31,7 +31,10 @@ def test_a_lattice_run_starts_from_the_bare_action(small_run):
     field = np.array([0.3, -1.0, 2.0, 0.5])
     action = np.sum((np.roll(field, 1) - field) ** 2 / 2 - field**2 / 4 + field**4 / 24)
     for kind in ("paper", "matern", "bmw"):
-        assert small_run(kind)(field, kappa=100) == pytest.approx(action)
+        run = small_run(kind)
+        first, zero = run([field, 0 * field], kappa=run.kappa[0])
+        assert first - zero == pytest.approx(action)
+        assert run(field, kappa=100) == pytest.approx(action, rel=1e-4)
 
 
 def test_the_bmw_hessian_is_its_propagator(small_run):
@@ -54,7 +57,7 @@ def test_far_fields_are_warned_of_and_less_certain(small_run, kind):
     [
         (np.zeros(3), None, r"shape \(n, 4\)"),
         (np.full(4, np.nan), None, "NaN"),
-        (np.zeros(4), 101, "outside"),
+        (np.zeros(4), 1e9, "outside"),
     ],
 )
 def test_bad_arguments(small_run, fields, kappa, message):

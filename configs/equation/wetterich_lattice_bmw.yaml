@@ -18,7 +18,7 @@ equation:
   sources: null # 18, from 1e-4 to 10^0.4
 
 flow:
-  kappa_uv: 100.0
+  kappa_uv: null # 100, or as much higher as the potential needs
 
 solver:
   rtol: 1.0e-9

@@ -18,7 +18,7 @@ equation:
   n_components: 1
 
 flow:
-  kappa_uv: 1000.0
+  kappa_uv: null # 1000, or as much higher as the potential needs
   n_scales: 51
   spacing: asinh
 

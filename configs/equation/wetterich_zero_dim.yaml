@@ -19,7 +19,7 @@ features:
   n_sites: 1
 
 flow:
-  kappa_uv: 1.0e+6
+  kappa_uv: null # 1e6, or as much higher as the potential needs
   kappa_ir: 0.0
   spacing: asinh
 

@@ -3,11 +3,11 @@
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from frgrun import references, surrogates
+from frgrun import references, start, surrogates
 from frgrun.config.limits import check_size
 from frgrun.config.typed import check_entries, construct
 from frgrun.equations import FlowEquation
@@ -50,6 +50,7 @@ class Settings:
     tolerance: dict[str, Positive | None] = field(default_factory=dict)
     references: list[str] | None = None
     monte_carlo_sweeps: Annotated[int, Field(ge=10, le=10**9)] | None = None
+    estimate_truncation: Literal["auto", True, False] = False
     seed: Annotated[int, Field(ge=0)] = 0
     plots: bool = True
     overwrite: bool = False
@@ -59,11 +60,24 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     """The problem of a run that is about to start. Foreign pieces need `trust`."""
     problem, settings = assemble(config, trust)
     check_size(problem)
+    if settings.flow.get("kappa_uv", 0) is None:
+        problem = replace(problem, flow=start.raised(problem))
+    if isinstance(problem.sampler, ConstantGrid):
+        problem = replace(problem, sampler=problem.sampler.settled(problem.equation))
     signed_grid = isinstance(problem.sampler, ConstantGrid) and problem.sampler.signed
     if isinstance(problem.equation, PotentialEquation) and not signed_grid:
         raise ConfigError("sampler: this equation needs constant_grid with sampler.signed=true.")
     chosen = references.choose(problem.equation, problem.flow.kappa_ir, settings.references)
     return replace(problem, references=chosen), settings
+
+
+def as_used(config: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """The config to store: with what `build` chose, where the user left the choice to it."""
+    scales = {"kappa_uv": problem.flow.kappa_uv, "kappa_nominal": problem.flow.kappa_nominal}
+    used = config | {"flow": config["flow"] | scales}
+    if isinstance(problem.sampler, ConstantGrid):
+        used["sampler"] = config["sampler"] | {"window": problem.sampler.window}
+    return used
 
 
 def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
@@ -94,12 +108,21 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         kernel=kernel,
         sampler=piece("sampler"),
         solver=solver,
-        flow=construct(Flow, "flow", settings.flow),
+        flow=_flow(equation, settings.flow),
         test=piece("test") if "test" in classes else None,
         seed=settings.seed,
         tolerance=_tolerance(equation, settings.tolerance),
     )
     return problem, settings
+
+
+def _flow(equation: FlowEquation, entries: dict[str, Any]) -> Flow:
+    """With no first scale given it is the nominal one, until `build` raises it."""
+    if entries.get("kappa_uv", 0) is None:
+        if equation.nominal_start is None:
+            raise ConfigError("flow.kappa_uv is part of this equation's problem. Give a number.")
+        entries = entries | {"kappa_uv": entries.get("kappa_nominal") or equation.nominal_start}
+    return construct(Flow, "flow", entries)
 
 
 def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:

@@ -10,12 +10,18 @@ from frgrun.errors import ConfigError
 from frgrun.problem import Problem
 
 
-def available_bytes() -> int:
-    """The machine's memory, or the limit of this process's container if that is lower."""
-    limits = [psutil.virtual_memory().total]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+def available_bytes(root: Path = Path("/")) -> int:
+    """The machine's memory, or the lowest limit of this process's cgroup and those above it."""
+    limits, groups = [psutil.virtual_memory().total], {"/"}
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                groups |= {group, *map(str, Path(group).parents)}
+    for group in groups:
+        for version in (f".{group}/memory.max", f"memory{group}/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((root / "sys/fs/cgroup" / version).read_text()))
     return min(limits)
 
 

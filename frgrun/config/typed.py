@@ -56,6 +56,8 @@ def _checked(key: str, value: Any, hint: Any) -> Any:
         return adapter.validate_python(value, strict=True)
     except ValidationError as error:
         problem = error.errors()[0]
+    if problem["type"] == "int_type" and isinstance(value, float) and value.is_integer():
+        return _checked(key, int(value), hint)  # A count may be written as 2.0 or 1e3.
     inner = "".join(f".{part}" for part in problem["loc"])
     limit = problem.get("ctx", {}).get("le")
     allowed = f"Input should be at most {limit:g}" if limit else problem["msg"]

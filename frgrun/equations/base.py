@@ -14,6 +14,7 @@ from frgrun.features import Features, Lattice
 from frgrun.parameters import Count, Real
 from frgrun.potential import PHI4, Potential
 from frgrun.regulators import Regulator
+from frgrun.window import widened
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,8 @@ class FlowEquation:
     """Names the layout of the run's figure and error metrics."""
     prior_mean: ClassVar[str] = "zero"
     """The default of `kernel.mean`."""
+    nominal_start: ClassVar[float | None] = None
+    """Where `flow.kappa_uv=null` starts, or higher. None if the first scale defines the problem."""
 
     @property
     def even(self) -> bool:
@@ -41,6 +44,10 @@ class FlowEquation:
     def tolerances(self) -> dict[str, float]:
         """The estimated relative errors above which a run warns."""
         return {"values": 1e-3}
+
+    def doubts(self) -> list[str]:
+        """Warnings about how the problem is posed."""
+        return []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +112,19 @@ class Theory(FlowEquation):
         """The field values that the flow must cover."""
         return self.bare.reach(0.0, 8.0)
 
+    @cached_property
+    def steepness(self) -> float:
+        """How much results can change by a loop V'' / r, in units of 1 / r."""
+        phi, step = np.linspace(*self.window(), 4001, retstep=True)
+        return float(np.abs(np.diff(self.bare(phi), 2)).max() / step**2)
+
+    def free_loop(self, high: float, low: float) -> float:
+        """What the potential of a free, massless field loses between two scales."""
+        eigenvalues = self.features.eigenvalues
+        profile = self.regulator.profile(eigenvalues)
+        ratio = (eigenvalues + profile(high)[0]) / (eigenvalues + profile(low)[0])
+        return getattr(self, "n_components", 1) * float(np.log(ratio).mean()) / 2
+
 
 @dataclass(frozen=True, kw_only=True)
 class OnLattice(Theory):
@@ -113,6 +133,8 @@ class OnLattice(Theory):
     n_sites: Count = 32
     dim: Annotated[int, Field(ge=1, le=3)] = 1
     n_components: Annotated[int, Field(ge=1, le=10**6)] = 1
+
+    nominal_start: ClassVar[float | None] = 100.0
 
     def __post_init__(self) -> None:
         if self.features != Lattice(self.n_sites, self.dim):
@@ -138,6 +160,27 @@ class PotentialEquation(OnLattice, ABC):
     """
 
     sources: Annotated[list[Real], Field(min_length=1)] | None = None
+
+    moment: ClassVar[int] = 2
+    """The highest moment of the field that the observables hold."""
+    approximation: ClassVar[str | None] = None
+    """The name of the truncation, if the equation is one."""
+    sensitivity_factor: ClassVar[float] = 1.0
+    """The truncation's error in ln m or ln chi is below this multiple of their change when Litim's
+    regulator is doubled. `make truncation` shows how well it holds."""
+
+    @property
+    def exact_here(self) -> bool:
+        """Whether the truncation loses nothing on this lattice."""
+        return self.features.n_modes == 1
+
+    def alternative(self) -> str:
+        """What to use where the truncation is poor."""
+        if self.n_components > 1:
+            return "frgrun has nothing beyond it for O(N), so take the results as qualitative."
+        if self.dim == 1:
+            return "On a ring, 'references=[transfer_matrix]' gives the exact results."
+        return "'references=[monte_carlo]' gives results without a truncation."
 
     @property
     def n_channels(self) -> int:
@@ -171,6 +214,24 @@ class PotentialEquation(OnLattice, ABC):
 
     def window(self, drop: float = 20.0) -> tuple[float, float]:
         """Beyond it a site's weight is below exp(-drop) of its peak, at every source."""
-        low, _ = self.bare.reach(self.source.min(initial=0), drop, self.n_components)
-        _, high = self.bare.reach(self.source.max(initial=0), drop, self.n_components)
-        return (-max(-low, high), max(-low, high)) if self.even else (low, high)
+        if drop not in self._windows:
+            self._windows[drop] = self._find_window(drop)
+        return self._windows[drop]
+
+    @cached_property
+    def _windows(self) -> dict[float, tuple[float, float]]:
+        return {}
+
+    def _find_window(self, drop: float) -> tuple[float, float]:
+        low, _ = self.bare.reach(self.source.min(initial=0), drop, self.n_components, self.moment)
+        _, high = self.bare.reach(self.source.max(initial=0), drop, self.n_components, self.moment)
+        if not self.even:
+            return widened(self.bare, low, high)
+        edge = max(-low, high)
+        edge = widened(self.bare, -edge, edge)[1]
+        return -edge, edge
+
+    @cached_property
+    def steepness(self) -> float:
+        """Between two phases the balance shifts with the whole volume."""
+        return super().steepness * self.features.volume * self.n_components

@@ -48,6 +48,8 @@ class WetterichLatticeBmw(PotentialEquation):
     """
 
     kind: ClassVar[str] = "bmw"
+    approximation: ClassVar[str | None] = "BMW"
+    sensitivity_factor: ClassVar[float] = 2.5
 
     def __post_init__(self) -> None:
         if self.n_components > 1:
@@ -113,7 +115,7 @@ class WetterichLatticeBmw(PotentialEquation):
         return (self.gamma2(jets) + self._profile(kappa)[0]).min(axis=1)
 
     def tolerances(self) -> dict[str, float]:
-        return {"magnetization": 2e-4, "susceptibility": 1e-2, "values": 1e-2}
+        return {"magnetization": 2e-4, "susceptibility": 1e-2, "values": 1e-2, "truncation": 0.1}
 
     def _vertex(self, jets: np.ndarray) -> np.ndarray:
         return jets[3, :, :1] + self._is_d * jets[1]

@@ -55,6 +55,7 @@ class WetterichLatticeFields(OnLattice, Interacting):
     m2: Real = -0.5
 
     kind: ClassVar[str] = "fields"
+    nominal_start: ClassVar[float | None] = 1000.0
 
     def __post_init__(self) -> None:
         if self.dim > 1 or self.n_components > 1:

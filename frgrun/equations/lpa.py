@@ -10,7 +10,7 @@ from pydantic import Field
 from frgrun.equations.base import PotentialEquation
 from frgrun.errors import ConfigError
 from frgrun.potential import PHI4, Potential
-from frgrun.regulators import Loop
+from frgrun.regulators import Litim, Loop
 
 CASES = {
     "I": "where(abs(phi) <= 2, -phi**2/2, where(abs(phi) <= 3, -2, (phi**2 - 13)/2))",
@@ -29,6 +29,18 @@ class WetterichLattice(PotentialEquation):
     """
 
     kind: ClassVar[str] = "lattice"
+    approximation: ClassVar[str | None] = "LPA"
+    sensitivity_factor: ClassVar[float] = 7.0
+
+    @property
+    def exact_here(self) -> bool:
+        """With one nonzero eigenvalue, Litim's regulator leaves free sites, then only one mode."""
+        few = self.features.n_modes <= 3 and type(self.regulator) is Litim
+        return few or super().exact_here
+
+    def alternative(self) -> str:
+        better = "Use equation=wetterich_lattice_bmw, which goes beyond LPA. "
+        return better * (self.n_components == 1) + super().alternative()
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -57,9 +69,10 @@ class WetterichLattice(PotentialEquation):
         return self._masses(phi, jets).min(axis=(0, 2)) + np.min(self._loop(kappa)[0])
 
     def tolerances(self) -> dict[str, float]:
+        shared = {"values": 1e-2, "truncation": 0.1}
         if self.features.n_modes <= 3:  # There LPA can be exact, so the solver's error is all.
-            return {"magnetization": 1e-5, "susceptibility": 1e-5, "values": 1e-2}
-        return {"magnetization": 2e-5, "susceptibility": 1e-3, "values": 1e-2}
+            return {"magnetization": 1e-5, "susceptibility": 1e-5} | shared
+        return {"magnetization": 2e-5, "susceptibility": 1e-3} | shared
 
     def _masses(self, phi: np.ndarray, jets: np.ndarray) -> np.ndarray:
         """(radial or Goldstone, point, 1)."""
@@ -89,6 +102,9 @@ class WetterichZeroDim(WetterichLattice):
     sources: None = None
 
     kind: ClassVar[str] = "zero_dim"
+    approximation: ClassVar[str | None] = None
+    moment: ClassVar[int] = 6
+    nominal_start: ClassVar[float | None] = 1e6
 
     @cached_property
     def bare(self) -> Potential:
@@ -97,10 +113,23 @@ class WetterichZeroDim(WetterichLattice):
         text = CASES[self.case] if self.case else self.potential
         return Potential(text, self.m2, self.lam, self.parameters)
 
-    @property
+    @cached_property
     def source(self) -> np.ndarray:
         """Vertices need only the source that holds the field at 0."""
-        return self.bare(np.zeros(0 if self.even else 1), 1)
+        return np.array([] if self.even else [self.bare.centring_source()])
+
+    def doubts(self) -> list[str]:
+        if self.even or abs(self.source[0]) < 1e-6 / np.ptp(self.window()):
+            return []
+        return [
+            f"The vertices are taken at phi = 0, which is not the minimum of Gamma: its slope "
+            f"there is {self.source[0]:.4g}. For those at the minimum, shift phi in "
+            "equation.potential by the mean field, which kernel=matern equation=wetterich_lattice "
+            "equation.n_sites=1 'equation.sources=[0]' gives as the magnetization."
+        ]
+
+    def free_loop(self, high: float, low: float) -> float:
+        return 0.0
 
     def window(self, drop: float = 30.0) -> tuple[float, float]:
         return super().window(drop)

@@ -31,6 +31,8 @@ class Request:
     fields: dict[str, np.ndarray]
     rng: np.random.Generator
     sweeps: int | None = None
+    constant: float = 0.0
+    """What the run added to the bare potential."""
 
 
 def available(equation: FlowEquation, kappa_ir: float) -> list[str]:
@@ -70,6 +72,15 @@ def choose(equation: FlowEquation, kappa_ir: float, names: Sequence[str] | None)
 
 def compute(name: str, request: Request) -> dict[str, np.ndarray]:
     """The datasets of `/reference/NAME`."""
+    found = _compute(name, request)
+    for path in found:
+        if path == "potential" or path.endswith("/values"):
+            sites = 1.0 if path == "potential" else request.equation.features.volume
+            found[path] = found[path] + sites * request.constant
+    return found
+
+
+def _compute(name: str, request: Request) -> dict[str, np.ndarray]:
     equation = request.equation
     if isinstance(equation, WetterichZeroDim):
         vertices = quadrature.vertices(equation.bare, equation.n_components)

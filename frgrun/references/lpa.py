@@ -73,7 +73,7 @@ def on_grid(
 ) -> dict[str, np.ndarray]:
     """The potential, m and chi at the last scale, at one resolution."""
     grid = grid_for(equation, equation.source, count)
-    tolerance = tolerance or min(1e-5 * grid.step**2, 1e-9)  # Differences divide it by step^2.
+    tolerance = tolerance or min(4e-4 / count**2, 1e-9)  # Differences divide it by step^2.
     phi, potential = _unfold(grid, flow(equation, scales, grid, tolerance)[-1])
     spline = CubicSpline(phi, potential)
     # Differences at the nodes are what the flow saw, so it is they that are interpolated.
@@ -105,7 +105,7 @@ def functional(equation: Any, scales: np.ndarray, fields: np.ndarray) -> np.ndar
 
 
 def flow(equation: Any, scales: np.ndarray, grid: Grid, tolerance: float) -> np.ndarray:
-    """(scale, node): U. The state is U - V; at an outer edge, U'' stays V''."""
+    """(scale, node): U. The state is U - V; at an outer edge, U'' is held."""
     rates = _Rates(equation, grid)
     jumps = np.sort(equation.regulator.jumps(rates.eigenvalues))
     jumps = jumps[(jumps > scales.min()) & (jumps < scales.max())]
@@ -155,6 +155,11 @@ class _Rates:
         values = equation.bare(phi + h * np.arange(-1, 2)[:, None])
         self._stencils = np.array([radial, angular][: 1 + bool(self._goldstones)])
         self._bare = np.sum(self._stencils * values, axis=1)
+        # Held at a negative value, U'' would make a pole. A parabola through the minimum is safe.
+        for edge in (-1,) if equation.even else (0, -1):
+            lowest = values[1].argmin()
+            parabola = (values[1, edge] - values[1, lowest]) / (phi[edge] - phi[lowest]) ** 2
+            self._bare[0, edge] = max(self._bare[0, edge], parabola)
         for stencil in self._stencils:
             left, right = stencil[0, 0], stencil[2, -1]
             stencil[:, 0] += [-left, 0, left] if equation.even else [-left, 2 * left, -left]

@@ -14,7 +14,7 @@ class Unconverged(Exception):
 
 def support(action: Bare, drop: float, centre: float = 0.0) -> tuple[float, float]:
     """The smallest interval outside which `action` exceeds its minimum by `drop`."""
-    offsets = np.geomspace(1e-8, 2e4, 3000)
+    offsets = np.geomspace(1e-9, 2e6, 6000)
     phi = centre + np.concatenate([-offsets[::-1], offsets])
     with np.errstate(all="ignore"):
         values = np.nan_to_num(action(phi), nan=np.inf)

@@ -1,8 +1,13 @@
 """The ring in a constant source, solved exactly by the spectrum of its transfer matrix."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from frgrun.references.support import Bare, Unconverged, support
+
+_MOST = 2000
+"""Points of a transfer matrix."""
 
 
 def observables(bare: Bare, n_sites: int, sources: np.ndarray) -> dict[str, np.ndarray]:
@@ -21,26 +26,68 @@ def _converged(bare: Bare, n_sites: int, source: float) -> tuple[float, np.ndarr
     def action(phi: np.ndarray) -> np.ndarray:
         return bare(phi) - source * phi
 
-    low, high = support(action, 45.0)
-    count, previous = max(40, int((high - low) / 0.4)), None
-    while True:
-        phi = np.linspace(low, high, count)
-        magnetization, propagator = _solve(phi, action(phi), n_sites)
+    previous, change = None, np.inf
+    for phi, weights in _rules(action, coupled=n_sites > 1):
+        if len(phi) > _MOST and n_sites > 1:
+            break
+        magnetization, propagator = _solve(phi, action(phi) - np.log(weights), n_sites)
         summary = np.append(propagator, magnetization)
-        change = np.inf
         if previous is not None:
-            change = np.max(np.abs(summary - previous) / (np.abs(summary) + 1e-4))
-        # Smooth potentials converge exponentially; kinked ones as a power, and stop at the limit.
-        if change < 1e-9 or (count > 600 and change < 1e-3):
+            size = np.append(propagator, abs(magnetization) + 1e-4 * np.sqrt(propagator[0]))
+            change = np.max(np.abs(summary - previous) / size)
+        if change < (1e-9 if np.ptp(weights) == 0 else 1e-7):
             return magnetization, propagator
-        if count > 1500:
-            raise Unconverged(f"it still changes by {change:.1g} on {count} points")
-        count, previous = int(1.5 * count), summary
+        previous = summary
+    raise Unconverged(f"it does not settle on {_MOST} points: the field is too wide or too rough")
+
+
+def _rules(action: Bare, coupled: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Ever finer points and weights. A bond's Gaussian, of unit width, must be resolved too.
+
+    Uniform ones converge exponentially for a smooth potential. A kink needs panels around it.
+    """
+    low, high = support(action, 45.0)
+    count = max(40, int((high - low) / 0.4) * coupled)
+    while count < 320:
+        yield np.linspace(low, high, count), np.ones(count)
+        count = int(1.5 * count)
+    for tolerance, width in ((1e-8, 3.0), (1e-10, 2.3), (1e-12, 1.7)):
+        count = max(round(60 / width), int((high - low) / width) * coupled)
+        if count > 50 * _MOST:
+            return
+        yield _panels(action, np.linspace(low, high, count + 1), tolerance)
+
+
+def _panels(action: Bare, edges: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule on panels that are halved until Lobatto's agrees on the weight in each."""
+    abscissae, weights = np.polynomial.legendre.leggauss(8)
+    # Lobatto's rule includes the ends, so no kink can hide between an end and the first point.
+    legendre = np.polynomial.Legendre.basis(8)
+    closed = np.r_[-1, legendre.deriv().roots(), 1]
+    least = action(np.linspace(edges[0], edges[-1], 4001)).min()
+    centres, half, kept = (edges[1:] + edges[:-1]) / 2, (edges[1] - edges[0]) / 2, []
+    total = 0.0
+    while len(centres):
+        phi = centres[:, None] + half * abscissae
+        gauss = half * np.exp(least - action(phi)) @ weights
+        density = np.exp(least - action(centres[:, None] + half * closed))
+        lobatto = half * density @ (2 / (72 * legendre(closed) ** 2))
+        total = total or gauss.sum()
+        rough = np.abs(gauss - lobatto) > tolerance * total
+        matter = phi[~rough & (gauss > 1e-20 * total)]
+        kept.append([matter.ravel(), np.tile(half * weights, len(matter))])
+        half /= 2
+        centres = np.append(centres[rough] - half, centres[rough] + half)
+    points, sizes = np.hstack(kept)
+    return points, sizes
 
 
 def _solve(phi: np.ndarray, action: np.ndarray, n_sites: int) -> tuple[float, np.ndarray]:
     # Measuring the action from its minimum, and eigenvalues by the largest, prevents overflow.
     half = np.exp(-(action - action.min()) / 2)
+    if n_sites == 1:
+        mean = float(np.average(phi, weights=half**2))
+        return mean, np.average((phi - mean) ** 2, weights=half**2)[None]
     values, vectors = np.linalg.eigh(
         half[:, None] * np.exp(-((phi[:, None] - phi) ** 2) / 2) * half
     )

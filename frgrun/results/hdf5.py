@@ -31,7 +31,7 @@ _AXES = {
     "eigenvalue": ("momentum",),
     "gamma2": ("momentum", "phi"),
     "inverse_propagator": ("source", "momentum"),
-    "vertices": ("order",),
+    **dict.fromkeys(["vertices", "vertices_error"], ("order",)),
     **dict.fromkeys(["magnetization", "magnetization_error"], ("source",)),
     **dict.fromkeys(["susceptibility", "susceptibility_error"], ("source",)),
     **dict.fromkeys(["residual", "value_error", "smallest_eigenvalue"], ("probe",)),
@@ -113,7 +113,8 @@ def read(path: str | Path) -> Record:
     if not path.is_file():
         raise FileError(f"{path} does not exist. Give a run's folder or its {FILE_NAME}.")
     try:
-        with h5py.File(path, "r") as file:
+        # Given a stream, HDF5 takes no lock, which some cluster file systems would refuse.
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
             _check_version(path, file.attrs.get("format_version"))
             record = Record(
                 dict(_datasets(file)),
@@ -125,6 +126,8 @@ def read(path: str | Path) -> Record:
             raise ValueError("its config is not a mapping")
         if len(record.datasets["kappa"]) and (missing := set(_REQUIRED) - set(record.datasets)):
             raise ValueError(f"/{missing.pop()} is missing")
+    except PermissionError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, yaml.YAMLError) as error:
         raise FileError(
             f"{path} is not a whole frgrun file: it is truncated, damaged or of another kind "

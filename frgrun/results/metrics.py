@@ -57,6 +57,17 @@ def against_references(datasets: Datasets, kind: str) -> dict[str, dict[str, flo
     return {name: _against(datasets, name, kind) for name in reference_names(datasets)}
 
 
+def against_exact(datasets: Datasets, kind: str) -> dict[str, float]:
+    """The run's errors against an exact reference; empty if it has none."""
+    name = _exact_name(datasets)
+    return _against(datasets, name, kind) if name else {}
+
+
+def _exact_name(datasets: Datasets) -> str | None:
+    names = reference_names(datasets)
+    return next((name for name in ("exact", "transfer_matrix") if name in names), None)
+
+
 def _against(datasets: Datasets, name: str, kind: str) -> dict[str, float]:
     prefix = f"reference/{name}/"
     observables, truth = group(datasets, "observables"), group(datasets, prefix[:-1])
@@ -78,9 +89,8 @@ def _against(datasets: Datasets, name: str, kind: str) -> dict[str, float]:
 
 def lpa_against_exact(datasets: Datasets, kind: str) -> dict[str, float]:
     """How wrong the LPA reference itself is, if an exact one stands beside it."""
-    names = reference_names(datasets)
-    exact = next((name for name in ("exact", "transfer_matrix") if name in names), None)
-    if exact is None or "lpa" not in names:
+    exact = _exact_name(datasets)
+    if exact is None or "lpa" not in reference_names(datasets):
         return {}
     if kind == "fields":
         pair = (above_zero_field(datasets, f"reference/{name}/") for name in ("lpa", exact))

@@ -9,7 +9,7 @@ from typing import Any
 
 Metrics = Mapping[str, Any]
 
-_TRUNCATIONS = {"lattice": "LPA", "bmw": "the BMW closure"}
+_TRUNCATIONS = {"lattice": "LPA", "bmw": "BMW"}
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,8 @@ def run_table(metrics: Metrics) -> Table:
         rows["(lpa against exact)"] = metrics["lpa_error"]
     hidden = ("residual", "smallest_eigenvalue")
     rows["own estimate"] = {k: v for k, v in estimate.items() if k not in hidden}
+    if "truncation" in metrics:
+        rows["truncation"] = metrics["truncation"]
     columns = list(dict.fromkeys(name for errors in rows.values() for name in errors))
     body = [[label, *(errors.get(name) for name in columns)] for label, errors in rows.items()]
     return Table(["relative error", *columns], body)
@@ -75,8 +77,9 @@ def run_table(metrics: Metrics) -> Table:
 
 def summary(metrics: Metrics) -> str:
     lines = [run_table(metrics).text()]
-    if truncation := _TRUNCATIONS.get(metrics["kind"]):
-        lines.append(f"The estimate is the solver's error. It does not see that of {truncation}.")
+    if name := _TRUNCATIONS.get(metrics["kind"]):
+        note = metrics.get("truncation_note", f"The error of {name} itself is not estimated.")
+        lines.append(f"The own estimate is the solver's error. {note}")
     estimate, seconds = metrics["estimate"], metrics["seconds"]
     health = f"Largest residual {_cell(estimate['residual'])}"
     if (smallest := estimate["smallest_eigenvalue"]) not in (None, float("inf")):
@@ -105,6 +108,7 @@ def error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
             for k, v in job.get("estimate", {}).items()
             if k != "smallest_eigenvalue"
         }
+        | {f"truncation.{k}": v for k, v in job.get("truncation", {}).items()}
         for job in jobs
     ]
     return {name: [job.get(name) for job in flat] for job in flat for name in job}

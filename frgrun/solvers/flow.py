@@ -16,11 +16,6 @@ from frgrun.surrogates import Surrogate
 Progress = Callable[[float, float], None]
 """Takes kappa and the fraction of the flow that is done."""
 
-_RESOLVE = (
-    "If the surrogate is too coarse, raise sampler.n, sampler.window or kernel.nugget; on constant "
-    "fields use kernel=matern. To stop before this scale, raise flow.kappa_ir."
-)
-
 
 @dataclass
 class Trajectory:
@@ -31,10 +26,11 @@ class Trajectory:
     reached: float | None = None
     steps: int = 0
     failure: str | None = None
+    at_pole: bool = False
 
 
 class _Stopped(Exception):
-    """Carries the cause and the remedy."""
+    """Carries the cause."""
 
 
 def integrate(
@@ -51,7 +47,7 @@ def integrate(
     """Carry `state` from the first of the `scales` to the last, recording these and the `probes`.
 
     A `projection` corrects the state at each of the `scales`, after it is recorded. A flow that
-    cannot go on leaves the scale, the cause and a remedy in `trajectory.failure`.
+    cannot go on leaves the scale and the cause in `trajectory.failure`.
     """
     first, last = scales[0], scales[-1]
 
@@ -181,15 +177,8 @@ class _Loop:
     def _diagnosis(self, t: float, state: np.ndarray, symptom: str) -> _Stopped:
         smallest = self._ode.smallest_eigenvalue(t, state)
         pole = f"the smallest eigenvalue of Gamma^(2) + R is {smallest:.3g}"
+        near = smallest <= 0 or smallest < 0.05 * min(1.0, self._ode.kappa(t) ** 2)
+        self._trajectory.at_pole = near
         if t == self._origin and smallest <= 0:
-            return _Stopped(
-                f"it starts beyond a pole: {pole}, and must be positive. Raise flow.kappa_uv "
-                "until the regulator outweighs the bare action's negative curvature. If it does, "
-                "too few fields determine the surrogate: raise sampler.n."
-            )
-        if smallest < 0.05 * min(1.0, self._ode.kappa(t) ** 2) or smallest <= 0:
-            return _Stopped(f"it has hit a pole, where {pole} ({symptom}). {_RESOLVE}")
-        return _Stopped(
-            f"{symptom}. Check that the equation is defined and well posed in this direction of "
-            f"kappa; loosen solver.rtol, raise solver.max_steps or try solver=radau. {_RESOLVE}"
-        )
+            return _Stopped(f"it starts beyond a pole: {pole}, and must be positive.")
+        return _Stopped(f"it has hit a pole, where {pole} ({symptom})." if near else f"{symptom}.")

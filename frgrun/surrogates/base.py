@@ -44,7 +44,8 @@ class Collocation(ABC):
 class Surrogate(ABC):
     """Prior mean + features . weights, conditioned on the values at the collocation `fields`.
 
-    Fields are (field, coordinate). `anchors` are given when a stored run is reopened.
+    Fields are (field, coordinate). `anchors` are given when a stored run is reopened. The
+    flow starts from the equation's initial functional, plus `constant` times the volume.
     """
 
     anchors: Anchors
@@ -60,7 +61,9 @@ class Surrogate(ABC):
         fields: np.ndarray,
         kappa_uv: float,
         anchors: Anchors | None = None,
+        constant: float = 0.0,
     ) -> None:
+        self.constant = constant
         self.equation, self.kernel, self.fields, self.kappa_uv = equation, kernel, fields, kappa_uv
         self.anchors = self._anchor() if anchors is None else anchors
 

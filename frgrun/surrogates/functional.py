@@ -187,7 +187,9 @@ class _Collocation(Collocation):
         return self._surrogate.prepare(self._modes)
 
     def initial(self) -> np.ndarray:
-        return self._surrogate.each(self._modes, _initial_remainder)
+        surrogate = self._surrogate
+        constant = surrogate.constant * surrogate.equation.features.volume
+        return surrogate.each(self._modes, _initial_remainder) + constant
 
     def remainder(self, state: np.ndarray) -> np.ndarray:
         return self._design @ self._surrogate.weights(state)

@@ -16,6 +16,7 @@ from frgrun.kernels.base import Anchors, LineBasis
 from frgrun.kernels.nearest import NearestNodes
 from frgrun.surrogates.base import Collocation, Surrogate
 from frgrun.surrogates.conditioning import Conditioning
+from frgrun.window import edge_curvature
 
 _DEFAULT_NUGGET = 1e-11
 _CHUNK = 20000
@@ -72,7 +73,10 @@ class PotentialSurrogate(Surrogate):
         return self.nodes[len(self.nodes) // 2 :] if self.equation.even else self.nodes
 
     def _anchor(self) -> Anchors:
-        return self.kernel.anchor_line(self.nodes, self.equation.even)
+        # Sampled at the nodes, a kink or a logarithm in V would spoil the order of convergence.
+        rough = self.equation.bare.has_gap or not self.equation.bare.smooth
+        anchors = self.kernel.anchor_line(self.nodes, self.equation.even)
+        return anchors | {"rough": np.array(float(rough))}
 
     @cached_property
     def basis(self) -> LineBasis:
@@ -111,7 +115,7 @@ class PotentialSurrogate(Surrogate):
         bare, ends = self.equation.bare, self.nodes[[0, -1]]
         if self.kernel.mean not in (None, "bare"):
             return lambda phi, order: np.zeros_like(phi)
-        if bare.smooth:
+        if not self.anchors["rough"]:
             return bare
         # A kinked potential has no curvature to offer, except at the edges, where it is needed.
         curvature = bare(ends, 2)
@@ -207,6 +211,7 @@ class _Collocation(Collocation):
             # Gamma^(2) holds the second derivative of U, but the other channels as they are.
             self.slack = np.tile(np.where(np.arange(self._shape[2]), _SLACK, 1.0), len(phi))
         if isinstance(surrogate.basis, NearestNodes):
+            self._hold_edges(self._mean[orders.index(2), :, 0])
             self._reach = surrogate.basis.neighbours
             self.bandwidth = (self._reach + 1) * self._equation.n_channels - 1
 
@@ -214,9 +219,11 @@ class _Collocation(Collocation):
         surrogate, bare = self._surrogate, self._equation.bare
         values = np.zeros(self._shape[1:])
         values[:, 0] = (
-            bare(self._phi) if bare.smooth else _average(bare, self._phi, surrogate.nodes)
+            _average(bare, self._phi, surrogate.nodes)
+            if surrogate.anchors["rough"]
+            else bare(self._phi)
         )
-        values[:, 0] -= surrogate.mean(self._phi, 0)
+        values[:, 0] += surrogate.constant - surrogate.mean(self._phi, 0)
         return values.ravel()
 
     def remainder(self, state: np.ndarray) -> np.ndarray:
@@ -238,6 +245,13 @@ class _Collocation(Collocation):
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         return self._equation.smallest_eigenvalues(kappa, self._phi, self._jets(state))
+
+    def _hold_edges(self, curvature: np.ndarray) -> None:
+        """At an edge the GP has no curvature, so U'' is what the prior mean is given there."""
+        ends = self._surrogate.nodes[[0, -1]]
+        for inner, edge in (ends, ends[::-1]):
+            if np.any(at_edge := self._phi == edge):
+                curvature[at_edge] = edge_curvature(self._equation.bare, inner, edge)
 
     def _jets(self, state: np.ndarray) -> np.ndarray:
         channels = self._shape[2]

@@ -1,19 +1,27 @@
-"""`make robustness`: each lattice method, with its defaults, across m2, lam and the ring's size.
+"""`make robustness`: each method, with its defaults, on inputs that it was not tuned for.
 
 A run is accurate, or warns, or fails with a remedy. One that does none of these is silently wrong,
-and makes this script fail. Name methods to run only those.
+and makes this script fail, as does a share of finished random cases below 98%. Name studies to run
+only those, and set SEED for other random potentials.
 """
 
 import itertools
+import os
 import sys
 import tempfile
 import time
 import warnings
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
 
 import frgrun
+from tests.benchmarks import potentials
 from tests.benchmarks.measure import publish
-from tests.support import worst
+from tests.support import problem, worst
 
 MASSES, COUPLINGS, SIZES = (-2, -0.7, 0.3, 2), (0.1, 1.5, 10), (1, 6, 128)
 GRID = list(itertools.product(MASSES, COUPLINGS, SIZES))
@@ -23,27 +31,27 @@ THIRD = [
 """A Latin design, for the costly methods."""
 
 
-REFERENCES = ("The reference", "Against the exact")
-"""How the warnings begin that need a reference. They do not count: a run must know by itself."""
+IGNORED = ("The reference", "Against the exact", "The vertices are", "The error of")
+"""How the warnings begin that do not excuse a run. The first two need a reference, and a run must
+know by itself. The third is no doubt about the numbers. The last counts only if its estimate
+falls short."""
 
 
 def run(words):
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", frgrun.AccuracyWarning)
         return frgrun.run(*words.split(), "plots=false", directory=folder)
 
 
-def within_lpa(allowed):
-    def check(words, found):
-        """Against finite differences; where those do not converge, against a finer GP."""
-        if found.metrics["warnings"]:
-            return within_finer(words, found, allowed)
-        return all(
-            (abs(found[f"observables/{name}"] - (truth := found[f"reference/lpa/{name}"]))
-             <= bound * abs(truth) + 3 * found[f"reference/lpa/{name}_error"]).all()
-            for name, bound in zip(("magnetization", "susceptibility"), allowed)
-        )  # fmt: skip
-
-    return check
+def within_lpa(allowed, words, found):
+    """Against finite differences; where those do not converge, against a finer GP."""
+    if found.metrics["warnings"]:
+        return within_finer(words, found, allowed)
+    return all(
+        (abs(found[f"observables/{name}"] - (truth := found[f"reference/lpa/{name}"]))
+         <= bound * abs(truth) + 3 * found[f"reference/lpa/{name}_error"]).all()
+        for name, bound in zip(("magnetization", "susceptibility"), allowed)
+    )  # fmt: skip
 
 
 def within_finer(words, found, allowed=(1e-3, 2e-2)):
@@ -57,47 +65,90 @@ def within_finer(words, found, allowed=(1e-3, 2e-2)):
     return m < allowed[0] and chi < allowed[1]
 
 
-METHODS = {
-    "paper": ("references=[lpa]", GRID, within_lpa((2e-2, 5e-2))),
-    "matern": ("kernel=matern references=[lpa]", GRID, within_lpa((1e-4, 5e-3))),
-    "bmw": ("equation=wetterich_lattice_bmw references=[]", THIRD, within_finer),
-    "fields": (
-        "equation=wetterich_lattice_fields references=[exact] flow.n_scales=2",
-        THIRD,
-        lambda words, found: found.metrics["error"]["test"] < 1e-2,
-    ),
+def within_functional(words, found):
+    return found.metrics["error"]["test"] < 1e-2
+
+
+def within_its_word(words, found):
+    """Against the exact result: within the run's tolerance, plus its estimate of the truncation."""
+    tolerance, truncation = problem(words).tolerance, found.metrics.get("truncation", {})
+    errors = {k: v for k, v in found.metrics["error"].items() if k in tolerance}
+    return all(error <= tolerance[k] + truncation.get(k, 0) for k, error in errors.items())
+
+
+def phi4(base, points, check):
+    for m2, lam, n_sites in points:
+        yield f"{base} equation.m2={m2} equation.lam={lam} equation.n_sites={n_sites}", check
+
+
+def random(stream, count, decades, words):
+    """`words(rng, case)` poses each case."""
+    rng = np.random.default_rng([int(os.environ.get("SEED", 0)), stream])
+    for family in itertools.islice(itertools.cycle(potentials.FAMILIES), count):
+        yield words(rng, potentials.draw(rng, family, decades)), within_its_word
+
+
+def on_one_site(rng, case):
+    even = case.family not in ("asymmetric", "wells")
+    n = rng.choice([1, 1, 2, 3, 4, 10]) if even else 1
+    return f"equation=wetterich_zero_dim equation.n_components={n} {case.words}"
+
+
+def on_rings(method, sizes, rng, case):
+    judged = "references=[transfer_matrix] estimate_truncation=true"
+    return f"{method} equation.n_sites={rng.choice(sizes)} {case.with_sources} {judged}"
+
+
+LPA, BMW, OFF = "kernel=matern", "equation=wetterich_lattice_bmw", "estimate_truncation=false"
+FIELDS = "equation=wetterich_lattice_fields references=[exact] flow.n_scales=2"
+STUDIES = {
+    "vertices": random(0, 80, (-3, 3), on_one_site),
+    "one-site": random(1, 60, (-3, 3), partial(on_rings, LPA, [1])),
+    "small-rings": random(2, 60, (-3, 0.7), partial(on_rings, LPA, [2, 3])),
+    "rings": random(3, 60, (-3, 0.3), partial(on_rings, LPA, range(12, 65))),
+    "bmw-rings": random(4, 20, (-3, 0.2), partial(on_rings, BMW, range(4, 13))),
+    "paper": phi4(f"references=[lpa] {OFF}", GRID, partial(within_lpa, (2e-2, 5e-2))),
+    "matern": phi4(f"{LPA} references=[lpa] {OFF}", GRID, partial(within_lpa, (1e-4, 5e-3))),
+    "bmw": phi4(f"{BMW} references=[] {OFF}", THIRD, within_finer),
+    "fields": phi4(FIELDS, THIRD, within_functional),
 }
+RANDOM = list(STUDIES)[:5]
+OUTCOMES = ("accurate", "warns", "fails", "silently wrong")
 
 
-def outcome(words, check):
-    """What became of the run, and how long it took."""
-    start = time.perf_counter()
+def outcome(case):
+    """What became of the run, how long it took, and why."""
+    (words, check), start = case, time.perf_counter()
     try:
         found = run(words)
     except frgrun.FrgrunError as error:
         return "fails", time.perf_counter() - start, str(error)
     seconds = time.perf_counter() - start
-    if own := [text for text in found.metrics["warnings"] if not text.startswith(REFERENCES)]:
+    if own := [text for text in found.metrics["warnings"] if not text.startswith(IGNORED)]:
         return "warns", seconds, own[0]
-    return ("accurate" if check(words, found) else "silently wrong"), seconds, ""
+    if any("left out" in text for text in found.metrics["warnings"]) and check is within_its_word:
+        return "silently wrong", seconds, "It has no reference, so it cannot count as right."
+    if check(words, found):
+        return "accurate", seconds, ""
+    if doubts := [text for text in found.metrics["warnings"] if "tolerance.truncation" in text]:
+        return "warns", seconds, doubts[0]
+    judged = {key: found.metrics.get(key) for key in ("error", "estimate", "truncation")}
+    return "silently wrong", seconds, str(judged)
 
 
-def study(name):
-    base, points, check = METHODS[name]
-    counts, longest = Counter(), 0.0
-    for m2, lam, n_sites in points:
-        theory = f"equation.m2={m2} equation.lam={lam} equation.n_sites={n_sites}"
-        result, seconds, reason = outcome(f"{base} {theory}", check)
-        print(f"{name} {theory}: {result} in {seconds:.0f} s. {reason[:130]}", flush=True)
+def study(name, pool):
+    cases, counts, longest = list(STUDIES[name]), Counter(), 0.0
+    for (words, _), (result, seconds, reason) in zip(cases, pool.map(outcome, cases)):
+        if result != "accurate":
+            print(f"{words}\n    {result} in {seconds:.0f} s. {reason}", flush=True)
         counts[result] += 1
         longest = max(longest, seconds)
-    return [name, len(points), *(counts[key] for key in OUTCOMES), round(longest)]
+    return [name, len(cases), *(counts[key] for key in OUTCOMES), round(longest)]
 
-
-OUTCOMES = ("accurate", "warns", "fails", "silently wrong")
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", frgrun.AccuracyWarning)
-    rows = [study(name) for name in sys.argv[1:] or METHODS]
-    publish("robustness", "Outcomes", ["method", "runs", *OUTCOMES, "longest s"], rows)
-    sys.exit(any(row[-2] for row in rows))
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        rows = [study(name, pool) for name in sys.argv[1:] or STUDIES]
+    publish("robustness", "Outcomes", ["study", "runs", *OUTCOMES, "longest s"], rows)
+    runs, failed = (sum(row[k] for row in rows if row[0] in RANDOM) for k in (1, 4))
+    sys.exit(any(row[-2] for row in rows) or failed > 0.02 * runs)

@@ -15,7 +15,7 @@ AGAINST_EXACT = {
 
 @pytest.mark.parametrize("case", RING, ids=case_id)
 def test_the_ring(case):
-    found = solve(f"equation=wetterich_lattice_bmw {couplings(case)}").observables
+    found = solve(f"equation=wetterich_lattice_bmw flow.kappa_uv=100 {couplings(case)}").observables
     for truth, allowed in (
         ("bmw", (1e-3, 2e-2)),
         ("exact", AGAINST_EXACT[case["m2"], case["lam"]]),

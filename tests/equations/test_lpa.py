@@ -18,7 +18,8 @@ def test_the_papers_scheme(case):
 
 @pytest.mark.parametrize("case", RING, ids=case_id)
 def test_the_accurate_choice(case):
-    m, chi = errors(solve(f"kernel=matern solver=lsoda {couplings(case)}").observables, case["lpa"])
+    found = solve(f"kernel=matern solver=lsoda flow.kappa_uv=100 {couplings(case)}").observables
+    m, chi = errors(found, case["lpa"])
     assert m < 1e-4 and chi < 5e-3
 
 
@@ -32,7 +33,7 @@ def test_the_accurate_choice(case):
     ],
 )
 def test_small_rings_are_exact(n_sites, theory):
-    solution = solve(f"kernel=matern equation.n_sites={n_sites} flow.kappa_uv=1e4 {theory}")
+    solution = solve(f"kernel=matern equation.n_sites={n_sites} {theory}")
     equation = solution.problem.equation
     exact = transfer_matrix.observables(equation.bare, n_sites, equation.source)
     assert max(errors(solution.observables, exact)) < 1e-5
@@ -61,8 +62,10 @@ def test_higher_dimensions_against_monte_carlo(dim, n_sites):
     solution = solve(f"kernel=matern equation.m2=0.1 {lattice}")
     equation, rng = solution.problem.equation, np.random.default_rng(0)
     sampled = monte_carlo.sample(equation.bare, (n_sites,) * dim, equation.source, rng, 1500)
-    m, chi = errors(solution.observables, sampled)
-    assert m < 1e-2 and chi < 4e-2
+    for name in ("magnetization", "susceptibility"):
+        truth, noise = sampled[name], sampled[f"{name}_error"]
+        assert np.all(noise < 0.03 * truth)
+        assert np.all(np.abs(solution.observables[name] - truth) < 3 * noise + 2e-3 * truth)
 
 
 def test_the_large_n_limit_is_approached():

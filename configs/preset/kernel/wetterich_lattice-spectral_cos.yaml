@@ -2,9 +2,10 @@
 # The paper's grid and scales, and the accuracy that they reach.
 sampler:
   n: 800
-  window: 5.0
+  preferred_window: 5.0
 
 flow:
+  kappa_uv: 100.0
   n_scales: 1001
 
 solver:

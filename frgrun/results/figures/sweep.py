@@ -24,7 +24,7 @@ def errors(figure: Figure, jobs: Sequence[Metrics]) -> None:
         except ValueError:
             x, order = np.array(swept[key], dtype=str), np.arange(len(jobs))
         for k, (name, column) in enumerate(error_columns(jobs).items()):
-            dashes = ":" if name.startswith("estimate") else "-"
+            dashes = ":" if name.startswith(("estimate", "truncation")) else "-"
             style = _MARKERS[k % len(_MARKERS)] + (dashes if len(keys) == 1 else "")
             axes.plot(x[order], np.array(column, dtype=float)[order], style, ms=4, label=name)
         label(axes, "Errors of the sweep", key, "relative error", yscale="log")
