@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from frgrun.errors import FileError
-from frgrun.field_files import read_fields
+from frgrun.field_files import read_fields, read_numbers
 
 DIALECTS = [
     (",", "."),
@@ -90,3 +90,81 @@ def test_npy_is_read_but_never_unpickled(tmp_path):
     np.save(path, np.array([{}], dtype=object))
     with pytest.raises(FileError, match="Cannot read"):
         read_fields(path)
+
+
+CLEAN = [[1.25, 0.5, 0.001, 1.0], [-2.5, 0.75, 1.5, 2.25]]
+BODY = "{}1.25,0.5,0.001,1.0\n{}-2.5,0.75,1.5,2.25\n"
+SHUFFLED = "0.001,1.25,1.0,0.5\n1.5,-2.5,2.25,0.75\n"
+PROGRAMS = {
+    "pandas": ",0,1,2,3\n" + BODY.format("0,", "1,"),
+    "pandas, named": ",a,b,c,d\n" + BODY.format("7,", "3,"),
+    "pandas, tabs": (",0,1,2,3\n" + BODY.format("0,", "1,")).replace(",", "\t"),
+    "pandas, saved twice": ",Unnamed: 0,a,b,c,d\n" + BODY.format("0,0,", "1,1,"),
+    "pandas, named index": "id,a,b,c,d\n" + BODY.format("0,", "1,"),
+    "pandas, words as index": "shape,a,b,c,d\n" + BODY.format("kink,", "flat,"),
+    "pandas, reordered": ",2,0,3,1\n0,0.001,1.25,1.0,0.5\n1,1.5,-2.5,2.25,0.75\n",
+    "R write.csv": '"","V1","V2","V3","V4"\n' + BODY.format('"1",', '"2",'),
+    "R write.csv2": ('"","V1","V2","V3","V4"\n' + BODY.format('"1",', '"2",'))
+    .replace(",", ";")
+    .replace(".", ","),
+    "R write.table": ('"V1","V2","V3","V4"\n' + BODY.format('"1",', '"2",')).replace(",", " "),
+    "R write.table, named": ('"a","b","c","d"\n' + BODY.format('"u",', '"v",')).replace(",", " "),
+    "by name": "phi2,phi0,phi3,phi1\n" + SHUFFLED,
+    "by name, sorted as text": "s10,s8,s11,s9\n" + SHUFFLED,
+    "by name, on a square": "p_1_0,p_0_0,p_1_1,p_0_1\n" + SHUFFLED,
+    "by letter": "c,a,d,b\n" + SHUFFLED,
+    "by name, in a comment": "# phi2 phi0 phi3 phi1\n" + SHUFFLED,
+    "Fourier names": "const,cos1,sin1,cos2\n" + BODY.format("", ""),
+    "Mathematica's CSV": '"5/4",1/2,1.*^-3,1.\n-5/2,0.75`,1.5`20.,2.25\n',
+    "Mathematica's table": "5/4\t0.5\t1.*^-3\t1\n-2.5\t3/4\t3/2\t9/4",
+    "Mathematica's list": "(* two *)\n{{5/4, 0.5, 1.`16.*^-3, 1.},\n {-2.5, 0.7\\\n5, 3/2, 2.25}}",
+    "Mathematica's lines": "{1.25, 0.5, 0.001, 1.}\n{-2.5, 0.75, 1.5, 2.25}\n",
+    "Mathematica's squares": "{{{1.25, 0.5}, {0.001, 1}}, {{-2.5, 0.75}, {1.5, 2.25}}}",
+    "JSON": "[[1.25,0.5,1e-3,1],\n[-2.5,0.75,1.5,2.25]]",
+    "NumPy's print": "[[ 1.25  0.5  0.001  1. ]\n [-2.5  0.75  1.5  2.25]]",
+}
+
+
+@pytest.mark.parametrize("text", PROGRAMS.values(), ids=PROGRAMS)
+def test_other_programs_tables_give_the_clean_files_numbers(tmp_path, text):
+    (path := tmp_path / "fields.txt").write_text(text)
+    assert read_fields(path).tolist() == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0\n0.5\n1.0\n1.5\n", "line 1: 0 is ambiguous.*--header"),
+        ("0,1\n0.5,1.0\n1.5,2.5\n", "line 1: 0, 1 is ambiguous"),
+        ("2,0,1\n0.5,1.0,2.5\n", "line 1: .* ambiguous"),
+        (BODY.format("0,", "1,"), "--index"),
+        ("run,a,b,c,d\n" + BODY.format("1,", "2,"), "--index"),
+        ("phi0,phi1,phi2,weight\n" + BODY.format("", ""), "'weight' is not named like"),
+        ("phi0,phi1,phi1,phi2\n" + BODY.format("", ""), "missing or repeated"),
+        ("p0,p1,p2,p3,p4\n1.5,2.5,3.5,4.5,\n", "4 numbers under 5 names"),
+        ("Pi/4,Pi/2,Sqrt[2],-Pi/4\n-2.5,0.001,1.,2.25\n", "line 1: 'Pi/4' is not"),
+        ("Pi,E,Pi,E\n-2.5,0.001,1.,2.25\n", "line 1: 'Pi' is not"),
+        ("NA,NA,NA\n-2.5,0.001,1.\n", "line 1: 'NA' is not"),
+        ("a,b\n1.5,2.5\n,\n3.5,4.5\n", "line 3: its cells are empty"),
+        ("{{1, 2},\n {Sqrt[2], 3}}", "line 2: 'Sqrt\\[2\\]' is not"),
+        ("{{1, 2 Pi}, {2, 3, 4}}", "line 1: a comma is missing"),
+        ("{{1, 2}, {3}}", "it has 1 numbers"),
+        ("{{1, 2}, 3}", "nested unevenly"),
+        ("[[1, 2], [3, 4]", "not closed"),
+        ("[[1, null], [3, 4]]", "'null' is not"),
+        ("[]", "empty"),
+        ('{"a": {"0": 1.5}}', "JSON object"),
+        ("1/0 2.5\n", "'1/0' is not"),
+        ("1.5 2.5 4!\n", "'4!' is not"),
+    ],
+)
+def test_no_row_or_column_is_dropped_or_invented(tmp_path, text, message):
+    (path := tmp_path / "fields.txt").write_text(text)
+    with pytest.raises(FileError, match=message):
+        read_fields(path)
+
+
+def test_the_options_settle_a_header_and_an_index(tmp_path):
+    (path := tmp_path / "fields.csv").write_text("0,1\n1,0.5\n2,1.5\n3,2.5\n")
+    assert read_numbers(path, header=True, index=True).values.tolist() == [[0.5], [1.5], [2.5]]
+    assert read_numbers(path, header=False, index=False).values.shape == (4, 2)

@@ -9,45 +9,83 @@ from pathlib import Path
 import numpy as np
 
 from frgrun.errors import AccuracyWarning, FileError
-from frgrun.field_files import read_fields
+from frgrun.field_files import Numbers, read_numbers
 from frgrun.stored import Run
 
 
 def main(arguments: Namespace) -> int:
     run, path = Run(arguments.run, arguments.trust), Path(arguments.fields)
-    rows = read_fields(path, arguments.decimal)
+    header, index = ({"yes": True, "no": False}.get(a) for a in (arguments.header, arguments.index))
+    numbers = read_numbers(path, arguments.decimal, header, index)
+    for note in numbers.notes:
+        _note(f"in {path}, {note}")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
-        fields = _as_fields(run, rows, path, arguments.samples)
-        header, columns = ["value", "std"], [run(fields, arguments.kappa), run.std(fields)]
+        fields = _as_fields(run, numbers, path, arguments.samples)
+        names, columns = ["value", "std"], [run(fields, arguments.kappa), run.std(fields)]
         if arguments.gradient:
-            header += [f"gradient_{k}" for k in range(fields.shape[1])]
+            names += [f"gradient_{k}" for k in range(fields.shape[1])]
             columns.append(run.gradient(fields, arguments.kappa))
     doubts = [str(w.message) for w in caught if w.category is AccuracyWarning]
     for message in dict.fromkeys([*doubts, *run.metrics["warnings"]]):
         print(f"warning: {message}", file=sys.stderr)
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(header)
+    writer.writerow(names)
     writer.writerows(np.column_stack(columns).tolist())
     return 0
 
 
-def _as_fields(run: Run, rows: np.ndarray, path: Path, samples: bool) -> np.ndarray:
-    size = run.n_coordinates
-    if rows.shape == (size, 1):  # One field, written down a column.
-        rows = rows.T
+def _as_fields(run: Run, numbers: Numbers, path: Path, samples: bool) -> np.ndarray:
+    rows, size = numbers.values, run.n_coordinates
+    on_lattice = run.config["features"]["_target_"].endswith("Lattice")
+    if not on_lattice and (profiles := _against_positions(numbers, path)) is not None:
+        _note(f"the first column is x, and {len(profiles)} more are read as one profile each.")
+        return run.from_samples(profiles)
+    if rows.shape == (size, 1) or (rows.shape[1] == 1 and not on_lattice):
+        rows = rows.T  # One field, written down a column.
     if samples:
         return run.from_samples(rows)
     if rows.shape[1] == size:
         return rows
-    if run.config["features"]["_target_"].endswith("Lattice"):
+    if on_lattice:
         raise FileError(
-            f"{path} has {rows.shape[1]} numbers to a row, and the run's fields have {size} sites. "
-            "Give one field to a row, with no index column."
+            f"{path} has {rows.shape[1]} columns of numbers, and the run's fields have {size} "
+            "sites. Give one field to a row; for an index column, pass --index yes."
         )
-    print(
-        f"note: the rows have {rows.shape[1]} numbers, not the run's {size} coordinates, so they "
-        f"are read as samples at x = j / {rows.shape[1]}.",
-        file=sys.stderr,
+    _note(
+        f"each of the {len(rows)} fields has {rows.shape[1]} numbers, not the run's {size} "
+        f"coordinates, so they are read as samples at x = j / {rows.shape[1]}."
     )
     return run.from_samples(rows)
+
+
+def _against_positions(numbers: Numbers, path: Path) -> np.ndarray | None:
+    """(profile, sample), if the first column holds the positions x and each other one a profile."""
+    (count, width), x = numbers.values.shape, numbers.values[:, 0]
+    named = [name.lower() for name in numbers.names[:1]] == ["x"]
+    if numbers.names and not named and width > 2:
+        return None
+    rising = count > 2 and bool(np.all(np.diff(x) > 0))
+    steps = next(
+        (n for n in (count, count - 1) if rising and np.abs(n * x - np.arange(count)).max() < 0.02),
+        None,
+    )
+    if width < 2 or not (named or steps or (rising and width == 2)):
+        return None
+    profiles = numbers.values[:, 1:].T
+    closes = np.abs(profiles[:, 0] - profiles[:, -1]).max() <= 1e-6 * np.abs(profiles).max()
+    if not steps or (steps < count and not closes):
+        raise FileError(
+            f"{path}: its first column looks like positions. Those must be x = 0, 1/n, ..., "
+            "1 - 1/n, and may end with x = 1 if the first value is repeated there."
+        )
+    if not named and width > 2:
+        raise FileError(
+            f"{path}: its first column is ambiguous: positions, or a coordinate of each field. "
+            "Add a header that calls it x, or c0."
+        )
+    return profiles[:, :steps]
+
+
+def _note(message: str) -> None:
+    print(f"note: {message}", file=sys.stderr)

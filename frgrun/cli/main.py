@@ -45,6 +45,8 @@ def _parser(command: str) -> _Parser:
         add("--gradient", action="store_true", help="add the derivatives by the coordinates")
         add("--samples", action="store_true", help="rows are samples at x = 0, 1/n, ..., 1 - 1/n")
         add("--decimal", choices=["point", "comma"], help="the decimal mark, if it is ambiguous")
+        add("--header", choices=["yes", "no"], help="whether a first row like 0,1,2 is a header")
+        add("--index", choices=["yes", "no"], help="whether the first column only labels the rows")
     if command == "report":
         parser.description = "Rebuild the table and figures of a stored run or sweep."
         add("directory", metavar="DIR")

@@ -99,3 +99,29 @@ def test_report_needs_only_the_file(cli, tmp_path, kind):
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "figure.png").stat().st_size > 30_000
     assert "own estimate" in (tmp_path / "table.md").read_text()
+
+
+def test_an_index_is_never_a_site(cli, small_run, tmp_path):
+    (tmp_path / "fields.csv").write_text(",a,b,c\n0,-0.5,0.75,1.5\n")
+    code, _, err = cli("evaluate", small_run("matern").path, "fields.csv")
+    assert code == 2 and "3 columns" in err
+
+
+@pytest.mark.parametrize("layout", ["column", "npy", "x phi", "unnamed x", "closed", "two"])
+def test_a_profile_down_a_column_is_one_field(cli, small_run, layout):
+    run, x = small_run("continuum"), np.arange(16 + (layout == "closed")) / 16
+    phi, name = 1 + 0.2 * np.sqrt(2) * np.sin(2 * np.pi * x), "profile.txt"
+    if layout == "npy":
+        np.save(name := "profile.npy", phi)
+    else:
+        columns = {"column": [phi], "two": [x, phi, phi]}.get(layout, [x, phi])
+        header = {"x phi": "x phi", "two": "x first second"}.get(layout, "")
+        np.savetxt(name, np.transpose(columns), header=header, comments="")
+    rows = table(cli("evaluate", run.path, name)[1])[1]
+    assert rows[:, 0] == pytest.approx([run([1, 0, 0.2])[0]] * (1 + (layout == "two")))
+
+
+def test_a_profile_on_another_grid_is_refused(cli, small_run):
+    np.savetxt("profile.txt", np.transpose([np.linspace(0, 6, 9), np.ones(9)]))
+    code, _, err = cli("evaluate", small_run("continuum").path, "profile.txt")
+    assert code == 2 and "looks like positions" in err
