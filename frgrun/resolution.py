@@ -1,14 +1,12 @@
 """Choosing the collocation fields: for a potential, by solving on finer grids until it settles."""
 
-from dataclasses import fields as fields_of
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from frgrun.density import Density
 from frgrun.engine import Solution
-from frgrun.equations import WetterichLattice, WetterichLatticeBmw
 from frgrun.equations.base import PotentialEquation
 from frgrun.kernels import Matern
 from frgrun.problem import Problem
@@ -124,10 +122,7 @@ class Search:
         """Uniform; but BMW needs a fitting grid from the start, and LPA finds one cheaply."""
         problem, equation = self.problem, self.problem.equation
         coarse = round(problem.sampler.n / _GROWTH) if problem.sampler.n else _MOST
-        if isinstance(equation, WetterichLatticeBmw):
-            lpa = WetterichLattice(
-                **{f.name: getattr(equation, f.name) for f in fields_of(equation)}
-            )
+        if lpa := cast(PotentialEquation, equation).simpler():
             sampler = replace(problem.sampler, n=None)
             rough = related(
                 problem, equation=lpa, sampler=sampler, tolerance={"susceptibility": 3e-2}

@@ -1,10 +1,12 @@
 """The error of LPA or BMW itself, from how its results depend on the regulator.
 
 On a lattice all regulators give the same exact theory, so what a change of regulator changes is
-due to the truncation. Litim's is doubled in strength. Like the true error, the effect of that
-vanishes where only the constant mode fluctuates, which is not so for a change of its shape.
+due to the truncation. Litim's is strengthened, by up to a factor of two, below the largest
+eigenvalue. Above it Litim's makes the sites independent and the truncation exact, so a change there
+would measure only the other regulator's error.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,19 +23,23 @@ _LEVELS = 24
 """A spectrum with more distinct eigenvalues is binned, since each costs a restart."""
 _ROUGH = {"magnetization": 1e-3, "susceptibility": 1e-2}
 _NEARBY = (0.6, 1.0, 1.6)
-_FLOOR = 3e-4
-"""A change can pass through zero where the error does not. So sources are also taken at the
-`_NEARBY` multiples, and a change at any other source counts up to `_FLOOR`."""
-_STEEP = 3.5
+"""Sources are taken at these multiples too, since a change can vanish where the error does not."""
+_NEXT = 0.15
+"""In deep wells BMW can be blind to the regulator and still wrong. Its error there is up to this
+part of its distance from LPA."""
+_STEEP = 4.3
 """Where m is misjudged, so is the source at which it saturates, and chi falls steeply there. So
 chi's error has the further factor (1 + m's error) to this power, which is fitted on rings."""
 
 
 @dataclass(frozen=True)
-class _Scaled(Litim):
-    """Litim's regulator times `strength`. Its loop runs over the given `levels` and `shares`."""
+class _Varied(Litim):
+    """Litim's regulator times 1 + `boost` max(1 - kappa^2 / largest level, 0).
 
-    strength: float
+    Its loop runs over the given `levels` and `shares`, in place of the lattice's.
+    """
+
+    boost: float
     levels: tuple[float, ...]
     shares: tuple[float, ...]
 
@@ -41,18 +47,26 @@ class _Scaled(Litim):
         return np.sqrt(self.levels)
 
     def profile(self, eigenvalues: np.ndarray) -> Profile:
-        plain = super().profile(eigenvalues)
-        return lambda kappa: tuple(self.strength * part for part in plain(kappa))  # type: ignore[return-value]
+        plain, top = super().profile(eigenvalues), self.levels[-1]
+
+        def evaluate(kappa: float) -> tuple[np.ndarray, np.ndarray]:
+            (r, r_dot), boost = plain(kappa), self.boost * (kappa**2 < top)
+            factor = 1 + boost * (1 - kappa**2 / top)
+            return factor * r, factor * r_dot - 2 * boost * kappa / top * r
+
+        return evaluate
 
     def loop(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Loop:
         levels, weights = np.array(self.levels), shares.sum() * np.array(self.shares)
-        if self.strength == 1:
-            return super().loop(levels, weights)
+        plain, top = super().loop(levels, weights), self.levels[-1]
 
         def terms(kappa: float) -> tuple[np.ndarray, np.ndarray]:
-            count = max(1, int(levels.searchsorted(kappa**2)))
-            r = self.strength * (kappa**2 - levels[:count])
-            return levels[:count] + r, 2 * self.strength * kappa * weights[:count]
+            if not self.boost or kappa**2 > top:
+                return plain(kappa)
+            count = max(1, bisect_left(self.levels, kappa**2))
+            r, factor = kappa**2 - levels[:count], 1 + self.boost * (1 - kappa**2 / top)
+            r_dot = 2 * kappa * (factor - self.boost / top * r)
+            return levels[:count] + factor * r, weights[:count] * r_dot
 
         return terms
 
@@ -94,22 +108,24 @@ def estimate(solution: Solution, judge: Search) -> dict[str, float] | None:
         return dict.fromkeys(_NAMES, 0.0)
     levels, shares, binned = _spectrum(equation)
 
-    def flow(strength: float, fields: np.ndarray) -> Solution:
-        varied = replace(equation, regulator=_Scaled(strength, levels, shares))
-        found = Solution(related(replace(judge.problem, tolerance=_ROUGH), equation=varied), fields)
+    def flow(boost: float, fields: np.ndarray, posed: PotentialEquation = equation) -> Solution:
+        other = replace(posed, regulator=_Varied(boost, levels, shares))
+        found = Solution(related(replace(judge.problem, tolerance=_ROUGH), equation=other), fields)
         found.solve()
         return found
 
     for coarse in judge.finished[-2:]:
         is_litim = type(equation.regulator) is Litim
-        plain = coarse if is_litim and not binned else flow(1.0, coarse.fields)
-        if plain.trajectory.failure or (doubled := flow(2.0, coarse.fields)).trajectory.failure:
+        plain = coarse if is_litim and not binned else flow(0.0, coarse.fields)
+        if plain.trajectory.failure or (varied := flow(1.0, coarse.fields)).trajectory.failure:
             continue
-        near, ladder = _sources(coarse)
-        floor = min(_changes(plain, doubled, ladder)[1], _FLOOR)
-        changes = _changes(plain, doubled, near).clip(floor, 10.0)
+        near = _sources(coarse)
+        changes = _changes(plain, varied, near).clip(max=10.0)
         m, chi, shift = equation.sensitivity_factor * changes
         errors = np.array([np.expm1(m), chi * np.exp(_STEEP * shift)])
+        simpler = equation.simpler()
+        if simpler and not (before := flow(0.0, coarse.fields, simpler)).trajectory.failure:
+            errors = np.maximum(errors, _NEXT * np.expm1(_changes(plain, before, near)[:2]))
         if not is_litim:  # Its distance from Litim's result comes on top.
             errors += np.expm1(_changes(plain, coarse, near)[:2])
         return dict(zip(_NAMES, errors.tolist()))
@@ -128,15 +144,14 @@ def _spectrum(equation: PotentialEquation) -> tuple[tuple[float, ...], tuple[flo
     return tuple(levels.tolist()), tuple((np.bincount(labels) / len(labels)).tolist()), binned
 
 
-def _sources(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """Sources near the run's own, and a ladder across all that the window can hold."""
+def _sources(solution: Solution) -> np.ndarray:
+    """Sources near the run's own, as far as the window can hold them."""
     found = solution.observables
     source, phi = found["source"], found["phi"]
     inner = phi[0] + np.ptp(phi) * np.array([0.1, 0.9])
     extremes = np.interp(inner, phi, np.gradient(found["potential"], phi))
     near = np.outer(_NEARBY, source).ravel()
-    near = near.clip(min(extremes[0], source.min()), max(extremes[1], source.max()))
-    return near, np.outer(extremes, np.geomspace(1e-3, 1, 10)).ravel()
+    return near.clip(min(extremes[0], source.min()), max(extremes[1], source.max()))
 
 
 def _changes(first: Solution, second: Solution, sources: np.ndarray) -> np.ndarray:

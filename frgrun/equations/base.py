@@ -13,7 +13,7 @@ from frgrun.errors import ConfigError
 from frgrun.features import Features, Lattice
 from frgrun.parameters import Count, Real
 from frgrun.potential import PHI4, Potential
-from frgrun.regulators import Regulator
+from frgrun.regulators import Litim, Regulator
 from frgrun.window import widened
 
 
@@ -167,12 +167,19 @@ class PotentialEquation(OnLattice, ABC):
     """The name of the truncation, if the equation is one."""
     sensitivity_factor: ClassVar[float] = 1.0
     """The truncation's error in ln m or ln chi is below this multiple of their change when Litim's
-    regulator is doubled. `make truncation` shows how well it holds."""
+    regulator is varied. `make truncation` shows how well it holds."""
 
     @property
     def exact_here(self) -> bool:
-        """Whether the truncation loses nothing on this lattice."""
-        return self.features.n_modes == 1
+        """Whether the truncation loses nothing on this lattice.
+
+        With one nonzero eigenvalue, Litim's regulator leaves independent sites, then a single mode.
+        """
+        return self.features.n_modes <= (3 if type(self.regulator) is Litim else 1)
+
+    def simpler(self) -> "PotentialEquation | None":
+        """The same theory in the truncation before this one, which is cheap to solve."""
+        return None
 
     def alternative(self) -> str:
         """What to use where the truncation is poor."""

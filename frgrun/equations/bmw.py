@@ -1,12 +1,13 @@
 """The closure of Blaizot, Mendez-Galain and Wschebor: a momentum-resolved Hessian."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar, cast
 
 import numpy as np
 
 from frgrun.equations.base import PotentialEquation
+from frgrun.equations.lpa import WetterichLattice
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.regulators import Profile
@@ -49,7 +50,7 @@ class WetterichLatticeBmw(PotentialEquation):
 
     kind: ClassVar[str] = "bmw"
     approximation: ClassVar[str | None] = "BMW"
-    sensitivity_factor: ClassVar[float] = 2.5
+    sensitivity_factor: ClassVar[float] = 3.0
 
     def __post_init__(self) -> None:
         if self.n_components > 1:
@@ -58,6 +59,9 @@ class WetterichLatticeBmw(PotentialEquation):
                 "equation=wetterich_lattice takes other values."
             )
         super().__post_init__()
+
+    def simpler(self) -> WetterichLattice:
+        return WetterichLattice(**{field.name: getattr(self, field.name) for field in fields(self)})
 
     @cached_property
     def momenta(self) -> Momenta:

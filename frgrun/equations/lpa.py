@@ -10,7 +10,7 @@ from pydantic import Field
 from frgrun.equations.base import PotentialEquation
 from frgrun.errors import ConfigError
 from frgrun.potential import PHI4, Potential
-from frgrun.regulators import Litim, Loop
+from frgrun.regulators import Loop
 
 CASES = {
     "I": "where(abs(phi) <= 2, -phi**2/2, where(abs(phi) <= 3, -2, (phi**2 - 13)/2))",
@@ -30,13 +30,7 @@ class WetterichLattice(PotentialEquation):
 
     kind: ClassVar[str] = "lattice"
     approximation: ClassVar[str | None] = "LPA"
-    sensitivity_factor: ClassVar[float] = 7.0
-
-    @property
-    def exact_here(self) -> bool:
-        """With one nonzero eigenvalue, Litim's regulator leaves free sites, then only one mode."""
-        few = self.features.n_modes <= 3 and type(self.regulator) is Litim
-        return few or super().exact_here
+    sensitivity_factor: ClassVar[float] = 8.0
 
     def alternative(self) -> str:
         better = "Use equation=wetterich_lattice_bmw, which goes beyond LPA. "

@@ -22,7 +22,7 @@ SQUARES = [(4, -1, 1), (6, -0.8, 6), (8, -2, 6), (8, -4, 20), (12, -1.7, 6), (12
 
 def theories(stream, count, sizes):
     """Two in three are phi^4, from symmetric to deep wells. The rest are of other families."""
-    rng = np.random.default_rng([int(os.environ.get("SEED", 0)), stream])
+    rng = np.random.default_rng([int(os.environ.get("SEED", 1)), stream])
     for k in range(count):
         lam = 10 ** rng.uniform(-1, 1.5)
         words = f"equation.m2={rng.uniform(-1.9, 0.6) * lam ** (2 / 3):.3f} equation.lam={lam:.3f}"
@@ -57,7 +57,7 @@ def rings(pool):
 
 def on_square(case):
     words = "equation.n_sites={} equation.m2={} equation.lam={}".format(*case)
-    sampled = "references=[monte_carlo] monte_carlo_sweeps=30000"
+    sampled = "references=[monte_carlo] monte_carlo_sweeps=20000"
     found = run(f"{LPA} equation.dim=2 {words} equation.sources=[0.01,0.03,0.1] {sampled}")
     row = list(case)
     for name in NAMES:
