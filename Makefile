@@ -1,14 +1,20 @@
 # Hydra 1.3 does not run on Python 3.14, so take the first Python that fits.
-PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+first_python = $(shell for p in $(1); do \
 	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null \
 	&& echo $$p && break; done)
+PYTHON ?= $(call first_python,python3 python3.13 python3.12 python3.11)
+PYTHON_newest ?= $(call first_python,python3.13 python3.12 python3.11 python3)
+PYTHON_lowest ?= $(call first_python,python3.11 python3.12 python3.13 python3)
 BIN := .venv/bin
 STUDY := $(BIN)/python -m tests.benchmarks
 PAPER := outputs/paper
 SWEEP := $(BIN)/frgrun --multirun plots=false overwrite=true
+PINS_lowest := s/.*"([a-z][a-z0-9.-]*)>=([0-9.]+).*/\1==\2/p
+QUICK := tests/test_autodiff.py tests/test_stored.py tests/cli/test_commands.py \
+	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
 .PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates robustness
+	estimates truncation robustness test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -26,6 +32,17 @@ test: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2
+
+# A quick part of the tests on the newest Python and packages, and on the declared lower bounds.
+test-versions: test-newest test-lowest
+
+test-newest test-lowest: test-%:
+	$(PYTHON_$*) -m venv --clear .venv-$*
+	sed -En '$(PINS_$*)' pyproject.toml > .venv-$*/pins.txt
+	.venv-$*/bin/pip install --quiet --editable '.[joblib,slurm]' hypothesis pytest pytest-xdist \
+		--requirement .venv-$*/pins.txt
+	.venv-$*/bin/python --version
+	.venv-$*/bin/pytest --numprocesses 2 $(QUICK)
 
 table1: install
 	$(SWEEP) equation=polchinski_gaussian sampler.n=50,100,200,500,1000 hydra.sweep.dir=$(PAPER)/$@
@@ -52,5 +69,5 @@ benchmark: install
 methods convergence zero-dim estimates: install
 	$(STUDY).accuracy $@
 
-robustness: install
-	$(STUDY).robustness
+robustness truncation: install
+	$(STUDY).$@

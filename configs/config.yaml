@@ -10,6 +10,7 @@ defaults:
   - optional preset/kernel: ${equation}-${kernel}
   - optional preset/sampler: ${equation}-${sampler}
   - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
 
 flow:
   kappa_uv: 10.0

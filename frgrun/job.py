@@ -22,7 +22,7 @@ from frgrun.progress import progress_bar
 from frgrun.references.support import Unconverged
 from frgrun.resolution import Search
 from frgrun.results import metrics
-from frgrun.results.folder import Folder
+from frgrun.results.folder import Folder, earlier_attempt
 from frgrun.results.hdf5 import Record
 
 log = logging.getLogger("frgrun")
@@ -55,8 +55,12 @@ def execute(
     job = _Job(started or time.time())
     problem, settings = build(config, trust)
     config = as_used(config, problem)
+    if (earlier := earlier_attempt(directory, config)) and earlier.ok:
+        Folder(directory).write_metrics(earlier.metrics)
+        return earlier.metrics
+    overwrite = settings.overwrite or earlier is not None
     # More BLAS threads gain little at these sizes, and would make the numbers depend on the cores.
-    with Folder.claim(directory, settings.overwrite) as folder, threadpool_limits(1):
+    with Folder.claim(directory, overwrite) as folder, threadpool_limits(1):
         log.info("Solving %s", type(problem.equation).__name__)
         job.warnings += _without_effect(problem, origin)
         job.work(problem, progress, settings)

@@ -4,9 +4,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from hydra.types import RunMode
+
 from frgrun import job
 from frgrun.config.compose import Request, compose, hydra_for, resolved
-from frgrun.errors import AccuracyWarning, FlowError
+from frgrun.errors import AccuracyWarning, ConfigError, FlowError
 from frgrun.stored import Run
 
 
@@ -16,6 +18,13 @@ def launch(
     """One run: its folder and its metrics."""
     with hydra_for(request) as hydra:
         whole = compose(hydra, request)
+        if whole.hydra.mode == RunMode.MULTIRUN:
+            raise ConfigError("hydra.mode is MULTIRUN, but this is one run. Sweep with frgrun -m.")
+        if whole.hydra.sweeper.get("params") and whole.hydra.mode != RunMode.RUN:
+            raise ConfigError(
+                "hydra.sweeper.params would be ignored. Add --multirun to sweep over them, or "
+                "hydra.mode=RUN for one run without them."
+            )
         config, folder = resolved(whole), Path(directory or str(whole.hydra.run.dir))
         origin = job.Origin(list(whole.hydra.overrides.task), list(request.config_dirs))
     return folder, job.execute(config, folder, origin, progress=True, started=started)

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: they stop the work, but never the writing of what has been done."""
+"""Ctrl-C, SIGTERM and the like: they stop the work, but never the writing of what has been done."""
 
 import os
 import signal
@@ -11,8 +11,8 @@ from types import FrameType
 
 import psutil
 
-_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR2)
-"""SIGUSR2 is how submitit announces Slurm's time limit."""
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
+"""Queues announce a time limit by the last two."""
 _GRACE = 10.0
 
 
@@ -39,24 +39,19 @@ def defer() -> None:
     """From now on, let signals act only inside `interruptible`. For processes that frgrun owns."""
     if threading.current_thread() is threading.main_thread():
         for number in _STOPS:
-            signal.signal(number, _handle)
+            if not (number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN):
+                signal.signal(number, _handle)  # Under nohup a hang-up stays ignored.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
 
 
 @contextmanager
 def held_for_children() -> Iterator[None]:
-    """Processes started in here get their signals only once they call `defer`.
-
-    A worker that died while starting up would make joblib kill the others before they had written.
-    """
-    done = threading.Event()
-    threading.Thread(target=done.wait, daemon=True).start()  # It takes this process's own signals.
-    signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
+    """Processes started in here get their signals only once they call `defer`."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
-        done.set()
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from frgrun.cli.sweep import sweep
-from frgrun.config.compose import Request, hydra_for
-from frgrun.launch import launch
+from frgrun.config.compose import Request, asks_for_sweep, hydra_for
 from frgrun.results.tables import summary
 
 
@@ -19,8 +18,10 @@ def main(arguments: Namespace) -> int:
             name, overrides = request.config_name, request.hydra_overrides
             hydra.show_cfg(name, overrides, arguments.cfg, None, arguments.resolve)
         return 0
-    if arguments.multirun or "hydra.mode=MULTIRUN" in arguments.overrides:
+    if arguments.multirun or asks_for_sweep(request):
         return sweep(request)
+    from frgrun.launch import launch  # A sweep's own process solves nothing, and is spared this.
+
     return announce(*launch(request, started=arguments.started))
 
 

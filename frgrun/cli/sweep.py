@@ -1,75 +1,89 @@
-"""`frgrun -m`: Hydra's launchers run the jobs, and no job's failure stops another."""
+"""`frgrun -m`: every job runs, whatever becomes of the others, and each gets a row in the table."""
 
 import os
 import sys
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from frgrun import job, signals
-from frgrun.config.compose import Request, compose, hydra_for, make_importable, resolved
-from frgrun.errors import FileError, FrgrunError
+from frgrun import signals
+from frgrun.config.compose import Request, compose, hydra_for
+from frgrun.errors import ConfigError
 from frgrun.results import folder, hdf5, report
-
-
-@dataclass(frozen=True)
-class _Task:
-    """One job, in whichever process the launcher puts it. It returns its folder and metrics."""
-
-    config_dirs: list[str]
-
-    def __call__(self, config: DictConfig) -> tuple[Path, dict[str, Any]]:
-        signals.defer()
-        make_importable(self.config_dirs)
-        if threads := os.environ.get("OMP_NUM_THREADS"):  # joblib sets each worker's share.
-            os.environ.setdefault("PJRT_NPROC", threads)  # XLA sizes its thread pool by this.
-        hydra = HydraConfig.get()
-        directory = Path(hydra.runtime.output_dir)
-        origin = job.Origin(list(hydra.overrides.task), self.config_dirs)
-        try:
-            if received := signals.received():
-                raise FrgrunError(f"Not started: the sweep was interrupted by {received.name}.")
-            metrics = job.execute(resolved(config), directory, origin, progress=sys.stderr.isatty())
-        except (Exception, SystemExit) as error:
-            message = str(error) if isinstance(error, FrgrunError) else repr(error)
-            with suppress(FileError):
-                folder.Folder(directory).write_failure(message, origin.overrides)
-            metrics = {"status": "failed", "message": message, "overrides": origin.overrides}
-        print(f"job {hydra.job.num}: {metrics['status']}", flush=True)
-        return directory, metrics
+from frgrun.sweeps import plan, queue, workers
+from frgrun.sweeps.task import Metrics, Task
 
 
 def sweep(request: Request) -> int:
     with hydra_for(request) as hydra:
-        config = compose(hydra, request, RunMode.MULTIRUN)
-        directory = Path(str(config.hydra.sweep.dir))
-        if not config.overwrite and any(directory.glob(f"*/{hdf5.FILE_NAME}")):
-            raise folder.refuse_to_overwrite(directory)
+        directory = Path(str(compose(hydra, request, RunMode.MULTIRUN).hydra.sweep.dir))
         # The default folder's name is drawn anew at each composition, so it is fixed here.
-        fixed = [*request.hydra_overrides, f"hydra.sweep.dir={_quoted(directory)}"]
-        task = _Task(list(request.config_dirs))
-        # Jobs in a queue go on without us, so there is nothing to wait for after a signal.
-        queued = "submitit" in config.hydra.launcher._target_
-        with signals.interruptible() if queued else signals.held_for_children():
-            batches = hydra.multirun(request.config_name, task, fixed)
-    jobs = dict(result.return_value for batch in batches for result in batch)
+        fixed = replace(
+            request, overrides=[*request.overrides, f"hydra.sweep.dir={_quoted(directory)}"]
+        )
+        config = compose(hydra, fixed, RunMode.MULTIRUN)
+        launcher: Any = OmegaConf.to_container(config.hydra.launcher, resolve=True)
+        guarded = not (config.overwrite or folder.requeued())
+        if guarded and any(directory.glob(f"*/{hdf5.FILE_NAME}")):
+            raise folder.refuse_to_overwrite(directory)
+        if any(name in launcher["_target_"] for name in (plan.BASIC, "joblib", "submitit")):
+            with signals.interruptible():
+                tasks = plan.list_tasks(hydra, config, request.config_dirs)
+            if guarded and any(hdf5.locate(task.directory).exists() for task in tasks):
+                raise folder.refuse_to_overwrite(directory)
+            report.write_jobs({task.directory: task.overrides for task in tasks}, directory)
+            jobs = _run(tasks, launcher, directory)
+        else:
+            jobs = dict(plan.launch(hydra, config, partial(_run_here, request.config_dirs)))
 
-    print(report.write_sweep(jobs, directory, plots=bool(config.plots)))
+    print(report.write_sweep(jobs, directory, directory, plots=bool(config.plots)))
     print(f"Files in {directory}", flush=True)
     for path, metrics in jobs.items():
         for warning in metrics.get("warnings", []):
-            print(f"warning: job {path.name}: {warning}", file=sys.stderr)
+            print(f"warning: job {report.job_name(path, directory)}: {warning}", file=sys.stderr)
     failed = {path: metrics for path, metrics in jobs.items() if metrics["status"] != "ok"}
     if failed:
         print(f"error: {len(failed)} of {len(jobs)} jobs failed:", file=sys.stderr)
     for path, metrics in failed.items():
         print(f"  {path} ({' '.join(metrics['overrides'])}): {metrics['message']}", file=sys.stderr)
     return int(bool(failed))
+
+
+def _run(tasks: list[Task], launcher: dict[str, Any], directory: Path) -> dict[Path, Metrics]:
+    def gather(results: Iterable[tuple[Task, Metrics]]) -> dict[Path, Metrics]:
+        ended = {}
+        for task, metrics in results:
+            ended[task.directory] = metrics
+            name = report.job_name(task.directory, directory)
+            print(f"job {name}: {metrics['status']}", flush=True)
+        return {task.directory: ended[task.directory] for task in tasks}
+
+    if "submitit" not in launcher["_target_"]:
+        return gather(workers.run(tasks, _count(launcher.get("n_jobs", 1))))
+    try:
+        with signals.interruptible():
+            return gather(queue.run(tasks, launcher))
+    except KeyboardInterrupt:
+        print(f"Queued jobs go on. Collect them with: frgrun report {directory}", file=sys.stderr)
+        raise
+
+
+def _count(n_jobs: int) -> int:
+    """As joblib reads it: -1 is every core, -2 all but one."""
+    if n_jobs == 0:
+        raise ConfigError("hydra.launcher.n_jobs must not be 0. Use -1 for every core.")
+    return n_jobs if n_jobs > 0 else max(1, len(os.sched_getaffinity(0)) + 1 + n_jobs)
+
+
+def _run_here(config_dirs: Sequence[str], job: DictConfig) -> tuple[Path, Metrics]:
+    """For other launchers, which bring their own processes."""
+    task = plan.as_task(job, config_dirs)
+    return task.directory, task()
 
 
 def _quoted(path: Path) -> str:

@@ -82,6 +82,16 @@ def compose(hydra: Hydra, request: Request, mode: RunMode = RunMode.RUN) -> Dict
     return config
 
 
+def asks_for_sweep(request: Request) -> bool:
+    """Whether `hydra.mode` is MULTIRUN, on the command line or in the user's YAML."""
+    if not (request.config_dirs or any("hydra.mode" in word for word in request.overrides)):
+        return False
+    with hydra_for(request) as hydra:
+        return bool(
+            hydra.get_mode(request.config_name, request.hydra_overrides) == RunMode.MULTIRUN
+        )
+
+
 def resolved(config: DictConfig) -> dict[str, Any]:
     """A job's config as plain values."""
     keys = [str(key) for key in config if key != "hydra"]

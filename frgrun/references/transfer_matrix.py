@@ -38,6 +38,8 @@ def _converged(bare: Bare, n_sites: int, source: float) -> tuple[float, np.ndarr
         if change < (1e-9 if np.ptp(weights) == 0 else 1e-7):
             return magnetization, propagator
         previous = summary
+    if previous is not None and change < 1e-5:
+        return previous[-1], previous[:-1]
     raise Unconverged(f"it does not settle on {_MOST} points: the field is too wide or too rough")
 
 

@@ -40,6 +40,19 @@ def refuse_to_overwrite(directory: Path) -> FileError:
     )
 
 
+def requeued() -> bool:
+    """Whether Slurm has started this job before, so that a result in its folder may be its own."""
+    return os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
+
+
+def earlier_attempt(directory: Path, config: dict[str, Any]) -> hdf5.Record | None:
+    """What this same run wrote before it was requeued."""
+    with suppress(FileError):
+        if requeued() and (record := hdf5.read(directory)).config == config:
+            return record
+    return None
+
+
 class Folder:
     def __init__(self, directory: Path) -> None:
         self._directory = directory

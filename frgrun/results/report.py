@@ -1,6 +1,7 @@
 """The table and figures of a stored run or sweep, made without solving again."""
 
 import json
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,9 @@ from typing import Any
 from frgrun.errors import FileError
 from frgrun.results import hdf5, tables
 from frgrun.results.folder import LOG, METRICS, write_whole
+
+JOBS = "jobs.json"
+"""A sweep's list of folders and overrides. It is written first, so that no job can go missing."""
 
 
 def rebuild(directory: Path, out: Path | None = None) -> str:
@@ -26,25 +30,53 @@ def rebuild(directory: Path, out: Path | None = None) -> str:
         if metrics["status"] == "ok":
             (target := out / path.relative_to(directory)).mkdir(parents=True, exist_ok=True)
             _write_run(hdf5.read(path), target)
-    reasons = [f"{p.name} failed: {m['message']}" for p, m in jobs.items() if m["status"] != "ok"]
-    return "\n".join([write_sweep(jobs, out), *reasons, f"Files in {out}"])
+    reasons = [
+        f"{job_name(path, directory)} failed: {metrics['message']}"
+        for path, metrics in jobs.items()
+        if metrics["status"] != "ok"
+    ]
+    return "\n".join([write_sweep(jobs, directory, out), *reasons, f"Files in {out}"])
 
 
 def read_sweep(directory: Path) -> dict[Path, dict[str, Any]]:
     """Each job's folder and metrics, in the order of the sweep."""
     marks = (hdf5.FILE_NAME, METRICS, LOG)
     folders = {path.parent for name in marks for path in directory.rglob(name)}
-    if not folders:
+    listed = _read_jobs(directory)
+    if not (folders or listed):
         raise FileError(f"{directory} holds no run and no sweep.")
 
     def numerically(path: Path) -> str:
         return re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path))
 
-    return {path: _job_metrics(path) for path in sorted(folders, key=numerically)}
+    paths = [*listed, *sorted(folders - set(listed), key=numerically)]
+    return {path: {"overrides": listed.get(path, [])} | _job_metrics(path) for path in paths}
 
 
-def write_sweep(jobs: Mapping[Path, dict[str, Any]], out: Path, plots: bool = True) -> str:
-    table = tables.sweep_table({path.name: metrics for path, metrics in jobs.items()})
+def job_name(path: Path, directory: Path) -> str:
+    return os.path.relpath(path, directory)
+
+
+def write_jobs(overrides: Mapping[Path, list[str]], directory: Path) -> None:
+    by_name = {job_name(path, directory): words for path, words in overrides.items()}
+    write_whole(directory / JOBS, hdf5.strict_json(by_name).encode())
+
+
+def _read_jobs(directory: Path) -> dict[Path, list[str]]:
+    """Empty if the list is missing or damaged; the jobs that left files are found anyway."""
+    try:
+        listed = json.loads((directory / JOBS).read_text()).items()
+        return {directory / name: words for name, words in listed if ".." not in Path(name).parts}
+    except (OSError, ValueError, AttributeError):
+        return {}
+
+
+def write_sweep(
+    jobs: Mapping[Path, dict[str, Any]], directory: Path, out: Path, plots: bool = True
+) -> str:
+    table = tables.sweep_table(
+        {job_name(path, directory): metrics for path, metrics in jobs.items()}
+    )
     write_table(table, out / "table")
     if plots:
         from frgrun.results import figures
@@ -79,7 +111,6 @@ def _job_metrics(directory: Path) -> dict[str, Any]:
         message = metrics.get("message", f"its {hdf5.FILE_NAME} is missing")
         return metrics | {"status": "failed", "message": message}
     except (FileError, OSError, ValueError) as error:
-        cause = (
-            error if isinstance(error, FileError) else "it left no result: killed, or still running"
-        )
-        return {"status": "failed", "message": str(cause), "overrides": []}
+        absent = "it has no result: it waits or runs, or was killed or cancelled"
+        cause = error if isinstance(error, FileError) else absent
+        return {"status": "failed", "message": str(cause)}

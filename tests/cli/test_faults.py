@@ -8,9 +8,11 @@ import signal
 import subprocess
 import time
 
+import psutil
 import pytest
 
 import frgrun
+from frgrun.engine import Solution
 from frgrun.errors import FileError
 from frgrun.results.folder import Folder
 from tests.support import FRGRUN, SMALL, command, read_metrics
@@ -31,6 +33,16 @@ class Crawling(Mass):
         return terms
 """
 
+SECOND_WORKER_WAITS = """
+import os, time
+if "OMP_NUM_THREADS" in os.environ:
+    try:
+        os.mkdir("first")
+    except FileExistsError:
+        while not os.path.exists("signalled"):
+            time.sleep(0.05)
+"""
+
 
 def start_and_wait_for_halfway(folder, *words):
     (folder / "crawling.py").write_text(CRAWLING)
@@ -42,7 +54,7 @@ def start_and_wait_for_halfway(folder, *words):
     return process
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_leaves_the_scales_so_far(tmp_path, monkeypatch, number):
     monkeypatch.syspath_prepend(tmp_path)
     process = start_and_wait_for_halfway(tmp_path, "hydra.run.dir=run")
@@ -67,6 +79,36 @@ def test_a_signal_ends_a_sweep_and_its_running_job_is_kept(tmp_path, launcher):
     kept = [read_metrics(path.parent) for path in tmp_path.glob("sweep/*/run.h5")]
     assert kept and all("SIGTERM" in metrics["message"] for metrics in kept)
     assert not (tmp_path / "sweep/2/run.h5").exists()
+
+
+def test_a_signal_spares_the_running_job_while_another_worker_starts(tmp_path):
+    """That worker once died of the signal, and the pool then killed the one that was writing."""
+    (tmp_path / "sitecustomize.py").write_text(SECOND_WORKER_WAITS)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(tmp_path))
+        patch.delenv("OMP_NUM_THREADS", raising=False)
+        words = "-m seed=1,2 hydra.sweep.dir=sweep hydra/launcher=joblib hydra.launcher.n_jobs=2"
+        process = start_and_wait_for_halfway(tmp_path, *words.split())
+    for member in [*psutil.Process(process.pid).children(), process]:
+        member.terminate()
+    (tmp_path / "signalled").touch()
+    process.communicate(timeout=60)
+    (kept,) = tmp_path.glob("sweep/*/run.h5")
+    assert "SIGTERM" in read_metrics(kept.parent)["message"]
+
+
+def test_a_signal_during_a_finer_grid_keeps_the_whole_coarser_flow(tmp_path, monkeypatch):
+    solve = Solution.solve
+
+    def interrupted(self, progress=None):
+        if len(self.fields) > 80:
+            raise KeyboardInterrupt
+        solve(self, progress)
+
+    monkeypatch.setattr(Solution, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        frgrun.run(*QUICK, directory=tmp_path)
+    assert len(frgrun.load(tmp_path).kappa) == 101
 
 
 def test_a_kill_leaves_no_result_and_spares_the_earlier_one(tmp_path):

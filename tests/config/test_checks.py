@@ -3,6 +3,7 @@ import itertools
 import pytest
 
 from frgrun.config import CONFIGS
+from frgrun.config.limits import available_bytes
 from frgrun.errors import ConfigError
 from tests.support import problem
 
@@ -89,3 +90,25 @@ def test_the_command_line_wins_and_presets_stay_with_their_kernel():
     assert (problem("").sampler.n, problem("sampler.n=100").sampler.n) == (800, 100)
     accurate = problem("kernel=matern")
     assert (accurate.sampler.n, type(accurate.solver).__name__) == (None, "Lsoda")
+
+
+def test_a_count_may_be_written_as_a_float():
+    posed = problem("kernel=matern equation.n_components=2.0 equation.n_sites=8.0 sampler.n=1e2")
+    assert repr(
+        (posed.equation.n_components, posed.equation.features.n_sites, posed.sampler.n)
+    ) == ("(2, 8, 100)")
+
+
+@pytest.mark.parametrize(
+    ("entry", "limited"),
+    [
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("3:cpu:/\n4:memory:/slurm/job_7/step_0", "memory/slurm/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_limit_is_that_of_the_jobs_cgroup(tmp_path, entry, limited):
+    files = {"proc/self/cgroup": entry, f"sys/fs/cgroup/{limited}": "400000000\n"}
+    for name, text in (files | {"sys/fs/cgroup/slurm/job_7/step_0/memory.max": "max\n"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert available_bytes(tmp_path) == 4e8

@@ -1,3 +1,4 @@
+import fcntl
 import io
 import shutil
 
@@ -81,6 +82,12 @@ def test_the_round_trip(tmp_path_factory, data, n_scales, n_fields, text):
 @pytest.fixture
 def copy(tmp_path):
     return shutil.copy(DATA / "format_1" / "matern.h5", tmp_path / "run.h5")
+
+
+def test_reading_takes_no_lock(copy):
+    with open(copy) as stream:
+        fcntl.flock(stream, fcntl.LOCK_EX)  # Any lock now fails, as on a file system without them.
+        assert frgrun.load(copy).status == "ok"
 
 
 def test_damaged_foreign_and_newer_files(copy):

@@ -1,0 +1,1 @@
+"""Sweeps. Hydra lists the jobs, and each runs in a process whose death costs no other job."""
