@@ -39,8 +39,7 @@ test-versions: test-newest test-lowest
 test-newest test-lowest: test-%:
 	$(PYTHON_$*) -m venv --clear .venv-$*
 	sed -En '$(PINS_$*)' pyproject.toml > .venv-$*/pins.txt
-	.venv-$*/bin/pip install --quiet --editable '.[joblib,slurm]' hypothesis pytest pytest-xdist \
-		--requirement .venv-$*/pins.txt
+	.venv-$*/bin/pip install --quiet --editable '.[dev]' --requirement .venv-$*/pins.txt
 	.venv-$*/bin/python --version
 	.venv-$*/bin/pytest --numprocesses 2 $(QUICK)
 

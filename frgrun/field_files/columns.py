@@ -14,7 +14,8 @@ def drop_index(table: Table, index: bool | None) -> None:
     width = len(table.rows[0][1])
     if index is False or width < 2:
         return
-    if len(table.names) == width - 1:
+    labels = [cells[0] for _, cells in table.rows if cells]
+    if len(table.names) == width - 1 and all(c.isdigit() or not is_value(c) for c in labels):
         table.names = ["", *table.names]
     if not (index or (table.names and _is_index(table))):
         _refuse_possible_index(table)

@@ -23,12 +23,12 @@ def read(path: Path, text: str, decimal: str | None, header: bool | None) -> Tab
     rows = [(n, _cells(line, delimiter)) for n, line in lines]
     start = _first_of_body(path, rows, header)
     table = Table(path, rows[start:])
-    if start and _names_columns(rows[start - 1][1], table.rows[0][1]):
-        table.names = rows[start - 1][1]
+    # A row of units, or the name of pandas' index, may stand between the header and the numbers.
+    headings = [c for _, c in rows[max(start - 2, 0) : start] if _names_columns(c, rows[start][1])]
+    if headings:
+        table.names = next(filter(_are_alike, headings), headings[-1])
     elif (above := table.rows[0][0] - 2) >= 0 and whole[above].lstrip().startswith("#"):
         table.hinted = re.split(r"\s*[,;\t]\s*|\s+", whole[above].strip("# \t"))
-    if not table.names and start > 1 and len(rows[start - 1][1]) == 1:
-        _take_two_line_header(table, rows[start - 2][1])
     _drop_margin(table)
     _check_empty_rows(table, [n for n, line in stripped if re.fullmatch(r'\s*[,;"][\s,;"]*', line)])
     return table
@@ -126,18 +126,18 @@ def _names_columns(heading: list[str], first: list[str]) -> bool:
     """Whether it is a header, and no title. R gives its row names no heading."""
     if len(heading) == len(first):
         return True
-    alike = len({re.sub(r"\d+", "0", name) for name in heading if name}) == 1 < len(heading)
-    return alike or (len(heading) == len(first) - 1 and _looks_like_row_name(first[0]))
+    return _are_alike(heading) or (
+        len(heading) == len(first) - 1 and _looks_like_row_name(first[0])
+    )
+
+
+def _are_alike(names: list[str]) -> bool:
+    """Whether they differ, and only in their numbers."""
+    return len({re.sub(r"\d+", "0", name) for name in names if name}) == 1 < len(set(names) - {""})
 
 
 def _looks_like_row_name(cell: str) -> bool:
     return cell == "1" or not is_value(cell)
-
-
-def _take_two_line_header(table: Table, heading: list[str]) -> None:
-    """pandas prints the name of its index on a line of its own, below the header."""
-    if len(heading) == len(table.rows[0][1]) and not heading[0]:
-        table.names = heading
 
 
 def _drop_margin(table: Table) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from frgrun.errors import FileError
 from frgrun.field_files.cells import Row, Table, is_value
 
-_COMMENT = re.compile(r"\(\*.*?\*\)|^\s*#[^\n]*", re.DOTALL | re.MULTILINE)
+_COMMENT = re.compile(r"\(\*.*?\*\)|^\s*(#|//|```)[^\n]*", re.DOTALL | re.MULTILINE)
 _TOKEN = re.compile(r'\w+\[[^\]\n]*\][^\s,"{}\[\]]*|[{}\[\],\n]|[^\s,"{}\[\]]+')
 _CLOSING = {"{": "}", "[": "]"}
 

@@ -47,8 +47,9 @@ def _submit(tasks: Sequence[Task], launcher: dict[str, Any], cluster: str) -> li
         executor.update_parameters(**options)
         return executor.submit_array(tasks)
     except RuntimeError as error:
+        cause = " ".join(str(error).split()).rstrip(".") + "."
         raise FrgrunError(
-            f"The jobs could not be submitted: {str(error).strip()} Check that sbatch works here, "
+            f"The jobs could not be submitted: {cause} Check that sbatch works here, "
             "and hydra.launcher.partition, account and the resources."
         ) from None
 

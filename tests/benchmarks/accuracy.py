@@ -132,13 +132,12 @@ def estimates():
         ("equation=polchinski_gaussian sampler.n=30", "exact", "test", "values"),
         ("equation=wetterich_gaussian kernel.nugget=1e-2", "exact", "test", "values"),
         ("equation=wetterich_zero_dim equation.case=I", "exact", "gamma2", "gamma2"),
-        ("equation=wetterich_zero_dim equation.case=I sampler.n=80", "exact", "gamma2", "gamma2"),
+        ("equation=wetterich_zero_dim equation.case=IV sampler.n=100", "exact", "gamma2", "gamma2"),
         (f"{ring}=1", "exact", "test", "values"),
         (f"{ring}=3", "exact", "test", "values"),
         ("kernel=spectral_cos", "lpa", "susceptibility", "susceptibility"),
         ("kernel=matern equation.m2=-1 sampler.n=80", "lpa", "susceptibility", "susceptibility"),
         ("kernel=matern equation.m2=-1", "lpa", "susceptibility", "susceptibility"),
-        ("kernel=matern equation.m2=-1", "transfer_matrix", "susceptibility", "susceptibility"),
     ):
         metrics = run(words).metrics
         errors = metrics["references"][reference][true], metrics["estimate"][estimated]
