@@ -8,6 +8,8 @@ from frgrun.problem import Problem
 from frgrun.regulators import Litim
 from frgrun.solvers.flow import Trajectory
 
+_MOST_COMPONENTS = 100
+
 
 def cramped(problem: Problem, drop: float | None = None) -> bool:
     """Whether a given `sampler.window` cuts into the fields that matter."""
@@ -16,6 +18,10 @@ def cramped(problem: Problem, drop: float | None = None) -> bool:
         return False
     needed = equation.window() if drop is None else equation.window(drop)
     return bool(window < max(np.abs(needed)))
+
+
+def _left_to_frgrun(problem: Problem) -> bool:
+    return isinstance(problem.kernel, Matern) and not (problem.sampler.n or cramped(problem))
 
 
 def window(problem: Problem) -> str:
@@ -54,6 +60,12 @@ def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
     if on_line:
         if equation.kind == "bmw" and not isinstance(equation.regulator, Litim):
             return f"Use regulator=litim, with which the closure is more stable. {earlier}"
+        if getattr(equation, "n_components", 1) > _MOST_COMPONENTS and _left_to_frgrun(problem):
+            return (
+                f"Above about {_MOST_COMPONENTS} components, a potential that is not convex can "
+                "form a shock in U' that is too sharp for frgrun. Lower equation.n_components. "
+                + earlier
+            )
         return f"{finer(problem, n_fields)} {earlier}"
     coarse = f"If the surrogate is too coarse, raise sampler.n or kernel.nugget. {earlier}"
     if trajectory.at_pole:

@@ -40,7 +40,10 @@ class Budget:
     judge: Search
 
     def total(self) -> dict[str, float]:
+        """Empty if any entry is unknown, since the others would pass for the whole error."""
         known = [entry.errors for entry in self.entries if entry.errors]
+        if len(known) < len(self.entries):
+            return {}
         return {name: sum(e.get(name, 0.0) for e in known) for errors in known for name in errors}
 
     def largest(self, name: str) -> Entry:

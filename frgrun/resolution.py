@@ -65,9 +65,14 @@ class Search:
 
     @property
     def latest(self) -> Solution | None:
-        """The solution to keep, at any moment: the finest whole one, or else the one under way."""
-        asked_failed = self.problem.sampler.n and self._current and self._current.trajectory.failure
-        return self.finished[-1] if self.finished and not asked_failed else self._current
+        """The solution to keep, at any moment: the finest whole one, or else the one under way.
+
+        If the last grid failed, coarser ones stand in only where several of them got through.
+        """
+        failed = self._current and self._current.trajectory.failure
+        if failed and (self.problem.sampler.n or len(self.finished) < 3):
+            return self._current
+        return self.finished[-1] if self.finished else self._current
 
     @property
     def changes(self) -> dict[str, float] | None:
