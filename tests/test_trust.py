@@ -80,7 +80,7 @@ def test_a_low_start_on_non_constant_fields_warns():
     [
         ("flow.kappa_ir=0.03", "before the regulator has vanished"),
         ("regulator=exponential regulator.alpha=0.2", "before the regulator has vanished"),
-        ("sampler.window=3.6", "edge of the field window"),
+        ("sampler.window=3.0", "edge of the field window"),
         ("solver.rtol=1e-6 solver.atol=1e-6", "tolerances are loose"),
     ],
 )
