@@ -10,7 +10,7 @@ STUDY := $(BIN)/python -m tests.benchmarks
 PAPER := outputs/paper
 SWEEP := $(BIN)/frgrun --multirun plots=false overwrite=true
 PINS_lowest := s/.*"([a-z][a-z0-9.-]*)>=([0-9.]+).*/\1==\2/p
-QUICK := tests/test_autodiff.py tests/test_stored.py tests/cli/test_commands.py \
+QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_commands.py \
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
 .PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
@@ -45,11 +45,11 @@ test-newest test-lowest: test-%:
 
 table1: install
 	$(SWEEP) equation=polchinski_gaussian sampler.n=50,100,200,500,1000 hydra.sweep.dir=$(PAPER)/$@
-	$(STUDY).paper $(PAPER)/$@
+	$(BIN)/frgrun report $(PAPER)/$@ --paper
 
 table2: install
 	$(SWEEP) equation=wetterich_gaussian sampler.n=100,200,500,1000 hydra.sweep.dir=$(PAPER)/$@
-	$(STUDY).paper $(PAPER)/$@
+	$(BIN)/frgrun report $(PAPER)/$@ --paper
 
 FIGURES := polchinski_gaussian wetterich_lattice wetterich_gaussian wetterich_continuum
 figures: $(FIGURES:%=figure-%)

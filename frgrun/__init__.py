@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from frgrun.equations import Equation
     from frgrun.errors import AccuracyWarning, FrgrunError
     from frgrun.kernels import Kernel
-    from frgrun.launch import run
     from frgrun.regulators import Regulator
-    from frgrun.stored import Run, load
+    from frgrun.runs.launch import run
+    from frgrun.runs.stored import Run, load
 
 __all__ = [
     "AccuracyWarning",
@@ -32,9 +32,9 @@ _HOMES = {
     "FrgrunError": "errors",
     "Kernel": "kernels",
     "Regulator": "regulators",
-    "Run": "stored",
-    "load": "stored",
-    "run": "launch",
+    "Run": "runs.stored",
+    "load": "runs.stored",
+    "run": "runs.launch",
 }
 
 

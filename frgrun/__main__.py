@@ -1,6 +1,6 @@
 """`python -m frgrun` is `frgrun`."""
 
-from frgrun.cli.main import main
+from frgrun.cli.main import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

@@ -30,7 +30,7 @@ def small_run(tmp_path_factory):
 def cli(capsys, monkeypatch, tmp_path):
     """`frgrun` in this process, from an empty folder: words -> exit code, stdout, stderr."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("frgrun.signals.defer", lambda: None)
+    monkeypatch.setattr("frgrun.runs.signals.defer", lambda: None)
 
     def call(*words):
         code = main([str(word) for word in words])

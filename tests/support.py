@@ -11,8 +11,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frgrun.config.build import build
-from frgrun.config.compose import Request, compose, hydra_for, resolved
-from frgrun.resolution import Search
+from frgrun.config.compose import compose, hydra_for, resolved
+from frgrun.config.request import Request
+from frgrun.engine.search import Search
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
@@ -39,7 +40,10 @@ SMALL = {
 
 
 def config(words, config_dirs=()):
-    request = Request(words.split(), [str(path) for path in config_dirs])
+    """Of a command line, or of a `Request`."""
+    request = words
+    if isinstance(words, str):
+        request = Request(words.split(), [str(path) for path in config_dirs])
     with hydra_for(request) as hydra:
         return resolved(compose(hydra, request))
 

@@ -83,5 +83,5 @@ def test_imports_run_down_the_documented_layers():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("frgrun"):
                 inside = node.module.split(".")[1:2] or [alias.name for alias in node.names]
                 assert all(layer[name] >= layer[home] for name in inside), (path, node.module)
-                if home == "references":
-                    assert not {"surrogates", "kernels", "solvers", "engine"} & set(inside)
+                if path.parent.name == "references":
+                    assert not {"kernels", "solvers", "engine"} & set(inside)

@@ -14,6 +14,7 @@ equation:
   potential: m2*phi**2/2 + lam*phi**4/24
   parameters: {}
   n_components: 1
+  sources: null # none; with some, m and chi join the vertices
 
 features:
   n_sites: 1

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from frgrun.errors import AccuracyWarning, FileError
-from frgrun.field_files import Numbers, read_numbers
-from frgrun.stored import Run
+from frgrun.inputs.tables import Numbers, read_numbers
+from frgrun.runs.stored import Run
 
 
 def main(arguments: Namespace) -> int:

@@ -1,24 +1,23 @@
 """`frgrun --help`, with the choices taken from the first comment of each config file."""
 
-from frgrun.config import CONFIGS
-
-_GROUPS = ("equation", "regulator", "kernel", "features", "sampler", "solver")
+from frgrun.config import CONFIGS, GROUPS
 
 _USAGE = """\
 frgrun solves functional renormalization group flows by Gaussian-process collocation.
 
 Usage:
   frgrun [GROUP=CHOICE ...] [KEY=VALUE ...]   one run, into outputs/
+  frgrun FILE.yaml [KEY=VALUE ...]            the same from a file, with lines like 'kernel: matern'
   frgrun -m KEY=A,B,C ...                     a sweep (--multirun)
   frgrun evaluate RUN FIELDS [--kappa K]      a stored run's functional on your fields, as CSV
   frgrun report DIR                           the table and figures of a stored run or sweep
-  frgrun repeat RUN                           a stored run's config, solved again
+  frgrun repeat RUN [KEY=VALUE ...]           a stored run's config, solved again
 """
 
 _REST = """
 Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_components,
-  equation.potential, flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, seed, plots,
-  references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
+  equation.potential, equation.sources, flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n,
+  seed, plots, references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
 
 Options:
   --cfg job           print every key with its value, and stop
@@ -29,7 +28,7 @@ Options:
 
 Examples:
   frgrun equation=wetterich_lattice kernel=spectral_cos
-  frgrun kernel=matern equation.m2=-1
+  frgrun kernel=matern equation.m2=-1 'equation.sources=linspace(0,1,11)'
   frgrun equation=wetterich_lattice_bmw equation.m2=-0.5
   frgrun kernel=matern equation.potential='"phi**2/2 - phi**4/20 + phi**6/720"'
   frgrun -m equation=polchinski_gaussian sampler.n=50,100,200"""
@@ -37,7 +36,7 @@ Examples:
 
 def overview() -> str:
     lines = [_USAGE, "Choices (each equation brings its own defaults for the others):"]
-    for group in _GROUPS:
+    for group in GROUPS:
         lines.append(f"  {group}=")
         for path in sorted((CONFIGS / group).glob("*.yaml")):
             comments = (line for line in path.read_text().splitlines() if line.startswith("# "))

@@ -1,19 +1,21 @@
 """The arguments, and the one place where a failure becomes a message and an exit code."""
 
 import argparse
+import gc
 import os
 import sys
 import time
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
+from pathlib import Path
 from typing import NoReturn
 
-from frgrun import signals
 from frgrun.cli.help import overview
 from frgrun.errors import ConfigError, FrgrunError, suggestion
+from frgrun.runs import signals
 
 _COMMANDS = ("evaluate", "report", "repeat")
+_YOUNG_OBJECTS = 100_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,7 +28,7 @@ def _parser(command: str) -> _Parser:
         parser = _Parser(prog="frgrun", add_help=False, allow_abbrev=False)
         parser.add_argument("overrides", nargs="*")
         parser.add_argument("-h", "--help", action="store_true")
-        parser.add_argument("--version", action="version", version=f"frgrun {version('frgrun')}")
+        parser.add_argument("--version", action="store_true")
         parser.add_argument("-m", "--multirun", action="store_true")
         parser.add_argument(
             "-cd", "--config-dir", "-cp", "--config-path", action="append", default=[]
@@ -50,11 +52,17 @@ def _parser(command: str) -> _Parser:
     if command == "report":
         parser.description = "Rebuild the table and figures of a stored run or sweep."
         add("directory", metavar="DIR")
+        add(
+            "--paper", action="store_true", help="a Gaussian sweep over sampler.n, beside the paper"
+        )
         add("--out", metavar="DIR", help="where to write them (default: beside the run)")
     if command == "repeat":
         parser.description = "Solve a stored run's config again."
         add("run", metavar="RUN", help="a run's folder or its run.h5")
-        add("--out", metavar="DIR", help="the new run's folder (default: under outputs/)")
+        add("overrides", nargs="*", metavar="KEY=VALUE", help="what to change")
+        add(
+            "--out", type=Path, metavar="DIR", help="the new run's folder (default: under outputs/)"
+        )
     if command in ("evaluate", "repeat"):
         add("--trust", action="store_true", help="import pieces from outside frgrun that RUN names")
     add("--traceback", action="store_true", help="show where an error arose")
@@ -66,6 +74,9 @@ def _run(words: list[str], started: float) -> int:
     arguments = _parser(command).parse_intermixed_args(words)
     arguments.started = started
     if command == "solve":
+        if arguments.version:  # Even this library is slow to load.
+            print("frgrun", import_module("importlib.metadata").version("frgrun"))
+            return 0
         if arguments.help:
             print(overview())
             return 0
@@ -76,6 +87,16 @@ def _run(words: list[str], started: float) -> int:
     if command in ("solve", "repeat"):
         signals.defer()
     return int(import_module(f"frgrun.cli.{command}").main(arguments))
+
+
+def program() -> int:
+    """`main`, for a process of its own. Collecting cycles among the libraries' million objects, as
+    they load and again at the exit, would take a tenth of a short run."""
+    gc.set_threshold(_YOUNG_OBJECTS)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

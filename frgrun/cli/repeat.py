@@ -1,23 +1,22 @@
-"""`frgrun repeat RUN`: solve again from nothing but the stored file."""
+"""`frgrun repeat RUN [OVERRIDES]`: solve again from nothing but the stored file."""
 
 from argparse import Namespace
-from pathlib import Path
 
-from frgrun import job
 from frgrun.cli.solve import announce
-from frgrun.config.compose import Request, compose, hydra_for, make_importable
+from frgrun.config.amend import amended
+from frgrun.config.compose import make_importable
 from frgrun.results import hdf5
+from frgrun.runs import job
+from frgrun.runs.origin import Origin
 
 
 def main(arguments: Namespace) -> int:
     record = hdf5.read(arguments.run)
-    origin = job.Origin(record.metrics["overrides"], record.metrics["config_dirs"])
+    before, config_dirs = record.metrics["overrides"], record.metrics["config_dirs"]
     if arguments.trust:
-        make_importable(origin.config_dirs)
-    with hydra_for(Request()) as hydra:
-        folder = Path(arguments.out or compose(hydra, Request()).hydra.run.dir)
-    config = record.config | {"overwrite": False}
-    metrics = job.execute(
-        config, folder, origin, trust=arguments.trust, progress=True, started=arguments.started
-    )
-    return announce(folder, metrics)
+        make_importable(config_dirs)
+    stored = record.config | {"overwrite": False}
+    config, folder = amended(stored, before, arguments.overrides, config_dirs * arguments.trust)
+    folder, origin = arguments.out or folder, Origin([*before, *arguments.overrides], config_dirs)
+    options = {"trust": arguments.trust, "progress": True, "started": arguments.started}
+    return announce(folder, job.execute(config, folder, origin, **options))

@@ -3,9 +3,14 @@
 from argparse import Namespace
 from pathlib import Path
 
-from frgrun.results import report
+from frgrun.results import paper, report
+from frgrun.runs.stored import described
 
 
 def main(arguments: Namespace) -> int:
-    print(report.rebuild(Path(arguments.directory), Path(arguments.out) if arguments.out else None))
+    directory, out = Path(arguments.directory), Path(arguments.out) if arguments.out else None
+    if arguments.paper:
+        print(paper.write(directory, out))
+    else:
+        print(report.rebuild(directory, out, described))
     return 0

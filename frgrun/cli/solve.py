@@ -1,38 +1,47 @@
-"""`frgrun OVERRIDES`: one run, or a sweep."""
+"""`frgrun [FILE] OVERRIDES`: one run, or a sweep. Each loads only what it needs."""
 
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from frgrun.cli.sweep import sweep
-from frgrun.config.compose import Request, asks_for_sweep, hydra_for
-from frgrun.results.tables import summary
+from frgrun.config.request import Request, refuse_unknown_choices
+
+if TYPE_CHECKING:
+    from frgrun.results.hdf5 import Record
 
 
 def main(arguments: Namespace) -> int:
     config_dirs = [str(Path(name).expanduser().resolve()) for name in arguments.config_dir]
     request = Request(arguments.overrides, config_dirs, arguments.config_name)
+    refuse_unknown_choices(request)
+    from frgrun.config import compose, run_file
+
+    request = run_file.unfolded(request)
     if arguments.cfg:
-        with hydra_for(request) as hydra:
+        with compose.hydra_for(request) as hydra:
             name, overrides = request.config_name, request.hydra_overrides
             hydra.show_cfg(name, overrides, arguments.cfg, None, arguments.resolve)
         return 0
-    if arguments.multirun or asks_for_sweep(request):
+    if arguments.multirun or compose.asks_for_sweep(request):
+        from frgrun.cli.sweep import sweep
+
         return sweep(request)
-    from frgrun.launch import launch  # A sweep's own process solves nothing, and is spared this.
+    from frgrun.runs.launch import launch
 
     return announce(*launch(request, started=arguments.started))
 
 
-def announce(folder: Path, metrics: dict[str, Any]) -> int:
+def announce(folder: Path, record: "Record") -> int:
     """Print how a run went and where its files are, and return its exit code."""
-    if metrics["status"] == "ok":
-        print(summary(metrics))
+    from frgrun.results.summary import summary
+
+    if record.ok:
+        print(summary(record))
     files = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
     print(f"Files in {folder}: {', '.join(files)}", flush=True)
-    for warning in metrics["warnings"]:
+    for warning in record.metrics["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
-    if metrics["status"] != "ok":
-        print(f"error: {metrics['message']}", file=sys.stderr)
-    return int(metrics["status"] != "ok")
+    if not record.ok:
+        print(f"error: {record.metrics['message']}", file=sys.stderr)
+    return int(not record.ok)

@@ -11,12 +11,13 @@ from typing import Any
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from frgrun import signals
-from frgrun.config.compose import Request, compose, hydra_for
+from frgrun.config.compose import compose, hydra_for
+from frgrun.config.request import Request
 from frgrun.errors import ConfigError
 from frgrun.results import folder, hdf5, report
-from frgrun.sweeps import plan, queue, workers
-from frgrun.sweeps.task import Metrics, Task
+from frgrun.runs import signals
+from frgrun.runs.sweeps import plan, queue, workers
+from frgrun.runs.sweeps.task import Metrics, Task
 
 
 def sweep(request: Request) -> int:

@@ -7,18 +7,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from frgrun import references, start, surrogates
+from frgrun.checks import references
 from frgrun.config.limits import check_size
 from frgrun.config.typed import check_entries, construct
+from frgrun.engine import start, surrogates
+from frgrun.engine.problem import Flow, Problem
 from frgrun.equations import FlowEquation
-from frgrun.equations.base import OnLattice, PotentialEquation
 from frgrun.errors import ConfigError, suggestion
-from frgrun.features import Features, Lattice
+from frgrun.features import Features
 from frgrun.kernels import Prior
 from frgrun.parameters import Positive
-from frgrun.problem import Flow, Problem
 from frgrun.regulators import Regulator
-from frgrun.samplers import ConstantGrid, Sampler
+from frgrun.samplers import Sampler
 from frgrun.solvers import Solver
 
 _GROUPS: dict[str, tuple[str, type]] = {
@@ -30,7 +30,7 @@ _GROUPS: dict[str, tuple[str, type]] = {
     "test": ("frgrun.samplers", Sampler),
     "solver": ("frgrun.solvers", Solver),
 }
-"""For each piece, the module that holds frgrun's own, and the class that all derive from."""
+"""For each piece, the package that holds frgrun's own, and the class that all derive from."""
 
 _Piece = dict[str, Any]
 
@@ -62,11 +62,7 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     check_size(problem)
     if settings.flow.get("kappa_uv", 0) is None:
         problem = replace(problem, flow=start.raised(problem))
-    if isinstance(problem.sampler, ConstantGrid):
-        problem = replace(problem, sampler=problem.sampler.settled(problem.equation))
-    signed_grid = isinstance(problem.sampler, ConstantGrid) and problem.sampler.signed
-    if isinstance(problem.equation, PotentialEquation) and not signed_grid:
-        raise ConfigError("sampler: this equation needs constant_grid with sampler.signed=true.")
+    problem = replace(problem, sampler=problem.sampler.settled(problem.equation))
     chosen = references.choose(problem.equation, problem.flow.kappa_ir, settings.references)
     return replace(problem, references=chosen), settings
 
@@ -74,10 +70,8 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
 def as_used(config: dict[str, Any], problem: Problem) -> dict[str, Any]:
     """The config to store: with what `build` chose, where the user left the choice to it."""
     scales = {"kappa_uv": problem.flow.kappa_uv, "kappa_nominal": problem.flow.kappa_nominal}
-    used = config | {"flow": config["flow"] | scales}
-    if isinstance(problem.sampler, ConstantGrid):
-        used["sampler"] = config["sampler"] | {"window": problem.sampler.window}
-    return used
+    sampler = config["sampler"] | problem.sampler.choices()
+    return config | {"flow": config["flow"] | scales, "sampler": sampler}
 
 
 def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
@@ -93,13 +87,17 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     def piece(key: str, **supplied: Any) -> Any:
         return construct(classes[key], key, entries(key), **supplied)
 
-    if issubclass(classes["equation"], OnLattice) and classes["features"] is not Lattice:
-        raise ConfigError("features: this equation lives on a lattice. Use features=lattice.")
+    classes["equation"].check_features(classes["features"])
     # The lattice copies its size from the equation, so a bad size is to be blamed there first.
     check_entries(classes["equation"], "equation", entries("equation"), ("features", "regulator"))
     equation = piece("equation", features=piece("features"), regulator=piece("regulator"))
     kernel, solver = piece("kernel"), piece("solver")
-    surrogates.form(equation, kernel)
+    surrogates.form(equation, kernel).check(equation, kernel)
+    if kernel.assumes_even and not equation.even:
+        raise ConfigError(
+            f"kernel: {type(kernel).__name__} assumes an even potential, and equation.potential "
+            "is not even. kernel=matern does not assume it."
+        )
     solver.check(equation, kernel)
     for key in {"sampler", "test"} & set(classes):
         classes[key].check(equation)
@@ -130,7 +128,7 @@ def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:
     if not isinstance(target, str) or "." not in target:
         raise ConfigError(f"{key}._target_ must name a class, as in my_module.MyClass.")
     module, _, name = target.rpartition(".")
-    if module != home and not trust:
+    if home not in (module, module.rpartition(".")[0]) and not trust:
         raise ConfigError(
             f"{key}._target_ = {target} is not one of frgrun's own pieces, and importing it would "
             "run its code. If you trust this file, pass --trust (trust=True in Python)."

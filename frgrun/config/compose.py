@@ -5,7 +5,6 @@ import secrets
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -21,6 +20,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from frgrun.config import CONFIGS
+from frgrun.config.request import Request, no_such_choice
 from frgrun.config.user_yaml import UserSource
 from frgrun.errors import ConfigError, FrgrunError, suggestion
 
@@ -28,26 +28,6 @@ from frgrun.errors import ConfigError, FrgrunError, suggestion
 def make_importable(directories: Sequence[str]) -> None:
     """Let `_target_` find the user's modules, without letting them hide installed ones."""
     sys.path.extend(d for d in (*directories, str(Path.cwd())) if d not in sys.path)
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked for: a primary config, folders to search first, and overrides."""
-
-    overrides: Sequence[str] = ()
-    config_dirs: Sequence[str] = ()
-    config_name: str = "config"
-
-    @property
-    def hydra_overrides(self) -> list[str]:
-        return [_for_hydra(override) for override in self.overrides]
-
-
-def _for_hydra(override: str) -> str:
-    """A parameter of the user's own needs no '+', and a formula without commas no quotes."""
-    if formula := re.fullmatch(r"(equation\.potential)=([^'\",]+)", override):
-        return f'{formula[1]}="{formula[2]}"'
-    return f"++{override}" if override.startswith("equation.parameters") else override
 
 
 @contextmanager
@@ -118,9 +98,7 @@ def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunEr
     if isinstance(error, MissingConfigException) and (missing := error.missing_cfg_file):
         group, _, choice = missing.rpartition("/")
         options = hydra.config_loader.get_group_options(group)
-        return ConfigError(
-            f"{group or '--config-name'}={choice} does not exist. {suggestion(choice, options)}"
-        )
+        return no_such_choice(group or "--config-name", choice, options)
     if found := re.search(r"Could not override '([^']+)'", text):
         return _unknown_key(found[1], hydra, request)
     if override := getattr(error, "override", None):
@@ -129,6 +107,10 @@ def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunEr
             """formula twice: equation.potential='"phi**2/2 + phi**4"'."""
         )
     if found := re.search(r"Ambiguous value for argument '([^']+)'", text):
+        if found[1].startswith("equation.sources=range"):
+            return ConfigError(
+                f"'{found[1]}' is a sweep to Hydra. For one run write linspace(first,last,count)."
+            )
         return ConfigError(
             f"'{found[1]}' has a comma. For a sweep add --multirun, for a list use [a,b], write "
             """decimals with a point, and quote a formula twice: '"..."'."""

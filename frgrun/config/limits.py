@@ -5,9 +5,8 @@ from pathlib import Path
 
 import psutil
 
-from frgrun import surrogates
+from frgrun.engine.problem import Problem
 from frgrun.errors import ConfigError
-from frgrun.problem import Problem
 
 
 def available_bytes(root: Path = Path("/")) -> int:
@@ -28,9 +27,7 @@ def available_bytes(root: Path = Path("/")) -> int:
 def estimated_bytes(problem: Problem) -> float:
     equation, n_scales = problem.equation, problem.flow.n_scales
     count = problem.sampler.count(equation) + (problem.test.count(equation) if problem.test else 0)
-    held = surrogates.form(equation, problem.kernel).floats(
-        equation, problem.kernel, count, n_scales
-    )
+    held = problem.form.floats(equation, problem.kernel, count, n_scales)
     # The values, a reference's, and a copy of each in the file's image.
     stored = count * (5 * n_scales + 2 * equation.features.n_coordinates)
     return 8.0 * (held + stored)

@@ -60,5 +60,9 @@ def _checked(key: str, value: Any, hint: Any) -> Any:
         return _checked(key, int(value), hint)  # A count may be written as 2.0 or 1e3.
     inner = "".join(f".{part}" for part in problem["loc"])
     limit = problem.get("ctx", {}).get("le")
-    allowed = f"Input should be at most {limit:g}" if limit else problem["msg"]
+    allowed = (
+        f"Input should be at most {limit:g}"
+        if limit
+        else problem["msg"].removeprefix("Value error, ")
+    )
     raise ConfigError(f"{key}{inner} = {problem['input']!r}: {allowed.replace('Input', 'it')}.")

@@ -11,9 +11,9 @@ from omegaconf.errors import OmegaConfBaseException
 from ruamel.yaml import YAML, YAMLError
 
 from frgrun.errors import ConfigError
-from frgrun.text import read_text
+from frgrun.inputs.text import read_text
 
-_SUFFIXES = (".yaml", ".yml")
+SUFFIXES = (".yaml", ".yml")
 _PACKAGE = re.compile(r"^\s*#+\s*@package\b[ \t:]*(\S*)", re.MULTILINE)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
 _WORDS = {"yes": True, "on": True, "no": False, "off": False}
@@ -93,11 +93,11 @@ class UserSource(ConfigSource):
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
         entries = list(Path(self.path, config_path).iterdir())
         groups = {e.name for e in entries if e.is_dir() and e.name[0] not in "._"}
-        configs = {e.stem for e in entries if e.suffix.lower() in _SUFFIXES}
+        configs = {e.stem for e in entries if e.suffix.lower() in SUFFIXES}
         by_type = {ObjectType.GROUP: groups, ObjectType.CONFIG: configs}
         return sorted(by_type[results_filter] if results_filter else groups | configs)
 
     def _files(self, config_path: str) -> Any:
         wanted = Path(self.path, re.sub(r"\.ya?ml$", "", config_path))
         siblings = sorted(wanted.parent.iterdir()) if wanted.parent.is_dir() else []
-        return [p for p in siblings if p.stem == wanted.name and p.suffix.lower() in _SUFFIXES]
+        return [p for p in siblings if p.stem == wanted.name and p.suffix.lower() in SUFFIXES]

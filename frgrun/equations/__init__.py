@@ -1,10 +1,14 @@
-"""The flows. A new one is a subclass of `Equation` here and a file in `configs/equation/`."""
+"""The flows. A new one is a module here and a file in `configs/equation/`."""
 
-from frgrun.equations.base import Equation, FlowEquation
-from frgrun.equations.bmw import WetterichLatticeBmw
-from frgrun.equations.gaussian import PolchinskiGaussian, WetterichGaussian
-from frgrun.equations.interacting import WetterichContinuum, WetterichLatticeFields
-from frgrun.equations.lpa import WetterichLattice, WetterichZeroDim
+from frgrun.equations.base import FlowEquation
+from frgrun.equations.functional import Equation
+from frgrun.equations.polchinski_gaussian import PolchinskiGaussian
+from frgrun.equations.wetterich_continuum import WetterichContinuum
+from frgrun.equations.wetterich_gaussian import WetterichGaussian
+from frgrun.equations.wetterich_lattice import WetterichLattice
+from frgrun.equations.wetterich_lattice_bmw import WetterichLatticeBmw
+from frgrun.equations.wetterich_lattice_fields import WetterichLatticeFields
+from frgrun.equations.wetterich_zero_dim import WetterichZeroDim
 
 __all__ = [
     "Equation",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from frgrun.autodiff import Array, jax, jnp
-from frgrun.equations.base import Equation
+from frgrun.equations.functional import Equation
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,10 @@ Anchors = dict[str, np.ndarray]
 """The arrays that fix an expansion. Stored with a run, they give its weights their meaning."""
 
 _CANDIDATES = 6000
+_EXHAUSTED = 1e-13
+"""Below this part of the largest variance, what remains of it is round-off."""
+_INDEFINITE = 1e-6
+"""A remaining variance below minus this part is more than round-off."""
 
 
 class LineBasis(Protocol):
@@ -36,6 +40,20 @@ class Prior:
     nugget: NonNegative | None = None
 
     assumes_even: ClassVar[bool] = False
+    serves_line: ClassVar[bool] = True
+    """Whether it can be the prior of a potential on constant fields."""
+    serves_modes: ClassVar[bool] = True
+    """Whether it can be the prior of a functional that is no sum over space."""
+
+    @property
+    def line_reach(self) -> int:
+        """On how many nodes to each side a potential is conditioned; 0 for all at once."""
+        return 0
+
+    @property
+    def patch_width(self) -> int:
+        """How many neighbouring sites one term of a sum over space sees."""
+        return 1
 
     def anchor_line(self, nodes: np.ndarray, even: bool) -> Anchors:
         """Fix the expansion of a potential that is collocated at `nodes`."""
@@ -80,17 +98,17 @@ class Kernel(Prior, ABC):
         remaining = np.array(pairs(candidates, candidates, anchors))
         if not (np.all(np.isfinite(remaining)) and remaining.max() > 0):
             raise ConfigError("kernel: k(x, x) must be finite and positive; check its parameters.")
-        floor = 1e-13 * remaining.max()
+        largest = remaining.max()
         rows = np.zeros((min(self.rank, len(points)), _CANDIDATES))
         pivots: list[int] = []
-        while len(pivots) < len(rows) and remaining.max() > floor:
+        while len(pivots) < len(rows) and remaining.max() > _EXHAUSTED * largest:
             done, pivot = len(pivots), int(remaining.argmax())
             column = pairs(candidates, np.tile(candidates[pivot], (_CANDIDATES, 1)), anchors)
             rows[done] = np.asarray(column) - rows[:done, pivot] @ rows[:done]
             rows[done] /= np.sqrt(remaining[pivot])
             remaining -= rows[done] ** 2
             pivots.append(pivot)
-        if not remaining.min() > -1e7 * floor:
+        if not remaining.min() > -_INDEFINITE * largest:
             raise ConfigError("kernel: its formula is not positive definite on these fields.")
         whitening = solve_triangular(rows[: len(pivots), pivots], np.eye(len(pivots)))
         return anchors | {"centres": candidates[pivots], "whitening": whitening}

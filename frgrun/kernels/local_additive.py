@@ -15,6 +15,7 @@ class LocalAdditive(Kernel):
     sigma: Positive = 10.0
 
     assumes_even: ClassVar[bool] = True
+    serves_modes: ClassVar[bool] = False
 
     def __call__(self, x: Array, y: Array) -> Array:
         u, v = x @ x, y @ y

@@ -25,6 +25,10 @@ class Matern(Kernel):
     length: Positive | None = None
     neighbours: Annotated[int, Field(ge=3, le=6)] = 4
 
+    @property
+    def line_reach(self) -> int:
+        return self.neighbours
+
     def __call__(self, x: Array, y: Array) -> Array:
         profile = MaternProfile(self.nu)
         z_squared = 2 * self.nu * jnp.sum((x - y) ** 2)

@@ -1,24 +1,40 @@
 """A Matern GP on the line, conditioned on the nearest nodes only."""
 
+from dataclasses import dataclass
+from functools import cache, cached_property
 from math import comb, factorial
 
 import numpy as np
 from numpy.polynomial import polynomial as poly
 from scipy import sparse
 
+_TERMS, _SERIES_REACH = 40, 2.5
+"""The Taylor series of k(z) with these terms is exact to round-off up to twice this z."""
 
+
+@dataclass(frozen=True)
 class MaternProfile:
     """k(z) = P(z) exp(-z) for a half-integer nu, and its Taylor series."""
 
-    def __init__(self, nu: float) -> None:
-        p = int(nu)
-        self.first_odd_power = 2 * p + 1
-        self.polynomial = np.array(
+    nu: float
+
+    @property
+    def first_odd_power(self) -> int:
+        return 2 * int(self.nu) + 1
+
+    @cached_property
+    def polynomial(self) -> np.ndarray:
+        p = int(self.nu)
+        return np.array(
             [comb(p, j) * factorial(2 * p - j) * 2**j / factorial(2 * p) for j in range(p + 1)]
         )
-        exponential = [(-1) ** j / factorial(j) for j in range(40)]
-        self.series = np.convolve(self.polynomial, exponential)[:40]
-        self.series[1 : self.first_odd_power : 2] = 0.0
+
+    @cached_property
+    def series(self) -> np.ndarray:
+        exponential = [(-1) ** j / factorial(j) for j in range(_TERMS)]
+        series = np.convolve(self.polynomial, exponential)[:_TERMS]
+        series[1 : self.first_odd_power : 2] = 0.0
+        return series
 
     def beyond_trend(self, z: np.ndarray, order: int, degree: int, near: np.ndarray) -> np.ndarray:
         """A derivative of k(|z|), less in the `near` rows the terms that the trend absorbs.
@@ -26,15 +42,38 @@ class MaternProfile:
         A polynomial trend of that `degree` makes the posterior blind to even powers up to twice
         the degree. On a fine grid they are nearly all of k, and would drown the rest in round-off.
         """
-        series = self.series.copy()
-        series[: 2 * degree + 1 : 2] = 0.0
-        values = np.empty_like(z)
-        values[near] = poly.polyval(np.abs(z[near]), poly.polyder(series, order))
-        factor = self.polynomial
-        for _ in range(order):
-            factor = poly.polysub(poly.polyder(factor), factor)
-        values[~near] = poly.polyval(np.abs(z[~near]), factor) * np.exp(-np.abs(z[~near]))
+        series, factor = _derivatives(self, order, degree)
+        if near.all():
+            values = _horner(series, np.abs(z))
+        else:
+            values, far = np.empty_like(z), np.abs(z[~near])
+            values[near] = _horner(series, np.abs(z[near]))
+            values[~near] = _horner(factor, far) * np.exp(-far)
         return values * np.sign(z) ** (order % 2)
+
+
+@cache
+def _derivatives(profile: MaternProfile, order: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The series beyond the trend, and the factor of exp(-z), each after `order` derivatives."""
+    series, factor = profile.series.copy(), profile.polynomial
+    series[: 2 * degree + 1 : 2] = 0.0
+    for _ in range(order):
+        factor = poly.polysub(poly.polyder(factor), factor)
+    return poly.polyder(series, order), factor
+
+
+@cache
+def _monomials(degree: int, order: int) -> np.ndarray:
+    return poly.polyder(np.eye(degree + 1), order)
+
+
+def _horner(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """`polyval` without its temporary arrays."""
+    result = np.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1].tolist():
+        result *= x
+        result += coefficient
+    return result
 
 
 class NearestNodes:
@@ -62,7 +101,7 @@ class NearestNodes:
         self._offsets = np.lib.stride_tricks.sliding_window_view(padded, 2 * neighbours + 1)
         self._offsets = self._offsets - nodes[:, None]
         self._span = np.abs(self._offsets).max(axis=1)
-        self._near = decay * self._span < 2.5
+        self._near = decay * self._span < _SERIES_REACH
         self._size = np.minimum(decay * self._span, 1.0) ** profile.first_odd_power
 
         every, width = np.arange(len(nodes)), 2 * neighbours + 1
@@ -85,8 +124,9 @@ class NearestNodes:
         left = np.clip(np.searchsorted(self._nodes, phi, side="right") - 1, 0, len(self._nodes) - 2)
         on_right = (1.0 + (phi == self._nodes[left + 1]) - (phi == self._nodes[left])) / 2
         weights = np.zeros((len(phi), 2 * self.neighbours + 2))
-        weights[:, :-1] = (1 - on_right[:, None]) * self._weights(left, phi, order)
-        weights[:, 1:] += on_right[:, None] * self._weights(left + 1, phi, order)
+        both = self._weights(np.append(left, left + 1), np.append(phi, phi), order)
+        weights[:, :-1] = (1 - on_right[:, None]) * both[: len(phi)]
+        weights[:, 1:] += on_right[:, None] * both[len(phi) :]
         columns = left[:, None] + np.arange(weights.shape[1])
         starts = np.arange(len(phi) + 1) * weights.shape[1]
         shape = (len(phi), self._extension.shape[0])
@@ -95,7 +135,7 @@ class NearestNodes:
     def unexplained(self, phi: np.ndarray) -> np.ndarray:
         node = np.rint(np.interp(phi, self._nodes, np.arange(len(self._nodes)))).astype(int)
         # Further out, the series of the kernel fails, and the prior variance is reached anyway.
-        reach = np.maximum(2.5 / self._decay, self._span[node])
+        reach = np.maximum(_SERIES_REACH / self._decay, self._span[node])
         phi = self._nodes[node] + np.clip(phi - self._nodes[node], -reach, reach)
         cross = self._cross(node, phi, 0)
         prior = self._kernel(node, np.zeros((len(phi), 1)), 0)[:, 0]
@@ -112,7 +152,7 @@ class NearestNodes:
     def _cross(self, node: np.ndarray, phi: np.ndarray, order: int) -> np.ndarray:
         """The covariances of a derivative at `phi` with the node's neighbours, then its trend."""
         x, span = phi - self._nodes[node], self._span[node]
-        monomials = poly.polyder(np.eye(self._degree + 1), order)
+        monomials = _monomials(self._degree, order)
         trend = poly.polyvander(x / span, self._degree - order) @ monomials / span[:, None] ** order
         return np.hstack([self._kernel(node, x[:, None] - self._offsets[node], order), trend])
 

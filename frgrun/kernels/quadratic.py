@@ -1,6 +1,7 @@
 """The additive quadratic kernel of the Gaussian flows."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from frgrun.kernels.base import Prior
 @dataclass(frozen=True, kw_only=True)
 class Quadratic(Prior):
     """k = sum_p (c_p c'_p + 1)^2 over the modes. Its Hessian is diagonal."""
+
+    serves_line: ClassVar[bool] = False
 
     def design(self, modes: np.ndarray) -> np.ndarray:
         """(field, weight): the exact expansion, a constant, sqrt2 c_p and c_p^2."""

@@ -8,6 +8,9 @@ from frgrun.autodiff import Array, jnp
 from frgrun.kernels.base import Kernel
 from frgrun.parameters import Positive
 
+_ON_LINE, _IN_MODES = 0.12, 0.4
+"""Default lengths, as parts of the largest field. Fields lie sparser in more dimensions."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Rbf(Kernel):
@@ -19,5 +22,5 @@ class Rbf(Kernel):
         return jnp.exp(-jnp.sum((x - y) ** 2) / 2)
 
     def unit(self, points: np.ndarray) -> float:
-        share = 0.12 if points.shape[1] == 1 else 0.4
+        share = _ON_LINE if points.shape[1] == 1 else _IN_MODES
         return self.length or share * float(np.linalg.norm(points, axis=1).max())

@@ -14,6 +14,8 @@ from frgrun.errors import FileError
 from frgrun.results import hdf5
 
 METRICS, LOG = "metrics.json", "frgrun.log"
+OBSERVABLES = "observables.csv"
+_DERIVED = (METRICS, OBSERVABLES, "figure.png", "figure.pdf", "table.md", "table.csv", "table.tex")
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
@@ -55,7 +57,7 @@ def earlier_attempt(directory: Path, config: dict[str, Any]) -> hdf5.Record | No
 
 class Folder:
     def __init__(self, directory: Path) -> None:
-        self._directory = directory
+        self.directory = directory
 
     @classmethod
     @contextmanager
@@ -89,7 +91,7 @@ class Folder:
     def write_run(self, record: hdf5.Record) -> None:
         """If it cannot be written, `metrics.json` says so, unless an earlier result is there."""
         hdf5.write(record, image := io.BytesIO())
-        staged = self._directory / f".{hdf5.FILE_NAME}.new"
+        staged = self.directory / f".{hdf5.FILE_NAME}.new"
         try:
             write_whole(staged, image.getbuffer())
         except FileError as error:
@@ -98,16 +100,16 @@ class Folder:
                 self.write_failure(message, record.metrics["overrides"])
             raise FileError(message) from None
         # What belongs to an earlier run goes first, so that the folder never mixes two.
-        for name in (METRICS, "figure.png", "figure.pdf", "table.md", "table.csv", "table.tex"):
-            (self._directory / name).unlink(missing_ok=True)
-        os.replace(staged, self._directory / hdf5.FILE_NAME)
+        for name in _DERIVED:
+            (self.directory / name).unlink(missing_ok=True)
+        os.replace(staged, self.directory / hdf5.FILE_NAME)
 
     def write_metrics(self, metrics: dict[str, Any]) -> None:
-        write_whole(self._directory / METRICS, hdf5.strict_json(metrics).encode())
+        write_whole(self.directory / METRICS, hdf5.strict_json(metrics).encode())
 
     def write_failure(self, message: str, overrides: list[str]) -> None:
         """For a job that has no `run.h5` of its own."""
-        if not (self._directory / hdf5.FILE_NAME).exists():
+        if not (self.directory / hdf5.FILE_NAME).exists():
             seconds = {"solve": 0.0, "total": 0.0}
             self.write_metrics(
                 {"status": "failed", "message": message, "seconds": seconds, "overrides": overrides}

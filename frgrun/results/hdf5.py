@@ -32,11 +32,10 @@ _AXES = {
     "gamma2": ("momentum", "phi"),
     "inverse_propagator": ("source", "momentum"),
     **dict.fromkeys(["vertices", "vertices_error"], ("order",)),
-    **dict.fromkeys(["magnetization", "magnetization_error"], ("source",)),
-    **dict.fromkeys(["susceptibility", "susceptibility_error"], ("source",)),
     **dict.fromkeys(["residual", "value_error", "smallest_eigenvalue"], ("probe",)),
 }
-"""By dataset name. An axis takes the dataset of its name, here or at the root, or else an index."""
+"""By dataset name. An axis takes the dataset of its name, here or at the root, or else an index.
+Other datasets that are as long as a `source` beside them go by source."""
 _SCALES = {axis for axes in _AXES.values() for axis in axes}
 _REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
 
@@ -63,6 +62,8 @@ def strict_json(content: Any) -> str:
     def clean(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: clean(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [clean(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(clean(content), indent=2, allow_nan=False) + "\n"
@@ -86,7 +87,10 @@ def write(record: Record, stream: IO[bytes]) -> None:
         for path, array in record.datasets.items():
             parent, name = posixpath.split(f"/{path}")
             if name not in _SCALES:
-                axes = _AXES.get(name) or [f"{name}_axis{k}" for k in range(array.ndim)]
+                source = record.datasets.get(posixpath.join(parent, "source").lstrip("/"))
+                by_source = source is not None and array.shape == source.shape and ("source",)
+                unnamed = [f"{name}_axis{k}" for k in range(array.ndim)]
+                axes = _AXES.get(name) or by_source or unnamed
                 for dimension, axis, size in zip(file[path].dims, axes, array.shape):
                     dimension.attach_scale(_scale(file[parent], axis, size))
 

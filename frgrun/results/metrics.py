@@ -1,4 +1,4 @@
-"""Errors against references, computed from a run's datasets."""
+"""A run's datasets by group, and the norms in which errors are measured."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,17 @@ import numpy as np
 
 Datasets = Mapping[str, np.ndarray]
 """Arrays by their path in `run.h5`, without the leading slash."""
+
+EXACT = ("exact", "transfer_matrix")
+"""The references that have no truncation and no noise."""
+VERTICES = ("gamma2", "gamma4", "gamma6")
+
+_CURVES = {"source", "phi", "potential", "momentum", "eigenvalue", "order", "vertices", "kappa"}
+_VANISHING, _SMALLEST = 1e-6, 1e-9
+"""A value below this part of its largest, or below the second number, counts as that large. So an
+exact zero, as at zero source, is not infinitely wrong."""
+_VANISHING_VERTEX = 1e-2
+"""The same for Gamma^(n), in units of its natural size, Gamma^(2) to the power n / 2."""
 
 
 def group(datasets: Datasets, name: str) -> dict[str, np.ndarray]:
@@ -18,20 +29,50 @@ def reference_names(datasets: Datasets) -> list[str]:
     return list(dict.fromkeys(path.split("/")[0] for path in group(datasets, "reference")))
 
 
+def exact_reference(datasets: Datasets) -> dict[str, np.ndarray]:
+    """Its datasets; empty if the run has none."""
+    return next((found for name in EXACT if (found := group(datasets, f"reference/{name}"))), {})
+
+
+def results(found: Datasets) -> dict[str, np.ndarray]:
+    """Those of a run's or a reference's observables that are numbers, or lists by source."""
+    shapes = {(), np.shape(found.get("source", 0.0))}
+    chosen = dict(zip(VERTICES, found["vertices"])) if "vertices" in found else {}
+    return chosen | {
+        name: array
+        for name, array in found.items()
+        if np.shape(array) in shapes and name not in _CURVES and "/" not in name
+        if not name.endswith(("_error", "_truncation"))
+    }
+
+
+def sizes(truth: Datasets) -> dict[str, np.ndarray]:
+    """What the error of each observable is relative to."""
+    compared = _compared(truth)
+    found = {
+        name: np.abs(values).clip(min=max(_VANISHING * np.abs(values).max(), _SMALLEST))
+        for name, values in compared.items()
+    }
+    if "vertices" in truth:
+        for power, name in enumerate(VERTICES, 1):
+            natural = abs(compared["gamma2"]) ** power
+            found[name] = np.maximum(abs(compared[name]), _VANISHING_VERTEX * natural)
+    return found
+
+
+def deviations(found: Datasets, truth: Datasets) -> dict[str, np.ndarray]:
+    """The relative errors of each observable that both have, at each source."""
+    ours, theirs = _compared(found), _compared(truth)
+    return {k: np.abs(ours[k] - theirs[k]) / size for k, size in sizes(truth).items() if k in ours}
+
+
 def relative_errors(found: Datasets, truth: Datasets) -> dict[str, float]:
     """The largest relative error of each observable that both have."""
-    errors = {}
-    for name in ("magnetization", "susceptibility", "inverse_propagator"):
-        if name in found and name in truth:
-            # The floor keeps an exact zero, as at zero source, from counting as infinitely wrong.
-            size = np.maximum(np.abs(truth[name]), 1e-6 * max(np.abs(truth[name]).max(), 1e-3))
-            errors[name] = float(np.max(np.abs(found[name] - truth[name]) / size))
-    if "vertices" in found and "vertices" in truth:
-        natural = np.abs(truth["vertices"][0]) ** np.arange(1, 4)
-        size = np.maximum(np.abs(truth["vertices"]), 1e-2 * natural)
-        differences = np.abs(found["vertices"] - truth["vertices"]) / size
-        errors |= dict(zip(("gamma2", "gamma4", "gamma6"), differences.tolist()))
-    return errors
+    return {name: float(np.max(errors)) for name, errors in deviations(found, truth).items()}
+
+
+def _compared(found: Datasets) -> dict[str, np.ndarray]:
+    return results(found) | {k: found[k] for k in ("inverse_propagator",) if k in found}
 
 
 def errors_by_scale(values: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -43,56 +84,10 @@ def errors_by_scale(values: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def pointwise_errors(values: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """(scale, field), with NaN where the truth is 0."""
+    """(scale, field), with NaN where the truth is 0 to round-off."""
     return np.abs(values - truth) / np.where(np.abs(truth) > 1e-12, np.abs(truth), np.nan)
 
 
-def above_zero_field(datasets: Datasets, prefix: str, ensemble: str = "test") -> np.ndarray:
-    """Gamma[phi] - Gamma[0] of the run or a reference; test field 0 is the zero field."""
-    return datasets[f"{prefix}{ensemble}/values"] - datasets[f"{prefix}test/values"][:, :1]
-
-
-def against_references(datasets: Datasets, kind: str) -> dict[str, dict[str, float]]:
-    """reference -> metric -> the run's error."""
-    return {name: _against(datasets, name, kind) for name in reference_names(datasets)}
-
-
-def against_exact(datasets: Datasets, kind: str) -> dict[str, float]:
-    """The run's errors against an exact reference; empty if it has none."""
-    name = _exact_name(datasets)
-    return _against(datasets, name, kind) if name else {}
-
-
-def _exact_name(datasets: Datasets) -> str | None:
-    names = reference_names(datasets)
-    return next((name for name in ("exact", "transfer_matrix") if name in names), None)
-
-
-def _against(datasets: Datasets, name: str, kind: str) -> dict[str, float]:
-    prefix = f"reference/{name}/"
-    observables, truth = group(datasets, "observables"), group(datasets, prefix[:-1])
-    errors = relative_errors(observables, truth)
-    for ensemble in ("collocation", "test"):
-        if (path := f"{ensemble}/values") not in truth:
-            continue
-        if kind == "fields":
-            pair = (above_zero_field(datasets, source, ensemble) for source in ("", prefix))
-            errors[ensemble] = float(errors_by_scale(*pair)[-1])
-        elif kind == "continuum":
-            pointwise = pointwise_errors(datasets[path], truth[path])
-            errors["median"] = float(np.nanmedian(pointwise))
-            errors["largest_at_last_scale"] = float(np.nanmax(pointwise[-1]))
-        else:
-            errors[ensemble] = float(np.nanmean(errors_by_scale(datasets[path], truth[path])))
-    return errors
-
-
-def lpa_against_exact(datasets: Datasets, kind: str) -> dict[str, float]:
-    """How wrong the LPA reference itself is, if an exact one stands beside it."""
-    exact = _exact_name(datasets)
-    if exact is None or "lpa" not in reference_names(datasets):
-        return {}
-    if kind == "fields":
-        pair = (above_zero_field(datasets, f"reference/{name}/") for name in ("lpa", exact))
-        return {"test": float(errors_by_scale(*pair)[-1])}
-    return relative_errors(group(datasets, "reference/lpa"), group(datasets, f"reference/{exact}"))
+def above_zero_field(found: Datasets, ensemble: str = "test") -> np.ndarray:
+    """Gamma[phi] - Gamma[0] of a run or a reference; test field 0 is the zero field."""
+    return found[f"{ensemble}/values"] - found["test/values"][:, :1]

@@ -3,33 +3,40 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from frgrun.errors import FileError
-from frgrun.results import hdf5, tables
-from frgrun.results.folder import LOG, METRICS, write_whole
+from frgrun.results import hdf5, observables, sweep, tables
+from frgrun.results.folder import LOG, METRICS, OBSERVABLES, write_whole
+from frgrun.results.summary import summary
 
 JOBS = "jobs.json"
 """A sweep's list of folders and overrides. It is written first, so that no job can go missing."""
 
 
-def rebuild(directory: Path, out: Path | None = None) -> str:
-    """Write the files to `out`, or beside the results, and return the text to print."""
+def rebuild(
+    directory: Path, out: Path | None, described: Callable[[hdf5.Record], hdf5.Record]
+) -> str:
+    """Write the files to `out`, or beside the results, and return the text to print.
+
+    `described` completes the record of an older file.
+    """
     if not directory.exists():
         raise FileError(f"{directory} does not exist. Give the folder of a run or a sweep.")
     source = directory if directory.is_dir() else directory.parent
     (out := out or source).mkdir(parents=True, exist_ok=True)
     if hdf5.locate(directory).exists():
-        return f"{_write_run(hdf5.read(directory), out)}\nFiles in {out}"
+        return f"{_write_run(described(hdf5.read(directory)), out)}\nFiles in {out}"
     if (directory / METRICS).exists():
         return f"failed: {_job_metrics(directory).get('message')}"
     jobs = read_sweep(directory)
     for path, metrics in jobs.items():
         if metrics["status"] == "ok":
             (target := out / path.relative_to(directory)).mkdir(parents=True, exist_ok=True)
-            _write_run(hdf5.read(path), target)
+            _write_run(record := described(hdf5.read(path)), target)
+            jobs[path] = record.metrics
     reasons = [
         f"{job_name(path, directory)} failed: {metrics['message']}"
         for path, metrics in jobs.items()
@@ -74,20 +81,19 @@ def _read_jobs(directory: Path) -> dict[Path, list[str]]:
 def write_sweep(
     jobs: Mapping[Path, dict[str, Any]], directory: Path, out: Path, plots: bool = True
 ) -> str:
-    table = tables.sweep_table(
-        {job_name(path, directory): metrics for path, metrics in jobs.items()}
-    )
-    write_table(table, out / "table")
+    named = {job_name(path, directory): metrics for path, metrics in jobs.items()}
+    write_table(sweep.table(named), out / "table")
+    write_whole(out / OBSERVABLES, sweep.long_table(named).csv().encode())
     if plots:
         from frgrun.results import figures
 
         figures.draw_sweep(list(jobs.values()), out)
-    return table.text()
+    return sweep.table(named, brief=True).text()
 
 
 def write_table(table: tables.Table, stem: Path) -> None:
     for suffix, content in ((".md", table.markdown), (".csv", table.csv), (".tex", table.latex)):
-        write_whole(stem.with_suffix(suffix), content().encode())
+        write_whole(stem.with_name(stem.name + suffix), content().encode())
 
 
 def _write_run(record: hdf5.Record, out: Path) -> str:
@@ -98,8 +104,9 @@ def _write_run(record: hdf5.Record, out: Path) -> str:
     if not record.ok:
         return f"failed: {record.metrics.get('message')}"
     write_table(tables.run_table(record.metrics), out / "table")
+    observables.write_csv(record, out)
     warnings = [f"warning: {warning}" for warning in record.metrics["warnings"]]
-    return "\n".join([tables.summary(record.metrics), *warnings])
+    return "\n".join([summary(record), *warnings])
 
 
 def _job_metrics(directory: Path) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Protocol
+from typing import Annotated, ClassVar, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -11,8 +11,8 @@ from scipy.integrate import OdeSolver
 from frgrun.equations import FlowEquation
 from frgrun.kernels import Prior
 from frgrun.parameters import Count, Positive
+from frgrun.solvers.collocation import System
 from frgrun.solvers.ode import Ode
-from frgrun.surrogates import Surrogate
 
 
 class Projection(Protocol):
@@ -36,6 +36,9 @@ class Solver(ABC):
     atol: Positive = 1e-11
     max_steps: Count = 200_000
 
+    remark: ClassVar[str] = ""
+    """What every run that uses it should tell its user."""
+
     def check(self, equation: FlowEquation, kernel: Prior) -> None:  # noqa: B027
         """Refuse a problem that this solver cannot take."""
 
@@ -43,16 +46,12 @@ class Solver(ABC):
         """Scales at which this solver wants a fresh integrator."""
         return []
 
-    def projection(self, surrogate: Surrogate) -> Projection | None:
+    def projection(self, surrogate: System) -> Projection | None:
         return None
 
     @abstractmethod
     def start(self, ode: Ode, t: float, state: np.ndarray, end: float) -> OdeSolver:
         """An integrator from `t` to `end`."""
-
-    def extend(self, stepper: OdeSolver, end: float) -> bool:
-        """Let a finished integrator go on to a new end, with its history, if it can."""
-        return False
 
     def unstick(self, stepper: OdeSolver, ode: Ode) -> OdeSolver | None:
         """A replacement for an integrator that crawls through its own fault."""

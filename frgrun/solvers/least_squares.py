@@ -20,8 +20,13 @@ from frgrun.solvers.ode import Ode
 
 _KNEE = 0.02
 """Steps are even in ln(t + this), which is about the gap that a ring's softest mode keeps."""
-_ROBUST = 0.15
-_FLOOR = 0.2
+_ROBUST, _FLOOR = 0.15, 0.2
+"""A field's weight is (1 + stiffness^2) to minus the first, and at least the second. They are by
+trial: the stiffest fields must not rule the fit, and none may drop out of it."""
+_EARLY = 1.3
+"""The switch comes at this multiple of the scale at which the potential turns flat."""
+_HALVINGS, _AS_PROMISED = 8, 1.15
+"""Of a Gauss-Newton step. One that nearly reaches the residual that it promised is the last."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +53,7 @@ class LeastSquares(Lsoda):
         assert isinstance(equation, WetterichLatticeFields)
         if self.below is not None:
             return [self.below]
-        return [1.3 * math.sqrt(equation.bare.instability)] if equation.bare.deep else []
+        return [_EARLY * math.sqrt(equation.bare.instability)] if equation.bare.deep else []
 
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float, first_step: float | None = None
@@ -112,7 +117,7 @@ class _ResidualSteps(OdeSolver):
             matrix /= (scale := np.linalg.norm(matrix, axis=0))
             step = -np.linalg.solve(matrix.T @ matrix, current @ matrix) / scale
             promised = current + matrix @ (step * scale)
-            for _ in range(8):
+            for _ in range(_HALVINGS):
                 trial = residual(state + step)
                 if trial @ trial < current @ current:  # NaN, past a pole, fails this too.
                     break
@@ -120,7 +125,7 @@ class _ResidualSteps(OdeSolver):
             else:
                 break
             state, current = state + step, trial
-            if current @ current < 1.15 * promised @ promised:
+            if current @ current < _AS_PROMISED * promised @ promised:
                 break
         return state
 

@@ -9,6 +9,12 @@ from scipy.integrate import LSODA, OdeSolver
 from frgrun.solvers.base import Solver
 from frgrun.solvers.ode import Ode
 
+_ORDER = 13
+"""The place of the last step's order in ODEPACK's integer work array."""
+_CRAWL, _KICK = 100, 30
+"""With more than `_CRAWL` such steps to go, a restart with a step `_KICK` times as long fails its
+first test, which makes LSODA notice the stiffness."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Lsoda(Solver):
@@ -23,23 +29,16 @@ class Lsoda(Solver):
             jac=ode.jacobian, lband=ode.bandwidth, uband=ode.bandwidth,
         )  # fmt: skip
 
-    def extend(self, stepper: OdeSolver, end: float) -> bool:
-        if (odepack := _odepack(stepper)) is None:
-            return False
-        odepack.rwork[0] = stepper.t_bound = end  # TCRIT, past which it does not step.
-        stepper.status = "running"
-        return True
-
     def unstick(self, stepper: OdeSolver, ode: Ode) -> OdeSolver | None:
         # Started on a very stiff flow, LSODA can miss its switch to BDF, and keep to one tiny
         # Adams step of low order.
         odepack, step = _odepack(stepper), stepper.step_size
-        if odepack is None or stepper.njev or odepack.iwork[13] > 2:
+        if odepack is None or stepper.njev or odepack.iwork[_ORDER] > 2:
             return None
-        if not 0 < 100 * step < abs(stepper.t_bound - stepper.t):
+        if not 0 < _CRAWL * step < abs(stepper.t_bound - stepper.t):
             return None
         self.release(stepper)
-        return self.start(ode, stepper.t, stepper.y, stepper.t_bound, 30 * step)
+        return self.start(ode, stepper.t, stepper.y, stepper.t_bound, _KICK * step)
 
     def release(self, stepper: OdeSolver) -> None:
         # SciPy 1.17 never drops its last reference to the work array, so empty it.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from frgrun.surrogates import Surrogate
+from frgrun.solvers.collocation import System
 
 _WALL = 1e30
 """The size of the rate where F is undefined. It makes an integrator shorten its step, which NaN
@@ -21,7 +21,7 @@ class Ode:
     cannot switch a mode on or off.
     """
 
-    def __init__(self, surrogate: Surrogate) -> None:
+    def __init__(self, surrogate: System) -> None:
         self.surrogate, self._collocation = surrogate, surrogate.collocation
         self.bandwidth, self.slack = self._collocation.bandwidth, self._collocation.slack
         self._power = surrogate.equation.power
@@ -41,7 +41,8 @@ class Ode:
         return math.asinh(kappa**self._power)
 
     def kappa(self, t: float) -> float:
-        return min(max(math.sinh(max(t, 0.0)) ** (1 / self._power), self._low), self._high)
+        kappa = math.sinh(t) ** (1 / self._power) if t > 0 else 0.0
+        return self._low if kappa < self._low else self._high if kappa > self._high else kappa
 
     def state(self, y: np.ndarray) -> np.ndarray:
         return y if self.offset is None else y + self.offset

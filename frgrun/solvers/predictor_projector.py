@@ -1,7 +1,7 @@
 """The paper's lattice scheme: LSODA from scale to scale, each followed by a constrained fit."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from scipy.special import expit
@@ -12,10 +12,11 @@ from frgrun.kernels import Prior, SpectralCos
 from frgrun.kernels.spectral_cos import CosineBasis
 from frgrun.parameters import Count, Positive, Real
 from frgrun.solvers.base import Projection
+from frgrun.solvers.collocation import System
 from frgrun.solvers.lsoda import Lsoda
-from frgrun.surrogates import Surrogate
-from frgrun.surrogates.conditioning import Conditioning
-from frgrun.surrogates.potential import PotentialSurrogate
+
+_SETTLED = 1e-6
+"""A step in theta below which further ones change nothing that the integrator could see."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,11 @@ class PredictorProjector(Lsoda):
     theta_uv: Real = -8.0
     iterations: Count = 6
 
+    remark: ClassVar[str] = (
+        "This is the paper's scheme. kernel=matern solves the same equation more accurately, and "
+        "faster; equation=wetterich_lattice_bmw goes beyond LPA."
+    )
+
     def check(self, equation: FlowEquation, kernel: Prior) -> None:
         if not (isinstance(kernel, SpectralCos) and kernel.coupling_variance > 0):
             raise ConfigError(
@@ -37,20 +43,20 @@ class PredictorProjector(Lsoda):
                 "kernel.coupling_variance > 0) on constant fields. Use solver=lsoda or radau here."
             )
 
-    def projection(self, surrogate: Surrogate) -> Projection:
-        return _SoftplusFit(self, cast(PotentialSurrogate, surrogate))
+    def projection(self, surrogate: System) -> Projection:
+        return _SoftplusFit(self, surrogate)
 
 
 class _SoftplusFit:
-    """The weights of g are linear in the values and the couplings, and their norm is g's."""
+    """On a potential's surrogate. g's weights are linear in the values and the couplings."""
 
-    def __init__(self, solver: PredictorProjector, surrogate: PotentialSurrogate) -> None:
+    def __init__(self, solver: PredictorProjector, surrogate: Any) -> None:
         self._solver, self._surrogate = solver, surrogate
         self.thetas = [np.full(2, float(solver.theta_uv))]
         basis = cast(CosineBasis, surrogate.basis)
         design, self._spread = basis.design(surrogate.points, 0), basis.spread
         cosines, monomials = design[:, :-2], design[:, -2:] / basis.spread
-        alone, joint = surrogate.condition(cosines), cast(Conditioning, surrogate.conditioning)
+        alone, joint = surrogate.condition(cosines), surrogate.conditioning
         self._g_by_state = alone.readout @ alone.project(joint.lift())
         self._g_by_coupling = -alone.readout @ alone.project(monomials)
         self._normal = self._g_by_coupling.T @ self._g_by_coupling
@@ -67,7 +73,7 @@ class _SoftplusFit:
             curvature = slope[:, None] * self._normal * slope + gamma * np.eye(2)
             step = np.linalg.solve(curvature, gradient + gamma * (theta - previous))
             theta = theta - step
-            if np.abs(step).max() < 1e-6:
+            if np.abs(step).max() < _SETTLED:
                 break
         self.thetas.append(theta)
         return self._by_state @ state + self._by_coupling @ np.logaddexp(0, theta)

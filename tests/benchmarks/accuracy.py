@@ -1,23 +1,17 @@
 """The studies in the docs: `make methods`, `convergence`, `zero-dim`, `estimates`."""
 
 import sys
-import tempfile
 import warnings
 
 import numpy as np
 
 import frgrun
-from frgrun.references import lpa
-from tests.benchmarks.measure import fresh_run, publish
+from frgrun.checks.references import lpa
+from tests.benchmarks.measure import fresh_run, publish, run
 from tests.support import NONCONSTANT, RING, case_id, couplings, problem, relative_l2, solve, worst
 
 OBSERVABLES = ("magnetization", "susceptibility")
 METHODS = {"paper's scheme": "", "LPA": "kernel=matern", "BMW": "equation=wetterich_lattice_bmw"}
-
-
-def run(words):
-    with tempfile.TemporaryDirectory() as folder:
-        return frgrun.run(*words.split(), "plots=false", directory=folder)
 
 
 def constant_fields():

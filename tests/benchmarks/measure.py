@@ -1,25 +1,47 @@
 """Running frgrun for a study, and writing the study's table."""
 
-import os
 import subprocess
+import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import frgrun
+from frgrun.checks.references.support import Unconverged
 from frgrun.results import hdf5, report
 from frgrun.results.tables import Table
-from tests.support import FRGRUN, ROOT
+from tests.support import FRGRUN, ROOT, worst
 
+RACE = ["error", "GP fields", "GP ms", "their cells", "their ms", "GP / theirs"]
 OUTPUTS = ROOT / "outputs" / "studies"
 
 
-def process(command):
+STARTER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A process inherits its parent's peak memory, so a small one must start it."""
+
+
+def process(command, cwd=ROOT):
     """Standard output, seconds and peak megabytes of a fresh process."""
-    start = time.perf_counter()
-    child = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)
-    out = child.stdout.read()
-    usage = os.wait4(child.pid, 0)[2]
-    return out, time.perf_counter() - start, round(usage.ru_maxrss / 1024)
+    started = subprocess.check_output([sys.executable, "-c", STARTER, *command], cwd=cwd, text=True)
+    out, _, measured = started.rstrip().rpartition("\n")
+    seconds, kilobytes = map(float, measured.split())
+    return out, seconds, round(kilobytes / 1024)
+
+
+def run(words):
+    """`frgrun WORDS` in this process, with no figure and no warning shown."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", frgrun.AccuracyWarning)
+        return frgrun.run(*words.split(), "plots=false", directory=folder)
 
 
 def fresh_run(words):
@@ -38,6 +60,32 @@ def sweep(words):
     with tempfile.TemporaryDirectory() as folder:
         process([*FRGRUN, "-m", *words.split(), "plots=false", f"hydra.sweep.dir={folder}"])
         return list(report.read_sweep(Path(folder)).values())
+
+
+def race(sizes, tolerances, truth, targets):
+    """For each target error, the fastest setting of two methods that reaches it, as rows of `RACE`.
+
+    `sizes` maps each `method(size, tolerance)` to its sizes. The winners are then timed in turn.
+    """
+
+    def trial(method, size, tolerance):
+        start = time.perf_counter()
+        try:
+            found = method(size, tolerance)
+        except Unconverged:
+            return np.inf, np.inf
+        return time.perf_counter() - start, max(worst(found[k], truth[k]) for k in truth)
+
+    rows = []
+    with threadpool_limits(1):
+        settings = [[(m, n, t) for n in sizes[m] for t in tolerances] for m in sizes]
+        tried = {each: min(trial(*each), trial(*each)) for group in settings for each in group}
+        for target in targets:
+            best = [min((s for s in ss if tried[s][1] <= target), key=tried.get) for ss in settings]
+            ours, theirs = np.median([[trial(*s)[0] for s in best] for _ in range(9)], axis=0)
+            times = [best[0][1], round(1e3 * ours), best[1][1], round(1e3 * theirs)]
+            rows.append([target, *times, float(ours / theirs)])
+    return rows
 
 
 def publish(name, title, header, rows):

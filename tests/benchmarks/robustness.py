@@ -8,9 +8,7 @@ only those, and set SEED for other random potentials.
 import itertools
 import os
 import sys
-import tempfile
 import time
-import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -20,7 +18,7 @@ import numpy as np
 
 import frgrun
 from tests.benchmarks import potentials
-from tests.benchmarks.measure import publish
+from tests.benchmarks.measure import publish, run
 from tests.support import problem, worst
 
 MASSES, COUPLINGS, SIZES = (-2, -0.7, 0.3, 2), (0.1, 1.5, 10), (1, 6, 128)
@@ -35,12 +33,6 @@ IGNORED = ("The reference", "Against the exact", "The vertices are", "The error 
 """How the warnings begin that do not excuse a run. The first two need a reference, and a run must
 know by itself. The third is no doubt about the numbers. The last counts only if its estimate
 falls short."""
-
-
-def run(words):
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", frgrun.AccuracyWarning)
-        return frgrun.run(*words.split(), "plots=false", directory=folder)
 
 
 def within_lpa(allowed, words, found):

@@ -1,17 +1,19 @@
 """`make benchmark`: times and peak memory, side by side. Name parts to run only those."""
 
+import subprocess
 import sys
-import time
+import tempfile
+import timeit
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from frgrun.references import lpa
-from frgrun.references.support import Unconverged
-from frgrun.resolution import Search
-from tests.benchmarks.measure import fresh_run, process, publish, sweep
-from tests.support import RING, problem, worst
+from frgrun.checks.references import lpa
+from frgrun.engine.search import Search
+from frgrun.equations.constant_fields import PotentialEquation
+from tests.benchmarks.measure import RACE, fresh_run, process, publish, race, sweep
+from tests.support import FRGRUN, RING, ROOT, problem
 
 TRANSCRIPTION = """
 import os, signal, time, numpy as np
@@ -28,6 +30,8 @@ transcribe(-1.5, 1.0, 32, 800, np.linspace(100, 1e-10, 1001), 1e-11, 1e-8)
 end("finished")
 """
 
+BASELINE = "f3980d9"
+WAITS = {"": 0.6, "kernel=matern equation.m2=-0.5": 0.7, "kernel=nope": 0.4}
 TIMES = ["solve s", "compile s", "start-up s", "whole s", "peak MB"]
 
 
@@ -64,46 +68,61 @@ def transcription():
     plain = [seconds, 0.0, wall - seconds, wall, megabytes]
     ratios = [b / a if a else None for a, b in zip(ours, plain)]
     rows = [["frgrun", *ours], [f"plain transcription, {outcome}", *plain], ["ratio", *ratios]]
-    publish("speed_transcription", "a. The paper's lattice scheme (target: 20)", ["", *TIMES], rows)
+    publish("speed_transcription", "The paper's lattice scheme (target: 20)", ["", *TIMES], rows)
+
+
+def waiting():
+    """Whole processes, with figures and default references, in turn with those of the baseline."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            print(f"The commit {BASELINE} is not in this clone, so there is no comparison with it.")
+            return
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        output = [f"hydra.run.dir={folder}/run", "overwrite=true"]
+        for words, target in WAITS.items():
+            command = [*FRGRUN, *words.split(), *output]
+            trials = [[process(command, cwd)[1:] for cwd in (folder, ROOT)] for _ in range(8)]
+            (before, now) = np.median(trials[1:], axis=0).tolist()  # The first fills the caches.
+            times = [before[0], now[0], now[0] / before[0], target]
+            rows.append([words or "the main job", *times, round(before[1]), round(now[1])])
+    header = ["run", f"{BASELINE} s", "now s", "ratio", "target", f"{BASELINE} MB", "now MB"]
+    publish("speed_waiting", "Whole processes, medians of 7", header, rows)
 
 
 def work_precision():
     """Each method gets its fastest setting. Both run in this process and compile nothing."""
-    posed = problem("kernel=matern equation.m2=-1 flow.n_scales=2")
-    tolerances = (1e-6, 1e-7, 1e-8, 1e-9)
+    posed = problem("kernel=matern equation.m2=-1 flow.n_scales=2 flow.kappa_uv=100")
 
     def gp(n, tolerance):
         solver = replace(posed.solver, rtol=tolerance / 10, atol=tolerance)
-        return (
-            Search(replace(posed, sampler=replace(posed.sampler, n=n), solver=solver))
-            .solve()
-            .observables
-        )
+        sized = replace(posed, sampler=replace(posed.sampler, n=n), solver=solver)
+        return Search(sized).solve().observables
 
     def differences(n, tolerance):
         return lpa.on_grid(posed.equation, posed.flow.scales, n, tolerance)
 
-    def trial(method, n, tolerance):
-        best = np.inf
-        for _ in range(2):
-            start = time.perf_counter()
-            try:
-                found = method(n, tolerance)
-            except Unconverged:
-                return np.inf, np.inf, n
-            best = min(best, time.perf_counter() - start)
-        return best, worst(found["susceptibility"], RING[1]["lpa"]["susceptibility"]), n
+    sizes = {gp: range(60, 160, 10), differences: (*range(300, 1300, 100), 1400, 1700, 2000)}
+    truth = {"susceptibility": RING[1]["lpa"]["susceptibility"]}
+    rows = race(sizes, (1e-5, 1e-6, 1e-7, 1e-8, 1e-9), truth, (1e-2, 1e-3, 3e-4))
+    title = "Work against precision at m2 = -1, the GP's pilot grid included (target: 0.7 at 1e-3)"
+    publish("speed_work_precision", title, RACE, rows)
 
-    sizes = {gp: (60, 80, 100, 120, 150), differences: (300, 400, 600, 800, 1000, 1400, 2000)}
-    with threadpool_limits(1):
-        trials = [[trial(m, n, t) for n in sizes[m] for t in tolerances] for m in sizes]
-    rows = []
-    for target in (1e-2, 1e-3, 3e-4):
-        (ours, _, n), (theirs, _, m) = (min(t for t in tried if t[1] <= target) for tried in trials)
-        rows.append([target, n // 2, round(1e3 * ours), m, round(1e3 * theirs), ours / theirs])
-    header = ["error in chi", "GP nodes", "GP ms", "FD nodes", "FD ms", "GP / FD"]
-    title = "b. Work against precision at m2 = -1, the GP's pilot grid included (target: 1 at 1e-3)"
-    publish("speed_work_precision", title, header, rows)
+
+def sensitivities():
+    """BMW's closed form against the complex step that an equation gets without one."""
+    equation = problem("equation=wetterich_lattice_bmw").equation
+    phi, jets = np.linspace(0, 1, 100), np.ones((4, 100, equation.n_channels))
+    rows = [
+        [
+            name,
+            1e3
+            * min(timeit.repeat(partial(owner.sensitivities, equation, 1.0, phi, jets), number=1)),
+        ]
+        for name, owner in (("closed form", type(equation)), ("complex step", PotentialEquation))
+    ]
+    publish("speed_sensitivities", "BMW's sensitivities on 100 nodes", ["", "ms"], rows)
 
 
 def growth():
@@ -119,7 +138,7 @@ def growth():
         work = (large[0] - large[1]) / (small[0] - small[1])
         rows.append([words, f"{key}={10 * usual}", *large, work, large[-1] / small[-1]])
     header = ["run", "size", *TIMES, "work ratio", "memory ratio"]
-    title = "c. Ten times the usual size (work: the solve without start-up and compilation)"
+    title = "Ten times the usual size (work: the solve without start-up and compilation)"
     publish("speed_growth", title, header, rows)
 
 
@@ -135,9 +154,8 @@ def small_jobs():
     publish("speed_sweep", "Twenty small jobs in one sweep", header, rows)
 
 
-PARTS = {
-    part.__name__: part for part in (defaults, work_precision, growth, small_jobs, transcription)
-}
+STUDIES = (waiting, defaults, work_precision, sensitivities, growth, small_jobs, transcription)
+PARTS = {part.__name__: part for part in STUDIES}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -12,8 +12,8 @@ from multiprocessing import get_context
 import numpy as np
 
 from tests.benchmarks import potentials
-from tests.benchmarks.measure import publish
-from tests.benchmarks.robustness import BMW, LPA, run
+from tests.benchmarks.measure import publish, run
+from tests.benchmarks.robustness import BMW, LPA
 
 NAMES = ("magnetization", "susceptibility")
 SQUARES = [(4, -1, 1), (6, -0.8, 6), (8, -2, 6), (8, -4, 20), (12, -1.7, 6), (12, -3.5, 20)]

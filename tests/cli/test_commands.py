@@ -20,7 +20,7 @@ def test_help_lists_the_choices_without_jax():
     assert not {"jax", "numpy"} & set(out.splitlines()[-1].split())
 
 
-def test_a_run_prints_its_errors_and_files_and_nothing_else(cli, tmp_path):
+def test_a_run_prints_its_results_and_files_and_nothing_else(cli, tmp_path):
     code, out, err = cli(*SMALL["matern"].split())
     (folder,) = tmp_path.glob("outputs/*/*")
     assert (code, err) == (0, "")
@@ -28,6 +28,7 @@ def test_a_run_prints_its_errors_and_files_and_nothing_else(cli, tmp_path):
     assert {p.name for p in folder.iterdir()} == {
         "run.h5",
         "metrics.json",
+        "observables.csv",
         "figure.png",
         "figure.pdf",
         "frgrun.log",

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import frgrun
-from frgrun.engine import Solution
+from frgrun.engine.solution import Solution
 from frgrun.errors import FileError
 from frgrun.results.folder import Folder
 from tests.support import FRGRUN, SMALL, command, read_metrics
@@ -149,7 +149,7 @@ def test_runs_of_the_same_second_get_their_own_folders(tmp_path):
 
 
 def test_an_unwritable_folder_is_found_before_the_solve(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("frgrun.job.Search", None)
+    monkeypatch.setattr("frgrun.runs.steps.Search", None)
     (tmp_path / "file").touch()
     code, _, err = cli(*QUICK, "hydra.run.dir=file/run")
     assert code == 2 and "Cannot write to file/run" in err

@@ -8,8 +8,8 @@ import pytest
 
 import frgrun
 from frgrun.results import hdf5
-from frgrun.sweeps import queue
-from frgrun.sweeps.task import Task
+from frgrun.runs.sweeps import queue
+from frgrun.runs.sweeps.task import Task
 from tests.support import SMALL, command, read_metrics
 
 # With lam = 1 the second mass starts beyond a pole, and lam = -1 is refused.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from frgrun.equations.bmw import Momenta
+from frgrun.equations.momenta import Momenta
 from frgrun.features import Lattice
 from tests.support import RING, case_id, couplings, solve, worst
 

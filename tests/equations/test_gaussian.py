@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from frgrun.references import closed_form
-from frgrun.resolution import Search
+from frgrun.checks.references import closed_form
+from frgrun.engine.search import Search
 from frgrun.results.metrics import errors_by_scale
-from tests.benchmarks.paper import TABLES
+from frgrun.results.paper import PUBLISHED
 from tests.support import EXAMPLES, problem, solve
+
+TABLES = dict(zip(("polchinski_gaussian", "wetterich_gaussian"), PUBLISHED.values()))
 
 
 def errors(solution):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from frgrun.references import lpa, ring
+from frgrun.checks.references import lpa, ring
 from frgrun.results.metrics import pointwise_errors
 from tests.support import NONCONSTANT, above_zero, couplings, relative_l2, solve
 

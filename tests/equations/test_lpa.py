@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from frgrun.references import lpa, monte_carlo, quadrature, transfer_matrix
+from frgrun.checks.references import lpa, monte_carlo, quadrature, transfer_matrix
 from tests.support import RING, ZERO_DIM, case_id, couplings, solve, worst
 
 

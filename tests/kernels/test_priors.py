@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import gamma, kv
 
+from frgrun.engine.surrogates.conditioning import Conditioning
 from frgrun.kernels import LocalAdditive, Matern, Quadratic, Rbf, SpectralCos
-from frgrun.surrogates.conditioning import Conditioning
 
 
 def matern(x, y, nu, length):

@@ -1,110 +1,154 @@
 """Figures of the flows on constant fields."""
 
-from typing import Any
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.interpolate import CubicHermiteSpline
 
-from frgrun.results.figures.style import KAPPA, METHODS, label, panels, scattered
-from frgrun.results.metrics import Datasets, group, reference_names
+from frgrun.results import metrics
+from frgrun.results.figures.base import KAPPA, Layout
+from frgrun.results.figures.style import COLOURS, ESTIMATE, scale_for, scattered
+from frgrun.results.metrics import Datasets
 
-_SYMBOLS = {"susceptibility": r"\chi", "magnetization": "m"}
+_SYMBOLS = {"magnetization": "m", "susceptibility": "χ"}
+_MATTERS = 5.0
+"""The potential is shown up to where the whole lattice's weight has fallen by exp(-this)."""
 
 
-def lattice(figure: Figure, datasets: Datasets) -> None:
-    """The potential, then chi and m with their errors; for BMW also the propagator."""
-    results = {"gp": group(datasets, "observables")}
-    results |= {name: group(datasets, f"reference/{name}") for name in reference_names(datasets)}
-    truth = next(
-        (n for n in ("transfer_matrix", "exact", "monte_carlo", "lpa") if n in results), ""
-    )
-    resolved = "inverse_propagator" in results["gp"]
-    axes = panels(figure, 3 + 2 * bool(truth) + resolved)
-    _potential(next(axes), results)
-    source = results["gp"]["source"]
-    scale = "log" if source.min() > 0 else "linear"
-    for name, symbol in _SYMBOLS.items():
-        panel = next(axes)
-        for method, found in results.items():
-            bars = found[f"{name}_error"] if method == "monte_carlo" else None
-            panel.errorbar(source, found[name], bars, **METHODS[method])
-        yscale = scale if results["gp"][name].min() > 0 else "linear"
-        label(panel, name.capitalize(), "source $c$", f"${symbol}$", xscale=scale, yscale=yscale)
-        if truth:
+class Responses(Layout):
+    """The potential, then m and chi with their errors; and the propagator, if it is resolved."""
+
+    kinds: ClassVar[tuple[str, ...]] = ("lattice", "bmw")
+
+    @cached_property
+    def results(self) -> dict[str, dict[str, np.ndarray]]:
+        return {"own": metrics.group(self.datasets, "observables")} | self.references
+
+    def draw(self) -> None:
+        resolved = "inverse_propagator" in self.results["own"]
+        axes = self.sheet.panels(5 + resolved)
+        self.potential(next(axes))
+        self.responses(axes)
+        if resolved:
+            self._propagator(next(axes))
+
+    def responses(self, axes: Iterator[Axes]) -> None:
+        """Four panels."""
+        own = self.results["own"]
+        order = np.argsort(own["source"])
+        source, xscale = own["source"][order], scale_for(own["source"])
+        for name, symbol in _SYMBOLS.items():
             panel = next(axes)
-            for method in (method for method in results if method != truth):
-                error = np.abs(results[method][name] - results[truth][name])
-                panel.plot(source, error, **METHODS[method])
-            title = f"{name.capitalize()} against {METHODS[truth]['label']}"
-            y = rf"$|{symbol} - {symbol}_\mathrm{{ref}}|$"
-            label(panel, title, "source $c$", y, xscale=scale, yscale="log")
-    if resolved:
-        _propagator(next(axes), results)
+            for method, found in self.results.items():
+                style = self.style(method) if len(source) > 1 else scattered(self.style(method))
+                bars = found[f"{name}_error"][order] if method == "monte_carlo" else None
+                panel.errorbar(source, found[name][order], bars, **style)
+            scales = {"xscale": xscale, "yscale": scale_for(own[name])}
+            self.label(panel, name.capitalize(), "source c", symbol, **scales)
+        for name, symbol in _SYMBOLS.items():
+            self._errors(panel := next(axes), name, order)
+            title = f"Relative error of {symbol}"
+            self.label(panel, title, "source c", "relative error", xscale=xscale, yscale="log")
+
+    def potential(self, axes: Axes) -> None:
+        for method, found in self.results.items():
+            if "potential" in found:
+                height = found["potential"] - found["potential"].min()
+                axes.plot(found["phi"], height, **self.style(method))[0].set_marker("none")
+            elif found["source"].min() > 0 and len(found["source"]) > 9:
+                axes.plot(*_from_equation_of_state(found), **scattered(self.style(method)))
+        phi, potential = self.results["own"]["phi"], self.results["own"]["potential"]
+        height = potential - potential.min()
+        top = min(self.top(), height.max())
+        inside = np.flatnonzero(height <= top)
+        ends = phi[[max(inside[0] - 1, 0), min(inside[-1] + 1, len(phi) - 1)]]
+        limits = {"xlim": ends + np.ptp(ends) * np.array([-0.08, 0.08]), "ylim": (-top / 15, top)}
+        self.label(axes, "Bottom of the potential", "field φ", "U − min U", **limits)
+
+    def top(self) -> float:
+        return _MATTERS / len(self.datasets["features/eigenvalues"])
+
+    def _errors(self, axes: Axes, name: str, order: np.ndarray) -> None:
+        """The run's from each reference, as they are printed, and its own estimates."""
+        own = self.results["own"]
+        source, flat = own["source"][order], np.ones(len(order))
+        dots: Any = {"marker": "."} if len(order) > 1 else {"marker": "_", "markersize": 20}
+        for method, found in self.references.items():
+            style = self.style(method) | dots
+            style["label"] = f"against {style['label']}"
+            if method in metrics.EXACT:
+                style |= {"color": "black", "linewidth": 1.0}
+            axes.plot(source, metrics.deviations(own, found)[name][order], **style)
+        if error := self.metrics["estimate"].get(name):
+            axes.plot(source, error * flat, **ESTIMATE | (dots if len(order) == 1 else {}))
+        if (errors := own.get(f"{name}_truncation")) is not None:
+            label = f"{self.metrics['method']}'s own error, estimated"
+            axes.plot(source, errors[order], "-.", color=COLOURS[1], label=label, **dots)
+
+    def _propagator(self, axes: Axes) -> None:
+        own = self.results["own"]
+        for method, found in self.results.items():
+            if "inverse_propagator" in found:
+                momentum, inverse = found["momentum"], found["inverse_propagator"][0]
+            elif method == "lpa":
+                momentum = own["momentum"]
+                inverse = own["eigenvalue"] + 1 / found["susceptibility"][0]
+            else:
+                continue
+            order = np.argsort(momentum)
+            axes.plot(momentum[order], 1 / inverse[order], **self.style(method))
+        title = f"Propagator at c = {own['source'][0]:g}"
+        self.label(axes, title, "momentum |p|", "G(p)", yscale="log")
 
 
-def zero_dim(figure: Figure, datasets: Datasets) -> None:
-    flow, vertices, residual = panels(figure, 3)
-    phi, values, kappa = (datasets[k] for k in ("observables/phi", "collocation/values", "kappa"))
-    rows = np.unique(
-        [0, *(np.abs(kappa - wanted).argmin() for wanted in (1.5, 0.7)), len(kappa) - 1]
-    )
-    for row in rows:
-        shifted = values[row] - np.interp(0, phi, values[row])
-        flow.plot(phi, shifted, label=rf"$\kappa$ = {kappa[row]:.2g}")
-    low = min(np.min(values[0] - np.interp(0, phi, values[0])), -0.3)
-    label(
-        flow, "Potential", r"field $\phi$", r"$U_\kappa(\phi) - U_\kappa(0)$", ylim=(1.2 * low, 5)
-    )
+class ZeroDim(Responses):
+    """The potential along the flow, the vertices' errors and the residual; then any responses."""
 
-    order, found = datasets["observables/order"], datasets["observables/vertices"]
-    if (exact := datasets.get("reference/exact/vertices")) is not None:
-        vertices.plot(order, np.abs(found / exact - 1), **METHODS["gp"])
-        label(vertices, "Vertices against quadrature", "order $n$", "relative error", yscale="log")
-    else:
-        vertices.plot(order, found, **METHODS["gp"])
-        label(vertices, "Vertices", "order $n$", r"$\Gamma^{(n)}(0)$")
-    vertices.set_xticks(order)
+    kinds = ("zero_dim",)
 
-    residual.plot(datasets["diagnostics/probe"], datasets["diagnostics/residual"])
-    residual.set_xscale("symlog", linthresh=1)
-    label(residual, "Residual between the nodes", KAPPA, "relative residual", yscale="log")
+    def draw(self) -> None:
+        sourced = "source" in self.results["own"]
+        axes = self.sheet.panels(6 if sourced else 3)
+        self._flow(next(axes))
+        if sourced:
+            self.responses(axes)
+        self._vertices(next(axes))
+        if not sourced:
+            probes, residual = (self.datasets[f"diagnostics/{k}"] for k in ("probe", "residual"))
+            (panel := next(axes)).plot(probes, residual, color="black")
+            panel.set_xscale("symlog", linthresh=1)
+            panel.set_xticks(np.append(0, np.logspace(0, np.log10(probes.max()), 4).round()))
+            self.label(panel, "Residual between the nodes", KAPPA, "relative size", yscale="log")
 
+    def _flow(self, axes: Axes) -> None:
+        phi, kappa = self.datasets["observables/phi"], self.datasets["kappa"]
+        values = self.datasets["collocation/values"]
+        shifted = values - np.array([np.interp(0, phi, row) for row in values])[:, None]
+        rows = np.unique([0, *(np.abs(kappa - k).argmin() for k in (1.5, 0.7)), len(kappa) - 1])
+        for row, dashes in zip(rows[::-1], ("-", "-.", "--", ":")):
+            axes.plot(phi, shifted[row], dashes, color=COLOURS[0], label=f"κ = {kappa[row]:.2g}")
+        inside = phi[shifted[-1] <= shifted[-1].min() + _MATTERS]
+        limits = {"xlim": 1.1 * inside[[0, -1]], "ylim": (1.2 * min(shifted.min(), -0.3), _MATTERS)}
+        self.label(axes, "Potential along the flow", "field φ", "U(φ) − U(0)", **limits)
 
-def _potential(axes: Axes, results: dict[str, Any]) -> None:
-    for method, found in results.items():
-        if "potential" in found:
-            line = axes.plot(
-                found["phi"], found["potential"] - found["potential"].min(), **METHODS[method]
-            )
-            line[0].set(marker="none", zorder=2)
-        elif found["source"].min() > 0 and len(found["source"]) > 9:
-            # Its equation of state gives the potential, as the integral of the source over m.
-            source, m = found["source"], found["magnetization"]
-            work = CubicHermiteSpline(*_sorted_from_zero(found)).antiderivative()(source)
-            axes.plot(m, source * m - work, **scattered(method))
-    phi, potential = results["gp"]["phi"], results["gp"]["potential"]
-    limits = {"xlim": phi[[0, -1]], "ylim": np.ptp(potential) * np.array([-0.05, 1.05])}
-    label(axes, "Potential at the last scale", r"field $\phi$", r"$U - \min U$", **limits)
+    def _vertices(self, axes: Axes) -> None:
+        own, orders = self.results["own"], (2, 4, 6)
+        estimates = [self.metrics["estimate"].get(name) for name in metrics.VERTICES]
+        axes.plot(orders, np.array(estimates, float), marker="_", **ESTIMATE)
+        if exact := self.references.get("exact"):
+            errors = metrics.relative_errors(own, exact)
+            label = "against exact"
+            axes.plot(orders, [errors[k] for k in metrics.VERTICES], "k.-", lw=1.0, label=label)
+        title = "Relative error of the vertices"
+        self.label(axes, title, "order", "relative error", yscale="log", xticks=orders)
 
 
-def _sorted_from_zero(found: Datasets) -> list[np.ndarray]:
-    """c, m and dm/dc, from c = 0."""
+def _from_equation_of_state(found: Datasets) -> tuple[np.ndarray, np.ndarray]:
+    """m and the potential there, as the integral of the source over m."""
     order = np.unique(found["source"], return_index=True)[1]
     c, m, chi = (found[name][order] for name in ("source", "magnetization", "susceptibility"))
-    return [np.append(0, c), np.append(m[0] - c[0] * chi[0], m), np.append(chi[0], chi)]
-
-
-def _propagator(axes: Axes, results: dict[str, Any]) -> None:
-    for method, found in results.items():
-        style = METHODS[method]
-        if "inverse_propagator" in found:
-            order = np.argsort(found["momentum"])
-            axes.plot(found["momentum"][order], 1 / found["inverse_propagator"][0, order], **style)
-        elif method == "lpa":
-            order = np.argsort(momentum := results["gp"]["momentum"])
-            inverse = results["gp"]["eigenvalue"] + 1 / found["susceptibility"][0]
-            axes.plot(momentum[order], 1 / inverse[order], **style)
-    title = f"Propagator at $c$ = {results['gp']['source'][0]:g}"
-    label(axes, title, "momentum $|p|$", "$G(p)$", yscale="log")
+    from_zero = np.append(0, c), np.append(m[0] - c[0] * chi[0], m), np.append(chi[0], chi)
+    return m, c * m - CubicHermiteSpline(*from_zero).antiderivative()(c)

@@ -1,122 +1,125 @@
 """Figures of the flows on non-constant fields."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
 from frgrun.results import metrics
-from frgrun.results.figures.style import COLOURS, KAPPA, METHODS, label, panels, scattered
-from frgrun.results.metrics import Datasets
+from frgrun.results.figures.base import KAPPA, Layout
+from frgrun.results.figures.style import ESTIMATE, scattered
 
 _DASHES = ("-", "--", "-.")
+_ERROR = "relative L² error"
+_FLOWING = 12.0
+"""Above this scale a lattice's functional is still the bare action, and its error is nothing."""
 
 
-def ensembles(figure: Figure, datasets: Datasets) -> None:
+class Flows(Layout):
+    """The functional on three collocation fields, along the flow."""
+
+    kinds: ClassVar[tuple[str, ...]] = ()
+
+    def draw(self) -> None:
+        self.flows(next(self.sheet.panels(1)), "collocation")
+
+    def profiles(self, axes: Axes, ensemble: str) -> None:
+        for k, (profile, dashes) in enumerate(zip(self.datasets[f"{ensemble}/profiles"], _DASHES)):
+            closed = np.append(profile, profile[0])
+            axes.plot(np.linspace(0, 1, len(closed)), closed, dashes, label=f"field {k + 1}")
+        self.label(axes, f"{ensemble.capitalize()} fields", "position x", "field")
+
+    def flows(self, axes: Axes, ensemble: str) -> None:
+        kappa = self.datasets["kappa"]
+        for k, (values, dashes) in enumerate(zip(self.datasets[f"{ensemble}/values"].T, _DASHES)):
+            axes.plot(kappa, values, dashes, label=f"field {k + 1}")
+        if (exact := self.datasets.get(f"reference/exact/{ensemble}/values")) is not None:
+            axes.plot(kappa, exact[:, : len(_DASHES)], **self.style("exact"))
+        self.label(axes, f"{self.metrics['method']} on {ensemble} fields", KAPPA, "functional")
+
+    def estimate(self, axes: Axes, below: float = np.inf) -> None:
+        probes, errors = (self.datasets[f"diagnostics/{k}"] for k in ("probe", "value_error"))
+        axes.plot(probes[probes < below], errors[probes < below], **ESTIMATE)
+
+
+class Ensembles(Flows):
     """For the collocation fields and the test fields: three of them, their flows, and the error."""
-    axes = panels(figure, 6)
-    for ensemble in ("collocation", "test"):
-        exact = datasets.get(f"reference/exact/{ensemble}/values")
-        _profiles(next(axes), datasets, ensemble)
-        _flows(next(axes), datasets, ensemble, exact)
-        panel = next(axes)
-        if exact is not None:
-            errors = metrics.errors_by_scale(datasets[f"{ensemble}/values"], exact)
-            panel.plot(datasets["kappa"], errors)
-            label(
-                panel,
-                f"Error on all {ensemble} fields",
-                KAPPA,
-                "relative $L^2$ error",
-                yscale="log",
-            )
-        else:
-            name = "residual" if ensemble == "collocation" else "value_error"
-            panel.plot(datasets["diagnostics/probe"], datasets[f"diagnostics/{name}"])
-            title = {"residual": "Residual", "value_error": "Estimated error"}[name]
-            label(panel, f"{title} on held-out fields", KAPPA, "relative size", yscale="log")
+
+    kinds = ("functional",)
+
+    def draw(self) -> None:
+        axes, datasets = self.sheet.panels(6), self.datasets
+        for ensemble in ("collocation", "test"):
+            self.profiles(next(axes), ensemble)
+            self.flows(next(axes), ensemble)
+            panel, title = next(axes), f"Error on all {ensemble} fields"
+            if (exact := datasets.get(f"reference/exact/{ensemble}/values")) is not None:
+                errors = metrics.errors_by_scale(datasets[f"{ensemble}/values"], exact)
+                panel.plot(datasets["kappa"], errors, "k", label="error against exact")
+            elif ensemble == "collocation":
+                panel.plot(datasets["diagnostics/probe"], datasets["diagnostics/residual"], "k")
+                title = "Residual on held-out fields"
+            if ensemble == "test":
+                self.estimate(panel)
+            self.label(panel, title, KAPPA, _ERROR, yscale="log")
 
 
-def continuum(figure: Figure, datasets: Datasets) -> None:
-    """Training fields and their flows; then GP, LPA and their difference on the test fields."""
-    gp, lpa = datasets["test/values"], datasets.get("reference/lpa/test/values")
-    axes = panels(figure, 3 if lpa is None else 5)
-    _profiles(next(axes), datasets, "collocation")
-    _flows(next(axes), datasets, "collocation", None)
-    profiles = datasets["test/profiles"]
-    constant = len(profiles) == gp.shape[1] and np.ptp(profiles, axis=1).max() < 1e-9
-    x = profiles[:, 0] if constant else np.arange(gp.shape[1])
+class Continuum(Flows):
+    """Collocation fields and their flows; then the run, LPA and their difference on test fields."""
 
-    def surface(values: np.ndarray, title: str, bar: str, **style: Any) -> None:
-        panel = next(axes)
-        mesh = panel.pcolormesh(x, datasets["kappa"], values, rasterized=True, **style)
-        figure.colorbar(mesh, label=bar)
-        label(panel, title, r"constant field $\phi$" if constant else "test field", KAPPA)
+    kinds = ("continuum",)
 
-    same = {"vmin": gp.min(), "vmax": gp.max(), "cmap": "viridis"}
-    surface(gp, "GP surrogate", r"$\Gamma_\kappa^\dagger[\phi]$", **same)
-    if lpa is not None:
-        surface(lpa, "LPA", r"$U_\kappa(\phi)$", **same)
-        difference, bar = metrics.pointwise_errors(gp, lpa), r"$|\Gamma^\dagger - U|\,/\,|U|$"
-        surface(difference, "Relative difference", bar, norm=LogNorm(1e-5, 1e-1), cmap="cividis")
+    def draw(self) -> None:
+        own, lpa = self.datasets["test/values"], self.datasets.get("reference/lpa/test/values")
+        axes = self.sheet.panels(3 if lpa is None else 5)
+        self.profiles(next(axes), "collocation")
+        self.flows(next(axes), "collocation")
+        same = {"vmin": own.min(), "vmax": own.max(), "cmap": "viridis"}
+        self._surface(next(axes), own, f"Γ[φ] by the {self.metrics['method']}", **same)
+        if lpa is not None:
+            self._surface(next(axes), lpa, "U(φ) in LPA", **same)
+            errors, colours = metrics.pointwise_errors(own, lpa), LogNorm(1e-5, 1e-1)
+            self._surface(next(axes), errors, "Relative difference", norm=colours, cmap="cividis")
+
+    def _surface(self, axes: Axes, values: np.ndarray, title: str, **style: Any) -> None:
+        profiles = self.datasets["test/profiles"]
+        constant = len(profiles) == values.shape[1] and np.ptp(profiles, axis=1).max() < 1e-9
+        x = profiles[:, 0] if constant else np.arange(values.shape[1])
+        mesh = axes.pcolormesh(x, self.datasets["kappa"], values, rasterized=True, **style)
+        self.sheet.colour_bar(axes, mesh)
+        self.label(axes, title, "constant field φ" if constant else "test field", KAPPA)
 
 
-def lattice_fields(figure: Figure, datasets: Datasets) -> None:
+class LatticeFields(Flows):
     """Held-out fields, their values against the exact ones, and the error along the flow."""
-    fields, values, errors = panels(figure, 3)
-    names = ("kink-antikink pair", "random field", "random field")
-    for profile, name, dashes in zip(datasets["test/profiles"][1:], names, _DASHES):
-        fields.plot(profile, dashes, marker=".", label=name)
-    fields.margins(y=0.35)
-    label(fields, "Held-out fields", "site $i$", r"$\phi_i$")
 
-    found = {"gp": metrics.above_zero_field(datasets, "")}
-    for name in metrics.reference_names(datasets):
-        found[name] = metrics.above_zero_field(datasets, f"reference/{name}/")
-    exact = found.pop("exact", found.pop("transfer_matrix", None))
-    for method, functional in found.items():
-        dots = scattered(method)
-        if exact is None:
-            values.plot(functional[-1], **dots)
-            continue
-        values.plot(exact[-1], functional[-1] - exact[-1], **dots)
-        error = metrics.errors_by_scale(functional, exact)
-        known = np.isfinite(error)
-        errors.plot(datasets["kappa"][known], error[known], **METHODS[method])
-    above = r"$\Gamma[\phi] - \Gamma[0]$"
-    x, y = (
-        ("held-out field", above) if exact is None else (f"exact {above}", "deviation from exact")
-    )
-    label(values, "At the last scale", x, y)
-    probes, estimate = datasets["diagnostics/probe"], datasets["diagnostics/value_error"]
-    errors.plot(
-        probes[probes < 12], estimate[probes < 12], ":", color=COLOURS[2], label="GP's own estimate"
-    )
-    errors.set_xscale("symlog", linthresh=1)
-    label(errors, "Error along the flow", KAPPA, "relative $L^2$ error", yscale="log")
+    kinds = ("fields",)
 
+    def draw(self) -> None:
+        fields, values, errors = self.sheet.panels(3)
+        names = ("kink-antikink pair", "a random field", "another")
+        for profile, name, dashes in zip(self.datasets["test/profiles"][1:], names, _DASHES):
+            fields.plot(profile, dashes, color="black", linewidth=1.0, label=name)
+        self.label(fields, "Held-out fields", "site", "field")
+        self.compare(values, errors)
 
-def unfinished(figure: Figure, datasets: Datasets) -> None:
-    """Of a failed run: how far it came."""
-    _flows(next(panels(figure, 1)), datasets, "collocation", None)
-
-
-def _profiles(axes: Axes, datasets: Datasets, ensemble: str) -> None:
-    for k, (profile, dashes) in enumerate(zip(datasets[f"{ensemble}/profiles"], _DASHES)):
-        closed = np.append(profile, profile[0])
-        axes.plot(np.linspace(0, 1, len(closed)), closed, dashes, label=f"field {k + 1}")
-    axes.margins(y=0.35)  # Room for the legend.
-    label(axes, f"{ensemble.capitalize()} fields", "position $x$", "field")
-
-
-def _flows(axes: Axes, datasets: Datasets, ensemble: str, exact: np.ndarray | None) -> None:
-    kappa = datasets["kappa"]
-    for k, (values, dashes) in enumerate(zip(datasets[f"{ensemble}/values"].T, _DASHES)):
-        axes.plot(kappa, values, dashes, label=f"GP, field {k + 1}")
-    if exact is not None:
-        every = slice(None, None, 1 + len(kappa) // 25)
-        first, *_ = axes.plot(kappa[every], exact[every, :3], "k.", markersize=3.5)
-        first.set_label("exact")
-    label(axes, "Their flows", KAPPA, "value of the functional")
+    def compare(self, values: Axes, errors: Axes) -> None:
+        results = {"own": self.datasets} | self.references
+        found = {name: metrics.above_zero_field(each) for name, each in results.items()}
+        exact = found.pop("exact", found.pop("transfer_matrix", None))
+        for method, functional in found.items():
+            dots = scattered(self.style(method))
+            if exact is None:
+                values.plot(functional[-1], **dots)
+                continue
+            values.plot(exact[-1], functional[-1] - exact[-1], **dots)
+            known = np.isfinite(error := metrics.errors_by_scale(functional, exact))
+            style = self.style(method) if known.sum() > 1 else dots
+            errors.plot(self.datasets["kappa"][known], error[known], **style)
+        above = "Γ[φ] − Γ[0]"
+        x, y = ("held-out field", above) if exact is None else (f"exact {above}", "error")
+        self.label(values, "At the last scale", x, y)
+        self.estimate(errors, _FLOWING)
+        errors.set_xscale("symlog", linthresh=1)
+        self.label(errors, "Error along the flow", KAPPA, _ERROR, yscale="log")

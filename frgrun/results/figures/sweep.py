@@ -1,33 +1,120 @@
-"""A sweep's errors against its swept keys."""
+"""A sweep's observables and errors: as curves against one key, and as heat maps for two."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 
-from frgrun.results.figures.style import label, panels
-from frgrun.results.tables import Metrics, error_columns, swept_values
+from frgrun.results import summary
+from frgrun.results.figures.style import COLOURS, Sheet, scale_for
+from frgrun.results.sweep import largest_errors, observable_columns, swept_values
+from frgrun.results.tables import Metrics
 
 _MARKERS = "osD^vP*X"
+_SOURCES, _OBSERVABLES, _KEYS = 4, 8, 6
+"""The most of each that a figure shows."""
 
 
-def errors(figure: Figure, jobs: Sequence[Metrics]) -> None:
-    """One panel per key. With one key the points are joined; failed jobs leave a gap."""
+def title(jobs: Sequence[Metrics]) -> str:
+    """The model, with the parameters that all jobs share."""
+    if not (known := [job for job in jobs if "model" in job]):
+        return "Sweep"
+    if len(names := dict.fromkeys(job["model"]["name"] for job in known)) > 1:
+        return "; ".join(names)
+    first, *others = (job["model"]["parameters"] for job in known)
+    varied = tuple(key for key in first if any(other.get(key) != first[key] for other in others))
+    methods = ", ".join(dict.fromkeys(job["method"] for job in known))
+    return f"{summary.model(known[0], varied)} ({methods})"
+
+
+def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
+    """Failed jobs leave a gap."""
     swept = swept_values(jobs) or {"job": [str(k) for k in range(len(jobs))]}
-    keys = list(swept)[:6]
-    for axes, key in zip(panels(figure, len(keys)), keys):
-        try:
-            x = np.array(swept[key], dtype=float)
-            order = np.argsort(x)
-            if x.min() > 0 and x.max() >= 10 * x.min():
-                axes.set_xscale("log")
-        except ValueError:
-            x, order = np.array(swept[key], dtype=str), np.arange(len(jobs))
-        for k, (name, column) in enumerate(error_columns(jobs).items()):
-            dashes = ":" if name.startswith(("estimate", "truncation")) else "-"
-            style = _MARKERS[k % len(_MARKERS)] + (dashes if len(keys) == 1 else "")
-            axes.plot(x[order], np.array(column, dtype=float)[order], style, ms=4, label=name)
-        label(axes, "Errors of the sweep", key, "relative error", yscale="log")
-    if (entries := figure.axes[0].get_legend_handles_labels())[0]:
-        figure.legend(*entries, loc="outside right center")
-        figure.set_figwidth(figure.get_figwidth() + 2.6)
+    keys = {key: _coordinates(values) for key, values in list(swept.items())[:_KEYS]}
+    columns = observable_columns(jobs)
+    sources = set(columns.pop("source", [])) - {None}
+    names = list(columns)[:_OBSERVABLES]
+    if len(keys) == 2 and len(set(zip(*swept.values()))) == len(jobs):
+        where = f" at c = {sources.pop():.3g}" if len(sources) == 1 else ""
+        listed = {k for job in jobs for k, v in job.get("observables", {}).items() if np.ndim(v)}
+        maps = {name + where * (name in listed): columns[name] for name in names}
+        worst = {f"error: {name}": e for name, e in largest_errors(jobs).items() if any(e)}
+        maps |= dict(list(worst.items())[: 1 if maps else 3]) or {"no result": [None] * len(jobs)}
+        for axes, (name, values) in zip(sheet.panels(len(maps)), maps.items()):
+            _heat_map(sheet, axes, keys, name, np.array(values, float))
+        return
+    panels = sheet.panels(len(names) + len(keys))
+    for name in names:
+        _observable(sheet, next(panels), jobs, keys, name)
+    for key, x in keys.items():
+        axes, order = next(panels), _order(x)
+        for k, (name, errors) in enumerate(largest_errors(jobs).items()):
+            dashes = ("-" if name.startswith("against") else ":") * (len(keys) == 1)
+            style: Any = {"color": COLOURS[-1 - k % len(COLOURS)], "markerfacecolor": "none"}
+            y = np.array(errors, float)[order]
+            axes.plot(x[order], y, _MARKERS[-1 - k % 8] + dashes, label=name, **style)
+        sheet.label(axes, "Largest errors", key, "relative error", yscale="log", **_xscale(x))
+
+
+def _observable(
+    sheet: Sheet, axes: Axes, jobs: Sequence[Metrics], keys: dict[str, np.ndarray], name: str
+) -> None:
+    """Against the last key, with one curve for each of a few sources that the jobs share."""
+    key, x = list(keys.items())[-1]
+    found = [job["observables"] for job in jobs if name in job.get("observables", {})]
+    sources = found[0].get("source", []) if np.ndim(found[0][name]) else []
+    shared = sources and all(each.get("source") == sources for each in found)
+    positions = np.unique(np.linspace(0, len(sources) - 1 if shared else 0, _SOURCES).round())
+    order, drawn = _order(x), list[float]()
+    for marker, position in zip(_MARKERS, positions.astype(int)):
+        having = [job if name in job.get("observables", {}) else {} for job in jobs]
+        y = np.array(observable_columns(having, position)[name], float)
+        label = f"source c = {sources[position]:.3g}" if shared else None
+        axes.plot(x[order], y[order], marker + "-" * (len(keys) == 1), markersize=4, label=label)
+        drawn.extend(y)
+    sheet.label(axes, name, key, name, yscale=scale_for(drawn), **_xscale(x))
+
+
+def _heat_map(
+    sheet: Sheet, axes: Axes, keys: dict[str, np.ndarray], name: str, values: np.ndarray
+) -> None:
+    (x, columns), (y, rows) = (np.unique(each, return_inverse=True) for each in keys.values())
+    grid = np.full((len(y), len(x)), np.nan)
+    grid[rows, columns] = values
+    wide = scale_for(values) == "log" and np.nanmax(values) > 1e3 * np.nanmin(values)
+    norm = LogNorm() if wide or (name.startswith("error") and np.nanmin(values) > 0) else None
+    edges = [_edges(axis, ticks) for axis, ticks in ((axes.xaxis, x), (axes.yaxis, y))]
+    sheet.colour_bar(axes, axes.pcolormesh(*edges, grid, norm=norm, rasterized=True))
+    scales = {f"{k}scale": "log" for k, ticks in zip("xy", (x, y)) if _xscale(ticks)}
+    sheet.label(axes, name, *keys, **scales)
+
+
+def _edges(axis: Any, ticks: np.ndarray) -> np.ndarray:
+    """Of the cells around the `ticks`."""
+    if ticks.dtype.kind != "f" or len(ticks) == 1:
+        axis.set_ticks(range(len(ticks)), map(str, ticks))
+        return np.arange(len(ticks) + 1) - 0.5
+    padded = np.pad(np.log(ticks) if _xscale(ticks) else ticks, 1, "reflect", reflect_type="odd")
+    middles = (padded[1:] + padded[:-1]) / 2
+    return np.exp(middles) if _xscale(ticks) else middles
+
+
+def _coordinates(values: Sequence[str | None]) -> np.ndarray:
+    try:
+        return np.array([float(str(value).strip("[]")) for value in values])
+    except ValueError:
+        return np.array(values, dtype=str)
+
+
+def _order(x: np.ndarray) -> np.ndarray:
+    return np.argsort(x) if x.dtype.kind == "f" else np.arange(len(x))
+
+
+def _xscale(x: np.ndarray) -> dict[str, str]:
+    """Logarithmic if that spaces the values more evenly."""
+    if x.dtype.kind != "f" or scale_for(ticks := np.unique(x)) != "log":
+        return {}
+    linear, logarithmic = (np.diff(v).max() / np.ptp(v) for v in (ticks, np.log(ticks)))
+    return {"xscale": "log"} if logarithmic < linear else {}

@@ -1,0 +1,69 @@
+"""A run against its references."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from frgrun.checks import references
+from frgrun.checks.references.support import Unconverged
+from frgrun.engine.problem import Problem
+from frgrun.results.metrics import EXACT, Datasets, group, relative_errors
+
+_UNCERTAIN = 0.02
+"""A reference's own error bar on chi above which it is no yardstick for the run."""
+
+
+@dataclass
+class Comparison:
+    """`errors` are the run's, by reference. It is filled one by one, so a signal keeps the rest."""
+
+    problem: Problem
+    datasets: dict[str, np.ndarray] = field(default_factory=dict)
+    errors: dict[str, dict[str, float]] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+
+    def add(self, name: str, request: references.Request, run: Datasets) -> None:
+        try:
+            truth = references.compute(name, request)
+        except Unconverged as reason:
+            self.doubts.append(f"The reference {name} is left out, because {reason}.")
+            return
+        self.datasets |= {f"reference/{name}/{path}": array for path, array in truth.items()}
+        self.errors[name] = self._between({**run, **group(run, "observables")}, truth)
+        bar = abs(np.max(truth.get("susceptibility_error", 0) / truth.get("susceptibility", 1)))
+        if bar > _UNCERTAIN:
+            self.doubts.append(
+                f"The reference {name} is itself uncertain, by up to {bar:.2g} of the "
+                "susceptibility. Differences from it need not be the run's."
+            )
+
+    @property
+    def exact(self) -> dict[str, float]:
+        """The errors against an exact reference; empty if there is none."""
+        return self.errors.get(self._exact_name, {})
+
+    def lpa_error(self) -> dict[str, float]:
+        """How wrong the LPA reference itself is, if an exact one stands beside it."""
+        if not (self.exact and "lpa" in self.errors):
+            return {}
+        return self._between(
+            *(group(self.datasets, f"reference/{name}") for name in ("lpa", self._exact_name))
+        )
+
+    def warnings(self) -> list[str]:
+        """A run without a truncation is held to its exact reference."""
+        tolerance, held = self.problem.tolerance, not self.problem.equation.is_truncated
+        keys = {name: "values" if name == "test" else name for name in self.exact if held}
+        return self.doubts + [
+            f"Against the exact solution, the relative error '{name}' is {self.exact[name]:.2g}, "
+            f"above tolerance.{key} = {tolerance[key]:g}."
+            for name, key in keys.items()
+            if self.exact[name] > tolerance.get(key, np.inf)
+        ]
+
+    @property
+    def _exact_name(self) -> str:
+        return next((name for name in EXACT if name in self.errors), "")
+
+    def _between(self, found: Datasets, truth: Datasets) -> dict[str, float]:
+        return relative_errors(found, truth) | self.problem.equation.value_errors(found, truth)

@@ -1,0 +1,125 @@
+"""The exact effective action of the ring on any field, with the mass regulator at any scale."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from frgrun.checks.references.base import WHOLE, Reference, Request
+from frgrun.checks.references.support import Bare, Unconverged
+from frgrun.equations import FlowEquation, WetterichLatticeFields
+from frgrun.regulators import Mass
+
+_DROP = 25.0
+_SCALES, _COLLOCATION_FIELDS, _LONG = 6, 6, 48
+"""The Legendre transform is costly, so it is done at few scales and fields, or on few sites."""
+_KNEE, _BARE = 0.3, 5.0
+"""Those scales are linear below the first, and end at the second, where Gamma is nearly bare."""
+
+
+def effective_action(bare: Bare, fields: np.ndarray, kappa: float = 0.0) -> np.ndarray:
+    """Gamma_kappa = sup over J of (J phi - ln Z_kappa[J]) - kappa^2 |phi|^2 / 2, for each field."""
+    return np.array([_Ring(bare, field, kappa).legendre() for field in fields])
+
+
+class _Ring:
+    """The integral over psi = phi + x of exp(-S[psi] - kappa^2 |x|^2 / 2 + j x).
+
+    Its mean x vanishes at the source j that the Legendre transform seeks. Each site has its own
+    grid in x, so the transfer matrices differ from bond to bond.
+    """
+
+    def __init__(self, bare: Bare, field: np.ndarray, kappa: float) -> None:
+        def local(x: np.ndarray) -> np.ndarray:
+            return bare(field[:, None] + x) + kappa**2 * x**2 / 2
+
+        slope = (bare(field + 1e-5) - bare(field - 1e-5)) / 2e-5
+        curvature = (bare(field + 1e-3) - 2 * bare(field) + bare(field - 1e-3)) / 1e-6
+        offsets = np.geomspace(1e-2 / (1 + kappa), 100, 250)
+        offsets = np.concatenate([-offsets[::-1], offsets])
+        # A site may be pulled by its source, or left to sit where it would without one.
+        inside = np.zeros((len(field), len(offsets)), dtype=bool)
+        for action in (local(offsets) - slope[:, None] * offsets, local(offsets)):
+            inside |= action < action.min(axis=1, keepdims=True) + _DROP
+        low = np.where(inside, offsets, 0).min(axis=1)
+        high = np.where(inside, offsets, 0).max(axis=1)
+        stiffness = np.max(bare(field + 1) - 2 * bare(field) + bare(field - 1)).clip(0, 1e4)
+        width = 1 / np.sqrt(2 + kappa**2 + np.abs(curvature).max() + stiffness)
+        self._field, self._ends, self._action = field, (low, high), local
+        self._lay_grid(int((high - low).max() / width) + 2)
+        laplacian = 2 * np.eye(len(field)) - sum(np.roll(np.eye(len(field)), s, 0) for s in (1, -1))
+        # The classical source and Hessian are the search's first guess.
+        self._start = slope + laplacian @ field
+        self._root = np.linalg.cholesky(laplacian + np.diag(np.maximum(curvature + kappa**2, 0.1)))
+
+    def legendre(self) -> float:
+        """-ln Z at its minimum over j."""
+        found = minimize(self._log_z, np.zeros(len(self._x)), jac=True, options={"gtol": 1e-6})
+        if not np.abs(found.jac).max() < 1e-4:
+            raise Unconverged("the source of a field was not found")
+        # ln Z is stationary there, so finer grids need no new search.
+        log_z, shift = found.fun, found.x
+        while self._x.shape[1] < 400:
+            self._lay_grid(int(1.4 * self._x.shape[1]))
+            previous, (log_z, slope) = log_z, self._log_z(shift)
+            step = -found.hess_inv @ slope
+            log_z, shift = log_z + step @ slope / 2, shift + step
+            if abs(log_z - previous) < 1e-6:
+                return -float(log_z)
+        raise Unconverged("its sums do not settle as the grid is refined")
+
+    def _lay_grid(self, count: int) -> None:
+        self._x = np.linspace(*self._ends, count).T
+        self._local = self._action(self._x) - np.log(self._x[:, 1:2] - self._x[:, :1])
+        psi = self._field[:, None] + self._x
+        self._bonds = np.exp(-((psi[:, :, None] - np.roll(psi, -1, axis=0)[:, None]) ** 2) / 2)
+
+    def _log_z(self, shift: np.ndarray) -> tuple[float, np.ndarray]:
+        """ln Z and its gradient, at the source `_start` + `_root` `shift`."""
+        exponent = (self._start + self._root @ shift)[:, None] * self._x - self._local
+        peaks = exponent.max(axis=1, keepdims=True)
+        transfer = np.exp(exponent - peaks)[:, :, None] * self._bonds
+        log_z, identity = peaks.sum(), np.eye(self._x.shape[1])
+        before, after = [identity], [identity]
+        for matrix in transfer:
+            product = before[-1] @ matrix
+            matrix /= (size := product.max() + 1e-300)
+            before.append(product / size)
+            log_z += np.log(size)
+        for matrix in transfer[::-1]:
+            after.append(matrix @ after[-1])
+        marginals = np.einsum("iab,iba->ia", np.array(after[:0:-1]), np.array(before[:-1]))
+        trace = np.trace(before[-1]) + 1e-300
+        return log_z + np.log(trace), np.sum(marginals * self._x, axis=1) / trace @ self._root
+
+
+class ExactRing(Reference):
+    names = ("exact", "transfer_matrix")
+
+    @staticmethod
+    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+        at_any_scale = isinstance(equation.regulator, Mass)
+        return isinstance(equation, WetterichLatticeFields) and (kappa_ir < WHOLE or at_any_scale)
+
+    @staticmethod
+    def compute(request: Request) -> dict[str, np.ndarray]:
+        """NaN stands where it is not computed."""
+        equation, scales = request.equation, request.scales
+        zero = np.zeros((1, equation.n_sites))
+        # The flow starts from the bare action, which fixes its constant.
+        constant = equation.bare(zero).sum() - effective_action(equation.bare, zero, scales[0])[0]
+        found = {}
+        for ensemble, fields in request.fields.items():
+            count = _COLLOCATION_FIELDS if ensemble == "collocation" else len(fields)
+            values = found[f"{ensemble}/values"] = np.full((len(scales), len(fields)), np.nan)
+            for row in _rows(equation, scales):
+                exact = effective_action(equation.bare, fields[:count], scales[row])
+                values[row, :count] = exact + constant
+        return found
+
+
+def _rows(equation: WetterichLatticeFields, scales: np.ndarray) -> np.ndarray:
+    """Which scales are computed. Long rings and other regulators get only the last."""
+    last = np.array([len(scales) - 1])
+    if not isinstance(equation.regulator, Mass) or equation.n_sites > _LONG:
+        return last
+    wanted = np.sinh(np.linspace(0, np.arcsinh(min(scales.max(), _BARE) / _KNEE), _SCALES))
+    return np.union1d(last, np.abs(scales - _KNEE * wanted[:, None]).argmin(axis=1))

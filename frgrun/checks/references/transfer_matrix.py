@@ -1,0 +1,118 @@
+"""The ring in a constant source, solved exactly by the spectrum of its transfer matrix."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from frgrun.checks.references.base import WHOLE, Reference, Request, on_constant_lattice_fields
+from frgrun.checks.references.support import Bare, Unconverged, support
+from frgrun.equations import FlowEquation
+
+_MOST = 2000
+"""Points of a transfer matrix."""
+
+
+def observables(bare: Bare, n_sites: int, sources: np.ndarray) -> dict[str, np.ndarray]:
+    """m, chi and 1 / G(p) at each source, on grids that are refined until these settle."""
+    rows = [_converged(bare, n_sites, source) for source in sources]
+    propagator = np.array([row[1] for row in rows])
+    return {
+        "magnetization": np.array([row[0] for row in rows]),
+        "susceptibility": propagator[:, 0],
+        "momentum": 2 * np.pi * np.arange(n_sites // 2 + 1) / n_sites,
+        "inverse_propagator": 1 / propagator,
+    }
+
+
+def _converged(bare: Bare, n_sites: int, source: float) -> tuple[float, np.ndarray]:
+    def action(phi: np.ndarray) -> np.ndarray:
+        return bare(phi) - source * phi
+
+    previous, change = None, np.inf
+    for phi, weights in _rules(action, coupled=n_sites > 1):
+        if len(phi) > _MOST and n_sites > 1:
+            break
+        magnetization, propagator = _solve(phi, action(phi) - np.log(weights), n_sites)
+        summary = np.append(propagator, magnetization)
+        if previous is not None:
+            size = np.append(propagator, abs(magnetization) + 1e-4 * np.sqrt(propagator[0]))
+            change = np.max(np.abs(summary - previous) / size)
+        if change < (1e-9 if np.ptp(weights) == 0 else 1e-7):
+            return magnetization, propagator
+        previous = summary
+    if previous is not None and change < 1e-5:
+        return previous[-1], previous[:-1]
+    raise Unconverged(f"it does not settle on {_MOST} points: the field is too wide or too rough")
+
+
+def _rules(action: Bare, coupled: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Ever finer points and weights. A bond's Gaussian, of unit width, must be resolved too.
+
+    Uniform ones converge exponentially for a smooth potential. A kink needs panels around it.
+    """
+    low, high = support(action, 45.0)
+    count = max(40, int((high - low) / 0.4) * coupled)
+    while count < 320:
+        yield np.linspace(low, high, count), np.ones(count)
+        count = int(1.5 * count)
+    for tolerance, width in ((1e-8, 3.0), (1e-10, 2.3), (1e-12, 1.7)):
+        count = max(round(60 / width), int((high - low) / width) * coupled)
+        if count > 50 * _MOST:
+            return
+        yield _panels(action, np.linspace(low, high, count + 1), tolerance)
+
+
+def _panels(action: Bare, edges: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule on panels that are halved until Lobatto's agrees on the weight in each."""
+    abscissae, weights = np.polynomial.legendre.leggauss(8)
+    # Lobatto's rule includes the ends, so no kink can hide between an end and the first point.
+    legendre = np.polynomial.Legendre.basis(8)
+    closed = np.r_[-1, legendre.deriv().roots(), 1]
+    least = action(np.linspace(edges[0], edges[-1], 4001)).min()
+    centres, half, kept = (edges[1:] + edges[:-1]) / 2, (edges[1] - edges[0]) / 2, []
+    total = 0.0
+    while len(centres):
+        phi = centres[:, None] + half * abscissae
+        gauss = half * np.exp(least - action(phi)) @ weights
+        density = np.exp(least - action(centres[:, None] + half * closed))
+        lobatto = half * density @ (2 / (72 * legendre(closed) ** 2))
+        total = total or gauss.sum()
+        rough = np.abs(gauss - lobatto) > tolerance * total
+        matter = phi[~rough & (gauss > 1e-20 * total)]
+        kept.append([matter.ravel(), np.tile(half * weights, len(matter))])
+        half /= 2
+        centres = np.append(centres[rough] - half, centres[rough] + half)
+    points, sizes = np.hstack(kept)
+    return points, sizes
+
+
+def _solve(phi: np.ndarray, action: np.ndarray, n_sites: int) -> tuple[float, np.ndarray]:
+    # Measuring the action from its minimum, and eigenvalues by the largest, prevents overflow.
+    half = np.exp(-(action - action.min()) / 2)
+    if n_sites == 1:
+        mean = float(np.average(phi, weights=half**2))
+        return mean, np.average((phi - mean) ** 2, weights=half**2)[None]
+    values, vectors = np.linalg.eigh(
+        half[:, None] * np.exp(-((phi[:, None] - phi) ** 2) / 2) * half
+    )
+    powers = (values.clip(min=0) / values[-1]) ** np.arange(n_sites + 1)[:, None]
+    partition = powers[-1].sum()
+    magnetization = float(powers[-1] @ (phi @ vectors**2) / partition)
+    fluctuation = (vectors.T * (phi - magnetization)) @ vectors
+    correlation = np.sum((powers @ fluctuation**2) * powers[::-1], axis=1)[:-1] / partition
+    return magnetization, np.fft.rfft(correlation).real
+
+
+class TransferMatrix(Reference):
+    names = ("transfer_matrix", "exact")
+
+    @staticmethod
+    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+        if not on_constant_lattice_fields(equation):
+            return False
+        return equation.dim == equation.n_components == 1 and kappa_ir < WHOLE
+
+    @staticmethod
+    def compute(request: Request) -> dict[str, np.ndarray]:
+        equation, source = request.equation, request.equation.source
+        return {"source": source} | observables(equation.bare, equation.n_sites, source)

@@ -1,0 +1,55 @@
+"""What the user asked for, and the checks of it that need no library."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from frgrun.config import CONFIGS, GROUPS
+from frgrun.errors import ConfigError, suggestion
+
+_FORMULA = re.compile(r"(equation\.(?:potential|rate))=([^'\",]+)")
+_RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A primary config, folders to search first, and overrides."""
+
+    overrides: Sequence[str] = ()
+    config_dirs: Sequence[str] = ()
+    config_name: str = "config"
+
+    @property
+    def hydra_overrides(self) -> list[str]:
+        return [_for_hydra(override) for override in self.overrides]
+
+
+def _for_hydra(override: str) -> str:
+    """A parameter of the user's own needs no '+'; a range, or a formula without commas, no quotes.
+
+    `range(...)` is Hydra's own, and stands for a sweep.
+    """
+    if found := _FORMULA.fullmatch(override) or _RANGE.fullmatch(override):
+        return f'{found[1]}="{found[2]}"'
+    return f"++{override}" if override.startswith("equation.parameters") else override
+
+
+def key_of(override: str) -> str:
+    return override.lstrip("+~").partition("=")[0]
+
+
+def no_such_choice(group: str, choice: str, options: Sequence[str]) -> ConfigError:
+    return ConfigError(f"{group}={choice} does not exist. {suggestion(choice, options)}")
+
+
+def refuse_unknown_choices(request: Request) -> None:
+    """Hydra would refuse them too, but it takes a while to start."""
+    if request.config_dirs or not all("=" in word for word in request.overrides):
+        return
+    if any("searchpath" in word for word in request.overrides):
+        return
+    for group, choice in dict(word.split("=", 1) for word in request.overrides).items():
+        if group in GROUPS and choice.isidentifier() and choice.lower() != "null":
+            options = [path.stem for path in (CONFIGS / group).glob("*.yaml")]
+            if choice not in options:
+                raise no_such_choice(group, choice, options)

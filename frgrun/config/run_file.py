@@ -1,0 +1,91 @@
+"""`frgrun my_run.yaml`: a file that says what the command line would."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from frgrun.config import GROUPS
+from frgrun.config.request import Request, key_of
+from frgrun.config.user_yaml import SUFFIXES, load
+from frgrun.errors import ConfigError
+
+_CHOICES = (*GROUPS, "hydra.launcher", "hydra.sweeper")
+_OPEN = ("test.", "equation.parameters.", "hydra.sweeper.params.", "hydra.job.env_set.")
+"""Below these, a key need not exist yet."""
+
+
+def unfolded(request: Request) -> Request:
+    """The request with a file among its overrides replaced by what it says. The others win."""
+    files = [word for word in request.overrides if _names_a_file(word)]
+    if not files:
+        return request
+    if len(files) > 1 or request.config_name != "config":
+        raise ConfigError("Give one YAML file, and no --config-name beside it.")
+    path, rest = Path(files[0]).expanduser(), [w for w in request.overrides if w not in files]
+    content, package = load(path)
+    folder = path.resolve().parent
+    if "defaults" in content:  # It is written for Hydra.
+        return Request(rest, [str(folder), *request.config_dirs], path.stem)
+    if package not in (None, "_global_"):
+        raise ConfigError(f"{path} is a piece for '{package}'. Choose it with --config-dir.")
+    # A config.yaml beside it would take the place of frgrun's own, without being asked for.
+    beside = [] if any((folder / f"config{s}").exists() for s in SUFFIXES) else [str(folder)]
+    given = {key_of(word) for word in rest}
+    words = [word for word in _overrides(content, path) if key_of(word) not in given]
+    return replace(request, overrides=[*words, *rest], config_dirs=[*request.config_dirs, *beside])
+
+
+def _names_a_file(word: str) -> bool:
+    return word.lower().endswith(SUFFIXES) and ("=" not in word or Path(word).is_file())
+
+
+def _overrides(content: dict[Any, Any], path: Path) -> list[str]:
+    found: dict[str, str] = {}
+    for key, value in _flat(content, ""):
+        key = key.replace("/", ".")
+        choice = key.removesuffix(".name")
+        if choice in _CHOICES and isinstance(value, str):
+            key, word = choice, f"{choice.replace('.', '/')}={value.strip()}"
+        elif key in _CHOICES:
+            raise ConfigError(
+                f"{path}: '{key}:' needs a name, as in 'kernel: matern', or its keys."
+            )
+        else:
+            word = f"{'++' * key.startswith(_OPEN)}{key}={_written(value, key, path)}"
+        if found.setdefault(key, word) != word:
+            raise ConfigError(f"{path} gives {key} twice. Remove one.")
+    if "hydra.mode" not in found and any(key.startswith("hydra.sweeper.params") for key in found):
+        found["hydra.mode"] = "hydra.mode=MULTIRUN"
+    return [_as_sweep(word) for word in found.values()]
+
+
+def _as_sweep(word: str) -> str:
+    """The sweeper takes `params` as it takes overrides."""
+    key, _, value = word.partition("=")
+    swept = key.removeprefix("++hydra.sweeper.params.")
+    return word if swept == key else f"{swept}={value.strip('[]' if value[0] == '[' else value[0])}"
+
+
+def _flat(content: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in content.items():
+        key = f"{prefix}{str(name).strip()}"
+        if isinstance(value, dict):
+            yield from _flat(value, f"{key}.")
+        else:
+            yield key, value
+
+
+def _written(value: Any, key: str, path: Path) -> str:
+    """In the grammar of Hydra's overrides."""
+    if isinstance(value, list):
+        return f"[{','.join(_written(item, key, path) for item in value)}]"
+    if isinstance(value, dict):
+        raise ConfigError(f"{path}: {key} is a list of mappings. Write its keys without dashes.")
+    if value is None or isinstance(value, bool | int):
+        return json.dumps(value)
+    if isinstance(value, float):
+        return repr(value) if math.isfinite(value) else str(value)
+    return "'" + " ".join(str(value).split()).replace("'", "\\'") + "'"

@@ -1,0 +1,56 @@
+"""What to change when a flow is too coarse. Each remedy applies to the run that gets it."""
+
+from frgrun.engine.problem import Problem
+from frgrun.engine.trajectory import Trajectory
+
+_EARLIER = "To stop before this scale, raise flow.kappa_ir."
+
+
+def window(problem: Problem) -> str:
+    """For a window that is too narrow. The value is rounded, so it gets a margin."""
+    wanted = f"Set sampler.window={1.05 * max(map(abs, problem.line_equation.window())):.3g}"
+    if problem.finds_grid:
+        return f"{wanted}, or leave it out."
+    return f"{wanted}, or use kernel=matern, which finds its window."
+
+
+def tighter(problem: Problem) -> str:
+    atol = problem.sufficient_atol
+    return f"Set solver.atol={atol:.0e} and solver.rtol={atol / 10:.0e}, or less."
+
+
+def finer(problem: Problem, n_fields: int) -> str:
+    """For a surrogate on `n_fields` fields that is not accurate enough."""
+    if not problem.form.on_line:
+        return "Raise sampler.n, tighten solver.rtol, or try another kernel or its parameters."
+    if not problem.finds_grid:
+        return "Use kernel=matern, which finds its own grid and window."
+    if problem.cramped():
+        return window(problem)
+    more = f"Set sampler.n={2 * n_fields} or more"
+    return f"{more}, or leave it out, so that frgrun chooses." if problem.sampler.n else f"{more}."
+
+
+def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
+    """For a flow that could not go on."""
+    if trajectory.steps == 0 and trajectory.at_pole:
+        few = " If it does, too few fields determine the surrogate: raise sampler.n."
+        return (
+            "Raise flow.kappa_uv until the regulator outweighs the bare action's negative "
+            f"curvature.{'' if problem.form.on_line else few}"
+        )
+    if trajectory.steps >= problem.solver.max_steps and not trajectory.at_pole:
+        return "Raise solver.max_steps, or loosen solver.rtol and solver.atol."
+    if problem.form.on_line and problem.loose:
+        return f"{tighter(problem)} {_EARLIER}"
+    if problem.form.on_line:
+        tried_all = problem.finds_grid and not (problem.sampler.n or problem.cramped())
+        limitation = tried_all and problem.line_equation.limitation()
+        return f"{limitation or finer(problem, n_fields)} {_EARLIER}"
+    coarse = f"If the surrogate is too coarse, raise sampler.n or kernel.nugget. {_EARLIER}"
+    if trajectory.at_pole:
+        return coarse
+    return (
+        "Check that the equation is defined and well posed in this direction of kappa, or loosen "
+        f"solver.rtol. {coarse}"
+    )

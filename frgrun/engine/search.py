@@ -1,0 +1,157 @@
+"""Choosing the collocation fields: for a potential, by solving on finer grids until it settles."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from frgrun.engine.density import Density
+from frgrun.engine.problem import Problem
+from frgrun.engine.solution import Solution
+from frgrun.engine.trajectory import Progress
+from frgrun.results.metrics import relative_errors
+from frgrun.solvers import Lsoda
+
+_FIRST, _MOST = 80, 5000
+"""Nodes. On more, round-off in U'' outweighs what they gain."""
+_GROWTH, _LEAP = 1.5, 3
+"""The usual and the largest factor from one grid to the next. The first divides an error of sixth
+order by 11, so the change between two grids is a safe bound on the finer one's error."""
+_FINER, _BY_CHANCE = 1.2, 0.01
+"""Grids must differ by this factor for their agreement to count, unless it is this much closer."""
+_CONVINCING = 3
+_HEAD_START, _PILOT_TOLERANCE = 1.6, {"susceptibility": 3e-2}
+"""After a rough pilot flow, the first grid has this multiple of the nodes that it asks for."""
+_BUDGET, _OVERHEAD, _NARROW, _BANDING = 3.5e7, 150, 20, 1.3
+"""No finer grid is tried after this work, about ten seconds' worth. A step costs its unknowns plus
+`_OVERHEAD`, and beyond a `_NARROW` band the unknowns cost a measured power of its width."""
+_LOOSEST_ATOL = 1e-8
+"""Beyond it a trial step can end past a pole, however little accuracy is asked for."""
+
+
+def related(problem: Problem, **changes: Any) -> Problem:
+    """A variant of a potential's problem, of which only the end is wanted."""
+    atol = min(_LOOSEST_ATOL, problem.sufficient_atol)
+    plain: dict[str, Any] = {
+        "solver": Lsoda(rtol=atol / 10, atol=atol),
+        "flow": replace(problem.flow, n_scales=2),
+    }
+    return replace(problem, **(plain | changes))
+
+
+def _spacing(solution: Solution) -> np.ndarray:
+    """Of the nodes, where the observables are read off."""
+    nodes = solution.fields[:, 0]
+    return np.interp(solution.observables.get("magnetization", 0.0), nodes, np.gradient(nodes))
+
+
+class Search:
+    """Solves a problem, at several resolutions if it is a potential's.
+
+    `finished` holds the flows that reached their last scale, from coarse to fine.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.finished: list[Solution] = []
+        self._current: Solution | None = None
+        self._progress: Progress | None = None
+        self._work = 0.0
+
+    def solve(self, progress: Progress | None = None) -> Solution:
+        problem, self._progress = self.problem, progress
+        if problem.finds_grid:
+            self._refine()
+        else:
+            self._solve(self._draw(problem.sampler.count(problem.equation)))
+        return self.kept
+
+    @property
+    def kept(self) -> Solution:
+        """The solution to keep, at any moment: the finest whole one, or else the one under way.
+
+        If the last grid failed, coarser ones stand in only where several of them got through.
+        """
+        assert self._current, "no flow has begun"
+        failed = self._current.trajectory.failure
+        if failed and (self.problem.sampler.n or len(self.finished) < _CONVINCING):
+            return self._current
+        return self.finished[-1] if self.finished else self._current
+
+    @property
+    def changes(self) -> dict[str, float] | None:
+        """How far the observables moved from the grid before; None if there was none.
+
+        It is None too if a finer grid then failed, since the flow cannot have been converging.
+        """
+        if len(self.finished) < 2 or (self._current and self._current.trajectory.failure):
+            return None
+        return relative_errors(self.finished[-2].observables, self.finished[-1].observables)
+
+    def begun(self) -> bool:
+        """Whether there is a scale to keep."""
+        return bool(self._current and self.kept.trajectory.kappa)
+
+    def settled(self) -> bool:
+        if not (changes := self.changes):
+            return False
+        # Once nodes move, more of them need not be better, and two grids can share an error.
+        coarse, fine = self.finished[-2:]
+        steps = np.diff(coarse.fields[:, 0])
+        alike = np.ptp(steps) > 1e-6 * steps[0] and np.all(
+            _spacing(fine) < _spacing(coarse) / _FINER
+        )
+        share = 1.0 if alike else _BY_CHANCE
+        tolerance = self.problem.tolerance
+        return all(changes[k] <= share * tolerance[k] for k in changes if k in tolerance)
+
+    def _refine(self) -> None:
+        solution = self._solve(self._first_grid())
+        while not self._done(solution):
+            density = Density(self.finished[-1] if self.finished else solution)
+            if (count := self._next_count(len(solution.fields), density)) is None:
+                break
+            solution = self._solve(self.problem.equation.features.constant(density.nodes(count)))
+
+    def _done(self, solution: Solution) -> bool:
+        trajectory = solution.trajectory
+        if trajectory.steps == 0:  # No grid helps a flow that cannot start.
+            return True
+        if asked := self.problem.sampler.n:
+            return len(solution.fields) == asked
+        if trajectory.failure:
+            return self._work > _BUDGET
+        return self.settled() or (self._work > _BUDGET and self.changes is not None)
+
+    def _next_count(self, count: int, density: Density) -> int | None:
+        count = 2 * round(max(_GROWTH * count, min(density.least, _LEAP * count)) / 2)
+        if asked := self.problem.sampler.n:
+            return asked if count > asked / _FINER else count
+        return count if count <= _MOST else None
+
+    def _first_grid(self) -> np.ndarray:
+        """Uniform; but BMW needs a fitting grid from the start, and LPA finds one cheaply."""
+        problem, equation = self.problem, self.problem.equation
+        coarse = round(problem.sampler.n / _GROWTH) if problem.sampler.n else _MOST
+        if lpa := problem.line_equation.simpler():
+            sampler = replace(problem.sampler, n=None)
+            rough = related(problem, equation=lpa, sampler=sampler, tolerance=_PILOT_TOLERANCE)
+            if not (pilot := Search(rough).solve()).trajectory.failure:
+                density = Density(pilot)
+                count = min(coarse, max(_FIRST, 2 * round(_HEAD_START * density.least / 2)))
+                return equation.features.constant(density.nodes(count))
+        return self._draw(min(coarse, _FIRST))
+
+    def _draw(self, n: int) -> np.ndarray:
+        problem = self.problem
+        return problem.sampler.draw(problem.equation, problem.rng("collocation"), n)
+
+    def _solve(self, fields: np.ndarray) -> Solution:
+        solution = self._current = Solution(self.problem, fields)
+        solution.solve(self._progress)
+        trajectory = solution.trajectory
+        banding = max(1.0, (solution.surrogate.collocation.bandwidth or 0) / _NARROW) ** _BANDING
+        self._work += trajectory.steps * (len(trajectory.states[0]) * banding + _OVERHEAD)
+        if not trajectory.failure:
+            self.finished.append(solution)
+        return solution

@@ -1,0 +1,78 @@
+"""The method itself: condition a surrogate on the collocation fields, and integrate its flow."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from frgrun.engine import advice, surrogates
+from frgrun.engine.flow import integrate
+from frgrun.engine.problem import Problem
+from frgrun.engine.trajectory import Progress, Trajectory
+from frgrun.solvers.base import Projection
+
+
+@dataclass
+class Solution:
+    """One flow at one resolution. It exists before it is solved, so that it outlives a signal."""
+
+    problem: Problem
+    fields: np.ndarray
+    trajectory: Trajectory = field(default_factory=Trajectory)
+
+    @cached_property
+    def surrogate(self) -> surrogates.Surrogate:
+        problem, kappa_uv = self.problem, self.problem.flow.kappa_uv
+        return problem.form(
+            problem.equation, problem.kernel, self.fields, kappa_uv, None, problem.constant
+        )
+
+    @cached_property
+    def projection(self) -> Projection | None:
+        return self.problem.solver.projection(self.surrogate)
+
+    def solve(self, progress: Progress | None = None) -> None:
+        surrogate, problem, trajectory = self.surrogate, self.problem, self.trajectory
+        initial = surrogate.project(surrogate.collocation.initial())
+        integrate(
+            surrogate, problem.solver, initial, problem.flow.scales, trajectory,
+            probes=problem.probes, projection=self.projection, progress=progress,
+        )  # fmt: skip
+        if trajectory.failure:
+            trajectory.failure += f" {advice.after_stop(problem, len(self.fields), trajectory)}"
+
+    def states_at(self, scales: np.ndarray) -> dict[float, np.ndarray]:
+        """kappa -> state, for those of the `scales` that the flow has reached."""
+        wanted = set(scales.tolist())
+        pairs = zip(self.trajectory.kappa, self.trajectory.states)
+        return {kappa: state for kappa, state in pairs if kappa in wanted}
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """(scale, weight), at the stored scales that the flow has reached."""
+        states = np.array(list(self.states_at(self.problem.flow.scales).values()))
+        if self.projection:
+            return self.projection.weights(states[: len(self.projection.thetas)])
+        return self.surrogate.weights(states.T).T
+
+    @cached_property
+    def observables(self) -> dict[str, np.ndarray]:
+        """At the last scale of a finished flow."""
+        return self.surrogate.observables(self.weights[-1])
+
+    def datasets(self, test: np.ndarray) -> dict[str, np.ndarray]:
+        """What `run.h5` holds of the flow, with its values on the `test` fields."""
+        surrogate, weights = self.surrogate, self.weights
+        datasets = {
+            "kappa": self.problem.flow.scales[: len(weights)],
+            "features/eigenvalues": self.problem.equation.features.eigenvalues,
+            "surrogate/weights": weights,
+            **{f"surrogate/anchors/{name}": array for name, array in surrogate.anchors.items()},
+        }
+        for ensemble, fields in (("collocation", self.fields), ("test", test)):
+            found = {"fields": fields, "values": surrogate.values(fields, weights)}
+            for name, array in (found | surrogate.pictures(fields)).items():
+                datasets[f"{ensemble}/{name}"] = array
+        if self.projection:
+            datasets["solver/theta"] = np.array(self.projection.thetas[: len(weights)])
+        return datasets

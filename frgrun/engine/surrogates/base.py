@@ -1,0 +1,102 @@
+"""What the engine and a stored run ask of a surrogate."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from frgrun.equations import FlowEquation
+from frgrun.kernels.base import Anchors, Prior
+from frgrun.solvers.collocation import Collocation
+
+
+class Surrogate(ABC):
+    """Prior mean + features . weights, conditioned on the values at the collocation `fields`.
+
+    Fields are (field, coordinate). `anchors` are given when a stored run is reopened. The
+    flow starts from the equation's initial functional, plus `constant` times the volume.
+    """
+
+    anchors: Anchors
+    collocation: Collocation
+
+    on_line: ClassVar[bool] = False
+    """Whether its fields are nodes on a line, which a search can refine."""
+    patience: ClassVar[int]
+    """For how many steps a flow may barely advance before it counts as stalled."""
+
+    def __init__(
+        self,
+        equation: Any,
+        kernel: Any,
+        fields: np.ndarray,
+        kappa_uv: float,
+        anchors: Anchors | None = None,
+        constant: float = 0.0,
+    ) -> None:
+        self.constant = constant
+        self.equation, self.kernel, self.fields, self.kappa_uv = equation, kernel, fields, kappa_uv
+        self.anchors = self._anchor() if anchors is None else anchors
+
+    @staticmethod
+    @abstractmethod
+    def serves(equation: FlowEquation, kernel: Prior) -> bool: ...
+
+    @staticmethod  # noqa: B027
+    def start_up() -> None:
+        """Load what it needs now, so that this does not count as solving."""
+
+    def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """The datasets of `/observables`."""
+        return {}
+
+    def pictures(self, fields: np.ndarray) -> dict[str, np.ndarray]:
+        """What a figure needs of an ensemble, beside its fields and values."""
+        return {}
+
+    @staticmethod
+    @abstractmethod
+    def check(equation: Any, kernel: Prior) -> None:
+        """Refuse a kernel that does not fit."""
+
+    @staticmethod
+    @abstractmethod
+    def floats(equation: Any, kernel: Any, n_fields: int, n_scales: int) -> float:
+        """An estimate of the numbers that a run holds in memory at once."""
+
+    @abstractmethod
+    def _anchor(self) -> Anchors: ...
+
+    @abstractmethod
+    def collocate(self, fields: np.ndarray) -> Collocation:
+        """The equation on other fields than the surrogate's own, which `collocation` has."""
+
+    @abstractmethod
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        """The state that belongs to values in the rows of `collocation`; or to each column."""
+
+    @abstractmethod
+    def weights(self, state: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def state(self, weights: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(scale, field), for `weights` of the shape (scale, weight)."""
+
+    @abstractmethod
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(field, coordinate)."""
+
+    @abstractmethod
+    def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(field, coordinate, coordinate)."""
+
+    @abstractmethod
+    def std(self, fields: np.ndarray) -> np.ndarray:
+        """(field,): the posterior standard deviation of the value, the same at every scale."""
+
+    @abstractmethod
+    def outside(self, fields: np.ndarray) -> np.ndarray:
+        """(field,): whether each lies beyond the collocation fields."""

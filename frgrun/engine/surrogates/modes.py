@@ -1,0 +1,113 @@
+"""Surrogates whose kernel sees the whole field, as its vector of modes."""
+
+from typing import Any
+
+import numpy as np
+
+from frgrun.autodiff import Array, jax
+from frgrun.engine.surrogates.functional import FunctionalSurrogate, Jet
+from frgrun.equations import Equation, FlowEquation
+from frgrun.errors import ConfigError
+from frgrun.kernels import Kernel, Prior, Quadratic
+from frgrun.kernels.base import Anchors
+
+_MAX_MODES = 9
+"""In more dimensions a thousand fields are too sparse for a kernel without structure."""
+
+
+class QuadraticSurrogate(FunctionalSurrogate):
+    """A sum of one parabola per mode."""
+
+    kernel: Quadratic
+
+    default_nugget = 1e-12
+    diagonal = True
+
+    @staticmethod
+    def serves(equation: FlowEquation, kernel: Prior) -> bool:
+        return isinstance(equation, Equation) and isinstance(kernel, Quadratic)
+
+    @staticmethod
+    def check(equation: Equation, kernel: Prior) -> None:
+        """Any equation may try it; the residual tells if its solution is not of this form."""
+
+    @staticmethod
+    def floats(equation: Equation, kernel: Quadratic, n_fields: int, n_scales: int) -> float:
+        n_modes = equation.features.n_modes
+        hessians = 0 if equation.separable else 2 * n_fields * n_modes**2
+        return (n_fields + 1024 + 2 * n_modes) * 16 * n_modes + hessians + 4 * n_scales * n_modes
+
+    def _anchor(self) -> Anchors:
+        return {}
+
+    def design(self, modes: np.ndarray) -> np.ndarray:
+        return self.kernel.design(modes)
+
+    def _unexplained(self, modes: np.ndarray) -> np.ndarray:
+        return np.zeros(len(modes))
+
+    def _maps(self, field: Array, anchors: Anchors) -> Array:
+        return field
+
+    def _jet(self, maps: Array, weights: Array) -> Jet:
+        return self.kernel.derivatives(maps, weights)
+
+
+class WholeFieldSurrogate(FunctionalSurrogate):
+    """A kernel with no structure to exploit. It suits fields with few modes."""
+
+    kernel: Kernel
+
+    default_nugget = 1e-10
+
+    @staticmethod
+    def serves(equation: FlowEquation, kernel: Prior) -> bool:
+        return isinstance(equation, Equation)
+
+    @staticmethod
+    def check(equation: Equation, kernel: Prior) -> None:
+        name = type(kernel).__name__
+        if not (isinstance(kernel, Kernel) and kernel.serves_modes):
+            raise ConfigError(
+                f"kernel: {name} is a prior for local potentials, and this equation has none. "
+                "Use kernel=quadratic, or rbf or matern with few modes."
+            )
+        if equation.features.n_modes > _MAX_MODES:
+            raise ConfigError(
+                f"kernel: {name} assumes nothing of the functional, so it cannot resolve "
+                f"{equation.features.n_modes} modes. Use kernel=quadratic, or at most "
+                f"{_MAX_MODES} modes (features.p_max=1 gives 3)."
+            )
+
+    @staticmethod
+    def floats(equation: Equation, kernel: Kernel, n_fields: int, n_scales: int) -> float:
+        rank = min(kernel.rank, n_fields)
+        return rank * (n_fields * (equation.features.n_modes + 3) ** 2 + 2 * n_scales + 6000)
+
+    def _anchor(self) -> Anchors:
+        return self.kernel.anchor(self._modes(self.fields), self.equation.even)
+
+    def design(self, modes: np.ndarray) -> np.ndarray:
+        return (
+            self.each(modes, WholeFieldSurrogate._sections, self.anchors)
+            @ self.anchors["whitening"]
+        )
+
+    def _unexplained(self, modes: np.ndarray) -> np.ndarray:
+        return self.each(modes, WholeFieldSurrogate._left_out, self.anchors)
+
+    def _sections(self, field: Array, anchors: Anchors) -> Array:
+        return self.kernel.sections(field, anchors)
+
+    def _left_out(self, field: Array, anchors: Anchors) -> Array:
+        return self.kernel.unexplained(field, anchors)
+
+    def _maps(self, field: Array, anchors: Anchors) -> Any:
+        def features(x: Array) -> Array:
+            return self.kernel.sections(x, anchors) @ anchors["whitening"]
+
+        slope = jax.jacfwd(features)
+        return features(field), slope(field), jax.jacfwd(slope)(field)
+
+    def _jet(self, maps: Any, weights: Array) -> Jet:
+        return weights @ maps[0], weights @ maps[1], jax.numpy.tensordot(weights, maps[2], 1)

@@ -1,0 +1,64 @@
+"""Site values on a periodic lattice."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from frgrun.features.base import Features
+from frgrun.parameters import Count
+
+
+@dataclass(frozen=True)
+class Lattice(Features):
+    """Site values, in C order, on a periodic lattice of unit spacing. Its modes are Hartley's."""
+
+    n_sites: Count = 32
+    dim: Annotated[int, Field(ge=1, le=3)] = 1
+
+    @property
+    def n_modes(self) -> int:
+        return self.n_sites**self.dim
+
+    @property
+    def volume(self) -> float:
+        return float(self.n_modes)
+
+    @cached_property
+    def momenta(self) -> np.ndarray:
+        """(mode, direction): |p| in each direction, sorted, so equal rows are equivalent modes."""
+        p = np.indices((self.n_sites,) * self.dim).reshape(self.dim, -1).T
+        return np.sort(np.minimum(p, self.n_sites - p), axis=1)
+
+    @cached_property
+    def wavenumbers(self) -> np.ndarray:
+        return np.linalg.norm(self.momenta, axis=1)
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        eigenvalues = np.sum(4 * np.sin(np.pi * self.momenta / self.n_sites) ** 2, axis=1)
+        # Accidental degeneracies must be exact, or each would give two jumps an ulp apart.
+        order = np.argsort(eigenvalues)
+        new = np.append(True, np.diff(eigenvalues[order]) > 1e-13)
+        eigenvalues[order] = eigenvalues[order][new][np.cumsum(new) - 1]
+        return eigenvalues
+
+    @cached_property
+    def quadrature(self) -> np.ndarray:
+        return self.from_modes(np.eye(self.n_modes))
+
+    def to_modes(self, fields: np.ndarray) -> np.ndarray:
+        cube = fields.reshape(-1, *(self.n_sites,) * self.dim)
+        spectrum = np.fft.fftn(cube, axes=range(1, self.dim + 1), norm="ortho")
+        return (spectrum.real - spectrum.imag).reshape(fields.shape)
+
+    def from_modes(self, modes: np.ndarray) -> np.ndarray:
+        return self.to_modes(modes)
+
+    def constant(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values[:, None], (len(values), self.n_modes))
+
+    def profiles(self, fields: np.ndarray) -> np.ndarray:
+        return fields

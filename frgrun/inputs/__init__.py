@@ -1,0 +1,1 @@
+"""What users write: formulas, potentials, ranges and tables of numbers."""

@@ -1,0 +1,170 @@
+"""The bare potential V(phi): whether it defines a theory, and which fields matter in it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq, isotonic_regression
+from scipy.special import softmax
+
+from frgrun.errors import ConfigError
+from frgrun.inputs.formula import RESERVED, Formula
+
+PHI4 = "m2*phi**2/2 + lam*phi**4/24"
+
+_MAGNITUDES = np.geomspace(1e-6, 1e6, 6000)
+_PROBES = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+_SPACING = _MAGNITUDES[1] / _MAGNITUDES[0] - 1
+_FAR = 0.65
+"""The part of a window's drop that is asked of a moment. It leaves single wells' windows alone."""
+_FINE = 40001
+_DEEP = 2.6
+_WALL = 200.0
+"""Fields whose potential lies this far above the minimum have no weight at any scale."""
+
+
+class Potential(Formula):
+    """A formula that is bounded below and confines the field against any source."""
+
+    def __init__(self, text: str, m2: float, lam: float, parameters: Mapping[str, float]) -> None:
+        if taken := sorted(set(parameters) & {*RESERVED, "m2", "lam"}):
+            raise ConfigError(f"equation.parameters.{taken[0]}: that name is taken; pick another.")
+        super().__init__(text, {"m2": m2, "lam": lam, **parameters})
+        if unused := sorted(set(parameters) - self.names):
+            raise ConfigError(
+                f"equation.parameters.{unused[0]} does not occur in equation.potential "
+                f"({self.text}). Use it there, or leave it out."
+            )
+        self._probed = self(_PROBES)
+        self._check_stable()
+
+    @cached_property
+    def even(self) -> bool:
+        size = np.minimum(np.abs(self._probed), np.abs(self._probed[::-1]))
+        matters = np.isfinite(size)
+        difference = np.abs(self._probed[matters] - self._probed[::-1][matters])
+        return bool(np.all(difference <= 1e-12 * (1 + size[matters])))
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether V, V' and V'' are continuous: each is the integral of the next."""
+        phi = np.linspace(-1, 1, _FINE) * max(np.abs(self.reach(0.0, _WALL)))
+        return not any(np.any(self._jumps(phi, order)) for order in range(3))
+
+    def kinks(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        """Where V' jumps between `low` and `high`, and by how much."""
+        phi = np.linspace(low, high, _FINE)
+        jumps = np.nan_to_num(self._jumps(phi, 1), nan=np.inf, posinf=np.inf)
+        found = np.flatnonzero(jumps)
+        return (phi[found] + phi[found + 1]) / 2, jumps[found]
+
+    def _jumps(self, phi: np.ndarray, order: int) -> np.ndarray:
+        """How far that derivative is from the integral of the next, in each cell; 0 if close."""
+        value, slope, step = self(phi, order), self(phi, order + 1), phi[1] - phi[0]
+        with np.errstate(all="ignore"):
+            jump = np.abs(np.diff(value) - step * (slope[1:] + slope[:-1]) / 2)
+            typical = (20 / np.ptp(phi)) ** order + np.abs(value[1:])
+            allowed = 1e-6 * typical + 1e-3 * step * (np.abs(slope[1:]) + np.abs(slope[:-1]))
+            return np.where(jump < allowed, 0.0, jump)
+
+    @cached_property
+    def instability(self) -> float:
+        """The most negative curvature, as a positive number; 0 if V is convex."""
+        return max(0.0, -float(self(np.linspace(*self.reach(0.0, 20.0), 2001), 2).min()))
+
+    @cached_property
+    def deep(self) -> bool:
+        """Whether kinks between its wells are rare, so that a ring has a very soft mode.
+
+        The measure is the classical kink's action, taken above the convex hull of V.
+        """
+        phi, step = np.linspace(*self.reach(0.0, 20.0), 2001, retstep=True)
+        values = self(phi)
+        slopes = isotonic_regression(np.diff(values)).x
+        barrier = values[1:] - values[0] - np.cumsum(slopes)
+        return bool(np.sqrt(2 * barrier.clip(min=0)).sum() * step > _DEEP)
+
+    def centring_source(self) -> float:
+        """The source at which one site's mean field vanishes."""
+
+        def mean(source: float) -> float:
+            phi = np.linspace(*self.reach(source, 40.0), 20001)
+            return float(softmax(source * phi - self(phi)) @ phi)
+
+        bound = -np.sign(mean(0.0)) / np.ptp(self.reach(0.0, 40.0))
+        while mean(bound) * bound < 0:
+            bound *= 2
+        return float(brentq(mean, 0.0, bound, rtol=1e-8)) if bound else 0.0
+
+    def reach(
+        self, source: float, drop: float, n_components: int = 1, moment: int = 0
+    ) -> tuple[float, float]:
+        """The range of fields in which one site's weight is within exp(-drop) of its peak.
+
+        It covers every source from 0 to `source`. With several components the field is a radius.
+        A far well of less weight is included if it adds to the given `moment` of the field.
+        """
+        phi = np.delete(_PROBES, len(_MAGNITUDES))
+        action = np.delete(self._probed, len(_MAGNITUDES))
+        action = np.where(np.isnan(action), np.inf, action)
+        action = action - (n_components - 1) * np.log(np.abs(phi))
+        inside = np.zeros(len(phi), dtype=bool)
+        for tilted in (action, action - source * phi):
+            height = tilted - tilted.min()
+            inside |= height <= drop
+            if moment and n_components == 1:
+                weight = softmax(np.log(np.abs(phi)) - height)
+                distance = (phi - weight @ phi) ** 2
+                # A peak between two probes has at least the width of their spacing.
+                variance = weight @ (distance + (_SPACING * phi) ** 2)
+                inside |= height - moment / 2 * np.log1p(distance / variance) <= _FAR * drop
+        if inside[0] or inside[-1] or np.abs(phi[inside]).max() < 1e-5:
+            remedy = "Rescale the field."
+            if source:
+                self.reach(0.0, drop, n_components)  # This raises if the source is not to blame.
+                remedy = f"Its source {source:g} pushes it there: lower equation.sources."
+            raise ConfigError(
+                f"equation.potential ({self.text}) puts the field's scale outside 1e-5 to 1e6. "
+                + remedy
+            )
+        return float(phi[inside].min()), float(phi[inside].max())
+
+    def _check_stable(self) -> None:
+        where = ", ".join(f"equation.{name}" for name in sorted(self.names & {"m2", "lam"}))
+        about = f"equation.potential ({self.text})" + (f" with this {where}" if where else "")
+        remedy = "It must grow faster than |phi|; for phi^4, set equation.lam > 0."
+        unbounded = ConfigError(f"{about} is unstable: it is unbounded below. {remedy}")
+        for sign in (1, -1):
+            phi = sign * np.concatenate([[0.0], np.geomspace(1e-6, 1e30, 3000)])
+            values = self(phi)
+            end = int(np.argmin(np.append(np.isfinite(values), False)))
+            if end < len(phi) and values[end] == -np.inf:
+                raise unbounded
+            # Overflow far up a wall is harmless; any other value that is not finite is not.
+            if end < len(phi) and (end == 0 or abs(values[end - 1]) < 1e20):
+                raise ConfigError(
+                    f"{about} is not a finite number at phi = {phi[end]:.4g}. It must be defined "
+                    "for every real phi: write abs(phi) under roots and fractional powers."
+                )
+            if values[end - 1] < values[: end - 1].min(initial=np.inf):
+                raise unbounded
+            if values[end - 1] < 1e6 * abs(phi[end - 1]):
+                raise ConfigError(f"{about} is unstable: it does not confine the field. {remedy}")
+        if self._falls_into_a_pole():
+            raise unbounded
+
+    def _falls_into_a_pole(self) -> bool:
+        """Zoom in on the lowest dips. A true minimum settles, a pole keeps falling."""
+        v = self._probed
+        dips = 1 + np.flatnonzero((v[1:-1] < v[:-2]) & (v[1:-1] <= v[2:]))
+        for dip in dips[np.argsort(v[dips])][:20]:
+            low, high, depths = _PROBES[dip - 1], _PROBES[dip + 1], []
+            for _ in range(6):
+                phi = np.linspace(low, high, 101)
+                values = np.nan_to_num(self(phi), nan=np.inf, neginf=-np.inf)
+                best = int(np.clip(values.argmin(), 1, 99))
+                low, high = phi[best - 1], phi[best + 1]
+                depths.append(values.min())
+            if depths[-1] == -np.inf or depths[2] - depths[-1] > 1e-2 * (1 + abs(v[dip])):
+                return True
+        return False

@@ -1,0 +1,161 @@
+"""Text with one row to a line: its comments, its delimiter, and the titles and header above it."""
+
+import csv
+import re
+from pathlib import Path
+
+from frgrun.errors import FileError
+from frgrun.inputs.tables.cells import Row, Table, is_number_like, is_value
+
+_COMMENT = re.compile(r"(#|%%|(?<![\d)])!|//|^\s*%|^```|^\s*\(\*).*")
+_INTEGER = re.compile(r"[-+]?\d+")
+
+
+def read(path: Path, text: str, decimal: str | None, header: bool | None) -> Table:
+    whole = text.split("\n")
+    stripped = [
+        (n, _COMMENT.sub(_keep_spreadsheet_errors, line)) for n, line in enumerate(whole, 1)
+    ]
+    lines = [(n, line) for n, line in stripped if line.strip(' \t,;"')]
+    if not lines:
+        raise FileError(f"{path} holds no numbers.")
+    delimiter = _delimiter(path, lines, decimal)
+    rows = [(n, _cells(line, delimiter)) for n, line in lines]
+    start = _first_of_body(path, rows, header)
+    table = Table(path, rows[start:])
+    # A row of units, or the name of pandas' index, may stand between the header and the numbers.
+    headings = [c for _, c in rows[max(start - 2, 0) : start] if _names_columns(c, rows[start][1])]
+    if headings:
+        table.names = next(filter(_are_alike, headings), headings[-1])
+    elif (above := table.rows[0][0] - 2) >= 0 and whole[above].lstrip().startswith("#"):
+        table.hinted = re.split(r"\s*[,;\t]\s*|\s+", whole[above].strip("# \t"))
+    _drop_margin(table)
+    _check_empty_rows(table, [n for n, line in stripped if re.fullmatch(r'\s*[,;"][\s,;"]*', line)])
+    return table
+
+
+def _keep_spreadsheet_errors(comment: re.Match[str]) -> str:
+    """#N/A and #DIV/0! are cells, which must not hide the rest of their row."""
+    return comment[0] if re.match(r"#(N/A|[A-Z/0]+[!?])", comment[0]) else ""
+
+
+def _delimiter(path: Path, lines: list[tuple[int, str]], decimal: str | None) -> str | None:
+    """Taken from the last line, since titles stand above. None stands for blanks."""
+    number, last = lines[-1]
+    bare = re.sub(r'"[^"]*"', "0", last).strip()
+    if ";" in bare.rstrip(";") or "|" in bare:
+        return ";" if ";" in bare else "|"
+    if "\t" in bare and not re.search(r",\s", bare):
+        return "\t" if " " not in re.sub(r" *\t *", "", bare) else None
+    if "," not in bare or decimal == "comma":
+        return ";" if ";" in bare else None
+    if re.search(r"\d\s+[-+.\d]", bare):  # Blanks stand between numbers, so commas are decimal.
+        return None
+    body = [line.strip() for _, line in lines if is_number_like(line.strip())]
+    if (
+        decimal is None
+        and body
+        and all(re.fullmatch(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", b, re.I) for b in body)
+        and last.strip() in body
+    ):
+        raise FileError(
+            f"{path}, line {number}: '{last.strip()}' is ambiguous: one number with a decimal "
+            "comma, or two numbers. Say which with --decimal comma or --decimal point."
+        )
+    return ","
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [cell.strip('"') for cell in line.split()]
+    cells = [
+        c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _first_of_body(path: Path, rows: list[Row], header: bool | None) -> int:
+    """Titles and a header stand above it. They are words; a row with a value in it is a field."""
+    width = len(rows[-1][1])
+
+    def is_heading(cells: list[str]) -> bool:
+        if len(cells) == width:
+            return not any(map(is_value, cells))
+        values = sum(is_number_like(c) or (is_value(c) and not c[0].isdigit()) for c in cells)
+        return values <= len(cells) / 2 or (len(cells) < width / 2 and values < len(cells))
+
+    start = next((k for k, (_, cells) in enumerate(rows) if not is_heading(cells)), None)
+    if start is None:
+        raise FileError(f"{path}, line {rows[-1][0]}: no row of numbers was found up to here.")
+    line, first = rows[start]
+    named = start > 0 and _names_columns(rows[start - 1][1], first)
+    if header is False or start + 1 == len(rows) or named:
+        return start
+    # pandas numbers its columns, and leaves the cell above its index empty.
+    if header or (not first[0] and _is_run(first[1:]) and rows[start + 1][1][0]):
+        return start + 1
+    if _may_number_columns(first, [cell for _, cells in rows[start + 1 :] for cell in cells]):
+        shown = ", ".join(first[:3]) + ", ..." * (len(first) > 3)
+        raise FileError(
+            f"{path}, line {line}: {shown} is ambiguous: a header, as pandas writes it, or a "
+            "field. Say which with --header yes or --header no."
+        )
+    return start
+
+
+def _is_run(cells: list[str]) -> bool:
+    """Whether they are consecutive integers, in any order."""
+    labels = sorted(map(int, cells)) if all(map(_INTEGER.fullmatch, cells)) else []
+    return bool(labels) and labels == [*range(labels[0], labels[0] + len(labels))]
+
+
+def _may_number_columns(first: list[str], below: list[str]) -> bool:
+    if not _is_run(first):
+        return False
+    labels, width = [int(cell) for cell in first], len(first)
+    if width > 2 and labels in ([*range(width)], [*range(1, width + 1)]):
+        return True
+    # A program writes all of its numbers alike, and people do not.
+    whole = {bool(_INTEGER.fullmatch(cell)) for cell in below}
+    return len(whole) == 1 if labels == [*range(width)] else whole == {False} and width > 1
+
+
+def _names_columns(heading: list[str], first: list[str]) -> bool:
+    """Whether it is a header, and no title. R gives its row names no heading."""
+    if len(heading) == len(first):
+        return True
+    return _are_alike(heading) or (
+        len(heading) == len(first) - 1 and _looks_like_row_name(first[0])
+    )
+
+
+def _are_alike(names: list[str]) -> bool:
+    """Whether they differ, and only in their numbers."""
+    return len({re.sub(r"\d+", "0", name) for name in names if name}) == 1 < len(set(names) - {""})
+
+
+def _looks_like_row_name(cell: str) -> bool:
+    return cell == "1" or not is_value(cell)
+
+
+def _drop_margin(table: Table) -> None:
+    """A spreadsheet's table may start in column B."""
+    while all(cells and not cells[0] for _, cells in table.rows):
+        if table.names and table.names[0]:
+            return  # A named column without numbers is an error, which comes later.
+        table.rows = [(line, cells[1:]) for line, cells in table.rows]
+        table.names = table.names[1:]
+
+
+def _check_empty_rows(table: Table, empty: list[int]) -> None:
+    """To pandas, a row of empty cells is one of NaN."""
+    first, last = table.rows[0][0], table.rows[-1][0]
+    if inside := [line for line in empty if first < line < last]:
+        raise FileError(
+            f"{table.path}, line {inside[0]}: its cells are empty, which is ambiguous: a field of "
+            "missing values, or a gap. Fill it in, or remove it."
+        )
+    if beside := [line for line in empty if line > last or (table.names and line == first - 1)]:
+        table.notes.append(f"line {beside[0]} has only empty cells, and is no field.")

@@ -1,0 +1,8 @@
+"""Regulators r(kappa, eigenvalue), diagonal in the eigenbasis of the Laplacian."""
+
+from frgrun.regulators.base import Loop, Profile, Regulator
+from frgrun.regulators.exponential import Exponential
+from frgrun.regulators.litim import Litim
+from frgrun.regulators.mass import Mass
+
+__all__ = ["Exponential", "Litim", "Loop", "Mass", "Profile", "Regulator"]

@@ -1,0 +1,62 @@
+"""What follows from a regulator's formula: its derivative, and the terms of a loop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from frgrun.autodiff import Array, Compiled, jax, jnp
+
+Profile = Callable[[float], tuple[np.ndarray, np.ndarray]]
+"""kappa -> r and dr/dkappa for a fixed set of eigenvalues."""
+Loop = Callable[[float], tuple[Array, Array]]
+"""kappa -> denominators and numerators; two plain numbers if the denominators are all equal."""
+
+
+class Regulator(ABC):
+    """Write `__call__` with `jax.numpy`, and `jumps` if r or its derivative has any."""
+
+    @property
+    def power(self) -> float:
+        """p, if r vanishes as kappa^p. The solvers step in kappa^p near 0."""
+        return 1.0
+
+    @abstractmethod
+    def __call__(self, kappa: Array, eigenvalues: Array) -> Array:
+        """r for each eigenvalue of minus the Laplacian."""
+
+    def jumps(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """The scales at which the flow must restart."""
+        return np.empty(0)
+
+    def with_derivative(self, kappa: Array, eigenvalues: Array) -> tuple[Array, Array]:
+        """r and dr/dkappa, for use inside an equation's formula."""
+
+        def of_scale(scale: Array) -> Array:
+            return self(scale, jnp.asarray(eigenvalues)) + jnp.zeros(len(eigenvalues))
+
+        return jax.jvp(of_scale, (jnp.asarray(kappa, float),), (jnp.ones(()),))
+
+    def profile(self, eigenvalues: np.ndarray) -> Profile:
+        """`with_derivative` for flows that run in NumPy. A closed form spares them JAX."""
+        compiled = Compiled(_stacked, self)
+
+        def evaluate(kappa: float) -> tuple[np.ndarray, np.ndarray]:
+            r, r_dot = np.asarray(compiled(np.float64(kappa), eigenvalues))
+            return r, r_dot
+
+        return evaluate
+
+    def loop(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Loop:
+        """The terms of sum(shares dr/dkappa / (eigenvalues + r + M)), for sorted eigenvalues."""
+        profile = self.profile(eigenvalues)
+
+        def terms(kappa: float) -> tuple[np.ndarray, np.ndarray]:
+            r, r_dot = profile(kappa)
+            return eigenvalues + r, shares * r_dot
+
+        return terms
+
+
+def _stacked(regulator: Regulator, kappa: Array, eigenvalues: Array) -> Array:
+    return jnp.stack(regulator.with_derivative(kappa, eigenvalues))

@@ -1,0 +1,76 @@
+"""A run's results with their uncertainties, as `metrics.json` and the tables have them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frgrun.results import metrics
+from frgrun.results.folder import OBSERVABLES, write_whole
+from frgrun.results.hdf5 import Record
+from frgrun.results.tables import Table
+
+
+@dataclass(frozen=True)
+class Result:
+    """Arrays of one shape. The errors are absolute, and None where they are not known."""
+
+    value: np.ndarray
+    solver_error: np.ndarray | None
+    truncation_error: np.ndarray | None = None
+    exact: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Results:
+    """Those that are lists have one entry for each of the `points` along the `axis`."""
+
+    axis: str
+    points: np.ndarray
+    by_name: dict[str, Result]
+
+
+def for_metrics(datasets: metrics.Datasets) -> dict[str, Any]:
+    found = metrics.group(datasets, "observables")
+    source = {"source": found["source"]} if "source" in found else {}
+    return {name: array.tolist() for name, array in (source | metrics.results(found)).items()}
+
+
+def of(record: Record) -> Results:
+    """The observables; or else the functional on the test fields, at the last scale."""
+    found, estimate = metrics.group(record.datasets, "observables"), record.metrics["estimate"]
+    exact = metrics.exact_reference(record.datasets)
+    if not (values := metrics.results(found)):
+        last, truth = record.datasets["test/values"][-1], exact.get("test/values")
+        error = np.full(len(last), (estimate["values"] or np.nan) * np.sqrt(np.mean(last**2)))
+        result = Result(last, error, exact=None if truth is None else truth[-1])
+        return Results("test_field", np.arange(len(last)), {"value": result})
+    sizes, exact = metrics.sizes(found), metrics.results(exact)
+
+    def absolute(name: str, relative: Any) -> np.ndarray | None:
+        return None if relative is None else relative * sizes[name]
+
+    overall = record.metrics.get("truncation", {})
+    by_name = {
+        name: Result(
+            value,
+            absolute(name, estimate.get(name)),
+            absolute(name, found.get(f"{name}_truncation", overall.get(name))),
+            exact.get(name),
+        )
+        for name, value in values.items()
+    }
+    return Results("source", found.get("source", np.empty(0)), by_name)
+
+
+def write_csv(record: Record, directory: Path) -> None:
+    """One row for each source. A result that is one number stands in every row."""
+    results = of(record)
+    columns = {results.axis: results.points} if len(results.points) else {}
+    for name, result in results.by_name.items():
+        for part, array in vars(result).items():
+            if array is not None:
+                columns[name if part == "value" else f"{name}_{part}"] = array
+    full = (np.broadcast_to(c, max(len(results.points), 1)).tolist() for c in columns.values())
+    write_whole(directory / OBSERVABLES, Table(list(columns), list(zip(*full))).csv().encode())

@@ -1,0 +1,82 @@
+"""A sweep's jobs side by side: the swept keys, the observables and the errors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from frgrun.results.tables import Metrics, Precise, Table
+
+
+def swept_values(jobs: Sequence[Metrics]) -> dict[str, list[str | None]]:
+    """key -> its value in each job, for the keys that differ between jobs."""
+    given = [dict(o.lstrip("+").partition("=")[::2] for o in job["overrides"]) for job in jobs]
+    return {key: values for key, values in _columns(given).items() if len(set(values)) > 1}
+
+
+def observable_columns(jobs: Sequence[Metrics], position: int = 0) -> dict[str, list[Any]]:
+    """name -> that observable in each job, at this `position` among the sources."""
+    return _columns([_at(job.get("observables", {}), position) for job in jobs])
+
+
+def error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
+    """name -> that error in each job: against each reference, then by the run's own estimates."""
+    flat = []
+    for job in jobs:
+        own = {part: job.get(part, {}) for part in ("estimate", "truncation")}
+        parts = job.get("references", {}) | own
+        flat.append({f"{part}.{k}": v for part, errors in parts.items() for k, v in errors.items()})
+        flat[-1].pop("estimate.smallest_eigenvalue", None)
+    return _columns(flat)
+
+
+def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
+    """One row for each job, with its observables at its first source.
+
+    A `brief` one keeps, of each kind of error, the largest.
+    """
+    listed = list(jobs.values())
+    errors: dict[str, list[Any]] = error_columns(listed) | {
+        "warnings": [len(job.get("warnings", [])) for job in listed],
+        "seconds.solve": [job.get("seconds", {}).get("solve") for job in listed],
+        "seconds.total": [job.get("seconds", {}).get("total") for job in listed],
+    }
+    columns: dict[str, list[Any]] = {
+        "job": list(jobs),
+        **swept_values(listed),
+        "status": [job["status"] for job in listed],
+        **observable_columns(listed),
+        **(largest_errors(listed) | {"warnings": errors["warnings"]} if brief else errors),
+    }
+    return Table(list(columns), list(zip(*columns.values())))
+
+
+def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
+    """In each job: against each reference, and by each estimate, the worst of the results."""
+    flat = []
+    for job in jobs:
+        results = set(job.get("observables", {})) - {"source"} or {"values", "test", "median"}
+        parts = {f"against {name}": row for name, row in job.get("references", {}).items()}
+        parts |= {"own estimate": job.get("estimate", {}), "truncation": job.get("truncation", {})}
+        known = {k: [row[n] for n in results if row.get(n) is not None] for k, row in parts.items()}
+        flat.append({label: max(errors) for label, errors in known.items() if errors})
+    return _columns(flat)
+
+
+def long_table(jobs: Mapping[str, Metrics]) -> Table:
+    """One row for each job and source."""
+    swept, rows = swept_values(list(jobs.values())), []
+    for k, (name, job) in enumerate(jobs.items()):
+        found, keys = job.get("observables", {}), {key: swept[key][k] for key in swept}
+        for position in range(len(found.get("source", [0]))):
+            rows.append({"job": name, **keys, **_at(found, position)})
+    columns = _columns(rows)
+    return Table(list(columns), list(zip(*columns.values())))
+
+
+def _at(observables: Metrics, position: int) -> dict[str, Any]:
+    found = {k: v[position] if isinstance(v, list) else v for k, v in observables.items()}
+    return {name: None if value is None else Precise(value) for name, value in found.items()}
+
+
+def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}

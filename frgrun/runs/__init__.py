@@ -1,0 +1,1 @@
+"""One job from its config to its folder, a stored run, sweeps; signals and progress."""

@@ -1,0 +1,73 @@
+"""One run, from a config to its folder."""
+
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from frgrun.config.build import as_used, build
+from frgrun.results import observables
+from frgrun.results.folder import Folder, earlier_attempt
+from frgrun.results.hdf5 import Record
+from frgrun.runs import signals
+from frgrun.runs.origin import Origin
+from frgrun.runs.steps import Steps
+
+log = logging.getLogger("frgrun")
+
+
+def execute(
+    config: dict[str, Any],
+    directory: Path,
+    origin: Origin,
+    *,
+    trust: bool = True,
+    progress: bool = False,
+    started: float | None = None,
+) -> Record:
+    """Run `config` into `directory`, and return what was stored, whether it succeeded or failed.
+
+    A bad config or folder raises before any work. The total time counts from `started`, a
+    `time.time()`.
+    """
+    started = started or time.time()
+    problem, settings = build(config, trust)
+    config = as_used(config, problem)
+    if (earlier := earlier_attempt(directory, config)) and earlier.ok:
+        Folder(directory).write_metrics(earlier.metrics)
+        return earlier
+    # More BLAS threads gain little at these sizes, and would make the numbers depend on the cores.
+    with (
+        Folder.claim(directory, settings.overwrite or bool(earlier)) as folder,
+        threadpool_limits(1),
+    ):
+        log.info("Solving %s", type(problem.equation).__name__)
+        steps = Steps(problem, settings, origin, started)
+        steps.solve(progress)  # Choose fields, condition the surrogate on them, integrate.
+        steps.evaluate()
+        steps.examine()
+        steps.compare()
+        steps.weigh_truncation()
+        record = Record(steps.datasets, config, steps.metrics())
+        _write(record, folder, settings.plots, started)
+    return record
+
+
+def _write(record: Record, folder: Folder, plots: bool, started: float) -> None:
+    """The numbers first, so that no trouble with a figure can cost them."""
+    metrics = record.metrics
+    folder.write_run(record)
+    folder.write_metrics(metrics)
+    if record.ok:
+        observables.write_csv(record, folder.directory)
+    if plots and record.ok and not signals.received():
+        from frgrun.results import figures  # Matplotlib is slow to import.
+
+        figures.draw_run(record, folder.directory)
+    metrics["seconds"]["total"] = time.time() - started
+    folder.write_metrics(metrics)
+    for warning in metrics["warnings"]:
+        log.warning(warning)
+    log.log(logging.INFO if record.ok else logging.ERROR, metrics.get("message", "Finished"))

@@ -1,0 +1,54 @@
+"""Hydra's part in a sweep: it lists the jobs, with their configs and folders."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.hydra import Hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+
+from frgrun.config.compose import resolved
+from frgrun.errors import ConfigError
+from frgrun.runs.sweeps.task import Task
+
+BASIC = "hydra._internal.core_plugins.basic_launcher.BasicLauncher"
+
+
+def list_tasks(hydra: Hydra, config: DictConfig, config_dirs: Sequence[str]) -> list[Task]:
+    with read_write(config.hydra), open_dict(config.hydra):
+        config.hydra.launcher = {"_target_": BASIC}
+    tasks: list[Task] = launch(hydra, config, lambda job: as_task(job, config_dirs))
+    folders = [task.directory for task in tasks]
+    if len(set(folders)) < len(folders):
+        raise ConfigError(
+            "hydra.sweep.subdir gives several jobs one folder. Put each swept key in it, or "
+            "${hydra.job.num}."
+        )
+    return tasks
+
+
+def launch(hydra: Hydra, config: DictConfig, function: Callable[[DictConfig], Any]) -> list[Any]:
+    """What `function` returns for each job, under the config's sweeper and launcher."""
+    context = HydraContext(hydra.config_loader, Callbacks(config))
+    sweeper = Plugins.instance().instantiate_sweeper(
+        config=config, hydra_context=context, task_function=function
+    )
+    overrides: Any = OmegaConf.to_container(config.hydra.overrides.task)
+    return [result.return_value for batch in sweeper.sweep(overrides) for result in batch]
+
+
+def as_task(job: DictConfig, config_dirs: Sequence[str]) -> Task:
+    """The job that Hydra has just launched."""
+    hydra = HydraConfig.get()
+    try:
+        config: dict[str, Any] | str = resolved(job)
+    except ConfigError as error:
+        config = str(error)
+    directory, overrides = Path(hydra.runtime.output_dir), list(hydra.overrides.task)
+    environment = {str(name): os.environ[str(name)] for name in hydra.job.env_set}
+    return Task(directory, config, overrides, list(config_dirs), environment)

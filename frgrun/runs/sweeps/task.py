@@ -1,0 +1,62 @@
+"""One job of a sweep, as plain data that can be sent to the process that runs it."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from frgrun.errors import FileError, FrgrunError
+from frgrun.runs import signals
+from frgrun.runs.origin import Origin
+
+Metrics = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """`config` is resolved, or else it is the reason why it cannot be."""
+
+    directory: Path
+    config: dict[str, Any] | str
+    overrides: list[str]
+    config_dirs: list[str]
+    environment: dict[str, str] = field(default_factory=dict)
+
+    def __call__(self, progress: bool = False) -> Metrics:
+        """Run it in this process, which must be one that frgrun owns. It never raises."""
+        signals.defer()
+        os.environ.update(self.environment)
+        from frgrun.config.compose import make_importable
+        from frgrun.runs import job  # A signal during these slow imports must find its handler.
+
+        make_importable(self.config_dirs)
+        if signals.received():
+            return self.not_started()
+        if isinstance(self.config, str):
+            return self.failed(self.config)
+        try:
+            origin = Origin(self.overrides, self.config_dirs)
+            return job.execute(self.config, self.directory, origin, progress=progress).metrics
+        except (Exception, SystemExit) as error:
+            return self.failed(str(error) if isinstance(error, FrgrunError) else repr(error))
+
+    def not_started(self) -> Metrics:
+        return self.failed("Not started: the sweep was interrupted. Run it again.")
+
+    def failed(self, message: str) -> Metrics:
+        """Note a failure that left no run, in the job's folder too."""
+        from frgrun.results.folder import Folder
+
+        with suppress(FileError):
+            Folder(self.directory).write_failure(message, self.overrides)
+        return {"status": "failed", "message": message, "overrides": self.overrides}
+
+    def lost(self, since: float, message: str) -> Metrics:
+        """Its process gave no answer. It may have written its run first, later than `since`."""
+        from frgrun.results import hdf5
+
+        with suppress(OSError, FileError):
+            if hdf5.locate(self.directory).stat().st_mtime >= since:
+                return hdf5.read(self.directory).metrics
+        return self.failed(message)

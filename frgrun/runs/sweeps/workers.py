@@ -1,0 +1,103 @@
+"""Jobs on this machine, in worker processes that share nothing.
+
+In a pool, such as joblib's, one dead worker takes the others with it. Here it is replaced. A worker
+serves job after job, so imports and compiled programs are reused.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe, wait
+
+from frgrun.runs import signals
+from frgrun.runs.sweeps.task import Metrics, Task
+
+
+def run(tasks: Sequence[Task], n_workers: int) -> Iterator[tuple[Task, Metrics]]:
+    """Each task with its metrics, as it ends. After a signal no further one starts."""
+    waiting, busy = deque(tasks), dict[Connection, _Worker]()
+    idle: list[_Worker] = []
+    n_workers = min(n_workers, len(tasks))
+    try:
+        while busy or (waiting and not signals.received()):
+            while waiting and len(busy) < n_workers and not signals.received():
+                worker = idle.pop() if idle else _Worker(n_workers)
+                worker.give(waiting.popleft())
+                busy[worker.connection] = worker
+            for connection in wait(list(busy), timeout=0.5):
+                worker = busy.pop(connection)  # type: ignore[call-overload]
+                yield worker.task, worker.answer()
+                if not worker.connection.closed:
+                    idle.append(worker)
+            if signals.received():  # A worker may have started just as the signal came.
+                for worker in busy.values():
+                    worker.process.terminate()
+        for task in waiting:
+            yield task, task.not_started()
+    finally:
+        for worker in (*idle, *busy.values()):
+            worker.close()
+
+
+class _Worker:
+    task: Task
+
+    def __init__(self, n_workers: int) -> None:
+        self._alone = n_workers == 1
+        self.connection, theirs = Pipe()
+        cores = str(max(1, len(os.sched_getaffinity(0)) // n_workers))
+        shares = {"OMP_NUM_THREADS": cores, "PJRT_NPROC": cores}  # The second is XLA's.
+        environment = shares | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        with theirs, signals.held_for_children():
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                env=environment,
+                pass_fds=[theirs.fileno()],
+            )
+
+    def give(self, task: Task) -> None:
+        self.task, self._since = task, time.time()
+        with suppress(OSError):  # If it is dead, `answer` says so.
+            self.connection.send((task, self._alone))
+
+    def answer(self) -> Metrics:
+        try:
+            metrics, spent = self.connection.recv()
+        except (EOFError, OSError):
+            self.close()
+            return self.task.lost(self._since, _obituary(self.process.returncode))
+        if spent:
+            self.close()
+        return dict(metrics)
+
+    def close(self) -> None:
+        self.connection.close()
+        self.process.wait()
+
+
+def _obituary(code: int) -> str:
+    if code == -signal.SIGKILL:
+        return (
+            "Its process was killed by SIGKILL, as when memory runs out. Run it again with more "
+            "memory, a smaller size, or fewer jobs at a time."
+        )
+    how = f"by the signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"with code {code}"
+    return f"Its process ended {how}. If a piece is your own, check it; else run it again."
+
+
+def _serve(connection: Connection) -> None:
+    """A worker that has had a signal of its own is spent: it would start no further job."""
+    signals.defer()
+    with suppress(EOFError, OSError):
+        while True:
+            task, progress = connection.recv()
+            connection.send((task(progress), bool(signals.received())))
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))

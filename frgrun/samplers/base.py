@@ -1,0 +1,52 @@
+"""What a sampler supplies. Random fields are drawn from the generator that it is given."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frgrun.equations import FlowEquation
+from frgrun.equations.constant_fields import PotentialEquation
+from frgrun.errors import ConfigError
+from frgrun.parameters import Count
+
+Generator = np.random.Generator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler(ABC):
+    """Fields are (field, coordinate)."""
+
+    n: Count | None = None
+
+    @classmethod
+    def check(cls, equation: FlowEquation) -> None:
+        """Refuse an equation that these fields cannot serve."""
+        if isinstance(equation, PotentialEquation):
+            raise ConfigError(
+                "sampler: this equation is solved on constant fields. Use sampler=constant_grid, "
+                "or equation=wetterich_lattice_fields for non-constant ones."
+            )
+
+    def settled(self, equation: FlowEquation) -> "Sampler":
+        """As the collocation sampler of a run that is about to start, with its choices made."""
+        return self
+
+    def choices(self) -> dict[str, Any]:
+        """The keys that `settled` may have filled in."""
+        return {}
+
+    def cuts(self, window: tuple[float, float]) -> bool:
+        """Whether it was told to leave out part of this range of field values."""
+        return False
+
+    def count(self, equation: FlowEquation) -> int:
+        return self.n or 1000
+
+    @abstractmethod
+    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray: ...
+
+    def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
+        """Fields of the same kind as the collocation `fields`, but not among them."""
+        return self.draw(equation, rng, 100)

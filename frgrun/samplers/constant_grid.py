@@ -1,0 +1,72 @@
+"""Constant fields across a window."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, cast
+
+import numpy as np
+from pydantic import Field
+
+from frgrun.equations import FlowEquation
+from frgrun.equations.constant_fields import PotentialEquation
+from frgrun.equations.theory import Theory
+from frgrun.errors import ConfigError
+from frgrun.inputs.window import on_hump
+from frgrun.parameters import Positive
+from frgrun.samplers.base import Generator, Sampler
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConstantGrid(Sampler):
+    """`n` constant fields on [-window, window], or on [0, window] if not `signed`.
+
+    The window defaults to `preferred_window` if neither edge lies on a hump of V, and else to what
+    the potential needs.
+    """
+
+    n: Annotated[int, Field(ge=24, le=10**15)] | None = None
+    window: Positive | None = None
+    preferred_window: Positive | None = None
+    signed: bool = True
+
+    @classmethod
+    def check(cls, equation: FlowEquation) -> None:
+        if not isinstance(equation, Theory):
+            raise ConfigError(
+                "sampler: constant fields do not determine this equation's other modes. "
+                "Use sampler=correlated_gaussian or iid_gaussian."
+            )
+
+    def settled(self, equation: FlowEquation) -> "ConstantGrid":
+        """With the preferred window as its own, if that serves."""
+        if isinstance(equation, PotentialEquation) and not self.signed:
+            raise ConfigError(
+                "sampler: this equation needs constant_grid with sampler.signed=true."
+            )
+        if self.window or not (edge := self.preferred_window):
+            return self
+        bare = cast(Theory, equation).bare
+        serves = not (on_hump(bare, -edge, edge) or on_hump(bare, edge, -edge))
+        return replace(self, window=edge) if serves else self
+
+    def choices(self) -> dict[str, Any]:
+        return {"window": self.window}
+
+    def cuts(self, window: tuple[float, float]) -> bool:
+        return self.window is not None and self.window < max(map(abs, window))
+
+    def count(self, equation: FlowEquation) -> int:
+        return self.n or 200
+
+    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
+        window = cast(Theory, equation).window()
+        low, high = (-self.window, self.window) if self.window else window
+        nodes = np.linspace(low if self.signed else 0.0, high, n)
+        if self.signed and low == -high:
+            nodes = (nodes - nodes[::-1]) / 2
+        return equation.features.constant(nodes)
+
+    def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
+        """Midway between nodes, where interpolation is at its worst."""
+        nodes = equation.features.profiles(fields)[:, 0]
+        midpoints = (nodes[1:] + nodes[:-1]) / 2
+        return equation.features.constant(midpoints[:: 1 + len(nodes) // 200])

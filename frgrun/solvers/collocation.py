@@ -1,0 +1,55 @@
+"""What a solver sees of the problem: rates on fixed fields, and the maps to and from its state."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class Collocation(ABC):
+    """The flow equation on a fixed set of fields, as a function of the ODE's state.
+
+    By default its rows are the fields.
+    """
+
+    bandwidth: int | None = None
+    """If set, `jacobian` is banded, and packed as `scipy.linalg.solve_banded` takes it."""
+
+    slack: float | np.ndarray = 1.0
+    """The factor on the solver's tolerances, for each entry of the state."""
+
+    value_rows: slice = slice(None)
+    row_volume: float = 1.0
+    """The rows that hold the functional itself, and the volume by which they divide it."""
+
+    @abstractmethod
+    def initial(self) -> np.ndarray:
+        """The initial functional, less the prior mean."""
+
+    @abstractmethod
+    def remainder(self, state: np.ndarray) -> np.ndarray:
+        """The surrogate, less the prior mean. It is linear in the state."""
+
+    @abstractmethod
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """F of the surrogate."""
+
+    @abstractmethod
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """d rates / d state."""
+
+    @abstractmethod
+    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """Of Gamma^(2) + R, at each field."""
+
+
+class System(Protocol):
+    """The part of a surrogate that solvers use."""
+
+    equation: Any
+    fields: np.ndarray
+    collocation: Collocation
+
+    def project(self, rows: np.ndarray) -> np.ndarray: ...
+
+    def weights(self, state: np.ndarray) -> np.ndarray: ...
