@@ -81,7 +81,7 @@ def _results(results: observables.Results) -> str:
             extra = result.truncation_error
             error = result.solver_error + (0.0 if extra is None else extra)
         cells = [bracketed(*pair) for pair in zip(np.ravel(result.value), np.ravel(error))]
-        exact = [] if result.exact is None else [f"{x:.8g}" for x in np.ravel(result.exact)]
+        exact = [] if result.exact is None else [f"{x:.{_DIGITS}g}" for x in np.ravel(result.exact)]
         if np.ndim(result.value) == 0:
             numbers.append(f"{name} = {cells[0]}" + "".join(f"   exact: {x}" for x in exact))
             continue

@@ -75,7 +75,7 @@ def convergence():
         "kernel=matern",
     ):
         extra = "kernel.q_max=2000" if "1600" in label else ""
-        found = solve(f"{couplings(case)} {label} {extra}").observables
+        found = solve(f"{couplings(case)} {label} {extra} flow.kappa_uv=100").observables
         first = [
             float(found["susceptibility"][0] / t["susceptibility"][0] - 1)
             for t in (converged, case["exact"])

@@ -145,7 +145,7 @@ def scattered(style: dict[str, Any]) -> dict[str, Any]:
 def scale_for(values: Any) -> str:
     """Logarithmic for positive numbers that span more than a decade."""
     known = [value for value in values if math.isfinite(value)]
-    return "log" if known and 0 < 10 * min(known) < max(known) else "linear"
+    return "log" if known and 0 < 10 * min(known) <= max(known) else "linear"
 
 
 def _plain_ticks(axis: Axis) -> None:

@@ -12,6 +12,7 @@ from frgrun.results.figures.style import COLOURS, Sheet, scale_for
 from frgrun.results.sweep import largest_errors, observable_columns, swept_values
 from frgrun.results.tables import Metrics
 
+_ERROR = "largest relative error"
 _MARKERS = "osD^vP*X"
 _SOURCES, _OBSERVABLES, _KEYS = 4, 8, 6
 """The most of each that a figure shows."""
@@ -40,8 +41,8 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
         where = f" at c = {sources.pop():.3g}" if len(sources) == 1 else ""
         listed = {k for job in jobs for k, v in job.get("observables", {}).items() if np.ndim(v)}
         maps = {name + where * (name in listed): columns[name] for name in names}
-        worst = {f"error: {name}": e for name, e in largest_errors(jobs).items() if any(e)}
-        maps |= dict(list(worst.items())[: 1 if maps else 3]) or {"no result": [None] * len(jobs)}
+        by_job = [filter(None, row) for row in zip(*largest_errors(jobs).values(), [0] * len(jobs))]
+        maps[_ERROR] = [max(errors, default=None) for errors in by_job]
         for axes, (name, values) in zip(sheet.panels(len(maps)), maps.items()):
             _heat_map(sheet, axes, keys, name, np.array(values, float))
         return
@@ -68,11 +69,14 @@ def _observable(
     shared = sources and all(each.get("source") == sources for each in found)
     positions = np.unique(np.linspace(0, len(sources) - 1 if shared else 0, _SOURCES).round())
     order, drawn = _order(x), list[float]()
-    for marker, position in zip(_MARKERS, positions.astype(int)):
+    for k, position in enumerate(positions.astype(int)):
         having = [job if name in job.get("observables", {}) else {} for job in jobs]
         y = np.array(observable_columns(having, position)[name], float)
         label = f"source c = {sources[position]:.3g}" if shared else None
-        axes.plot(x[order], y[order], marker + "-" * (len(keys) == 1), markersize=4, label=label)
+        # Each curve is thinner than the one before, so that equal ones can be told apart.
+        below = len(positions) - 1 - k
+        sizes: Any = {"markersize": 3.5 + 1.8 * below, "linewidth": 1.1 + 1.1 * below}
+        axes.plot(x[order], y[order], "o" + "-" * (len(keys) == 1), label=label, **sizes)
         drawn.extend(y)
     sheet.label(axes, name, key, name, yscale=scale_for(drawn), **_xscale(x))
 
@@ -83,8 +87,8 @@ def _heat_map(
     (x, columns), (y, rows) = (np.unique(each, return_inverse=True) for each in keys.values())
     grid = np.full((len(y), len(x)), np.nan)
     grid[rows, columns] = values
-    wide = scale_for(values) == "log" and np.nanmax(values) > 1e3 * np.nanmin(values)
-    norm = LogNorm() if wide or (name.startswith("error") and np.nanmin(values) > 0) else None
+    wide = scale_for(values) == "log" and np.nanmax(values) > 50 * np.nanmin(values)
+    norm = LogNorm() if wide or (name == _ERROR and np.nanmin(values) > 0) else None
     edges = [_edges(axis, ticks) for axis, ticks in ((axes.xaxis, x), (axes.yaxis, y))]
     sheet.colour_bar(axes, axes.pcolormesh(*edges, grid, norm=norm, rasterized=True))
     scales = {f"{k}scale": "log" for k, ticks in zip("xy", (x, y)) if _xscale(ticks)}
