@@ -1,6 +1,5 @@
 """The bare potential V(phi): whether it defines a theory, and which fields matter in it."""
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +7,8 @@ from scipy.optimize import brentq, isotonic_regression
 from scipy.special import softmax
 
 from frgrun.errors import ConfigError
-from frgrun.inputs.formula import RESERVED, Formula
+from frgrun.inputs.formula import Formula
+from frgrun.inputs.parser import RESERVED, Parameters
 
 PHI4 = "m2*phi**2/2 + lam*phi**4/24"
 
@@ -26,7 +26,7 @@ _WALL = 200.0
 class Potential(Formula):
     """A formula that is bounded below and confines the field against any source."""
 
-    def __init__(self, text: str, m2: float, lam: float, parameters: Mapping[str, float]) -> None:
+    def __init__(self, text: str, m2: float, lam: float, parameters: Parameters) -> None:
         if taken := sorted(set(parameters) & {*RESERVED, "m2", "lam"}):
             raise ConfigError(f"equation.parameters.{taken[0]}: that name is taken; pick another.")
         super().__init__(text, {"m2": m2, "lam": lam, **parameters})

@@ -1,0 +1,175 @@
+"""Reading a formula into a tree. It is parsed, never run."""
+
+import ast
+import keyword
+import math
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+import numpy as np
+
+from frgrun.errors import ConfigError, suggestion
+from frgrun.inputs.trees import SLOPES, Tree, apply, times
+
+Parameters = Mapping[str, float | str]
+"""Numbers, or formulas that stand in for their names."""
+
+MAX_LENGTH = 1000
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_OPERATORS = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.BitAnd: "logical_and",
+    ast.BitOr: "logical_or",
+    ast.And: "logical_and",
+    ast.Or: "logical_or",
+    ast.Lt: "less",
+    ast.LtE: "less_equal",
+    ast.Gt: "greater",
+    ast.GtE: "greater_equal",
+}
+_ALIASES = {"ln": "log", "atan": "arctan", "min": "minimum", "max": "maximum"}
+_ARITY = dict.fromkeys([*SLOPES, "coth"], 1) | {"minimum": 2, "maximum": 2, "where": 3}
+RESERVED = {"phi", *_CONSTANTS, *_ARITY, *_ALIASES} - {"arcsinh", "coth"}
+"""No parameter has these names. Those left out were free in a release, and must stay so."""
+_ALIASES |= {"asinh": "arcsinh", "arsinh": "arcsinh"}
+_KEYWORDS = set(keyword.kwlist) - {"and", "or"}
+_SLIPS = {
+    r"!": "there is no factorial; write its value, as 24 for 4!",
+    r"(^|(?<=[-+*/(,]))\s*\|": "write |phi| as abs(phi)",
+    r"[{}]": "group with round brackets",
+    r"(?<![<>=])=": "give only the right-hand side; comparisons are <, <=, > and >=",
+    r"(?<![\w.])[\d.]+(?![eE][-+]?\d)[A-Za-z(]|(?<=\))[\w(]": "write each product with *",
+    r"(?<=[\w)])(?<!and)(?<!or) (?!and\b|or\b)[\w(]": "write each product with *",
+}
+
+
+class Parser:
+    """The `tree` of the formula under a config's `key`, and the `names` of the parameters in it."""
+
+    def __init__(
+        self,
+        key: str,
+        text: str,
+        variables: Sequence[str],
+        parameters: Parameters,
+        known: "dict[str, Parser | None] | None" = None,
+    ) -> None:
+        self.text = " ".join(text.split())
+        self.names: set[str] = set()
+        self._key, self._variables, self._parameters = key, variables, parameters
+        self._known = {} if known is None else known
+        self._source = self.text.replace("^", "**")
+        if len(self.text) > MAX_LENGTH:
+            raise ConfigError(f"{key}: at most {MAX_LENGTH} characters are allowed.")
+        if foreign := re.search(r"[^ -~]|[#\\;]", self._source):
+            self._fail(f"the character {foreign.group()!r} is not allowed", foreign.start())
+        try:
+            with warnings.catch_warnings(), self.bounded():
+                warnings.simplefilter("ignore")
+                self.tree: Tree = self._read(ast.parse(self._source, mode="eval").body)
+        except SyntaxError as error:
+            self._explain(error.msg, error.offset - 1 if error.offset else len(self._source))
+
+    @contextmanager
+    def bounded(self) -> Iterator[None]:
+        """For work on the tree that recurses."""
+        try:
+            yield
+        except (RecursionError, MemoryError, OverflowError):
+            self._fail("the formula is nested too deeply, or a number is too large", 0)
+
+    def _explain(self, syntax_error: str, column: int) -> NoReturn:
+        """Python's parser stops at the wrong place, or in its own terms, for the usual slips."""
+        words = re.finditer(r"[A-Za-z_]\w*", self._source)
+        if found := next((w for w in words if w[0] in _KEYWORDS), None):
+            hint = "The quartic coupling is lam" if found[0] == "lambda" else "Pick another name"
+            self._fail(f"'{found[0]}' cannot be a name. {hint}", found.start())
+        for pattern, problem in _SLIPS.items():
+            if found := re.search(pattern, self._source):
+                self._fail(problem, found.start())
+        self._fail(syntax_error, column)
+
+    def _read(self, node: ast.expr) -> Tree:
+        match node:
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+                return float(number)
+            case ast.Name(id=name) if name in self._variables:
+                return name
+            case ast.Name(id=name) if name in self._parameters:
+                return self._parameter(name, node.col_offset)
+            case ast.Name(id=name) if name in _CONSTANTS:
+                return _CONSTANTS[name]
+            case ast.Name(id=name):
+                known = suggestion(name, [*self._variables, *_CONSTANTS, *self._parameters])
+                hint = f"Give your own as equation.parameters.{name}=1.0"
+                self._fail(f"unknown name '{name}'. {known} {hint}", node.col_offset)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return times(-1.0 if isinstance(sign, ast.USub) else 1.0, self._read(operand))
+            case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div() | ast.Pow()):
+                name = _OPERATORS[type(node.op)]
+                return apply(name, self._read(node.left), self._read(node.right))
+            case ast.Call(func=ast.Name(id=name), keywords=[]):
+                return self._read_call(_ALIASES.get(name, name), node)
+            case ast.Subscript():
+                self._fail("functions take round brackets, as in cos(phi)", node.col_offset)
+        allowed = "numbers, names, + - * / ** ^, functions, and comparisons inside where(...)"
+        self._fail(f"this is not allowed; a formula has {allowed}", node.col_offset)
+
+    def _parameter(self, name: str, column: int) -> Tree:
+        value, key = self._parameters[name], f"equation.parameters.{name}"
+        self.names.add(name)
+        if not isinstance(value, str):
+            return float(value)
+        if name not in self._known:
+            self._known[name] = None
+            self._known[name] = Parser(key, value, self._variables, self._parameters, self._known)
+        if (inner := self._known[name]) is None:
+            self._fail(f"'{name}' is defined in terms of itself", column)
+        self.names |= inner.names
+        return inner.tree
+
+    def _read_call(self, name: str, node: ast.Call) -> Tree:
+        if name not in _ARITY:
+            self._fail(f"unknown function '{name}'. {suggestion(name, _ARITY)}", node.col_offset)
+        if len(node.args) != _ARITY[name]:
+            self._fail(f"{name} takes {_ARITY[name]} argument(s)", node.col_offset)
+        if name == "where":
+            return ("where", self._read_condition(node.args[0]), *map(self._read, node.args[1:]))
+        arguments = [self._read(argument) for argument in node.args]
+        if name in ("minimum", "maximum"):
+            return ("where", ("less" if name == "minimum" else "greater", *arguments), *arguments)
+        if name == "coth":
+            return apply("divide", 1.0, apply("tanh", *arguments))
+        return apply(name, *arguments)
+
+    def _read_condition(self, node: ast.expr) -> Tree:
+        match node:
+            case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
+                sides = [self._read(side) for side in (node.left, *node.comparators)]
+                join = "logical_and"
+                parts = [(_OPERATORS[type(op)], a, b) for op, a, b in zip(ops, sides, sides[1:])]
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+                join = _OPERATORS[type(node.op)]
+                parts = [self._read_condition(side) for side in (node.left, node.right)]
+            case ast.BoolOp():
+                join = _OPERATORS[type(node.op)]
+                parts = [self._read_condition(side) for side in node.values]
+            case _:
+                self._fail("where needs a comparison first, with <, <=, > or >=", node.col_offset)
+        tree: Tree = parts[0]
+        for part in parts[1:]:
+            tree = (join, tree, part)
+        return tree
+
+    def _fail(self, problem: str, column: int) -> NoReturn:
+        """`column` counts in the source, where each ^ takes two places."""
+        widths = np.cumsum([1 + (character == "^") for character in self.text])
+        caret = " " * int(np.searchsorted(widths, column, side="right")) + "^"
+        raise ConfigError(f"{self._key}: {problem}\n    {self.text}\n    {caret}") from None

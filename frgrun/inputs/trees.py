@@ -1,0 +1,100 @@
+"""Formulas as trees: building, differentiating and evaluating them."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+Tree = Any
+"""A number, a variable's name, or a tuple of a NumPy function's name and its arguments."""
+
+SLOPES: dict[str, Callable[[Tree], Tree]] = {
+    "abs": lambda x: ("sign", x),
+    "sign": lambda x: 0.0,
+    "sqrt": lambda x: times(0.5, power(x, -0.5)),
+    "exp": lambda x: ("exp", x),
+    "log": lambda x: power(x, -1.0),
+    "sin": lambda x: ("cos", x),
+    "cos": lambda x: times(-1.0, ("sin", x)),
+    "tan": lambda x: power(("cos", x), -2.0),
+    "sinh": lambda x: ("cosh", x),
+    "cosh": lambda x: ("sinh", x),
+    "tanh": lambda x: plus(1.0, times(-1.0, power(("tanh", x), 2.0))),
+    "arctan": lambda x: power(plus(1.0, power(x, 2.0)), -1.0),
+    "arcsinh": lambda x: power(plus(1.0, power(x, 2.0)), -0.5),
+}
+
+
+def evaluate(tree: Tree, values: Mapping[str, Any], xp: Any, done: dict[int, Any]) -> Any:
+    """`done` keeps shared branches, of which derivatives have many, from being evaluated twice."""
+    if not isinstance(tree, tuple):
+        return values[tree] if isinstance(tree, str) else tree
+    if id(tree) not in done:
+        arguments = [evaluate(branch, values, xp, done) for branch in tree[1:]]
+        if tree[0] == "power" and tree[2] in range(1, 13):
+            # A product is far faster than pow, and JAX can differentiate it at 0.
+            done[id(tree)] = math.prod(arguments[:1] * int(tree[2] - 1), start=arguments[0])
+        else:
+            done[id(tree)] = getattr(xp, tree[0])(*arguments)
+    return done[id(tree)]
+
+
+def variables(tree: Tree, done: dict[int, set[str]] | None = None) -> set[str]:
+    done = {} if done is None else done
+    if not isinstance(tree, tuple):
+        return {tree} if isinstance(tree, str) else set()
+    if id(tree) not in done:
+        done[id(tree)] = {name for branch in tree[1:] for name in variables(branch, done)}
+    return done[id(tree)]
+
+
+def differentiate(tree: Tree, by: str, done: dict[int, Tree] | None = None) -> Tree:
+    done = {} if done is None else done
+    if not isinstance(tree, tuple):
+        return float(tree == by)
+    if id(tree) not in done:
+        done[id(tree)] = _chain_rule(tree, lambda branch: differentiate(branch, by, done))
+    return done[id(tree)]
+
+
+def _chain_rule(tree: Tree, d: Callable[[Tree], Tree]) -> Tree:
+    match tree:
+        case ("add", a, b):
+            return plus(d(a), d(b))
+        case ("subtract", a, b):
+            return plus(d(a), times(-1.0, d(b)))
+        case ("multiply", a, b):
+            return plus(times(d(a), b), times(a, d(b)))
+        case ("divide", a, b):
+            of_b = times(times(-1.0, a), times(d(b), power(b, -2.0)))
+            return plus(times(d(a), power(b, -1.0)), of_b)
+        case ("power", a, float() as n):
+            return times(times(n, power(a, n - 1)), d(a))
+        case ("power", a, b):
+            of_a = times(times(b, d(a)), power(a, -1.0))
+            return times(tree, plus(times(d(b), apply("log", a)), of_a))
+        case ("where", condition, a, b):
+            return ("where", condition, d(a), d(b))
+    return times(SLOPES[tree[0]](tree[1]), d(tree[1]))
+
+
+def apply(name: str, *arguments: Tree) -> Tree:
+    if all(isinstance(argument, float) for argument in arguments):
+        with np.errstate(all="ignore"):
+            return float(getattr(np, name)(*arguments))
+    return (name, *arguments)
+
+
+def plus(a: Tree, b: Tree) -> Tree:
+    return b if a == 0.0 else a if b == 0.0 else apply("add", a, b)
+
+
+def times(a: Tree, b: Tree) -> Tree:
+    if a == 0.0 or b == 0.0:
+        return 0.0
+    return b if a == 1.0 else a if b == 1.0 else apply("multiply", a, b)
+
+
+def power(a: Tree, n: float) -> Tree:
+    return 1.0 if n == 0 else a if n == 1 else apply("power", a, n)
