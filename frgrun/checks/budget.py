@@ -60,7 +60,8 @@ def draw_up(search: Search) -> Budget:
         halved = {name: value / 2 for name, value in problem.tolerance.items()}
         judge = Search(related(problem, kernel=Matern(), sampler=ConstantGrid(), tolerance=halved))
         judge.solve()
-    entries = [_resolution(solution, judge), _start(problem, judge), _end(solution), _fit(solution)]
+    entries = [_resolution(solution, judge), _start(problem, judge), _end(solution)]
+    entries += [_fit(solution), _limit(solution)]
     return Budget([entry for entry in entries if entry], judge)
 
 
@@ -68,7 +69,10 @@ def _resolution(solution: Solution, judge: Search) -> Entry:
     problem, errors = solution.problem, judge.changes
     if errors and judge.kept is not solution:
         gaps = relative_errors(solution.observables, judge.kept.observables)
-        errors = {name: gap + errors[name] * (not judge.settled()) for name, gap in gaps.items()}
+        gaps |= problem.form.value_change(solution.observables, judge.kept.observables)
+        errors = {
+            name: gap + errors.get(name, 0.0) * (not judge.settled()) for name, gap in gaps.items()
+        }
     if problem.cramped(_EDGE_DROP):
         low, high = solution.fields[[0, -1], 0]
         cause = f"the field comes near the edge of the field window [{low:.3g}, {high:.3g}]"
@@ -88,8 +92,7 @@ def _start(problem: Problem, judge: Search) -> Entry | None:
         return None
     errors = None
     for coarse in judge.finished[-2:]:
-        twin = Solution(related(judge.problem, flow=replace(flow, n_scales=2)), coarse.fields)
-        twin.solve()
+        twin = coarse.twin(related(judge.problem, flow=replace(flow, n_scales=2)))
         if not twin.trajectory.failure:
             errors = relative_errors(coarse.observables, twin.observables)
             break
@@ -101,7 +104,7 @@ def _end(solution: Solution) -> Entry | None:
     """What is left of the regulator acts as a mass, which counts against the softest mode."""
     problem, found, surrogate = solution.problem, solution.observables, solution.surrogate
     kappa = problem.flow.kappa_ir
-    if kappa == 0 or kappa > problem.flow.kappa_uv:
+    if kappa == 0 or kappa > problem.flow.kappa_uv or problem.line_equation.ends_by_definition:
         return None
     regulator = problem.equation.regulator.profile(problem.equation.features.eigenvalues)(kappa)[0]
     softest = np.min(
@@ -116,7 +119,7 @@ def _end(solution: Solution) -> Entry | None:
     solver = replace(related(problem).solver, max_steps=_FURTHER_STEPS)
     integrate(surrogate, solver, solution.trajectory.states[-1], np.array([kappa, 0.0]), rest)
     if not rest.failure:
-        whole = surrogate.observables(surrogate.weights(rest.states[-1]))
+        whole = surrogate.observables(surrogate.stored(rest.states[-1][None], np.zeros(1))[0])
         errors = relative_errors(found, whole)
     cause = f"the flow ends at kappa = {kappa:g}, before the regulator has vanished"
     return Entry(errors, cause, "For the results of the theory itself, set flow.kappa_ir=0.")
@@ -129,3 +132,13 @@ def _fit(solution: Solution) -> Entry | None:
     errors = relative_errors({"vertices": found["vertices"] + found["vertices_error"]}, found)
     remedy = advice.finer(solution.problem, len(solution.fields))
     return Entry(errors, "the fit of U'' around 0 depends on its range", remedy)
+
+
+def _limit(solution: Solution) -> Entry | None:
+    found = solution.observables
+    if "magnetization_error" not in found:
+        return None
+    names = ("magnetization", "susceptibility")
+    errors = relative_errors({name: found[name] + found[f"{name}_error"] for name in names}, found)
+    cause = "the response has not reached its limit at the smallest source that can be resolved"
+    return Entry(errors, cause, "Give a source above 0, or move away from the critical point.")

@@ -28,20 +28,24 @@ class Diagnosis:
 def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Diagnosis:
     """`given` are the keys that the user set."""
     solution, problem = search.kept, search.problem
-    datasets = along_flow(solution, held_out)
+    datasets = along_flow(solution, held_out) if problem.form.has_residual else {}
     budget = draw_up(search) if solution.observables else None
-    estimates = {
-        "residual": float(datasets["residual"].max()),
-        "values": float(datasets["value_error"][-1]) + _PER_RTOL * problem.solver.rtol,
-        "smallest_eigenvalue": float(datasets["smallest_eigenvalue"].min()),
-        **(budget.total() if budget else {}),
-    }
+    estimates = _by_residual(problem, datasets) if datasets else {}
+    estimates |= budget.total() if budget else {}
     warnings = [
-        *_unreliable(solution, estimates),
+        *(_unreliable(solution, estimates) if datasets else []),
         *(_over_budget(problem, budget) if budget else _low_start(problem)),
         *problem.equation.set_up_doubts(problem.flow.kappa_uv, problem.flow.kappa_ir, given),
     ]
     return Diagnosis(datasets, estimates, warnings, budget)
+
+
+def _by_residual(problem: Problem, datasets: dict[str, np.ndarray]) -> dict[str, float]:
+    return {
+        "residual": float(datasets["residual"].max()),
+        "values": float(datasets["value_error"][-1]) + _PER_RTOL * problem.solver.rtol,
+        "smallest_eigenvalue": float(datasets["smallest_eigenvalue"].min()),
+    }
 
 
 def _unreliable(solution: Solution, estimates: dict[str, float]) -> list[str]:

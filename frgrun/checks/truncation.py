@@ -17,7 +17,8 @@ from frgrun.engine.search import Search, related
 from frgrun.engine.solution import Solution
 from frgrun.engine.surrogates.potential import PotentialSurrogate
 from frgrun.equations.constant_fields import PotentialEquation
-from frgrun.regulators import Litim, Loop, Profile
+from frgrun.regulators import Litim, Loop, Profile, Regulator
+from frgrun.results.metrics import deviations
 
 _NAMES = ("magnetization", "susceptibility")
 _LEVELS = 24
@@ -32,6 +33,8 @@ _HOPELESS = 2.0
 _NEXT = 0.15
 """In deep wells BMW can be blind to the regulator and still wrong. Its error there is up to this
 part of its distance from LPA."""
+_OTHER = 6.0
+"""On rings, this multiple of the change under a Gaussian regulator covered errors below 0.1."""
 _STEEP = 4.3
 """Where m is misjudged, so is the source at which it saturates, and chi falls steeply there. So
 chi's error has the further factor (1 + m's error) to this power, which is fitted on rings."""
@@ -77,6 +80,25 @@ class _Varied(Litim):
 
 
 @dataclass(frozen=True)
+class _Gaussian(Regulator):
+    """r = kappa^2 exp(-eigenvalue / kappa^2). It is smooth, and at large scales it is Litim's."""
+
+    def __call__(self, kappa: Any, eigenvalues: Any) -> Any:
+        return self.at(kappa, eigenvalues)[0]
+
+    @property
+    def power(self) -> float:
+        return 2.0
+
+    def profile(self, eigenvalues: np.ndarray) -> Profile:
+        def evaluate(kappa: float) -> tuple[np.ndarray, np.ndarray]:
+            ratio = eigenvalues / kappa**2
+            return kappa**2 * np.exp(-ratio), 2 * kappa * (1 + ratio) * np.exp(-ratio)
+
+        return evaluate
+
+
+@dataclass(frozen=True)
 class Verdict:
     """Entries for `metrics.json`, warnings, and the estimates by source for `/observables`."""
 
@@ -88,12 +110,11 @@ class Verdict:
 def weigh(problem: Problem, judge: Search, exact: dict[str, float], wanted: bool | str) -> Verdict:
     """Estimate the truncation's error, or say why not. `exact` are the errors that are known."""
     equation = problem.line_equation
-    if equation.sensitivity_factor is None:
-        return Verdict()
-    subject, instead = (
-        f"The error of {equation.method_label} itself",
-        equation.alternative(bool(exact)),
-    )
+    subject = f"The error of {equation.method_label} itself"
+    if not equation.same_for_all_regulators:
+        note = f"{subject} is not estimated: with a cutoff, the regulator is part of the model."
+        return Verdict({"truncation_note": note} if equation.is_truncated else {})
+    instead = equation.alternative(bool(exact))
     allowed = problem.tolerance["truncation"]
     if exact and wanted is not True:
         large = max(exact[name] for name in _NAMES) > allowed
@@ -103,7 +124,9 @@ def weigh(problem: Problem, judge: Search, exact: dict[str, float], wanted: bool
         return Verdict(
             {"truncation_note": f"{subject} is not estimated (estimate_truncation=false)."}
         )
-    if (by_source := estimate(equation, judge)) is None:
+    in_field = judge.problem.form.has_residual
+    by_source = estimate(cast(PotentialEquation, equation), judge) if in_field else _in_bulk(judge)
+    if by_source is None:
         note = f"{subject} is unknown, since the flow with another regulator failed."
         return Verdict({"truncation_note": note}, [f"{note} {instead}"])
     found = dict(zip(_NAMES, by_source.max(axis=1).tolist()))
@@ -148,6 +171,21 @@ def estimate(equation: PotentialEquation, judge: Search) -> np.ndarray | None:
         if not is_litim:  # Its distance from Litim's result comes on top.
             errors += np.expm1(_changes(plain, coarse, near)[:2])
         return np.maximum(errors, errors.max(axis=1, keepdims=True).clip(max=_SPREAD))
+    return None
+
+
+def _in_bulk(judge: Search) -> np.ndarray | None:
+    """As `estimate`, on a large or infinite lattice, from the change under another regulator.
+
+    A flow in the source needs the zero mode to be the softest, which a stronger Litim's is not.
+    """
+    equation = judge.problem.line_equation
+    other = replace(equation, regulator=_Gaussian())
+    for coarse in judge.finished[-2:]:
+        varied = coarse.twin(related(judge.problem, equation=other))
+        if not varied.trajectory.failure:
+            changes = deviations(varied.observables, coarse.observables)
+            return _OTHER * np.array([changes[name] for name in _NAMES])
     return None
 
 

@@ -1,6 +1,7 @@
 """Building a problem's pieces from a resolved config, and refusing what cannot work."""
 
 import importlib
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
@@ -17,7 +18,7 @@ from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features
 from frgrun.kernels import Prior
 from frgrun.parameters import Positive
-from frgrun.regulators import Regulator
+from frgrun.regulators import Regulator, Scaled
 from frgrun.samplers import Sampler
 from frgrun.solvers import Solver
 
@@ -90,7 +91,13 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     classes["equation"].check_features(classes["features"])
     # The lattice copies its size from the equation, so a bad size is to be blamed there first.
     check_entries(classes["equation"], "equation", entries("equation"), ("features", "regulator"))
-    equation = piece("equation", features=piece("features"), regulator=piece("regulator"))
+    equation = piece(
+        "equation",
+        features=piece("features"),
+        regulator=_regulator(classes["regulator"], entries("regulator")),
+    )
+    flow = _flow(equation, settings.flow)
+    equation = equation.between(flow.nominal, flow.kappa_ir)
     kernel, solver = piece("kernel"), piece("solver")
     surrogates.form(equation, kernel).check(equation, kernel)
     if kernel.assumes_even and not equation.even:
@@ -106,12 +113,26 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         kernel=kernel,
         sampler=piece("sampler"),
         solver=solver,
-        flow=_flow(equation, settings.flow),
+        flow=flow,
         test=piece("test") if "test" in classes else None,
         seed=settings.seed,
         tolerance=_tolerance(equation, settings.tolerance),
     )
     return problem, settings
+
+
+@dataclass(frozen=True)
+class _Strength:
+    strength: Positive = 1.0
+
+
+def _regulator(cls: type[Regulator], entries: dict[str, Any]) -> Regulator:
+    """`strength` multiplies any regulator, but for one that has a key of that name itself."""
+    if "strength" in inspect.signature(cls).parameters or "strength" not in entries:
+        return construct(cls, "regulator", entries)
+    strength = construct(_Strength, "regulator", {"strength": entries.pop("strength")}).strength
+    plain = construct(cls, "regulator", entries)
+    return plain if strength == 1 else Scaled(plain, strength)
 
 
 def _flow(equation: FlowEquation, entries: dict[str, Any]) -> Flow:

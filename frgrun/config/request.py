@@ -8,6 +8,10 @@ from frgrun.config import CONFIGS, GROUPS
 from frgrun.errors import ConfigError, suggestion
 
 _FORMULA = re.compile(r"(equation\.(?:potential|rate))=([^'\",]+)")
+_PARAMETER = re.compile(
+    r"(equation\.parameters\.\w+)=(?!(?:range|choice|sort|shuffle|int|float)\()([^'\",]*[(^][^'\",]*)"
+)
+_OPTIONAL = ("equation.parameters", "regulator.strength")
 _RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
 
 
@@ -29,9 +33,11 @@ def _for_hydra(override: str) -> str:
 
     `range(...)` is Hydra's own, and stands for a sweep.
     """
+    if found := _PARAMETER.fullmatch(override):
+        return f'++{found[1]}="{found[2]}"'
     if found := _FORMULA.fullmatch(override) or _RANGE.fullmatch(override):
         return f'{found[1]}="{found[2]}"'
-    return f"++{override}" if override.startswith("equation.parameters") else override
+    return f"++{override}" if override.startswith(_OPTIONAL) else override
 
 
 def key_of(override: str) -> str:

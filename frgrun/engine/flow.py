@@ -40,7 +40,7 @@ def integrate(
     flow that cannot go on leaves the scale and the cause in `trajectory.failure`.
     """
     equation = surrogate.equation
-    jumps = {*equation.regulator.jumps(equation.features.eigenvalues), *solver.switches(equation)}
+    jumps = {*surrogate.restarts(), *solver.switches(equation)}
     wanted = _along_flow(scales, {*scales, *(() if probes is None else probes)})
     corrections = dict.fromkeys(scales[1:].tolist(), projection) if projection else {}
     loop = _Loop(surrogate, solver, trajectory, corrections, wanted, progress)
@@ -130,6 +130,8 @@ class _Loop:
     def _record(self, stepper: OdeSolver) -> tuple[float, np.ndarray] | None:
         """Enter the scales that a step has passed; return where to restart, if one demands it."""
         for kappa, state in self.recorder.after_step(stepper):
+            if self._ode.fault(t := self._ode.time(kappa), state):
+                raise self._stop(t, state, "")
             if kappa in self._corrections:
                 change = self._corrections[kappa](state) - state
                 if np.abs(change).max() > _SLIGHT * self._solver.atol:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from frgrun.engine import surrogates
 from frgrun.equations import FlowEquation
-from frgrun.equations.constant_fields import PotentialEquation
+from frgrun.equations.on_line import OnLine
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.parameters import NonNegative, Positive
@@ -92,9 +92,9 @@ class Problem:
         return self.form.on_line and self.kernel.line_reach > 0
 
     @property
-    def line_equation(self) -> PotentialEquation:
+    def line_equation(self) -> OnLine:
         """The equation of a problem whose form is `on_line`."""
-        return cast(PotentialEquation, self.equation)
+        return cast(OnLine, self.equation)
 
     @property
     def sufficient_atol(self) -> float:

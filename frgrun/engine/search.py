@@ -1,11 +1,13 @@
 """Choosing the collocation fields: for a potential, by solving on finer grids until it settles."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from frgrun.engine.density import Density
+from frgrun.engine.focus import focused
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Progress
@@ -63,7 +65,7 @@ class Search:
         if problem.finds_grid:
             self._refine()
         else:
-            self._solve(self._draw(problem.sampler.count(problem.equation)))
+            self._solve(_drawn(problem, problem.sampler.count(problem.equation)))
         return self.kept
 
     @property
@@ -86,7 +88,8 @@ class Search:
         """
         if len(self.finished) < 2 or (self._current and self._current.trajectory.failure):
             return None
-        return relative_errors(self.finished[-2].observables, self.finished[-1].observables)
+        coarse, fine = (solution.observables for solution in self.finished[-2:])
+        return relative_errors(coarse, fine) | self.problem.form.value_change(coarse, fine)
 
     def begun(self) -> bool:
         """Whether there is a scale to keep."""
@@ -101,57 +104,69 @@ class Search:
         alike = np.ptp(steps) > 1e-6 * steps[0] and np.all(
             _spacing(fine) < _spacing(coarse) / _FINER
         )
+        alike = alike or not self.problem.form.has_residual
         share = 1.0 if alike else _BY_CHANCE
         tolerance = self.problem.tolerance
         return all(changes[k] <= share * tolerance[k] for k in changes if k in tolerance)
 
     def _refine(self) -> None:
-        solution = self._solve(self._first_grid())
-        while not self._done(solution):
-            density = Density(self.finished[-1] if self.finished else solution)
-            if (count := self._next_count(len(solution.fields), density)) is None:
+        for solution in _grids(self):
+            self._solve(solution)
+            if self._done(solution):
                 break
-            solution = self._solve(self.problem.equation.features.constant(density.nodes(count)))
 
     def _done(self, solution: Solution) -> bool:
         trajectory = solution.trajectory
         if trajectory.steps == 0:  # No grid helps a flow that cannot start.
             return True
         if asked := self.problem.sampler.n:
-            return len(solution.fields) == asked
+            return len(solution.fields) >= asked
         if trajectory.failure:
             return self._work > _BUDGET
         return self.settled() or (self._work > _BUDGET and self.changes is not None)
 
-    def _next_count(self, count: int, density: Density) -> int | None:
-        count = 2 * round(max(_GROWTH * count, min(density.least, _LEAP * count)) / 2)
-        if asked := self.problem.sampler.n:
-            return asked if count > asked / _FINER else count
-        return count if count <= _MOST else None
-
-    def _first_grid(self) -> np.ndarray:
-        """Uniform; but BMW needs a fitting grid from the start, and LPA finds one cheaply."""
-        problem, equation = self.problem, self.problem.equation
-        coarse = round(problem.sampler.n / _GROWTH) if problem.sampler.n else _MOST
-        if lpa := problem.line_equation.simpler():
-            sampler = replace(problem.sampler, n=None)
-            rough = related(problem, equation=lpa, sampler=sampler, tolerance=_PILOT_TOLERANCE)
-            if not (pilot := Search(rough).solve()).trajectory.failure:
-                density = Density(pilot)
-                count = min(coarse, max(_FIRST, 2 * round(_HEAD_START * density.least / 2)))
-                return equation.features.constant(density.nodes(count))
-        return self._draw(min(coarse, _FIRST))
-
-    def _draw(self, n: int) -> np.ndarray:
-        problem = self.problem
-        return problem.sampler.draw(problem.equation, problem.rng("collocation"), n)
-
-    def _solve(self, fields: np.ndarray) -> Solution:
-        solution = self._current = Solution(self.problem, fields)
+    def _solve(self, solution: Solution) -> None:
+        self._current = solution
         solution.solve(self._progress)
         trajectory = solution.trajectory
         banding = max(1.0, (solution.surrogate.collocation.bandwidth or 0) / _NARROW) ** _BANDING
         self._work += trajectory.steps * (len(trajectory.states[0]) * banding + _OVERHEAD)
         if not trajectory.failure:
             self.finished.append(solution)
-        return solution
+
+
+def _drawn(problem: Problem, n: int) -> Solution:
+    return Solution(problem, problem.sampler.draw(problem.equation, problem.rng("collocation"), n))
+
+
+def _grids(search: Search) -> Iterator[Solution]:
+    """Ever finer ones. Each is solved before the next is asked for."""
+    problem = search.problem
+    if not problem.form.has_residual:
+        yield from focused(problem)
+        return
+    yield (solution := _first_grid(problem))
+    while True:
+        density = Density(search.finished[-1] if search.finished else solution)
+        count = len(solution.fields)
+        count = 2 * round(max(_GROWTH * count, min(density.least, _LEAP * count)) / 2)
+        if asked := problem.sampler.n:
+            count = asked if count > asked / _FINER else count
+        elif count > _MOST:
+            return
+        yield (
+            solution := Solution(problem, problem.equation.features.constant(density.nodes(count)))
+        )
+
+
+def _first_grid(problem: Problem) -> Solution:
+    """Uniform; but BMW needs a fitting grid from the start, and LPA finds one cheaply."""
+    coarse = round(problem.sampler.n / _GROWTH) if problem.sampler.n else _MOST
+    if lpa := problem.line_equation.simpler():
+        sampler = replace(problem.sampler, n=None)
+        rough = related(problem, equation=lpa, sampler=sampler, tolerance=_PILOT_TOLERANCE)
+        if not (pilot := Search(rough).solve()).trajectory.failure:
+            density = Density(pilot)
+            count = min(coarse, max(_FIRST, 2 * round(_HEAD_START * density.least / 2)))
+            return Solution(problem, problem.equation.features.constant(density.nodes(count)))
+    return _drawn(problem, min(coarse, _FIRST))

@@ -9,6 +9,7 @@ from frgrun.engine import advice, surrogates
 from frgrun.engine.flow import integrate
 from frgrun.engine.problem import Problem
 from frgrun.engine.trajectory import Progress, Trajectory
+from frgrun.kernels.base import Anchors
 from frgrun.solvers.base import Projection
 
 
@@ -18,13 +19,14 @@ class Solution:
 
     problem: Problem
     fields: np.ndarray
+    anchors: Anchors | None = None
     trajectory: Trajectory = field(default_factory=Trajectory)
 
     @cached_property
     def surrogate(self) -> surrogates.Surrogate:
         problem, kappa_uv = self.problem, self.problem.flow.kappa_uv
         return problem.form(
-            problem.equation, problem.kernel, self.fields, kappa_uv, None, problem.constant
+            problem.equation, problem.kernel, self.fields, kappa_uv, self.anchors, problem.constant
         )
 
     @cached_property
@@ -41,6 +43,11 @@ class Solution:
         if trajectory.failure:
             trajectory.failure += f" {advice.after_stop(problem, len(self.fields), trajectory)}"
 
+    def twin(self, problem: Problem) -> "Solution":
+        """Another problem, solved on the same fields."""
+        (other := Solution(problem, self.fields, self.anchors)).solve()
+        return other
+
     def states_at(self, scales: np.ndarray) -> dict[float, np.ndarray]:
         """kappa -> state, for those of the `scales` that the flow has reached."""
         wanted = set(scales.tolist())
@@ -53,7 +60,7 @@ class Solution:
         states = np.array(list(self.states_at(self.problem.flow.scales).values()))
         if self.projection:
             return self.projection.weights(states[: len(self.projection.thetas)])
-        return self.surrogate.weights(states.T).T
+        return self.surrogate.stored(states, self.problem.flow.scales[: len(states)])
 
     @cached_property
     def observables(self) -> dict[str, np.ndarray]:

@@ -3,8 +3,11 @@
 from frgrun.equations.base import FlowEquation
 from frgrun.equations.functional import Equation
 from frgrun.equations.polchinski_gaussian import PolchinskiGaussian
+from frgrun.equations.potential_flow import PotentialFlow
+from frgrun.equations.quark_meson import QuarkMeson
 from frgrun.equations.wetterich_continuum import WetterichContinuum
 from frgrun.equations.wetterich_gaussian import WetterichGaussian
+from frgrun.equations.wetterich_infinite import WetterichInfinite
 from frgrun.equations.wetterich_lattice import WetterichLattice
 from frgrun.equations.wetterich_lattice_bmw import WetterichLatticeBmw
 from frgrun.equations.wetterich_lattice_fields import WetterichLatticeFields
@@ -14,8 +17,11 @@ __all__ = [
     "Equation",
     "FlowEquation",
     "PolchinskiGaussian",
+    "PotentialFlow",
+    "QuarkMeson",
     "WetterichContinuum",
     "WetterichGaussian",
+    "WetterichInfinite",
     "WetterichLattice",
     "WetterichLatticeBmw",
     "WetterichLatticeFields",

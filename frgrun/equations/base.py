@@ -1,7 +1,7 @@
 """What frgrun asks of any equation. The defaults suit one about which nothing more is known."""
 
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -49,6 +49,10 @@ class FlowEquation:
     def is_truncated(self) -> bool:
         """Whether its solution differs from that of the theory, however well it is solved."""
         return False
+
+    def between(self, kappa_uv: float, kappa_ir: float) -> Self:
+        """The equation, once its flow's ends are known. It may refuse them."""
+        return self
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         """A name, and the parameters that matter."""

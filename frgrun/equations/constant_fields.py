@@ -3,24 +3,20 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
-from frgrun.equations.readout import Curves
+from frgrun.equations.on_line import OnLine
 from frgrun.equations.theory import OnLattice
-from frgrun.inputs.ranges import expand
 from frgrun.inputs.window import widened
-from frgrun.parameters import Real
 
-_PAPERS_SOURCES = np.logspace(-4, 0.4, 18)
 _COMPLEX_STEP = 1e-100
 """So small that its square is lost beside any real part, which makes the derivative exact."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class PotentialEquation(OnLattice, ABC):
+class PotentialEquation(OnLattice, OnLine, ABC):
     """A flow on constant fields, of the potential per site and of any further functions of phi.
 
     These are its channels, with the potential first. `jets` is (order, point, channel): their
@@ -28,16 +24,10 @@ class PotentialEquation(OnLattice, ABC):
     these flows would take longer than solving them. All else is optional.
     """
 
-    sources: Annotated[list[Real], Field(min_length=1), BeforeValidator(expand)] | None = None
-
-    kind: ClassVar[str] = "lattice"
     moment: ClassVar[int] = 2
     """The highest moment of the field that the observables hold."""
     drop: ClassVar[float] = 20.0
     """The window ends where a site's weight is exp(-this) of its peak, far below any tolerance."""
-    sensitivity_factor: ClassVar[float | None] = None
-    """A truncation's error in ln m or ln chi is below this multiple of their change when Litim's
-    regulator is varied. `make truncation` shows how well it holds. None for no such estimate."""
 
     @abstractmethod
     def rates(self, kappa: float, phi: np.ndarray, jets: np.ndarray) -> np.ndarray:
@@ -75,43 +65,6 @@ class PotentialEquation(OnLattice, ABC):
             diffusion = self.sensitivities(kappa, phi, jets)[self.orders.index(2), :, 0, 0]
             return (np.abs(np.nan_to_num(diffusion)) + 1e-300) ** -0.5
         return smallest
-
-    @property
-    def n_channels(self) -> int:
-        return 1
-
-    @property
-    def channel_of_mode(self) -> np.ndarray:
-        """(mode,): the channel that adds to each mode's Gamma^(2), or 0 if only U'' does."""
-        return np.zeros(self.features.n_modes, dtype=int)
-
-    @property
-    def source(self) -> np.ndarray:
-        """The sources at which observables are given."""
-        return _PAPERS_SOURCES if self.sources is None else np.array(self.sources, float)
-
-    def observables(self, curves: Curves) -> dict[str, np.ndarray]:
-        """The datasets of `/observables`. Numbers, and arrays by source, are the run's results."""
-        found = {"phi": curves.nodes, "potential": curves.at_nodes}
-        if len(self.source):
-            m, chi = curves.respond(self.source)
-            found |= {"source": self.source, "magnetization": m, "susceptibility": chi}
-        return found
-
-    def tolerances(self) -> dict[str, float]:
-        return {"magnetization": 2e-5, "susceptibility": 1e-3, "values": 1e-2}
-
-    def simpler(self) -> "PotentialEquation | None":
-        """The same theory in the truncation before this one, which is cheap to solve."""
-        return None
-
-    def alternative(self, exact_known: bool) -> str:
-        """What to use where its truncation is poor."""
-        return ""
-
-    def limitation(self) -> str | None:
-        """A known cause of poles that no finer grid cures, with its remedy."""
-        return None
 
     def window(self, drop: float | None = None) -> tuple[float, float]:
         """Beyond it a site's weight is below exp(-drop) of its peak, at every source."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -13,6 +14,20 @@ _BISECTIONS = 60
 """Enough to reach round-off, should Newton's method never take hold."""
 _DEGREE, _FEWEST_NODES, _NARROWING = 14, 18, 1.3
 """Of the fits for the vertices: their degree, their least size, and the ratio of their sizes."""
+
+
+class Readout(Protocol):
+    """A potential at one scale, with the fields at which it is stored."""
+
+    @property
+    def nodes(self) -> np.ndarray: ...
+
+    @property
+    def at_nodes(self) -> np.ndarray: ...
+
+    def potential(self, phi: np.ndarray, order: int = 0) -> np.ndarray: ...
+
+    def respond(self, source: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)

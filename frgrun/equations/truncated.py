@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from frgrun.equations.constant_fields import PotentialEquation
 from frgrun.regulators import Litim
 
-_POOR = 0.1
+POOR = 0.1
 """The estimated error of a truncation above which a run warns. It is about twice the true one."""
 
 
@@ -20,7 +20,7 @@ class Truncated(PotentialEquation):
         return self.features.n_modes > (3 if type(self.regulator) is Litim else 1)
 
     def tolerances(self) -> dict[str, float]:
-        return super().tolerances() | {"truncation": _POOR}
+        return super().tolerances() | {"truncation": POOR}
 
     def alternative(self, exact_known: bool) -> str:
         if exact_known:

@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from frgrun.equations import spectra
+from frgrun.equations.loops import scalar_loop
+from frgrun.equations.slope import Local, SlopeEquation
 from frgrun.equations.truncated import Truncated
 from frgrun.regulators import Loop
 
 _MOST_COMPONENTS = 100
+_LARGE = 1000
+"""From this many sites on, a square or cubic lattice can go too flat for a flow in the field."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class WetterichLattice(Truncated):
+class WetterichLattice(Truncated, SlopeEquation):
     """dU/dkappa = <dr/dkappa (G(U'') + (N - 1) G(U' / phi))> / 2.
 
     G(M) = 1 / (eigenvalue + r + M), and < > is the mean over the lattice's momenta.
@@ -56,6 +61,35 @@ class WetterichLattice(Truncated):
             "shock in U' that is too sharp for frgrun. Lower equation.n_components."
         )
 
+    def flows_as_slope(self, banded: bool) -> bool:
+        large = self.dim > 1 and self.features.n_modes >= _LARGE
+        return banded and large and self.even and self.bare.smooth and self._zero_mode_is_softest
+
+    def local_rate(self, kappa: float, local: Local) -> tuple[Any, np.ndarray]:
+        return scalar_loop(self._spectrum(kappa), local, self.n_components, None)
+
+    def shift(self, kappa: float) -> tuple[float, float]:
+        return self._spectrum(kappa)[:2]
+
+    def slope_restarts(self) -> np.ndarray:
+        return self.regulator.jumps(self._levels[0])
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, np.ndarray]:
+        return spectra.of_large_lattice(self.features.eigenvalues)
+
+    @cached_property
+    def _spectrum(self) -> spectra.Spectrum:
+        return spectra.discrete(self.regulator, *self._levels)
+
+    @cached_property
+    def _zero_mode_is_softest(self) -> bool:
+        """If not, the pole jumps from mode to mode, and no coordinate removes it."""
+        levels = np.append(0, np.geomspace(1e-3, 4 * self.dim, 40))
+        profile = self.regulator.profile(levels)
+        kinetic = np.array([levels + profile(kappa)[0] for kappa in np.geomspace(1e-2, 10, 40)])
+        return bool(np.all(kinetic[:, 0] <= kinetic.min(axis=1) * (1 + 1e-12)))
+
     def _masses(self, phi: np.ndarray, jets: np.ndarray) -> np.ndarray:
         """(radial or Goldstone, point, 1)."""
         if self.n_components == 1:
@@ -67,3 +101,10 @@ class WetterichLattice(Truncated):
     def _loop(self) -> Loop:
         eigenvalues, counts = np.unique(self.features.eigenvalues, return_counts=True)
         return self.regulator.loop(eigenvalues, counts / (2 * counts.sum()))
+
+
+class InTheField(WetterichLattice):
+    """The same at any size, for those who need its grid of fields."""
+
+    def flows_as_slope(self, banded: bool) -> bool:
+        return False

@@ -10,7 +10,7 @@ import numpy as np
 from frgrun.equations.momenta import Momenta
 from frgrun.equations.readout import Curves
 from frgrun.equations.truncated import Truncated
-from frgrun.equations.wetterich_lattice import WetterichLattice
+from frgrun.equations.wetterich_lattice import InTheField, WetterichLattice
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.regulators import Litim, Profile
@@ -40,7 +40,7 @@ class WetterichLatticeBmw(Truncated):
         super().__post_init__()
 
     def simpler(self) -> WetterichLattice:
-        return WetterichLattice(**{field.name: getattr(self, field.name) for field in fields(self)})
+        return InTheField(**{field.name: getattr(self, field.name) for field in fields(self)})
 
     @cached_property
     def momenta(self) -> Momenta:
@@ -102,7 +102,7 @@ class WetterichLatticeBmw(Truncated):
     def tolerances(self) -> dict[str, float]:
         return super().tolerances() | {"magnetization": 2e-4, "susceptibility": 1e-2}
 
-    def observables(self, curves: Curves) -> dict[str, np.ndarray]:
+    def observables(self, curves: Curves) -> dict[str, np.ndarray]:  # type: ignore[override]
         def gamma2(phi: np.ndarray) -> np.ndarray:
             return self.gamma2(np.stack([curves.channels(phi, order) for order in range(3)]))
 

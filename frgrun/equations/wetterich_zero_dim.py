@@ -60,7 +60,7 @@ class WetterichZeroDim(WetterichLattice):
     def source(self) -> np.ndarray:
         return np.array(self.sources or [], float)
 
-    def observables(self, curves: Curves) -> dict[str, np.ndarray]:
+    def observables(self, curves: Curves) -> dict[str, np.ndarray]:  # type: ignore[override]
         vertices, errors = curves.vertices()
         listed = {"order": np.array([2, 4, 6]), "vertices": vertices, "vertices_error": errors}
         named = {name: np.array(vertex) for name, vertex in zip(VERTICES, vertices)}

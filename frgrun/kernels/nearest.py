@@ -121,16 +121,21 @@ class NearestNodes:
             if order == 0:
                 return at_edge + sparse.diags_array(phi - inside) @ self.design(inside, 1)
             return at_edge if order == 1 else sparse.diags_array(1.0 * (inside == phi)) @ at_edge
-        left = np.clip(np.searchsorted(self._nodes, phi, side="right") - 1, 0, len(self._nodes) - 2)
-        on_right = (1.0 + (phi == self._nodes[left + 1]) - (phi == self._nodes[left])) / 2
-        weights = np.zeros((len(phi), 2 * self.neighbours + 2))
-        both = self._weights(np.append(left, left + 1), np.append(phi, phi), order)
-        weights[:, :-1] = (1 - on_right[:, None]) * both[: len(phi)]
-        weights[:, 1:] += on_right[:, None] * both[len(phi) :]
+        left, (from_left, from_right) = self.beside(phi, order)
+        on_right = (1.0 + (phi == self._nodes[left + 1]) - (phi == self._nodes[left]))[:, None] / 2
+        weights = (1 - on_right) * from_left + on_right * from_right
         columns = left[:, None] + np.arange(weights.shape[1])
         starts = np.arange(len(phi) + 1) * weights.shape[1]
         shape = (len(phi), self._extension.shape[0])
         return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape) @ self._extension
+
+    def beside(self, phi: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's cell, and (2, point, node): its two nodes' weights on the nodes around."""
+        left = np.clip(np.searchsorted(self._nodes, phi, side="right") - 1, 0, len(self._nodes) - 2)
+        both = self._weights(np.append(left, left + 1), np.append(phi, phi), order)
+        weights = np.zeros((2, len(phi), 2 * self.neighbours + 2))
+        weights[0, :, :-1], weights[1, :, 1:] = both[: len(phi)], both[len(phi) :]
+        return left, weights
 
     def unexplained(self, phi: np.ndarray) -> np.ndarray:
         node = np.rint(np.interp(phi, self._nodes, np.arange(len(self._nodes)))).astype(int)

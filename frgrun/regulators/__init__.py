@@ -4,5 +4,6 @@ from frgrun.regulators.base import Loop, Profile, Regulator
 from frgrun.regulators.exponential import Exponential
 from frgrun.regulators.litim import Litim
 from frgrun.regulators.mass import Mass
+from frgrun.regulators.scaled import Scaled
 
-__all__ = ["Exponential", "Litim", "Loop", "Mass", "Profile", "Regulator"]
+__all__ = ["Exponential", "Litim", "Loop", "Mass", "Profile", "Regulator", "Scaled"]

@@ -47,6 +47,9 @@ class Regulator(ABC):
 
         return evaluate
 
+    def at(self, kappa: float, eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.profile(eigenvalues)(kappa)
+
     def loop(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Loop:
         """The terms of sum(shares dr/dkappa / (eigenvalues + r + M)), for sorted eigenvalues."""
         profile = self.profile(eigenvalues)

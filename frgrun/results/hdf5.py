@@ -27,7 +27,7 @@ _AXES = {
     "profiles": ("shown", "point"),
     "weights": ("kappa", "weight"),
     "theta": ("kappa", "coupling"),
-    "potential": ("phi",),
+    **dict.fromkeys(["potential", "slope"], ("phi",)),
     "eigenvalue": ("momentum",),
     "gamma2": ("momentum", "phi"),
     "inverse_propagator": ("source", "momentum"),

@@ -11,7 +11,17 @@ EXACT = ("exact", "transfer_matrix")
 """The references that have no truncation and no noise."""
 VERTICES = ("gamma2", "gamma4", "gamma6")
 
-_CURVES = {"source", "phi", "potential", "momentum", "eigenvalue", "order", "vertices", "kappa"}
+_CURVES = {
+    "source",
+    "phi",
+    "potential",
+    "slope",
+    "momentum",
+    "eigenvalue",
+    "order",
+    "vertices",
+    "kappa",
+}
 _VANISHING, _SMALLEST = 1e-6, 1e-9
 """A value below this part of its largest, or below the second number, counts as that large. So an
 exact zero, as at zero source, is not infinitely wrong."""
@@ -48,7 +58,7 @@ def results(found: Datasets) -> dict[str, np.ndarray]:
 
 def sizes(truth: Datasets) -> dict[str, np.ndarray]:
     """What the error of each observable is relative to."""
-    compared = _compared(truth)
+    compared = {name: np.where(np.isinf(v), 0.0, v) for name, v in _compared(truth).items()}
     found = {
         name: np.abs(values).clip(min=max(_VANISHING * np.abs(values).max(), _SMALLEST))
         for name, values in compared.items()
@@ -63,7 +73,15 @@ def sizes(truth: Datasets) -> dict[str, np.ndarray]:
 def deviations(found: Datasets, truth: Datasets) -> dict[str, np.ndarray]:
     """The relative errors of each observable that both have, at each source."""
     ours, theirs = _compared(found), _compared(truth)
-    return {k: np.abs(ours[k] - theirs[k]) / size for k, size in sizes(truth).items() if k in ours}
+    return {k: _gap(ours[k], theirs[k], size) for k, size in sizes(truth).items() if k in ours}
+
+
+def _gap(ours: np.ndarray, theirs: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """A susceptibility can be infinite. Against a finite one that counts as wholly wrong."""
+    with np.errstate(invalid="ignore"):
+        return np.where(
+            np.isinf(ours) | np.isinf(theirs), ours != theirs, np.abs(ours - theirs) / size
+        )
 
 
 def relative_errors(found: Datasets, truth: Datasets) -> dict[str, float]:

@@ -43,6 +43,8 @@ def model(metrics: Metrics, hidden: tuple[str, ...] = ()) -> str:
 
 def bracketed(value: float, error: float) -> str:
     """As in 0.628(6) and 4.5(11)e-5: the bracket is the uncertainty of the last digits."""
+    if math.isinf(value):
+        return f"{value}"
     if not (math.isfinite(value) and math.isfinite(error) and (value or error)):
         return f"{value:.6g}" + "(?)" * (not math.isfinite(error))
     error = max(error, abs(value) * 10.0**-_DIGITS)
@@ -68,7 +70,7 @@ def _heading(record: Record) -> str:
     )
     count = len(record.datasets["collocation/fields"])
     method = f"Method: {metrics['method']}; {pieces}, {count} collocation fields"
-    return "\n".join([model(metrics), method, *_wrapped(metrics.get("remark", ""))])
+    return "\n".join([*_wrapped(model(metrics)), method, *_wrapped(metrics.get("remark", ""))])
 
 
 def _results(results: observables.Results) -> str:
@@ -110,18 +112,24 @@ def _errors(metrics: Metrics) -> str:
         [label, *(_error(errors.get(name)) for name in names), _MEANINGS.get(label, "")]
         for label, errors in rows.items()
     ]
-    estimate, seconds = metrics["estimate"], metrics["seconds"]
-    health = f"Between the fields the equation holds to {_error(estimate['residual'])}"
-    if (smallest := estimate["smallest_eigenvalue"]) not in (None, math.inf):
-        health += f"; the least eigenvalue of Gamma^(2) + R is {smallest:.2g}"
+    seconds = metrics["seconds"]
     return "\n".join(
         [
             Table(["relative error", *names, ""], body).text(),
             *_wrapped(metrics.get("truncation_note", "")),
-            f"{health}.",
+            *_health(metrics["estimate"]),
             f"Solved in {seconds['solve']:.1f} s, {seconds['total']:.1f} s in all.",
         ]
     )
+
+
+def _health(estimate: Metrics) -> list[str]:
+    if "residual" not in estimate:
+        return []
+    health = f"Between the fields the equation holds to {_error(estimate['residual'])}"
+    if (smallest := estimate["smallest_eigenvalue"]) not in (None, math.inf):
+        health += f"; the least eigenvalue of Gamma^(2) + R is {smallest:.2g}"
+    return [f"{health}."]
 
 
 def _error(value: Any) -> str:

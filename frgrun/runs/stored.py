@@ -115,7 +115,8 @@ class Run:
         problem, anchors = self._problem, group(self._datasets, "surrogate/anchors")
         # Files without this anchor show it: only a rough potential starts from nonzero weights.
         anchors.setdefault("rough", np.array(float(np.any(self["surrogate/weights"][0]))))
-        form, fields = problem.form, self["collocation/fields"]
+        form = surrogates.form(problem.equation, problem.kernel, anchors)
+        fields = self["collocation/fields"]
         return form(problem.equation, problem.kernel, fields, problem.flow.kappa_uv, anchors)
 
     def _checked(self, fields: ArrayLike) -> np.ndarray:
@@ -165,7 +166,7 @@ class Run:
             integrate(surrogate, self._problem.solver, state, scales, trajectory)
         if trajectory.failure:
             raise FlowError(trajectory.failure)
-        return surrogate.weights(trajectory.states[-1])
+        return surrogate.stored(np.array(trajectory.states), scales)[-1]
 
 
 def _warn(message: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frgrun.equations import FlowEquation
-from frgrun.equations.constant_fields import PotentialEquation
+from frgrun.equations.on_line import OnLine
 from frgrun.errors import ConfigError
 from frgrun.parameters import Count
 
@@ -23,7 +23,7 @@ class Sampler(ABC):
     @classmethod
     def check(cls, equation: FlowEquation) -> None:
         """Refuse an equation that these fields cannot serve."""
-        if isinstance(equation, PotentialEquation):
+        if isinstance(equation, OnLine):
             raise ConfigError(
                 "sampler: this equation is solved on constant fields. Use sampler=constant_grid, "
                 "or equation=wetterich_lattice_fields for non-constant ones."
@@ -37,9 +37,14 @@ class Sampler(ABC):
         """The keys that `settled` may have filled in."""
         return {}
 
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """The range of constant fields that it was told to cover."""
+        return None
+
     def cuts(self, window: tuple[float, float]) -> bool:
-        """Whether it was told to leave out part of this range of field values."""
-        return False
+        """Whether that leaves out part of this range."""
+        return self.bounds is not None and self.bounds[1] < max(map(abs, window))
 
     def count(self, equation: FlowEquation) -> int:
         return self.n or 1000

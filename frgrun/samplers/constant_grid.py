@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from frgrun.equations import FlowEquation
-from frgrun.equations.constant_fields import PotentialEquation
+from frgrun.equations.on_line import OnLine
 from frgrun.equations.theory import Theory
 from frgrun.errors import ConfigError
 from frgrun.inputs.window import on_hump
@@ -38,7 +38,7 @@ class ConstantGrid(Sampler):
 
     def settled(self, equation: FlowEquation) -> "ConstantGrid":
         """With the preferred window as its own, if that serves."""
-        if isinstance(equation, PotentialEquation) and not self.signed:
+        if isinstance(equation, OnLine) and not self.signed:
             raise ConfigError(
                 "sampler: this equation needs constant_grid with sampler.signed=true."
             )
@@ -51,15 +51,15 @@ class ConstantGrid(Sampler):
     def choices(self) -> dict[str, Any]:
         return {"window": self.window}
 
-    def cuts(self, window: tuple[float, float]) -> bool:
-        return self.window is not None and self.window < max(map(abs, window))
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        return (-self.window, self.window) if self.window else None
 
     def count(self, equation: FlowEquation) -> int:
         return self.n or 200
 
     def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
-        window = cast(Theory, equation).window()
-        low, high = (-self.window, self.window) if self.window else window
+        low, high = self.bounds or cast(Theory, equation).window()
         nodes = np.linspace(low if self.signed else 0.0, high, n)
         if self.signed and low == -high:
             nodes = (nodes - nodes[::-1]) / 2

@@ -18,6 +18,18 @@ class Collocation(ABC):
     slack: float | np.ndarray = 1.0
     """The factor on the solver's tolerances, for each entry of the state."""
 
+    enough: float = 0.0
+    """No tolerance need be below this, since the fields are too few to profit."""
+
+    size: float | np.ndarray = 1.0
+    """The natural size of each entry of the state, which the absolute tolerance is a part of."""
+
+    knee: float = 1.0
+    """The regulator's size above which the flow is evenly paced in the logarithm of the scale."""
+
+    starts_stiff: bool = False
+    """Whether an integrator needs help with its first step, since the rate hides the stiffness."""
+
     value_rows: slice = slice(None)
     row_volume: float = 1.0
     """The rows that hold the functional itself, and the volume by which they divide it."""
@@ -41,6 +53,10 @@ class Collocation(ABC):
     @abstractmethod
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """Of Gamma^(2) + R, at each field."""
+
+    def fault(self, kappa: float, state: np.ndarray) -> str | None:
+        """What is wrong with the equation itself here, if it can tell."""
+        return None
 
 
 class System(Protocol):

@@ -23,9 +23,10 @@ class Lsoda(Solver):
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float, first_step: float | None = None
     ) -> OdeSolver:
+        tolerances = ode.tolerances(self.rtol, self.atol)
         return LSODA(
-            ode.rate, t, state, end, first_step=first_step,
-            rtol=self.rtol * ode.slack, atol=self.atol * ode.slack,
+            ode.rate, t, state, end, first_step=first_step or ode.first_step(t, state, end),
+            rtol=tolerances["rtol"] * ode.slack, atol=tolerances["atol"],
             jac=ode.jacobian, lband=ode.bandwidth, uband=ode.bandwidth,
         )  # fmt: skip
 

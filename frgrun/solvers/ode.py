@@ -1,6 +1,7 @@
 """The collocation ODE as an integrator sees it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from frgrun.solvers.collocation import System
 _WALL = 1e30
 """The size of the rate where F is undefined. It makes an integrator shorten its step, which NaN
 does not. It varies from call to call, since a constant rate would pass any error test."""
+_STIFF, _STABLE = 1e6, 1.0
+"""Products of the fastest rate: with the span, above which LSODA cannot find its first step; and
+with a step that is stable."""
 
 
 class Ode:
-    """d state / dt for t = asinh(kappa^p), with p the equation's `power`.
+    """d state / dt for t = asinh(kappa^p / knee), with p the equation's `power`.
 
     In t a flow over many decades is evenly paced, and its Jacobian does not vanish at kappa = 0.
     If it did, an integrator's stale Jacobian would hide errors from its Newton iteration.
@@ -24,6 +28,7 @@ class Ode:
     def __init__(self, surrogate: System) -> None:
         self.surrogate, self._collocation = surrogate, surrogate.collocation
         self.bandwidth, self.slack = self._collocation.bandwidth, self._collocation.slack
+        self._knee = self._collocation.knee
         self._power = surrogate.equation.power
         self.offset: np.ndarray | None = None
         """The state less the integrator's y. Through it a small correction needs no restart."""
@@ -38,10 +43,10 @@ class Ode:
         self._low, self._high = max(low * (1 + 2e-15), tiny), max(high * (1 - 2e-15), tiny)
 
     def time(self, kappa: float) -> float:
-        return math.asinh(kappa**self._power)
+        return math.asinh(kappa**self._power / self._knee)
 
     def kappa(self, t: float) -> float:
-        kappa = math.sinh(t) ** (1 / self._power) if t > 0 else 0.0
+        kappa = (self._knee * math.sinh(t)) ** (1 / self._power) if t > 0 else 0.0
         return self._low if kappa < self._low else self._high if kappa > self._high else kappa
 
     def state(self, y: np.ndarray) -> np.ndarray:
@@ -65,9 +70,24 @@ class Ode:
             self._last_jacobian *= self.pace(t, self.kappa(t))
         return self._last_jacobian
 
+    def tolerances(self, rtol: float, atol: float) -> dict[str, Any]:
+        """For an integrator, from those of a solver."""
+        enough, size = self._collocation.enough, self._collocation.size
+        return {"rtol": max(rtol, enough), "atol": max(atol, enough) * self.slack * size}
+
+    def first_step(self, t: float, state: np.ndarray, end: float) -> float | None:
+        """One that an explicit method can take, or None to leave it to the integrator."""
+        if not self._collocation.starts_stiff:
+            return None
+        fastest = float(np.abs(self.jacobian(t, state)).max())
+        return _STABLE / fastest if fastest * abs(end - t) > _STIFF else None
+
     def smallest_eigenvalue(self, t: float, state: np.ndarray) -> float:
         return float(self._collocation.smallest_eigenvalues(self.kappa(t), state).min())
 
+    def fault(self, t: float, state: np.ndarray) -> str | None:
+        return self._collocation.fault(self.kappa(t), state)
+
     def pace(self, t: float, kappa: float) -> float:
         """d kappa / dt."""
-        return math.cosh(t) * kappa ** (1 - self._power) / self._power
+        return self._knee * math.cosh(t) * kappa ** (1 - self._power) / self._power

@@ -22,5 +22,5 @@ class Radau(Solver):
             offsets = np.arange(ode.bandwidth, -ode.bandwidth - 1, -1)
             return sparse.dia_array((matrix, offsets), shape=(len(state), len(state))).tocsc()
 
-        atol = self.atol * ode.slack
-        return integrate.Radau(ode.rate, t, state, end, rtol=self.rtol, atol=atol, jac=jacobian)
+        tolerances = ode.tolerances(self.rtol, self.atol)
+        return integrate.Radau(ode.rate, t, state, end, jac=jacobian, **tolerances)

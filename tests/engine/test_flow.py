@@ -84,6 +84,8 @@ def test_restarts_do_not_leak_work_arrays():
     class Ode:
         bandwidth, slack = None, 1.0
         rate = staticmethod(lambda t, y: -y)
+        tolerances = staticmethod(lambda rtol, atol: {"rtol": rtol, "atol": atol})
+        first_step = staticmethod(lambda *_: None)
         jacobian = None
 
     solver, before = Lsoda(), psutil.Process().memory_info().vms

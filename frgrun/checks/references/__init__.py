@@ -29,7 +29,9 @@ def choose(equation: FlowEquation, kappa_ir: float, names: Sequence[str] | None)
     offered = _offered(equation, kappa_ir)
     if names is None:
         return tuple(
-            name for name, cls in offered.items() if cls.by_default and name == cls.names[0]
+            name
+            for name, cls in offered.items()
+            if cls.by_default(equation) and name == cls.names[0]
         )
     known = {name for cls in subclasses(Reference, __name__) for name in cls.names}
     for name in names:

@@ -33,7 +33,10 @@ class Reference(ABC):
 
     names: ClassVar[tuple[str, ...]]
     """What `references=` calls it. Its results go under the first, unless another is asked for."""
-    by_default: ClassVar[bool] = True
+
+    @staticmethod
+    def by_default(equation: FlowEquation) -> bool:
+        return True
 
     @staticmethod
     @abstractmethod

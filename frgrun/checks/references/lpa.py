@@ -15,6 +15,7 @@ from frgrun.checks.references.base import Reference, Request, on_constant_lattic
 from frgrun.checks.references.support import Unconverged, support
 from frgrun.equations import FlowEquation
 from frgrun.equations.interacting import Interacting
+from frgrun.equations.slope import SlopeEquation
 from frgrun.regulators import Litim
 
 
@@ -217,7 +218,8 @@ class LpaOnConstantFields(Reference):
 
     @staticmethod
     def serves(equation: FlowEquation, kappa_ir: float) -> bool:
-        return on_constant_lattice_fields(equation)
+        large = isinstance(equation, SlopeEquation) and equation.flows_as_slope(True)
+        return on_constant_lattice_fields(equation) and not large
 
     @staticmethod
     def compute(request: Request) -> dict[str, np.ndarray]:

@@ -114,7 +114,10 @@ class _Chains:
 
 class MonteCarlo(Reference):
     names = ("monte_carlo",)
-    by_default = False
+
+    @staticmethod
+    def by_default(equation: FlowEquation) -> bool:
+        return False
 
     @staticmethod
     def serves(equation: FlowEquation, kappa_ir: float) -> bool:

@@ -5,7 +5,8 @@ from abc import abstractmethod
 import numpy as np
 
 from frgrun.engine.surrogates.base import Surrogate
-from frgrun.equations.constant_fields import PotentialEquation
+from frgrun.equations.on_line import OnLine
+from frgrun.equations.readout import Readout
 
 
 class LocalAnsatz(Surrogate):
@@ -15,7 +16,10 @@ class LocalAnsatz(Surrogate):
     is the equation's Gamma2(p, phi).
     """
 
-    equation: PotentialEquation
+    equation: OnLine
+
+    @abstractmethod
+    def curves(self, weights: np.ndarray) -> Readout: ...
 
     @abstractmethod
     def channels(self, phi: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from frgrun.equations import FlowEquation
 from frgrun.kernels.base import Anchors, Prior
+from frgrun.results.metrics import Datasets
 from frgrun.solvers.collocation import Collocation
 
 
@@ -22,6 +23,8 @@ class Surrogate(ABC):
 
     on_line: ClassVar[bool] = False
     """Whether its fields are nodes on a line, which a search can refine."""
+    has_residual: ClassVar[bool] = True
+    """Whether it can `collocate` on other fields. If not, only finer grids judge it."""
     patience: ClassVar[int]
     """For how many steps a flow may barely advance before it counts as stalled."""
 
@@ -42,9 +45,23 @@ class Surrogate(ABC):
     @abstractmethod
     def serves(equation: FlowEquation, kernel: Prior) -> bool: ...
 
+    @staticmethod
+    def wrote(anchors: Anchors) -> bool:
+        """Whether a stored run with these anchors can be its own."""
+        return True
+
+    @staticmethod
+    def value_change(coarse: Datasets, fine: Datasets) -> dict[str, float]:
+        """From two grids' observables, where no residual estimates the error of the values."""
+        return {}
+
     @staticmethod  # noqa: B027
     def start_up() -> None:
         """Load what it needs now, so that this does not count as solving."""
+
+    def restarts(self) -> np.ndarray:
+        """The scales at which the rate is not smooth."""
+        return np.asarray(self.equation.regulator.jumps(self.equation.features.eigenvalues))
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """The datasets of `/observables`."""
@@ -64,12 +81,13 @@ class Surrogate(ABC):
     def floats(equation: Any, kernel: Any, n_fields: int, n_scales: int) -> float:
         """An estimate of the numbers that a run holds in memory at once."""
 
-    @abstractmethod
-    def _anchor(self) -> Anchors: ...
+    def _anchor(self) -> Anchors:
+        """For a new run whose grid brings none."""
+        raise NotImplementedError
 
-    @abstractmethod
     def collocate(self, fields: np.ndarray) -> Collocation:
         """The equation on other fields than the surrogate's own, which `collocation` has."""
+        raise NotImplementedError
 
     @abstractmethod
     def project(self, rows: np.ndarray) -> np.ndarray:
@@ -77,6 +95,10 @@ class Surrogate(ABC):
 
     @abstractmethod
     def weights(self, state: np.ndarray) -> np.ndarray: ...
+
+    def stored(self, states: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """(scale, weight): the weights of the states at these scales."""
+        return self.weights(states.T).T
 
     @abstractmethod
     def state(self, weights: np.ndarray) -> np.ndarray: ...

@@ -32,6 +32,7 @@ class PotentialSurrogate(LocalAnsatz):
     """U = prior mean + a GP. If the theory is even, the flow runs on the nodes at phi >= 0, which
     stand for their mirror images too."""
 
+    equation: PotentialEquation
     kernel: Prior
 
     on_line = True

@@ -1,0 +1,31 @@
+# @package _global_
+# your own dU/dkappa for a potential, as the formula equation.rate
+defaults:
+  - override /features: lattice
+  - override /regulator: litim
+  - override /sampler: constant_grid
+  - override /kernel: matern
+
+equation:
+  _target_: frgrun.equations.PotentialFlow
+  rate: kappa**4 / (6*pi**2) / (kappa**2 + d2U) # in kappa, phi, dU, d2U and the parameters
+  m2: -0.3
+  lam: 3.0
+  potential: m2*phi**2/2 + lam*phi**4/24
+  parameters: {} # numbers, or formulas
+  sources: null # 7, from 1e-3 to 1
+
+features:
+  n_sites: 1
+  dim: 1
+
+flow:
+  kappa_uv: 1.0
+  kappa_ir: 0.0
+  n_scales: 21
+  spacing: asinh
+
+solver:
+  rtol: 1.0e-11
+  atol: 1.0e-11
+  max_steps: 40000

@@ -1,0 +1,223 @@
+"""Where a flow of the slope needs its nodes: near the sources, and the steps beside them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from frgrun.engine.problem import Problem
+from frgrun.engine.solution import Solution
+from frgrun.engine.surrogates.graph import Graph
+from frgrun.engine.surrogates.slope import SlopeSurrogate
+from frgrun.equations.slope import SlopeEquation
+
+_PER_E_FOLD = 4.5
+"""Nodes on the first grid for each e-fold towards a focus. The next two count in such e-folds."""
+_UNIFORM, _WITH_CORE = 24.0, 4.0
+"""Across half the window: where a front may pass anywhere, and where only one at 0 is expected."""
+_CORE, _CLEAR = 0.36, 4.0
+"""For each radian of arctan(x / width) and e-fold of the window over that width. These let the
+ripples of a step at 0 die out, by the second multiple of the width."""
+_GROWTH, _WIDER = 1.5, 1.06
+"""From grid to grid. The window grows too, so that their difference shows its error."""
+_ENOUGH, _ORDER = 4e-3, 4
+"""The integrator's tolerance on the first grid, as a part of the run's. It falls as this power of
+the density, so that the grids' difference shows the integrator's error too."""
+_WIDEST = 0.3
+"""The part of the window beyond which the potential is resolved, however large the sources."""
+_LIMIT_DEPTH, _DEEPEST = 3e-6, 1e-14
+"""As parts of the window: where the limit of no source is first taken, and where at the deepest."""
+_DEEPER = 1.4
+"""The power to which the depth is raised while that limit is not reached."""
+_ZOOM = 0.5
+"""A focus is as narrow as this part of the distance to the nearest detail."""
+_BESIDE_A_STEP = 3.0
+"""The factor on the foci's density if a step moves, since its ripples travel to the sources."""
+_TALL, _RIPPLE = 0.04, 1e-3
+"""The parts of all fields by which a cell of a step rises at least, and one beside a step at rest
+at most."""
+_MOST = 2500
+
+
+def focused(problem: Problem) -> Iterator[Solution]:
+    """Ever finer grids. Each is solved before the next is asked for."""
+    equation, asked = cast(SlopeEquation, problem.equation), problem.sampler.n
+    focus = Focus(problem, equation, equation.in_source and not equation.has_front)
+    solution = focus.laid(round(asked / _GROWTH) if asked else None)
+    while asked or len(solution.fields) <= _MOST * (1 + equation.even):
+        yield solution
+        solution = (focus := focus.after(solution)).laid(asked)
+
+
+@dataclass(frozen=True)
+class Focus:
+    """Nodes that are evenly spaced in x / window plus the sum of asinh((x - centre) / width)."""
+
+    problem: Problem
+    equation: SlopeEquation
+    in_source: bool
+    density: float = _PER_E_FOLD
+    stretch: float = 1.0
+    depth: float = _LIMIT_DEPTH
+    foci: tuple[tuple[float, float], ...] = ()
+    swept: tuple[float, float] | None = None
+    weight: float = 1.0
+    switched: bool = False
+    """Whether the flow in the field has failed, so that there is no going back to it."""
+
+    def after(self, solution: Solution) -> "Focus":
+        """A finer one, which has learnt from the `solution` on this one."""
+        finer = replace(self, density=_GROWTH * self.density, stretch=_WIDER * self.stretch)
+        failed, swept = solution.trajectory.failure, self._swept_in(solution)
+        if self.in_source:
+            travels = max(np.abs(swept)) > (self._core if self._cored else 0.0)
+            if travels and self.equation.sees_field and not self.switched:
+                return replace(finer, in_source=False, foci=())
+            finer = replace(finer, swept=swept, weight=_BESIDE_A_STEP if travels else 1.0)
+        elif failed and self.equation.in_source:
+            return Focus(self.problem, self.equation, in_source=True, switched=True)
+        if failed:
+            return finer
+        graph = cast(SlopeSurrogate, solution.surrogate).curves(solution.weights[-1])
+        depth = max(self.depth**_DEEPER, _DEEPEST) if self._limit_is_open(graph) else self.depth
+        return replace(finer, foci=finer._foci_for(graph), depth=depth)
+
+    def laid(self, count: int | None) -> Solution:
+        equation, (low, high), core = self.equation, self._ends(), self._core
+        mirrored = [(-x, width) for x, width in self.foci if equation.even]
+        if self.in_source and not equation.even and not self.foci:
+            # The sources may span far less than U' does.
+            x = (equation.source - self._anchors["tilt"]) / self._anchors["stiffness"]
+            mirrored = [(x.mean(), max(np.ptp(x) / 2, _LIMIT_DEPTH**0.5 * (high - low)))]
+        foci = np.array([*self.foci, *mirrored, *[(0.0, core)] * self._cored]).reshape(-1, 2)
+        weights = np.append(np.full(len(foci) - self._cored, self.weight), [1.0] * self._cored)
+
+        def measure(x: np.ndarray) -> np.ndarray:
+            near = np.arcsinh((x[:, None] - foci[:, 0]) / foci[:, 1]) @ weights
+            near += _CORE * np.log(high / core) * np.arctan(x / core) if self._cored else 0.0
+            return near + 2 * self._uniform * x / (high - low)
+
+        ends = measure(np.array([low, high]))
+        half = count // 2 if count else round(self.density * np.ptp(ends) / 2)
+        nodes = _inverse(measure, np.linspace(ends[0], ends[1], 2 * half + 1), low, high, foci)
+        nodes = (nodes - nodes[::-1]) / 2 if equation.even else nodes
+        return Solution(self.problem, equation.features.constant(nodes), self._anchors)
+
+    def _window(self, drop: float | None = None) -> np.ndarray:
+        """The equation's, moved with the edges that the user has set."""
+        own, given = np.array(self.equation.window(drop)), self.problem.sampler.bounds
+        if given is None:
+            return own
+        shown = own + np.array(given) - np.array(self.equation.window())
+        return shown if shown[1] - shown[0] > np.ptp(given) / 2 else np.array(given) / 2
+
+    def _ends(self) -> tuple[float, float]:
+        """Of x. The first scale's graph must reach the window's edges."""
+        window, equation = self._window(), self.equation
+        if not self.problem.sampler.bounds:
+            window = window.mean() + self.stretch * (window - window.mean())
+        if not self.in_source:
+            return window[0], window[1]
+        shift = equation.shift(self.problem.flow.kappa_uv)[0]
+        pulled = equation.bare(window, 1) - self._anchors["tilt"] + shift * window
+        low, high = pulled / (self._anchors["stiffness"] + shift)
+        return min(low, window[0]), max(high, window[1])
+
+    @cached_property
+    def _anchors(self) -> dict[str, np.ndarray]:
+        equation, window = self.equation, np.array(self.equation.window())
+        sources, enough = equation.edge_sources(), _ENOUGH * min(self.problem.tolerance.values())
+        stiffness = np.ptp(sources) / np.ptp(window)
+        curvature = equation.bare(np.linspace(window[0], window[1], 201), 2)
+        found = {
+            "in_source": self.in_source,
+            "enough": enough * (_PER_E_FOLD / self.density) ** _ORDER,
+            "tilt": 0.0 if equation.even else sources.mean() - stiffness * window.mean(),
+            "stiffness": stiffness,
+            "swept": self.swept or (0.0, 0.0),
+            "softest": stiffness / max(stiffness, np.nanmax(curvature)),
+            "covered": self._window(equation.shown_drop),
+            "depth": self.depth * window[1] * self._cored,
+        }
+        return {name: np.array(value, float) for name, value in found.items()}
+
+    @property
+    def _cored(self) -> bool:
+        return self.in_source and self.equation.even
+
+    @property
+    def _uniform(self) -> float:
+        return _WITH_CORE if self._cored else _UNIFORM
+
+    @cached_property
+    def _core(self) -> float:
+        """In the source, a flat part is a step at x = 0. It must stay clear of the sources."""
+        equation, anchors, edge = self.equation, self._anchors, self.equation.window()[1]
+        if not self._cored:
+            return np.inf
+        kappa = self.problem.flow.kappa_ir
+        # Of the field, a tenth of the window is a safe guess. At less, the step is wide.
+        left = equation.shift(kappa)[0] * edge / 10 if kappa else 0.0
+        nearest = (np.abs(equation.source) + left) / anchors["stiffness"]
+        nearest = np.where(equation.source == 0, nearest.clip(min=anchors["depth"]), nearest)
+        return float(nearest.min(initial=_WIDEST * edge)) / _CLEAR
+
+    def _swept_in(self, solution: Solution) -> tuple[float, float]:
+        """The range of x in which there was a step at any scale."""
+        collocation = cast(SlopeSurrogate, solution.surrogate).collocation
+        x = np.concatenate([collocation.in_a_step(state) for state in solution.trajectory.states])
+        x = np.abs(x) if self.equation.even else x
+        return (x.min(), x.max()) if len(x) else (0.0, 0.0)
+
+    def _foci_for(self, graph: Graph) -> tuple[tuple[float, float], ...]:
+        """One at each source that has a detail nearer than the other foci resolve."""
+        x, source = graph.frame.nodes, self.equation.source
+        index = graph.minima(source[source != 0] if graph.depth else source)
+        places = np.interp(index, np.arange(len(x)), x)
+        distances = np.min(np.abs(places[:, None] - x[1:-1]) + self._details(graph), axis=1)
+        even = 2 * self._uniform / (np.ptp(x) * (1 + self.equation.even))
+        foci: list[tuple[float, float]] = []
+        for distance, place in sorted(zip(distances, places)):
+            known = sum(1 / np.hypot(place - at, width) for at, width in foci)
+            known += (even + 1 / np.hypot(place, self._core)) / self.weight
+            if known * distance < _ZOOM:
+                foci.append((float(place), float(_ZOOM * distance)))
+        return tuple(foci)
+
+    def _details(self, graph: Graph) -> np.ndarray:
+        """(inner node,): the length on which the graph's steepness changes."""
+        x, (fields, slopes) = graph.frame.nodes, graph.curve
+        rises = np.abs(np.diff(fields if self.in_source else slopes + graph.shift * fields))
+        bends = np.abs(np.diff(np.log(rises / np.diff(x) + 1e-300))).clip(1e-9, 1.0)
+        if self.in_source:  # The ripples beside a step are no detail.
+            least = (_TALL if self.weight > 1 else _RIPPLE) * np.ptp(fields)
+            bends[np.maximum(rises[1:], rises[:-1]) < least] = 1e-9
+        return (x[2:] - x[:-2]) / 2 / bends
+
+    def _limit_is_open(self, graph: Graph) -> bool:
+        if not (graph.depth and np.any(self.equation.source == 0)) or graph.limit.noisy:
+            return False
+        allowed = [self.problem.tolerance[name] / 3 for name in ("magnetization", "susceptibility")]
+        return bool(np.any(graph.limit.errors > allowed * np.abs(graph.limit.values)))
+
+
+def _inverse(
+    measure: Callable[[np.ndarray], np.ndarray],
+    wanted: np.ndarray,
+    low: float,
+    high: float,
+    foci: np.ndarray,
+) -> np.ndarray:
+    """By the secant method, from a table that resolves every focus."""
+    steps = np.sinh(np.linspace(-80, 80, 1601))
+    table = np.append((foci[:, :1] + foci[:, 1:] * steps).ravel(), np.linspace(low, high, 101))
+    table = np.unique(table.clip(low, high))
+    values = measure(table)
+    cell = values.searchsorted(wanted).clip(1, len(table) - 1)
+    slope = (table[cell] - table[cell - 1]) / np.maximum(values[cell] - values[cell - 1], 1e-300)
+    nodes = np.interp(wanted, values, table)
+    for _ in range(8):
+        nodes -= slope * (measure(nodes) - wanted)
+    return nodes

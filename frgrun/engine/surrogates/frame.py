@@ -1,0 +1,138 @@
+"""Coordinates along the graph of U', and the GP's stencils on them.
+
+A point of the graph is given by a coordinate x, and the unknown y there:
+
+    phi = x + e y        U' = tilt + stiffness (x - (1 - e) y)
+
+With e = 0, x is the field. With e = stiffness / (stiffness + shift), x starts as the field and
+turns into the source as the regulator vanishes. There a potential that goes flat has no pole, only
+a step in y. Either way the flow is
+
+    dy/dkappa = - d/dx [ (dU/dkappa) / stiffness - (de/dkappa) y^2 / 2 ]
+
+The GP lives on the nodes' index, so that they can cluster over many decades.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from frgrun.equations.slope import Local
+from frgrun.kernels import Matern
+from frgrun.kernels.nearest import MaternProfile, NearestNodes
+
+_FLOOR, _POLE_FLOOR = 2.0, 0.1
+"""Ripples can make d phi / dx negative beside a step, or U'' + shift beside a corner. Each is bent
+towards 0 below this part of its usual size over the count of nodes, so that finer grids show
+the effect."""
+_DAMPING = 0.6
+"""The gap that a unit zigzag makes. At this a step's ripples fall fastest: by half per node."""
+_DEGREE = 12
+_LENGTH = 100.0
+"""Of the kernel, in nodes. Far above the stencil's width, it has no effect."""
+
+
+class Stencils:
+    """Weights on the nodes around a point, from the posteriors of the two nodes beside it."""
+
+    def __init__(self, kernel: Matern) -> None:
+        self.reach, decay = kernel.neighbours + 1, np.sqrt(2 * kernel.nu) / _LENGTH
+        index, profile = np.arange(-kernel.neighbours, self.reach + 1.0), MaternProfile(kernel.nu)
+        basis = NearestNodes(index, False, profile, decay, kernel.neighbours, 0.0)
+        # Inside a cell the weights are polynomials to round-off, which are quick to evaluate.
+        points = chebyshev.chebpts1(_DEGREE + 1)
+        weights = basis.beside((points + 1) / 2, 0)[1].mean(axis=0)
+        series = chebyshev.chebfit(points, weights, _DEGREE)
+        self._series = series, np.vstack([chebyshev.chebder(series, scl=2), 0 * series[0]])
+        left, right = basis.beside(half := np.array([0.5]), 0)[1][:, 0]
+        value, slope, gap = (left + right) / 2, self.at(half, 1)[0], right - left
+        gaps = np.array(
+            [
+                gap - gap[::-1],
+                np.convolve(np.diff(np.eye(len(gap) - 1), len(gap) - 2)[:, 0], [1, 1]),
+            ]
+        )
+        gaps *= np.array([[1], [2]]) * _DAMPING / np.abs(gaps).sum(axis=1, keepdims=True)
+        self.midway = np.array([(value + value[::-1]) / 2, (slope - slope[::-1]) / 2, *gaps])
+        """The value, the derivative, a multiple of what the two posteriors disagree by, and an even
+        difference that sees the roughness where that odd one vanishes."""
+
+    def at(self, fractions: np.ndarray, order: int) -> np.ndarray:
+        """(point, node), for points at these `fractions` of their cell."""
+        angles = np.arccos(np.clip(2 * fractions - 1, -1, 1))
+        return np.cos(angles[:, None] * np.arange(_DEGREE + 1)) @ self._series[order]
+
+
+stencils_of = cache(Stencils)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """If `even`, the `nodes` start at x = 0, where y is 0. `softest` is the least bare phi'(x)."""
+
+    nodes: np.ndarray
+    even: bool
+    in_source: bool
+    stiffness: float
+    tilt: float
+    softest: float
+    stencils: Stencils
+
+    def share(self, shift: float) -> tuple[float, float]:
+        """e and 1 - e, each to full precision."""
+        if not self.in_source:
+            return 0.0, 1.0
+        return self.stiffness / (self.stiffness + shift), shift / (self.stiffness + shift)
+
+    def local(self, shift: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
+        """`dy` is the derivative by x."""
+        (e, rest), mass = self.share(shift), self.stiffness + shift
+        both = np.empty((2, *y.shape), np.result_type(y, dy))
+        both[0], both[1] = dy, y / x if self.even else 0.0
+        both *= self.stiffness / mass
+        if self.in_source:
+            softening = _bent(both, _FLOOR * self.softest / len(self.nodes))[0]
+        else:
+            lowered, whole = _bent(-both, _POLE_FLOOR * shift / mass / len(self.nodes))
+            softening = -lowered / whole
+        slope = self.tilt + self.stiffness * (x - rest * y)
+        return Local(x + e * y, slope, self.stiffness, shift, softening)
+
+    def padded(self, values: np.ndarray, count: int) -> np.ndarray:
+        """Continued past both ends by point reflection."""
+        return np.concatenate(
+            [
+                2 * values[0] - values[count:0:-1],
+                values,
+                2 * values[-1] - values[-2 : -count - 2 : -1],
+            ]
+        )
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """(node,): of the cells, as the flow's derivative sees them."""
+        value, slope = self.stencils.midway[:2]
+        around = self.padded(self.nodes, len(value) - 1)
+        return np.correlate(np.correlate(around, value), slope)
+
+    def interpolate(self, values: np.ndarray, index: np.ndarray, order: int = 0) -> np.ndarray:
+        """(row, point): each row of `values` at a fractional `index`, or its derivative by that."""
+        cell = np.clip(np.floor(index).astype(int), 0, len(self.nodes) - 2)
+        reach = self.stencils.reach
+        around = np.array([self.padded(row, reach - 1) for row in values])
+        near = around[:, cell[:, None] + np.arange(2 * reach)]
+        # Without their common part, neighbours that differ only in the last digits keep them.
+        centre = near[:, :, reach - 1]
+        change = np.sum((near - centre[:, :, None]) * self.stencils.at(index - cell, order), axis=2)
+        return change + centre * (order == 0)
+
+
+def _bent(values: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The values and 1 more, with the latter kept positive. Its inverse goes on linearly."""
+    whole = 1 + values
+    if (low := whole.real < floor).any():
+        whole[low] = floor**2 / (2 * floor - whole[low])
+        values[low] = whole[low] - 1
+    return values, whole

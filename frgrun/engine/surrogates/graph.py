@@ -1,0 +1,151 @@
+"""The potential at one scale, read off the graph of its slope."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+from scipy.optimize import isotonic_regression
+
+from frgrun.engine.surrogates.frame import Frame
+from frgrun.engine.surrogates.limit import Limit, limit_of
+
+_SAMPLES, _ITERATIONS = 801, 40
+_CENTRE = 1e-6
+"""An index below this is that of the first node."""
+
+
+@dataclass(frozen=True)
+class Graph:
+    """`y` is at all nodes, and `end` is its integral. `covered` are the ends of the fields shown.
+
+    With a `depth`, the regulator is gone on the scale of the nodes. A zero source then means the
+    limit from above, which is taken from x = `depth` on.
+    """
+
+    frame: Frame
+    y: np.ndarray
+    end: float
+    shift: float
+    covered: np.ndarray
+    depth: float = 0.0
+    soft_goldstones: bool = False
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        return np.linspace(self.covered[0], self.covered[1], _SAMPLES)
+
+    @cached_property
+    def at_nodes(self) -> np.ndarray:
+        return self.potential(self.nodes)
+
+    @cached_property
+    def curve(self) -> np.ndarray:
+        """(2, node): phi and U'."""
+        (e, rest), frame = self.frame.share(self.shift), self.frame
+        slope = frame.tilt + frame.stiffness * (frame.nodes - rest * self.y)
+        return np.array([frame.nodes + e * self.y, slope])
+
+    @cached_property
+    def _rising(self) -> np.ndarray:
+        """The fields of the convex hull, which has no ripples."""
+        return np.asarray(isotonic_regression(self.curve[0], weights=self.frame.widths).x)
+
+    def potential(self, phi: np.ndarray, order: int = 0) -> np.ndarray:
+        """U or one of its two derivatives. Past the nodes U goes on as a parabola."""
+        sign = np.where(self.frame.even & (phi < 0), -1.0, 1.0)
+        phi, fields, rising = sign * phi, self.curve[0], self._rising
+        inside = np.clip(phi, rising[0], rising[-1])
+        cell = rising.searchsorted(inside).clip(1, len(fields) - 1) - 1
+        index = self._root(0, inside, cell)
+        (field, slope), (by_index, steepness) = self._at(index), self._at(index, 1)
+        curvature, beyond = steepness / by_index, phi - field
+        # Inside a step the source stands still, whatever ripples the nodes have there.
+        rippled = (
+            (rising != fields)[cell] | (rising != fields)[cell + 1] | (curvature < -self.shift)
+        )
+        curvature = np.where(rippled, -self.shift, curvature)
+        if order:
+            return sign * (slope + curvature * beyond) if order == 1 else curvature
+        return self.height(index) + self.constant + (slope + curvature * beyond / 2) * beyond
+
+    def respond(self, source: np.ndarray) -> np.ndarray:
+        """m at the global minimum of U - source * phi, and chi."""
+        index, sign = self.minima(source), np.where(self.frame.even & (source < 0), -1.0, 1.0)
+        by_index, steepness = self._at(index, 1)
+        m, chi = sign * self._at(index)[0], by_index / steepness
+        zero = self.frame.even & (source == 0)
+        m[zero & (index < _CENTRE)] = 0.0
+        if self.depth and zero.any():
+            m[zero], chi[zero] = self.limit.values
+        return np.array([m, chi])
+
+    @cached_property
+    def limit(self) -> Limit:
+        """Of no source, if there is a `depth`."""
+        return limit_of(self.respond, self.depth * self.frame.stiffness, self.soft_goldstones)
+
+    def minima(self, source: np.ndarray) -> np.ndarray:
+        """The index of each source's global minimum."""
+        source = np.abs(source) if self.frame.even else source
+        above = self.curve[1] - source[:, None]
+        which, cell = np.nonzero((above[:, :-1] <= 0) & (above[:, 1:] > 0))
+        # A source beyond the nodes ends at their edge, and the next window moves it.
+        index = np.where(above[:, 0] > 0, 0.0, len(self.y) - 1.0)
+        roots = self._root(1, source[which], cell)
+        depths = self.height(roots) - source[which] * self._at(roots)[0]
+        for k in np.argsort(-depths):
+            index[which[k]] = roots[k]
+        return index
+
+    @property
+    def constant(self) -> float:
+        return -self.frame.stiffness * self.end
+
+    def height(self, index: np.ndarray) -> np.ndarray:
+        """U less its `constant`, which can be large enough to hide it."""
+        frame, (e, rest) = self.frame, self.frame.share(self.shift)
+        x, y, integral = frame.interpolate(np.array([frame.nodes, self.y, self._integral]), index)
+        inner = x * x / 2 - integral + e * y * (x - rest * y / 2)
+        return frame.stiffness * inner + frame.tilt * (x + e * y)
+
+    @cached_property
+    def _integral(self) -> np.ndarray:
+        """Of y, at the nodes. The flow conserves sums over cells, whose local mean this is."""
+        frame, reach = self.frame, self.frame.stencils.reach
+        contents = self.y * frame.widths
+        around = np.pad(frame.widths, reach, "reflect") * frame.padded(self.y, reach)
+        sums = np.cumsum(around) - around[:reach].sum() - contents.sum()
+        t, w = leggauss(reach)
+        return np.correlate(sums[:-1], w @ frame.stencils.at((t + 1) / 2, 0) / 2)
+
+    def _at(self, index: np.ndarray, order: int = 0) -> np.ndarray:
+        return self.frame.interpolate(self.curve, index, order)
+
+    def _root(self, row: int, wanted: np.ndarray, cell: np.ndarray) -> np.ndarray:
+        """Where that row of the curve is as `wanted`, inside each `cell`."""
+        ends = self.curve[row, cell], self.curve[row, cell + 1]
+        with np.errstate(all="ignore"):
+            start = cell + np.nan_to_num((wanted - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
+        return _newton(lambda at, order: self._at(at, order)[row], wanted, start, cell)
+
+
+def _newton(
+    function: Callable[[np.ndarray, int], np.ndarray],
+    wanted: np.ndarray,
+    index: np.ndarray,
+    cell: np.ndarray,
+) -> np.ndarray:
+    """For a `function(index, order)` that rises across each `cell`; by bisection where it must."""
+    low, high = cell + 0.0, cell + 1.0
+    for _ in range(_ITERATIONS):
+        miss = function(index, 0) - wanted
+        low, high = np.where(miss < 0, index, low), np.where(miss > 0, index, high)
+        with np.errstate(all="ignore"):
+            guess = index - miss / function(index, 1)
+        previous = index
+        index = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
+        if np.abs(index - previous).max(initial=0) < 1e-7:
+            break
+    return index

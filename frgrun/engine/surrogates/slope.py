@@ -1,0 +1,159 @@
+"""The surrogate of a flow of the slope: a GP along the graph of U'."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.optimize.elementwise import bracket_root, find_root
+
+from frgrun.engine.surrogates.ansatz import LocalAnsatz
+from frgrun.engine.surrogates.frame import Frame, stencils_of
+from frgrun.engine.surrogates.graph import Graph
+from frgrun.engine.surrogates.slope_collocation import SlopeCollocation
+from frgrun.equations import FlowEquation
+from frgrun.equations.slope import SlopeEquation
+from frgrun.errors import ConfigError
+from frgrun.kernels import Matern, Prior
+from frgrun.kernels.base import Anchors
+from frgrun.results.metrics import Datasets
+
+
+class SlopeSurrogate(LocalAnsatz):
+    """Its fields are the nodes x of a `Frame`, which whoever lays them describes in the anchors.
+
+    The weights are the state, and then the shift at their scale.
+    """
+
+    equation: SlopeEquation
+    kernel: Matern
+
+    on_line = True
+    has_residual = False
+    patience = 1500
+
+    @staticmethod
+    def serves(equation: FlowEquation, kernel: Prior) -> bool:
+        return isinstance(equation, SlopeEquation) and equation.flows_as_slope(
+            kernel.line_reach > 0
+        )
+
+    @staticmethod
+    def wrote(anchors: Anchors) -> bool:
+        return "stiffness" in anchors
+
+    @staticmethod
+    def check(equation: SlopeEquation, kernel: Prior) -> None:
+        if not isinstance(kernel, Matern):
+            raise ConfigError("kernel: flows in infinite volume need kernel=matern.")
+
+    @staticmethod
+    def floats(equation: SlopeEquation, kernel: Prior, n_fields: int, n_scales: int) -> float:
+        return n_fields * (2000 + 3 * n_scales + 2 * equation.features.n_modes)
+
+    @staticmethod
+    def value_change(coarse: Datasets, fine: Datasets) -> dict[str, float]:
+        """That of U', since a large constant can hide U's."""
+        inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
+        before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
+        return {
+            "values": float(np.abs(before - fine["slope"][inside]).max() / np.ptp(fine["slope"]))
+        }
+
+    @cached_property
+    def frame(self) -> Frame:
+        nodes, even = self.fields[:, 0], self.equation.even
+        stiffness, tilt, softest = (
+            float(self.anchors[k]) for k in ("stiffness", "tilt", "softest")
+        )
+        in_source = bool(self.anchors["in_source"])
+        own = nodes[len(nodes) // 2 :] if even else nodes
+        return Frame(
+            own.copy(), even, in_source, stiffness, tilt, softest, stencils_of(self.kernel)
+        )
+
+    @cached_property
+    def collocation(self) -> SlopeCollocation:  # type: ignore[override]
+        return SlopeCollocation(
+            self.equation,
+            self.frame,
+            self._start(),
+            float(self.anchors["enough"]),
+            self.anchors["swept"],
+        )
+
+    def restarts(self) -> np.ndarray:
+        return self.equation.slope_restarts()
+
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        return rows
+
+    def weights(self, state: np.ndarray) -> np.ndarray:
+        return state
+
+    def stored(self, states: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        return np.column_stack([states, [self._shift(kappa) for kappa in scales]])
+
+    def state(self, weights: np.ndarray) -> np.ndarray:
+        return weights[:-1]
+
+    def curves(self, weights: np.ndarray) -> Graph:
+        frame, (end, shift) = self.frame, weights[-2:]
+        y, depth = np.append([0.0] * frame.even, weights[:-2]), float(self.anchors["depth"])
+        gone = shift * frame.nodes[-1] < frame.stiffness * depth
+        covered, soft = self.anchors["covered"], self.equation.soft_goldstones
+        return Graph(frame, y, end, shift, covered, depth * gone, soft)
+
+    def channels(self, phi: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        return self.curves(weights).potential(phi, order)[:, None]
+
+    def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.array([self.curves(row).potential(phi) for row in weights])
+
+    def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        graph = self.curves(weights)
+        found = self.equation.observables(graph) | {"slope": graph.potential(graph.nodes, 1)}
+        if graph.depth and np.any(zero := self.equation.source == 0):
+            errors = np.outer(graph.limit.errors, zero)
+            found |= {"magnetization_error": errors[0], "susceptibility_error": errors[1]}
+        return found
+
+    def std(self, fields: np.ndarray) -> np.ndarray:
+        """That of the GP on the nodes' index, where the fields lie at the first scale."""
+        nodes = self.curves(
+            np.append(self.collocation.initial(), self._shift(self.kappa_uv))
+        ).curve[0]
+        index = np.arange(len(nodes), dtype=float)
+        phi, where = np.unique(np.abs(fields) if self.frame.even else fields, return_inverse=True)
+        place = make_interp_spline(nodes, index, k=1)(phi)
+        basis = self.kernel.line_basis(self.kernel.anchor_line(index, False))
+        return np.sqrt(basis.unexplained(place))[where].reshape(fields.shape).sum(axis=1)
+
+    def outside(self, fields: np.ndarray) -> np.ndarray:
+        low, high = self.anchors["covered"]
+        return (fields.min(axis=1) < low) | (fields.max(axis=1) > high)
+
+    def _shift(self, kappa: float) -> float:
+        return self.equation.shift(kappa)[0] if kappa else 0.0
+
+    def _start(self) -> np.ndarray:
+        frame, bare, shift = self.frame, self.equation.bare, self._shift(self.kappa_uv)
+        (e, rest), x = frame.share(shift), frame.nodes[frame.even :]
+
+        def pull(phi: np.ndarray) -> np.ndarray:
+            return (bare(phi, 1) - frame.tilt) / frame.stiffness
+
+        def miss(phi: np.ndarray, at: np.ndarray) -> np.ndarray:
+            return rest * phi + e * pull(phi) - at
+
+        phi, step = x, frame.widths[-len(x) :]
+        if e:
+            around = bracket_root(miss, x - step, x + step, args=(x,))
+            phi = find_root(miss, around.bracket, args=(x,), tolerances={"xatol": 0.0}).x
+        # At a kink of V only the first form holds, and at a large scale only the second has digits.
+        y = (phi - x) / e if e > 0.01 else phi - pull(phi)
+        graph = self.curves(np.append(y, [0.0, shift]))
+        index = np.array([0.75 * len(x)])
+        excess = (
+            graph.height(index) - bare(frame.interpolate(graph.curve, index)[0]) - self.constant
+        )
+        return np.append(y, excess / frame.stiffness)

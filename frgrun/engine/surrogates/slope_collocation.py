@@ -1,0 +1,145 @@
+"""The flow of the slope, as a conservation law on the nodes of a `Frame`."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from frgrun.engine.surrogates.frame import Frame
+from frgrun.equations.slope import SlopeEquation
+from frgrun.solvers.collocation import Collocation
+
+_COMPLEX_STEP, _REAL_STEP = 1e-60, 1e-8
+_ROUGH = 1e-2
+"""Where the posteriors disagree by this part of the window, the flux turns into one of first order.
+At a tenth of it, steps spread too far on coarse grids; without it, they stall the integrator."""
+_IS_ROUGH = 0.98
+"""A step is where the part of the flux that has the full order is less."""
+_IN_A_STEP = 1000.0
+"""The factor on the tolerance where a step passes. It swallows the errors that it causes."""
+
+
+class SlopeCollocation(Collocation):
+    """The rate is collocated midway between the nodes, and the GP differentiates it at them.
+
+    A step in y may be far thinner than a cell. It still moves at the right speed, since y is
+    conserved; and it makes no lasting ripples, since the disagreement of the two posteriors at each
+    midpoint is damped at the local speed, as in Rusanov's flux. The state is y at the nodes, then
+    the integral of y at the last cell's end, which fixes the constant of U.
+    """
+
+    bandwidth: int
+    starts_stiff = True
+
+    def __init__(
+        self,
+        equation: SlopeEquation,
+        frame: Frame,
+        start: np.ndarray,
+        enough: float,
+        swept: np.ndarray,
+    ) -> None:
+        """Steps are expected between the two `swept` values of x."""
+        self._equation, self._frame, self._start, self.enough = equation, frame, start, enough
+        self._stencils = frame.stencils.midway
+        self._value, self._slope = self._stencils[:2]
+        self.bandwidth = len(self._value) - 1
+        around = frame.padded(frame.nodes, self.bandwidth)
+        self._x, self._dx = np.correlate(around, self._value), np.correlate(around, self._slope)
+        self._first = int(frame.even)
+        self._against = 1.0 if equation.downward else -1.0
+        self._end = -np.cumsum(self._slope)[:-1]  # The flux whose differences are the derivative.
+        extent = np.ptp(frame.nodes)
+        self._rough = (_ROUGH * extent) ** 2
+        sizes = np.abs(frame.nodes[1:]) if frame.even else np.full(len(frame.nodes), extent)
+        nodes = frame.nodes[self._first :]
+        sizes[(swept[0] <= nodes) & (nodes <= swept[1])] = _IN_A_STEP * extent
+        self.size = np.append(sizes, extent**2)
+        self.knee = frame.stiffness * frame.widths.min() / extent
+
+    def initial(self) -> np.ndarray:
+        return self._start
+
+    def remainder(self, state: np.ndarray) -> np.ndarray:
+        return state
+
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        y, rise, odd, even = self._midway(state)
+        constant, flux = self._flux(kappa, y + 1j * _COMPLEX_STEP, rise / self._dx)
+        gap = odd + (1 - self._calm(odd, even)) * rise
+        flux = flux.real + self._against / _COMPLEX_STEP * np.abs(flux.imag) * gap
+        rates = np.correlate(flux, self._slope) / self._frame.widths
+        outflow = constant + flux[-len(self._end) :] @ self._end
+        return -np.append(rates[self._first :], outflow)
+
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """The flux through the end counts as constant, since nothing depends on its integral."""
+        by_node, count, width = (
+            self._flux_slopes(kappa, state),
+            len(self._frame.nodes),
+            len(self._slope),
+        )
+        rows = np.zeros((count, 2 * width - 1))
+        for offset, weight in enumerate(self._slope):
+            rows[:, offset : offset + width] -= weight * by_node[offset : offset + count]
+        rows /= self._frame.widths[:, None]
+        entries, places, factors = self._band
+        size = (2 * width - 1) * len(state)
+        return np.bincount(places, factors * rows.ravel()[entries], size).reshape(-1, len(state))
+
+    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """Infinite, since the frame keeps the flow from its pole."""
+        return np.full(len(self._x), np.inf)
+
+    def fault(self, kappa: float, state: np.ndarray) -> str | None:
+        inside = slice(self.bandwidth // 2 + 1, -(self.bandwidth // 2 + 1))
+        (y, rise), shift = self._midway(state)[:2], self._equation.shift(kappa)[0]
+        local = self._frame.local(shift, self._x[inside], y[inside], (rise / self._dx)[inside])
+        return self._equation.fault(kappa, local)
+
+    def in_a_step(self, state: np.ndarray) -> np.ndarray:
+        """The values of x at which y is not resolved."""
+        return self._x[self._calm(*self._midway(state)[2:]) < _IS_ROUGH]
+
+    def _midway(self, state: np.ndarray) -> list[np.ndarray]:
+        y = np.append(0.0, state[:-1]) if self._first else state[:-1]
+        around = self._frame.padded(y, self.bandwidth)
+        return [np.correlate(around, stencil) for stencil in self._stencils]
+
+    def _calm(self, odd: np.ndarray, even: np.ndarray) -> np.ndarray:
+        """1 where y is resolved, and 0 in a step."""
+        return self._rough / (self._rough + odd * odd + even * even)
+
+    def _flux(self, kappa: float, y: np.ndarray, dy: np.ndarray) -> tuple[Any, np.ndarray]:
+        frame, (shift, shift_rate) = self._frame, self._equation.shift(kappa)
+        constant, rest = self._equation.local_rate(kappa, frame.local(shift, self._x, y, dy))
+        drift = frame.in_source * shift_rate * frame.stiffness / (frame.stiffness + shift) ** 2 / 2
+        return constant / frame.stiffness, rest / frame.stiffness + drift * y * y
+
+    def _flux_slopes(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """(midpoint, node around it): the derivatives of the damped flux."""
+        y, rise, odd, even = self._midway(state)
+        dy, calm, tiny = rise / self._dx, self._calm(odd, even), 1j * _COMPLEX_STEP
+        steps = _REAL_STEP * np.array([np.abs(y) + self._dx, np.abs(dy) + 1])
+        ys = np.array([y, y + tiny, y - steps[0] + tiny, y + tiny])
+        flux = self._flux(kappa, ys, np.array([dy + tiny, dy, dy, dy - steps[1]]))[1]
+        by_dy, by_y, *moved = flux.imag / _COMPLEX_STEP + 0 * flux.real  # Keeps NaN.
+        speed = self._against * np.abs(by_y)
+        faster = (speed - self._against * np.abs(moved)) / steps * (odd + (1 - calm) * rise)
+        rougher = 2 * speed * rise * calm**2 / self._rough
+        by_rise = (by_dy + faster[1]) / self._dx + speed * (1 - calm)
+        parts = [by_y + faster[0], by_rise, speed + rougher * odd, rougher * even]
+        return np.transpose(parts) @ self._stencils
+
+    @cached_property
+    def _band(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which entries of the rows add to which packed places, and with which factors."""
+        count, reach, first = len(self._frame.nodes), self.bandwidth, self._first
+        row, offset = np.divmod(np.arange(count * (2 * reach + 1)), 2 * reach + 1)
+        edge = np.clip(column := row + offset - reach, 0, count - 1)
+        # A node inside counts as twice itself less itself, like one that is reflected.
+        row, column = np.tile(row, 2) - first, np.append(edge, 2 * edge - column) - first
+        used = (row >= 0) & (column >= 0)
+        places = (reach + row - column) * (count - first + 1) + column
+        entries, factors = np.tile(np.arange(len(edge)), 2), np.repeat([2.0, -1.0], len(edge))
+        return entries[used], places[used], factors[used]

@@ -1,0 +1,142 @@
+"""What the flows in infinite volume share: a field is one number, and the window is estimated."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from frgrun.equations.readout import Readout
+from frgrun.equations.slope import Local, SlopeEquation
+from frgrun.errors import ConfigError
+from frgrun.features import Lattice
+
+_MAGNITUDES = np.geomspace(1e-7, 1e7, 281)
+_LADDER = np.append(-_MAGNITUDES[::-1], _MAGNITUDES)
+"""The fields on which the window is looked for."""
+_PER_E_FOLD, _E_FOLDS = 3, 7
+"""The scales of the one-loop estimate: their density, and how far below 1 they go."""
+_ROOM, _DROP = 1.3, 12.0
+"""The window is this multiple of the largest magnetization, plus the way that information travels:
+by drift, and by diffusion down to the weight exp(-`_DROP`)."""
+_STEP = 1e-100
+
+
+@dataclass(frozen=True, kw_only=True)
+class InfiniteVolume(SlopeEquation):
+    """frgrun fills in `scales`, the first and the last of the flow."""
+
+    scales: tuple[float, float] = field(default=(1.0, 0.0), repr=False)
+
+    kind: ClassVar[str] = "infinite"
+    method_label: ClassVar[str] = "LPA"
+
+    @classmethod
+    def check_features(cls, features: type) -> None:
+        if features is not Lattice:
+            raise ConfigError("features: in infinite volume a field is one number. Leave it out.")
+
+    def __post_init__(self) -> None:
+        if self.features.n_modes != 1:
+            raise ConfigError(
+                "features.n_sites must be 1: in infinite volume a field is one number."
+            )
+        _ = self.bare  # A bad formula is refused here, before any work.
+
+    def between(self, kappa_uv: float, kappa_ir: float) -> Self:
+        posed = replace(self, scales=(kappa_uv, kappa_ir))
+        posed.check_start()
+        return posed
+
+    def check_start(self) -> None:
+        """Refuse a flow that cannot begin."""
+        if not self.downward:
+            raise ConfigError(
+                "This flow runs towards smaller kappa. Make flow.kappa_uv the larger."
+            )
+        self.check_pole()
+
+    def check_pole(self) -> None:
+        phi = np.linspace(*self.window(), 4001)
+        softest = np.diff(self.bare(phi, 1)) / np.diff(phi)
+        if not softest.min() + self.shift(self.scales[0])[0] > 0:
+            raise ConfigError(
+                f"The flow would start beyond its pole: V'' is {softest.min():.4g} at phi = "
+                f"{phi[softest.argmin()]:.3g}, and the regulator at flow.kappa_uv gives only "
+                f"{self.shift(self.scales[0])[0]:.4g}. Raise flow.kappa_uv, or weaken V."
+            )
+
+    @property
+    def downward(self) -> bool:
+        return self.scales[0] > self.scales[1]
+
+    def window(self, drop: float | None = None) -> tuple[float, float]:
+        slope, drift, variance = self._one_loop
+        bare, ends, centres = self.bare(_LADDER, 1), [], []
+        for side in (-1, 1):
+            pull = np.abs(self.source).max() if self.even else (side * self.source).max()
+            inside = ~(np.minimum(side * slope, side * bare) > pull)
+            last = np.flatnonzero(inside)[::-side][0] if inside.any() else -1
+            if last in (-1, 0, len(_LADDER) - 1):
+                raise ConfigError(
+                    f"equation.potential ({self.bare.text}) with its loop does not hold the field "
+                    f"below {_MAGNITUDES[-1]:g} at the source {side * pull:g}. Make it steeper, "
+                    "lower equation.sources, or rescale the field."
+                )
+            centre = _LADDER[last + side]
+            spread = np.sqrt(2 * (drop or _DROP) * variance[last + side])
+            # The drift slows on the way out, so it ends where it has covered its own distance.
+            beyond = side * (_LADDER - centre) - drift
+            arrival = (
+                _LADDER[np.flatnonzero(beyond >= 0)[::side][0]] if beyond.max() >= 0 else centre
+            )
+            ends.append(arrival + side * spread)
+            centres.append(centre)
+        low, high = ends + (_ROOM - 1) * np.ptp(centres) * np.array([-0.5, 0.5])
+        return (-high, high) if self.even else (low, high)
+
+    def edge_sources(self) -> np.ndarray:
+        return np.interp(self.window(), _LADDER, self._one_loop[0])
+
+    def observables(self, curves: Readout) -> dict[str, np.ndarray]:
+        found = super().observables(curves)
+        m = found["magnetization"]
+        return found | self.masses(found) | {"pressure": self.source * m - curves.potential(m)}
+
+    def masses(self, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {"mass_radial": np.sqrt(np.abs(1 / found["susceptibility"]))}
+
+    def tolerances(self) -> dict[str, float]:
+        return {"magnetization": 1e-5, "susceptibility": 1e-3, "values": 1e-2}
+
+    def sample_scales(self) -> np.ndarray:
+        """Logarithmically spaced between the ends of the flow, from high to low."""
+        high, low = max(self.scales), min(self.scales)
+        low = max(low, min(high, 1.0) * np.exp(-_E_FOLDS))
+        return np.geomspace(high, low, max(8, round(_PER_E_FOLD * np.log(high / low))))
+
+    def convex_local(self, kappa: float, phi: np.ndarray, steps: np.ndarray) -> Local:
+        """The bare potential with its masses held above 0, and with `steps` in phi, U' and U''."""
+        ratio = np.abs(self.bare(phi, 1) / phi)
+        slope, curvature = ratio * phi + steps[1], np.abs(self.bare(phi, 2)) + steps[2]
+        phi, shift = phi + steps[0], self.shift(kappa)[0]
+        masses, stiffness = np.stack([curvature, slope / phi]), curvature.real
+        return Local(phi, slope, stiffness, shift, (stiffness - masses) / (masses + shift))
+
+    @cached_property
+    def _one_loop(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """On the ladder: U' at one loop, and the drift and variance of the field along the flow."""
+        steps, edges = 1j * _STEP * np.eye(3)[:, :, None], self.sample_scales()
+        total = np.zeros((3, len(_LADDER)))
+        with np.errstate(all="ignore"):
+            for kappa, width in zip(np.sqrt(edges[1:] * edges[:-1]), -np.diff(edges)):
+                constant, rest = self.local_rate(kappa, self.convex_local(kappa, _LADDER, steps))
+                total += width * np.nan_to_num(np.imag(constant + rest)) / _STEP
+            ratio = np.abs(self.bare(_LADDER, 1) / _LADDER)
+            # At a fixed U' / phi, only the fields that couple to phi itself are left.
+            pull = (total[0] + total[1] * ratio) * (1 if self.downward else -1)
+            return (
+                self.bare(_LADDER, 1) - np.nan_to_num(pull),
+                np.abs(total[1]),
+                2 * np.abs(total[2]),
+            )

@@ -1,0 +1,126 @@
+"""The O(N) model in infinite volume, in the local potential approximation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from frgrun.equations import spectra
+from frgrun.equations.infinite_volume import InfiniteVolume
+from frgrun.equations.loops import scalar_loop
+from frgrun.equations.slope import Local
+from frgrun.equations.truncated import POOR
+from frgrun.errors import ConfigError
+from frgrun.parameters import NonNegative, Real
+
+_SOURCES = np.logspace(-4, -1, 7)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WetterichInfinite(InfiniteVolume):
+    """dU/dkappa = integral over q of dr/dkappa [l(U'') + (N - 1) l(U' / phi)] / 2.
+
+    With E^2 = q^2 + r + M, l(M) is 1 / E^2. A temperature adds a direction of time that is not
+    regulated, and makes it coth(E / 2T) / 2E.
+    """
+
+    m2: Real = -0.3
+    lam: Real = 3.0
+    dim: Annotated[float, Field(ge=1, le=4)] = 3.0
+    n_components: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    temperature: NonNegative | None = None
+    lattice: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lattice and self.dim != round(self.dim):
+            raise ConfigError("equation.dim must be a whole number with equation.lattice=true.")
+        if self.n_components != 1 and not self.even:
+            raise ConfigError(
+                "equation.potential must be even in phi, the length of the O(N) vector, "
+                "when equation.n_components is not 1."
+            )
+
+    def local_rate(self, kappa: float, local: Local) -> tuple[Any, np.ndarray]:
+        return scalar_loop(self._spectrum(kappa), local, self.n_components, self.temperature)
+
+    def shift(self, kappa: float) -> tuple[float, float]:
+        return self._spectrum(kappa)[:2]
+
+    def slope_restarts(self) -> np.ndarray:
+        """The density of states of a lattice has its singularities at multiples of 4."""
+        return np.sqrt(4.0 * np.arange(1, self.dim + 1)) if self.lattice else np.empty(0)
+
+    @property
+    def source(self) -> np.ndarray:
+        return _SOURCES if self.sources is None else super().source
+
+    @property
+    def soft_goldstones(self) -> bool:
+        return self.n_components > 1 and self.dim + (self.temperature == 0) <= 4
+
+    def masses(self, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        m, inverse = found["magnetization"], 1 / found["susceptibility"]
+        across = np.divide(self.source, m, out=inverse.copy(), where=m != 0)
+        goldstone = {"mass_goldstone": np.sqrt(np.abs(across))} if self.n_components != 1 else {}
+        return super().masses(found) | goldstone
+
+    @property
+    def is_truncated(self) -> bool:
+        return True
+
+    @property
+    def same_for_all_regulators(self) -> bool:
+        return self.lattice
+
+    def tolerances(self) -> dict[str, float]:
+        return super().tolerances() | ({"truncation": POOR} if self.lattice else {})
+
+    def alternative(self, exact_known: bool) -> str:
+        return (
+            "frgrun has nothing beyond it in infinite volume, so take the results as qualitative."
+        )
+
+    def describe_model(self) -> tuple[str, dict[str, Any]]:
+        name, parameters = super().describe_model()
+        parameters |= {"n_components": self.n_components, "dim": self.dim}
+        space = "on the infinite lattice" if self.lattice else "in infinite volume"
+        cutoff = {} if self.lattice else {"cutoff": self.scales[0]}
+        return f"{name} {space}", parameters | {"temperature": self.temperature} | cutoff
+
+    @property
+    def nominal_start(self) -> float:  # type: ignore[override]
+        return 100.0 if self.lattice else 1.0
+
+    def check_pole(self) -> None:
+        """On the lattice the start is yet to be raised."""
+        if not self.lattice:
+            super().check_pole()
+
+    def start_error(self, kappa: float) -> float:
+        """On a lattice, the loop above `kappa` shifts the source by about N V''' l / 2."""
+        if not self.lattice:
+            return 0.0
+        phi = np.linspace(*self.window(), 1001)
+        shift = max(self.n_components, 1) * np.abs(self.bare(phi, 3)).max() / 2
+        weakest = float(self.regulator.at(kappa, np.array([0.0, 4 * self.dim]))[0].min())
+        loop = (
+            1 / weakest if self.temperature is None else weakest**-0.5 + self.temperature / weakest
+        )
+        sources = np.abs(self.source[self.source != 0])
+        return shift * loop / sources.min(initial=1.0) if weakest > 0 else np.inf
+
+    def free_loop(self, high: float, low: float) -> float:
+        high_mass, low_mass = (self.shift(kappa)[0] for kappa in (high, low))
+        if self.temperature is None:
+            return self.n_components * float(np.log(high_mass / low_mass)) / 2
+        return self.n_components * (high_mass**0.5 - low_mass**0.5) / 2
+
+    @cached_property
+    def _spectrum(self) -> spectra.Spectrum:
+        if self.lattice:
+            return spectra.infinite_lattice(self.regulator, round(self.dim))
+        power = 2 if self.temperature is None else 1
+        return spectra.continuum(self.regulator, self.dim, self.scales[0], power)
