@@ -139,6 +139,7 @@ def _limit(solution: Solution) -> Entry | None:
     if "magnetization_error" not in found:
         return None
     names = ("magnetization", "susceptibility")
-    errors = relative_errors({name: found[name] + found[f"{name}_error"] for name in names}, found)
+    moved = {"source": found["source"]} | {k: found[k] + found[f"{k}_error"] for k in names}
+    errors = relative_errors(moved | solution.problem.line_equation.masses(moved), found)
     cause = "the response has not reached its limit at the smallest source that can be resolved"
     return Entry(errors, cause, "Give a source above 0, or move away from the critical point.")

@@ -68,7 +68,7 @@ def _over_budget(problem: Problem, budget: Budget) -> list[str]:
         f"The error is unknown: {entry.cause}, and no flow to compare with could be solved. "
         + entry.remedy
         for entry in budget.entries
-        if entry.errors is None
+        if not entry.errors
     ]
     for name, error in budget.total().items():
         if not error <= problem.tolerance.get(name, np.inf):

@@ -33,6 +33,8 @@ def finer(problem: Problem, n_fields: int) -> str:
 
 def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
     """For a flow that could not go on."""
+    if trajectory.ill_posed:
+        return _EARLIER
     if trajectory.steps == 0 and trajectory.at_pole:
         few = " If it does, too few fields determine the surrogate: raise sampler.n."
         return (

@@ -53,7 +53,7 @@ def integrate(
             loop.check_defined(loop.recorder.origin + loop.recorder.span, state)
     except Stopped as stop:
         trajectory.failure = f"The flow stopped at kappa = {trajectory.reached:.6g}: {stop}"
-        trajectory.at_pole = stop.at_pole
+        trajectory.at_pole, trajectory.ill_posed = stop.at_pole, stop.ill_posed
 
 
 def _along_flow(scales: np.ndarray, others: set[float]) -> list[float]:

@@ -61,6 +61,7 @@ class Focus:
     density: float = _PER_E_FOLD
     stretch: float = 1.0
     depth: float = _LIMIT_DEPTH
+    deepest: float = _DEEPEST
     foci: tuple[tuple[float, float], ...] = ()
     swept: tuple[float, float] | None = None
     weight: float = 1.0
@@ -78,10 +79,13 @@ class Focus:
             finer = replace(finer, swept=swept, weight=_BESIDE_A_STEP if travels else 1.0)
         elif failed and self.equation.in_source:
             return Focus(self.problem, self.equation, in_source=True, switched=True)
+        if failed and self.depth < _LIMIT_DEPTH and self.deepest == _DEEPEST:
+            depth = min(self.depth ** (1 / _DEEPER), _LIMIT_DEPTH)
+            return replace(self, depth=depth, deepest=depth)
         if failed:
             return finer
         graph = cast(SlopeSurrogate, solution.surrogate).curves(solution.weights[-1])
-        depth = max(self.depth**_DEEPER, _DEEPEST) if self._limit_is_open(graph) else self.depth
+        depth = max(self.depth**_DEEPER, self.deepest) if self._limit_is_open(graph) else self.depth
         return replace(finer, foci=finer._foci_for(graph), depth=depth)
 
     def laid(self, count: int | None) -> Solution:
@@ -139,7 +143,7 @@ class Focus:
             "swept": self.swept or (0.0, 0.0),
             "softest": stiffness / max(stiffness, np.nanmax(curvature)),
             "covered": self._window(equation.shown_drop),
-            "depth": self.depth * window[1] * self._cored,
+            "depth": self.depth * window[1] * (self._cored and not equation.rounding),
         }
         return {name: np.array(value, float) for name, value in found.items()}
 
@@ -161,7 +165,8 @@ class Focus:
         # Of the field, a tenth of the window is a safe guess. At less, the step is wide.
         left = equation.shift(kappa)[0] * edge / 10 if kappa else 0.0
         nearest = (np.abs(equation.source) + left) / anchors["stiffness"]
-        nearest = np.where(equation.source == 0, nearest.clip(min=anchors["depth"]), nearest)
+        least = anchors["depth"] + equation.rounding / anchors["stiffness"]
+        nearest = np.where(equation.source == 0, nearest.clip(min=least), nearest)
         return float(nearest.min(initial=_WIDEST * edge)) / _CLEAR
 
     def _swept_in(self, solution: Solution) -> tuple[float, float]:

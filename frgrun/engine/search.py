@@ -58,7 +58,7 @@ class Search:
         self.finished: list[Solution] = []
         self._current: Solution | None = None
         self._progress: Progress | None = None
-        self._work = 0.0
+        self._work, self._faults = 0.0, 0
 
     def solve(self, progress: Progress | None = None) -> Solution:
         problem, self._progress = self.problem, progress
@@ -122,7 +122,7 @@ class Search:
         if asked := self.problem.sampler.n:
             return len(solution.fields) >= asked
         if trajectory.failure:
-            return self._work > _BUDGET
+            return self._work > _BUDGET or self._faults >= _CONVINCING
         return self.settled() or (self._work > _BUDGET and self.changes is not None)
 
     def _solve(self, solution: Solution) -> None:
@@ -131,6 +131,7 @@ class Search:
         trajectory = solution.trajectory
         banding = max(1.0, (solution.surrogate.collocation.bandwidth or 0) / _NARROW) ** _BANDING
         self._work += trajectory.steps * (len(trajectory.states[0]) * banding + _OVERHEAD)
+        self._faults = self._faults + 1 if trajectory.ill_posed else 0
         if not trajectory.failure:
             self.finished.append(solution)
 

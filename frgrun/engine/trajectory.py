@@ -22,6 +22,8 @@ class Trajectory:
     steps: int = 0
     failure: str | None = None
     at_pole: bool = False
+    ill_posed: bool = False
+    """Whether the equation itself was at fault."""
 
 
 class Recorder:

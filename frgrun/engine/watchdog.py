@@ -17,7 +17,8 @@ class Stopped(Exception):
         smallest = ode.smallest_eigenvalue(t, state)
         self.at_pole = smallest <= 0 or smallest < _NEAR_POLE * min(1.0, ode.kappa(t) ** 2)
         pole = f"the smallest eigenvalue of Gamma^(2) + R is {smallest:.3g}"
-        if fault := ode.fault(t, state):
+        self.ill_posed = bool(fault := ode.fault(t, state))
+        if fault:
             symptom = fault
         elif at_start and smallest <= 0:
             symptom = f"it starts beyond a pole: {pole}, and must be positive"

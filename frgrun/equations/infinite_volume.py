@@ -87,9 +87,9 @@ class InfiniteVolume(SlopeEquation):
             spread = np.sqrt(2 * (drop or _DROP) * variance[last + side])
             # The drift slows on the way out, so it ends where it has covered its own distance.
             beyond = side * (_LADDER - centre) - drift
-            arrival = (
-                _LADDER[np.flatnonzero(beyond >= 0)[::side][0]] if beyond.max() >= 0 else centre
-            )
+            arrival = centre + side * drift[last + side]
+            if beyond.max() >= 0:
+                arrival = _LADDER[np.flatnonzero(beyond >= 0)[::side][0]]
             ends.append(arrival + side * spread)
             centres.append(centre)
         low, high = ends + (_ROOM - 1) * np.ptp(centres) * np.array([-0.5, 0.5])
@@ -132,11 +132,9 @@ class InfiniteVolume(SlopeEquation):
             for kappa, width in zip(np.sqrt(edges[1:] * edges[:-1]), -np.diff(edges)):
                 constant, rest = self.local_rate(kappa, self.convex_local(kappa, _LADDER, steps))
                 total += width * np.nan_to_num(np.imag(constant + rest)) / _STEP
-            ratio = np.abs(self.bare(_LADDER, 1) / _LADDER)
+            bare, sign = self.bare(_LADDER, 1), 1 if self.downward else -1
             # At a fixed U' / phi, only the fields that couple to phi itself are left.
-            pull = (total[0] + total[1] * ratio) * (1 if self.downward else -1)
-            return (
-                self.bare(_LADDER, 1) - np.nan_to_num(pull),
-                np.abs(total[1]),
-                2 * np.abs(total[2]),
-            )
+            pull = np.nan_to_num(total[0] + total[1] * np.abs(bare / _LADDER)) * sign
+            # An outward drift flattens U' but never overturns it, so its step is implicit.
+            flattening = np.maximum(sign * total[1] / _LADDER, 0)
+            return bare - pull / (1 + flattening), np.abs(total[1]), 2 * np.abs(total[2])

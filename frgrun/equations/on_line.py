@@ -58,6 +58,10 @@ class OnLine(Theory):
             found |= {"source": self.source, "magnetization": m, "susceptibility": chi}
         return found
 
+    def masses(self, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The observables that follow from m and chi."""
+        return {}
+
     def tolerances(self) -> dict[str, float]:
         return {"magnetization": 2e-5, "susceptibility": 1e-3, "values": 1e-2}
 

@@ -19,7 +19,7 @@ from frgrun.regulators import Litim
 _SOURCES = np.logspace(-3, 0, 7)
 _NO_POLE = 1e80
 """The shift of a rate that has no pole."""
-_STEP = 1e-30
+_STEP, _AHEAD = 1e-30, 1e-7
 _SLIGHT = 1e-9
 """Diffusion of the wrong sign below this part of the largest is round-off."""
 
@@ -101,7 +101,12 @@ class PotentialFlow(InfiniteVolume):
             raise ConfigError(f"{fault}.")
 
     def fault(self, kappa: float, local: Local) -> str | None:
-        return self._fault(kappa, local.phi, local.slope, local.curvature)
+        """Here or just ahead, since a flow stalls short of a scale where it is undefined."""
+        ahead = kappa * (1 - _AHEAD if self.downward else 1 + _AHEAD)
+        point = local.phi, local.slope, local.curvature
+        if (fault := self._fault(kappa, *point)) or not min(self.scales) < ahead < max(self.scales):
+            return fault
+        return self._fault(ahead, *point)
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         used = self.formula.names | self.bare.names

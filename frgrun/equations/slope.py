@@ -82,6 +82,11 @@ class SlopeEquation(OnLine, ABC):
         """Whether a broken symmetry is known to make the susceptibility infinite."""
         return False
 
+    @property
+    def rounding(self) -> float:
+        """Below this source a finite volume makes the response linear. 0 for an infinite one."""
+        return 0.0
+
     def edge_sources(self) -> np.ndarray:
         """Roughly U' at the two ends of the window, at the last scale."""
         return np.asarray(self.bare(np.array(self.window()), 1))

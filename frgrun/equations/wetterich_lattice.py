@@ -71,6 +71,10 @@ class WetterichLattice(Truncated, SlopeEquation):
     def shift(self, kappa: float) -> tuple[float, float]:
         return self._spectrum(kappa)[:2]
 
+    @property
+    def rounding(self) -> float:
+        return 1 / (self.features.n_modes * self.window()[1])
+
     def slope_restarts(self) -> np.ndarray:
         return self.regulator.jumps(self._levels[0])
 

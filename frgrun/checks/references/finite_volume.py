@@ -212,5 +212,4 @@ class FiniteVolumes(Reference):
             if not equation.in_source:
                 raise
             found = observables(equation, scales, not in_source)
-        masses = equation.masses(found) if isinstance(equation, InfiniteVolume) else {}
-        return {"source": equation.source} | found | masses
+        return {"source": equation.source} | found | equation.masses(found)
