@@ -22,7 +22,7 @@ BASIC = "hydra._internal.core_plugins.basic_launcher.BasicLauncher"
 def list_tasks(hydra: Hydra, config: DictConfig, config_dirs: Sequence[str]) -> list[Task]:
     with read_write(config.hydra), open_dict(config.hydra):
         config.hydra.launcher = {"_target_": BASIC}
-    tasks: list[Task] = launch(hydra, config, lambda job: as_task(job, config_dirs))
+    tasks: list[Task] = launch(hydra, config, lambda job: as_task(job, config_dirs), dry=True)
     folders = [task.directory for task in tasks]
     if len(set(folders)) < len(folders):
         raise ConfigError(
@@ -32,12 +32,19 @@ def list_tasks(hydra: Hydra, config: DictConfig, config_dirs: Sequence[str]) -> 
     return tasks
 
 
-def launch(hydra: Hydra, config: DictConfig, function: Callable[[DictConfig], Any]) -> list[Any]:
-    """What `function` returns for each job, under the config's sweeper and launcher."""
+def launch(
+    hydra: Hydra, config: DictConfig, function: Callable[[DictConfig], Any], dry: bool = False
+) -> list[Any]:
+    """What `function` returns for each job, under the config's sweeper and launcher.
+
+    A `dry` one does no work, so Hydra need not first compose every config to see that it can.
+    """
     context = HydraContext(hydra.config_loader, Callbacks(config))
     sweeper = Plugins.instance().instantiate_sweeper(
         config=config, hydra_context=context, task_function=function
     )
+    if dry:
+        sweeper.validate_batch_is_legal = lambda batch: None  # type: ignore[method-assign]
     overrides: Any = OmegaConf.to_container(config.hydra.overrides.task)
     return [result.return_value for batch in sweeper.sweep(overrides) for result in batch]
 
