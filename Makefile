@@ -14,7 +14,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
 .PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates truncation robustness test-versions
+	estimates truncation robustness phase-diagram test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -59,6 +59,14 @@ figure-%: install
 	$(BIN)/frgrun equation=$* $(EXTRA) overwrite=true hydra.run.dir=$(PAPER)/$*
 	cp $(PAPER)/$*/figure.png $(PAPER)/$*.png
 	cp $(PAPER)/$*/figure.pdf $(PAPER)/$*.pdf
+
+# Finest around the first-order line, in GeV.
+TEMPERATURES := 0.003,0.004,0.006,0.008,0.01,0.012,0.015,0.02,0.03,0.045,0.06,0.08,0.1,0.12,0.14,0.155,0.17,0.185,0.2,0.22
+POTENTIALS := 0,0.05,0.1,0.14,0.18,0.21,0.235,0.255,0.27,0.277,0.28,0.283,0.286,0.289,0.292,0.295,0.298,0.303,0.315,0.34
+phase-diagram: install
+	$(SWEEP) equation=quark_meson equation.mu=$(POTENTIALS) equation.temperature=$(TEMPERATURES) \
+		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
+	$(BIN)/frgrun report outputs/$@ --phase-diagram
 
 reproduce: table1 table2 figures
 

@@ -55,6 +55,7 @@ def _parser(command: str) -> _Parser:
         add(
             "--paper", action="store_true", help="a Gaussian sweep over sampler.n, beside the paper"
         )
+        add("--phase-diagram", action="store_true", help="of a sweep over temperature and mu")
         add("--out", metavar="DIR", help="where to write them (default: beside the run)")
     if command == "repeat":
         parser.description = "Solve a stored run's config again."

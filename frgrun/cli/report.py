@@ -11,6 +11,10 @@ def main(arguments: Namespace) -> int:
     directory, out = Path(arguments.directory), Path(arguments.out) if arguments.out else None
     if arguments.paper:
         print(paper.write(directory, out))
+    elif arguments.phase_diagram:
+        from frgrun.results.figures import phase_diagram  # Matplotlib is slow to import.
+
+        print(phase_diagram.write(directory, out or directory))
     else:
         print(report.rebuild(directory, out, described))
     return 0

@@ -63,7 +63,9 @@ class WetterichLattice(Truncated, SlopeEquation):
 
     def flows_as_slope(self, banded: bool) -> bool:
         large = self.dim > 1 and self.features.n_modes >= _LARGE
-        return banded and large and self.even and self.bare.smooth and self._zero_mode_is_softest
+        if not (banded and large and self.even and self.bare.smooth):
+            return False
+        return self.bare.instability > 0 and self._zero_mode_is_softest
 
     def local_rate(self, kappa: float, local: Local) -> tuple[Any, np.ndarray]:
         return scalar_loop(self._spectrum(kappa), local, self.n_components, None)

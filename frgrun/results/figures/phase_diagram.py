@@ -1,0 +1,73 @@
+"""The phase diagram of the quark-meson model."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from frgrun.results import phases
+from frgrun.results.figures import sweep
+from frgrun.results.figures.style import COLOURS, Sheet, sheet
+from frgrun.results.folder import write_whole
+from frgrun.results.tables import Table
+
+_MEV = 1000
+_LINES: dict[str, dict[str, Any]] = {
+    "crossover": {"linestyle": "--", "color": COLOURS[6]},
+    "first order": {
+        "marker": "o",
+        "markersize": 4,
+        "markevery": [-1],
+        "linewidth": 2.5,
+        "color": COLOURS[1],
+    },
+}
+_ROOM = 2.0
+"""The close-up goes past the first-order line by this multiple of its extent."""
+
+
+def write(directory: Path, out: Path) -> str:
+    """Draw a sweep's diagram into `out`, with its lines as CSV, and return the text to print."""
+    found = phases.read(directory)
+    jump = (lines := found.lines())["first order"]
+    out.mkdir(parents=True, exist_ok=True)
+    with sheet(stem := out / "phase_diagram", sweep.title(found.jobs)) as page:
+        panels = page.panels(3 if len(jump) > 1 else 2)
+        _map(page, next(panels), found, "magnetization", "Pion decay constant", lines)
+        if len(jump) > 1:
+            _map(page, axes := next(panels), found, "magnetization", "Close-up", lines, jump)
+            axes.locator_params(nbins=5)
+        _map(page, next(panels), found, "mass_radial", "Sigma mass", lines)
+    rows = [[name, *point] for name, line in lines.items() for point in line.tolist()]
+    write_whole(stem.with_suffix(".csv"), Table(["line", "mu", "temperature"], rows).csv().encode())
+    return f"Written to {stem}.png, .pdf and .csv"
+
+
+def _map(
+    page: Sheet,
+    axes: Axes,
+    found: phases.Phases,
+    name: str,
+    title: str,
+    lines: dict[str, np.ndarray],
+    around: np.ndarray | None = None,
+) -> None:
+    grid, values = (_MEV * found.mu, _MEV * found.temperature), _MEV * found.map(name)
+    low, high = (np.array([axis[end] for axis in grid]) for end in (0, -1))
+    if around is not None:
+        room = _ROOM * _MEV * np.ptp(around, axis=0)
+        low = np.maximum(low, _MEV * around.min(axis=0) - room)
+        high = np.minimum(high, _MEV * around.max(axis=0) + room)
+    # A cell that reaches into the view has a say in the colours.
+    kept = [
+        slice(max(axis.searchsorted(a, "right") - 1, 0), axis.searchsorted(b) + 1)
+        for axis, a, b in zip(grid, low, high)
+    ]
+    shown = grid[0][kept[0]], grid[1][kept[1]], values[kept[1], kept[0]]
+    page.colour_bar(axes, axes.contourf(*shown, levels=16, cmap="Blues", alpha=0.85))
+    for label, line in lines.items():
+        if len(line):
+            axes.plot(*(_MEV * line.T), label=label, **_LINES[label])
+    limits = {"xlim": (low[0], high[0]), "ylim": (low[1], high[1])}
+    page.label(axes, f"{title} / MeV", "quark chemical potential μ / MeV", "T / MeV", **limits)
