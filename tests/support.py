@@ -19,9 +19,9 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
 FRGRUN = [sys.executable, "-m", "frgrun"]
 
-RING, NONCONSTANT, ZERO_DIM = (
+RING, NONCONSTANT, ZERO_DIM, INFINITE = (
     json.loads((DATA / f"{name}.json").read_text())
-    for name in ("ring_observables", "ring_nonconstant", "zero_dim")
+    for name in ("ring_observables", "ring_nonconstant", "zero_dim", "infinite_volume")
 )
 
 SMALL = {
@@ -35,6 +35,9 @@ SMALL = {
     "fields": "equation=wetterich_lattice_fields equation.n_sites=4 equation.m2=0.5 sampler.n=120 "
     "kernel.rank=30 kernel.width=2",
     "zero_dim": "equation=wetterich_zero_dim equation.n_components=3",
+    "infinite": "equation=wetterich_infinite equation.n_components=2 equation.sources=[0.01,0.1]",
+    "quarks": "equation=quark_meson equation.temperature=0.04 equation.mu=0.2",
+    "formula": "equation=potential_flow equation.potential=phi^4/8+phi^3/9 flow.kappa_ir=0.1",
 }
 """One quick run of each kind."""
 
@@ -62,6 +65,13 @@ def solve(words):
 
 def couplings(case):
     return f"equation.m2={case['m2']} equation.lam={case['lam']}"
+
+
+def posed(case):
+    """The keys of a case in `INFINITE`."""
+    keys = ("n_components", "dim", "m2", "lam", "temperature", "mu", "yukawa", "sources")
+    given = {key: json.dumps(case[key]).replace(" ", "") for key in keys if key in case}
+    return " ".join(f"equation.{key}={value}" for key, value in given.items())
 
 
 def case_id(case):

@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHRUNK = {
     "equation=wetterich_lattice_bmw": "equation.n_sites=4",
     "equation=wetterich_lattice_fields": "equation.n_sites=4 sampler.n=100 kernel.rank=20",
-    "equation.dim=": "equation.n_sites=3",
+    "kernel=matern equation.dim=": "equation.n_sites=3",
 }
 
 

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+import frgrun
+from frgrun.errors import ConfigError
+from tests.support import INFINITE, posed, problem, solve, worst
+
+BASE = "equation=quark_meson"
+
+
+@pytest.mark.parametrize(
+    "case", INFINITE["quark_meson"], ids=lambda case: f"T={case['temperature']},mu={case['mu']}"
+)
+def test_the_independent_values(case):
+    found = solve(f"{BASE} {posed(case)}").observables
+    for name, allowed in (("magnetization", 1e-4), ("mass_goldstone", 1e-4), ("mass_radial", 2e-3)):
+        assert worst(found[name], case[name]) < allowed
+    assert found["mass_fermion"] == pytest.approx(3.2 * found["magnetization"])
+
+
+def test_the_defaults_are_the_vacuum():
+    found, cold = solve(BASE).observables, INFINITE["quark_meson"][0]
+    assert worst(found["magnetization"], cold["magnetization"]) < 1e-4
+
+
+def test_the_global_minimum_is_taken_across_the_first_order_line():
+    """There the minimum jumps with the source, and the pressure stays its convex antiderivative."""
+    words = "equation.temperature=0.005 equation.mu=0.287"
+    solution = solve(f"{BASE} {words} equation.sources=linspace(0.0012,0.0024,13)")
+    found = solution.observables
+    m, source = found["magnetization"], found["source"]
+    assert np.diff(m).max() > 20 * np.diff(m)[-1] > 0
+    gain = np.diff(found["pressure"]) / np.diff(source)
+    assert np.all((m[:-1] < gain) & (gain < m[1:]))
+
+
+def test_the_chiral_limit():
+    found = solve(f"{BASE} equation.sources=[0]").observables
+    near = solve(f"{BASE} equation.sources=[1e-8]").observables
+    assert found["mass_goldstone"] == 0 and 0.08 < found["magnetization"] < 0.0933
+    assert found["magnetization"] == pytest.approx(near["magnetization"], rel=1e-4)
+    hot = solve(f"{BASE} equation.sources=[0] equation.temperature=0.25").observables
+    assert hot["magnetization"] == 0 and hot["mass_goldstone"] == hot["mass_radial"] > 0
+
+
+def test_free_quarks_have_the_pressure_of_stefan_and_boltzmann():
+    words = f"{BASE} equation.yukawa=0 equation.m2=25 equation.lam=0 flow.kappa_ir=0"
+    cold, warm = (
+        solve(f"{words} {more}").observables["pressure"]
+        for more in ("", "equation.temperature=0.04 equation.mu=0.1")
+    )
+    exact = 7 * np.pi**2 / 30 * 0.04**4 + (0.04 * 0.1) ** 2 + 0.1**4 / (2 * np.pi**2)
+    assert warm - cold == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_sharp_fermi_surface_is_said_to_be_widened(tmp_path):
+    with pytest.warns(frgrun.AccuracyWarning, match="Fermi surface"):
+        run = frgrun.run(BASE, "equation.mu=0.06", "plots=false", directory=tmp_path)
+    vacuum = solve(BASE).observables["magnetization"]
+    assert run["observables/magnetization"] == pytest.approx(vacuum, rel=1e-4)
+
+
+@pytest.mark.parametrize("words", ["equation.temperature=-1", "regulator=exponential"])
+def test_refusals(words):
+    with pytest.raises(ConfigError, match=words.partition("=")[0]):
+        problem(f"{BASE} {words}")
