@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from frgrun.config.build import build
 from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request
+from frgrun.config.run_file import unfolded
 from frgrun.engine.search import Search
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -46,7 +47,7 @@ def config(words, config_dirs=()):
     """Of a command line, or of a `Request`."""
     request = words
     if isinstance(words, str):
-        request = Request(words.split(), [str(path) for path in config_dirs])
+        request = unfolded(Request(words.split(), [str(path) for path in config_dirs]))
     with hydra_for(request) as hydra:
         return resolved(compose(hydra, request))
 

@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 import warnings
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ from frgrun.results.tables import Table
 from tests.support import FRGRUN, ROOT, worst
 
 RACE = ["error", "GP fields", "GP ms", "their cells", "their ms", "GP / theirs"]
+_QUICK = 0.5
+"""Seconds. A shorter trial is timed twice."""
 OUTPUTS = ROOT / "outputs" / "studies"
 
 
@@ -65,7 +68,8 @@ def sweep(words):
 def race(sizes, tolerances, truth, targets):
     """For each target error, the fastest setting of two methods that reaches it, as rows of `RACE`.
 
-    `sizes` maps each `method(size, tolerance)` to its sizes. The winners are then timed in turn.
+    `sizes` maps each `method(size, tolerance)` to its sizes. A setting counts if finer grids at
+    the tightest tolerance reach the target too. The winners are then timed in turn.
     """
 
     def trial(method, size, tolerance):
@@ -76,12 +80,23 @@ def race(sizes, tolerances, truth, targets):
             return np.inf, np.inf
         return time.perf_counter() - start, max(worst(found[k], truth[k]) for k in truth)
 
+    def assured(setting):
+        """Errors of the grid and the integrator can cancel, which no user could count on."""
+        method, size, tolerance = setting
+        finer = product((n for n in sizes[method] if n >= size), (tolerance, min(tolerances)))
+        return max(tried[method, n, t][1] for n, t in finer if n == size or t == min(tolerances))
+
     rows = []
     with threadpool_limits(1):
         settings = [[(m, n, t) for n in sizes[m] for t in tolerances] for m in sizes]
-        tried = {each: min(trial(*each), trial(*each)) for group in settings for each in group}
+        tried = {}
+        for method, size, tolerance in chain(*settings):
+            seconds, error = trial(method, size, tolerance)
+            if error <= max(targets) and seconds < _QUICK:
+                seconds = min(seconds, trial(method, size, tolerance)[0])
+            tried[method, size, tolerance] = seconds, error
         for target in targets:
-            best = [min((s for s in ss if tried[s][1] <= target), key=tried.get) for ss in settings]
+            best = [min((s for s in ss if assured(s) <= target), key=tried.get) for ss in settings]
             ours, theirs = np.median([[trial(*s)[0] for s in best] for _ in range(9)], axis=0)
             times = [best[0][1], round(1e3 * ours), best[1][1], round(1e3 * theirs)]
             rows.append([target, *times, float(ours / theirs)])

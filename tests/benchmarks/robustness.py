@@ -17,7 +17,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import frgrun
-from tests.benchmarks import potentials
+from tests.benchmarks import bulk, potentials
 from tests.benchmarks.measure import publish, run
 from tests.support import problem, worst
 
@@ -39,6 +39,10 @@ def within_lpa(allowed, words, found):
     """Against finite differences; where those do not converge, against a finer GP."""
     if found.metrics["warnings"]:
         return within_finer(words, found, allowed)
+    return agrees_with_lpa(allowed, found)
+
+
+def agrees_with_lpa(allowed, found):
     return all(
         (abs(found[f"observables/{name}"] - (truth := found[f"reference/lpa/{name}"]))
          <= bound * abs(truth) + 3 * found[f"reference/lpa/{name}_error"]).all()
@@ -66,6 +70,30 @@ def within_its_word(words, found):
     tolerance, truncation = problem(words).tolerance, found.metrics.get("truncation", {})
     errors = {k: v for k, v in found.metrics["error"].items() if k in tolerance}
     return all(error <= tolerance[k] + truncation.get(k, 0) for k, error in errors.items())
+
+
+def within_volumes(words, found):
+    """Within the run's tolerance of finite volumes; where those fail, of a finer GP."""
+    allowed = [problem(words).tolerance[name] for name in ("magnetization", "susceptibility")]
+    if "lpa" in found.metrics["references"]:
+        return agrees_with_lpa(allowed, found)
+    n = 2 * round(0.8 * len(found["collocation/fields"]))
+    finer = run(f"{words} kernel.neighbours=3 sampler.n={n} references=[]")
+    return all(
+        worst(found[f"observables/{name}"], finer[f"observables/{name}"])
+        <= bound + finer.metrics["estimate"][name]
+        for name, bound in zip(("magnetization", "susceptibility"), allowed)
+    )
+
+
+def in_bulk(cases):
+    for words in cases:
+        yield f"{words} references=[lpa] flow.n_scales=2", within_volumes
+
+
+def drawn(stream, count, words):
+    rng = np.random.default_rng([int(os.environ.get("SEED", 0)), stream])
+    return (words(rng) for _ in range(count))
 
 
 def phi4(base, points, check):
@@ -99,12 +127,15 @@ STUDIES = {
     "small-rings": random(2, 60, (-3, 0.7), partial(on_rings, LPA, [2, 3])),
     "rings": random(3, 60, (-3, 0.3), partial(on_rings, LPA, range(12, 65))),
     "bmw-rings": random(4, 20, (-3, 0.2), partial(on_rings, BMW, range(4, 13))),
+    "infinite": in_bulk(words for words, _ in random(5, 30, (-1, 1), bulk.scalar)),
+    "quark-meson": in_bulk(drawn(6, 20, bulk.quarks)),
+    "gross-neveu": in_bulk(drawn(7, 10, bulk.gross_neveu)),
     "paper": phi4(f"references=[lpa] {OFF}", GRID, partial(within_lpa, (2e-2, 5e-2))),
     "matern": phi4(f"{LPA} references=[lpa] {OFF}", GRID, partial(within_lpa, (1e-4, 5e-3))),
     "bmw": phi4(f"{BMW} references=[] {OFF}", THIRD, within_finer),
     "fields": phi4(FIELDS, THIRD, within_functional),
 }
-RANDOM = list(STUDIES)[:5]
+RANDOM = list(STUDIES)[:8]
 OUTCOMES = ("accurate", "warns", "fails", "silently wrong")
 
 

@@ -10,6 +10,8 @@ from functools import partial
 import numpy as np
 
 from frgrun.checks.references import lpa
+from frgrun.checks.references.finite_volume import Volumes
+from frgrun.engine.focus import Focus
 from frgrun.engine.search import Search
 from frgrun.equations.constant_fields import PotentialEquation
 from tests.benchmarks.measure import RACE, fresh_run, process, publish, race, sweep
@@ -110,6 +112,55 @@ def work_precision():
     publish("speed_work_precision", title, RACE, rows)
 
 
+def infinite_volume():
+    """One grid of each, in the source. In the field, finite volumes are worse or stall."""
+    rows = []
+    for name, words in {
+        "vacuum f_pi": "equation=quark_meson",
+        "m of O(1) at 1e-4": "equation=wetterich_infinite equation.sources=[1e-4]",
+        "m of O(4) at 1e-4": "equation=wetterich_infinite equation.sources=[1e-4] "
+        "equation.n_components=4",
+    }.items():
+        rows += [[name, *row] for row in against_volumes(problem(f"{words} flow.n_scales=2"))]
+    title = "Against finite volumes (target: 0.33 at 1e-6)"
+    publish("speed_infinite_volume", title, ["", *RACE], rows)
+
+
+def against_volumes(posed):
+    exacting = replace(posed, tolerance=dict.fromkeys(posed.tolerance, 1e-12))
+
+    def gp(n, tolerance):
+        sized = replace(exacting, solver=replace(posed.solver, rtol=tolerance, atol=tolerance))
+        (solution := Focus(sized, posed.equation, in_source=True).laid(n)).solve()
+        return solution.observables
+
+    def volumes(n, tolerance):
+        return Volumes(posed.equation, posed.flow.scales, n, in_source=True).solve(tolerance)
+
+    coarse, fine = (volumes(n, 1e-10)["magnetization"] for n in (2000, 4000))
+    sizes = {gp: range(60, 201, 20), volumes: [round(100 * 2 ** (k / 2)) for k in range(11)]}
+    truth = {"magnetization": fine + (fine - coarse) / 3}
+    return race(sizes, (1e-5, 1e-6, 1e-7, 1e-8, 1e-9), truth, (1e-4, 1e-6))
+
+
+def other_flows():
+    """Each with its own estimates and default references, and no figure."""
+    rows = []
+    for words in (
+        "equation=wetterich_infinite",
+        "equation=wetterich_infinite equation.n_components=4",
+        "equation=wetterich_infinite equation.temperature=0.1",
+        "equation=wetterich_infinite regulator=exponential",
+        "equation=wetterich_infinite equation.lattice=true",
+        "kernel=matern equation.dim=3",
+        "equation=quark_meson",
+        "equation=quark_meson equation.temperature=0.005 equation.mu=0.286",
+        "docs/examples/gross_neveu.yaml",
+    ):
+        rows.append([words, *times(fresh_run(words))])
+    publish("speed_other_flows", "Large and infinite volumes", ["run", *TIMES], rows)
+
+
 def sensitivities():
     """BMW's closed form against the complex step that an equation gets without one."""
     equation = problem("equation=wetterich_lattice_bmw").equation
@@ -154,7 +205,8 @@ def small_jobs():
     publish("speed_sweep", "Twenty small jobs in one sweep", header, rows)
 
 
-STUDIES = (waiting, defaults, work_precision, sensitivities, growth, small_jobs, transcription)
+STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
+STUDIES += (sensitivities, growth, small_jobs, transcription)
 PARTS = {part.__name__: part for part in STUDIES}
 
 if __name__ == "__main__":
