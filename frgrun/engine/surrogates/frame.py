@@ -13,6 +13,7 @@ a step in y. Either way the flow is
 The GP lives on the nodes' index, so that they can cluster over many decades.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -45,7 +46,8 @@ class Stencils:
         points = chebyshev.chebpts1(_DEGREE + 1)
         weights = basis.beside((points + 1) / 2, 0)[1].mean(axis=0)
         series = chebyshev.chebfit(points, weights, _DEGREE)
-        self._series = series, np.vstack([chebyshev.chebder(series, scl=2), 0 * series[0]])
+        self.series = np.array([series, [*chebyshev.chebder(series, scl=2), 0 * series[0]]])
+        """(value or derivative, degree, node)."""
         left, right = basis.beside(half := np.array([0.5]), 0)[1][:, 0]
         value, slope, gap = (left + right) / 2, self.at(half, 1)[0], right - left
         gaps = np.array(
@@ -61,8 +63,11 @@ class Stencils:
 
     def at(self, fractions: np.ndarray, order: int) -> np.ndarray:
         """(point, node), for points at these `fractions` of their cell."""
-        angles = np.arccos(np.clip(2 * fractions - 1, -1, 1))
-        return np.cos(angles[:, None] * np.arange(_DEGREE + 1)) @ self._series[order]
+        return _polynomials(fractions) @ self.series[order]
+
+
+def _polynomials(fractions: np.ndarray) -> np.ndarray:
+    return chebyshev.chebvander(np.clip(2 * fractions - 1, -1, 1), _DEGREE)
 
 
 stencils_of = cache(Stencils)
@@ -127,6 +132,14 @@ class Frame:
         centre = near[:, :, reach - 1]
         change = np.sum((near - centre[:, :, None]) * self.stencils.at(index - cell, order), axis=2)
         return change + centre * (order == 0)
+
+    def inside(self, values: np.ndarray, cell: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """As `interpolate`, for one index in each `cell`: index -> the value and its derivative."""
+        reach = self.stencils.reach
+        near = self.padded(values, reach - 1)[cell[:, None] + np.arange(2 * reach)]
+        series = (near - values[cell, None]) @ self.stencils.series.transpose(0, 2, 1)
+        series[0, :, 0] += values[cell]
+        return lambda index: np.einsum("opd,pd->op", series, _polynomials(index - cell))
 
 
 def _bent(values: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:

@@ -36,9 +36,17 @@ class Graph:
     def nodes(self) -> np.ndarray:
         return np.linspace(self.covered[0], self.covered[1], _SAMPLES)
 
-    @cached_property
+    @property
     def at_nodes(self) -> np.ndarray:
-        return self.potential(self.nodes)
+        return self.sampled[0]
+
+    @cached_property
+    def sampled(self) -> np.ndarray:
+        """(3, node): U, U' and U''."""
+        if not self.frame.even:
+            return self._jet(self.nodes)
+        half = self._jet(self.nodes[_SAMPLES // 2 :])
+        return np.hstack([half[:, :0:-1] * [[1], [-1], [1]], half])
 
     @cached_property
     def curve(self) -> np.ndarray:
@@ -54,6 +62,9 @@ class Graph:
 
     def potential(self, phi: np.ndarray, order: int = 0) -> np.ndarray:
         """U or one of its two derivatives. Past the nodes U goes on as a parabola."""
+        return np.asarray(self._jet(phi)[order])
+
+    def _jet(self, phi: np.ndarray) -> np.ndarray:
         sign = np.where(self.frame.even & (phi < 0), -1.0, 1.0)
         phi, fields, rising = sign * phi, self.curve[0], self._rising
         inside = np.clip(phi, rising[0], rising[-1])
@@ -66,9 +77,8 @@ class Graph:
             (rising != fields)[cell] | (rising != fields)[cell + 1] | (curvature < -self.shift)
         )
         curvature = np.where(rippled, -self.shift, curvature)
-        if order:
-            return sign * (slope + curvature * beyond) if order == 1 else curvature
-        return self.height(index) + self.constant + (slope + curvature * beyond / 2) * beyond
+        value = self.height(index) + self.constant + (slope + curvature * beyond / 2) * beyond
+        return np.array([value, sign * (slope + curvature * beyond), curvature])
 
     def respond(self, source: np.ndarray) -> np.ndarray:
         """m at the global minimum of U - source * phi, and chi."""
@@ -128,22 +138,23 @@ class Graph:
         ends = self.curve[row, cell], self.curve[row, cell + 1]
         with np.errstate(all="ignore"):
             start = cell + np.nan_to_num((wanted - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
-        return _newton(lambda at, order: self._at(at, order)[row], wanted, start, cell)
+        return _newton(self.frame.inside(self.curve[row], cell), wanted, start, cell)
 
 
 def _newton(
-    function: Callable[[np.ndarray, int], np.ndarray],
+    function: Callable[[np.ndarray], np.ndarray],
     wanted: np.ndarray,
     index: np.ndarray,
     cell: np.ndarray,
 ) -> np.ndarray:
-    """For a `function(index, order)` that rises across each `cell`; by bisection where it must."""
+    """`function` gives a value that rises across each `cell`, and its slope. Bisects if it must."""
     low, high = cell + 0.0, cell + 1.0
     for _ in range(_ITERATIONS):
-        miss = function(index, 0) - wanted
+        value, slope = function(index)
+        miss = value - wanted
         low, high = np.where(miss < 0, index, low), np.where(miss > 0, index, high)
         with np.errstate(all="ignore"):
-            guess = index - miss / function(index, 1)
+            guess = index - miss / slope
         previous = index
         index = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
         if np.abs(index - previous).max(initial=0) < 1e-7:

@@ -111,7 +111,7 @@ class SlopeSurrogate(LocalAnsatz):
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         graph = self.curves(weights)
-        found = self.equation.observables(graph) | {"slope": graph.potential(graph.nodes, 1)}
+        found = self.equation.observables(graph) | {"slope": graph.sampled[1]}
         if graph.depth and np.any(zero := self.equation.source == 0):
             errors = np.outer(graph.limit.errors, zero)
             found |= {"magnetization_error": errors[0], "susceptibility_error": errors[1]}

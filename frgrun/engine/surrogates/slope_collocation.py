@@ -10,6 +10,7 @@ from frgrun.equations.slope import SlopeEquation
 from frgrun.solvers.collocation import Collocation
 
 _COMPLEX_STEP, _REAL_STEP = 1e-60, 1e-8
+_CENTRE = np.zeros(1)
 _ROUGH = 1e-2
 """Where the posteriors disagree by this part of the window, the flux turns into one of first order.
 At a tenth of it, steps spread too far on coarse grids; without it, they stall the integrator."""
@@ -70,7 +71,7 @@ class SlopeCollocation(Collocation):
         flux = flux.real + self._against / _COMPLEX_STEP * np.abs(flux.imag) * gap
         rates = np.correlate(flux, self._slope) / self._frame.widths
         outflow = constant + flux[-len(self._end) :] @ self._end
-        return -np.append(rates[self._first :], outflow)
+        return -np.concatenate([rates[self._first :], np.ravel(outflow)])
 
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """The flux through the end counts as constant, since nothing depends on its integral."""
@@ -102,7 +103,7 @@ class SlopeCollocation(Collocation):
         return self._x[self._calm(*self._midway(state)[2:]) < _IS_ROUGH]
 
     def _midway(self, state: np.ndarray) -> list[np.ndarray]:
-        y = np.append(0.0, state[:-1]) if self._first else state[:-1]
+        y = np.concatenate([_CENTRE, state[:-1]]) if self._first else state[:-1]
         around = self._frame.padded(y, self.bandwidth)
         return [np.correlate(around, stencil) for stencil in self._stencils]
 
