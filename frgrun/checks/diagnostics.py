@@ -35,6 +35,7 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Diagnosis
     warnings = [
         *(_unreliable(solution, estimates) if datasets else []),
         *(_over_budget(problem, budget) if budget else _low_start(problem)),
+        *_unstable(solution),
         *problem.equation.set_up_doubts(problem.flow.kappa_uv, problem.flow.kappa_ir, given),
     ]
     return Diagnosis(datasets, estimates, warnings, budget)
@@ -61,6 +62,14 @@ def _unreliable(solution: Solution, estimates: dict[str, float]) -> list[str]:
             f"held-out field, so the surrogate is not reliable near that field. {remedy}"
         )
     return found
+
+
+def _unstable(solution: Solution) -> list[str]:
+    if np.all(solution.observables.get("susceptibility", 0.0) >= 0):
+        return []
+    remedy = advice.finer(solution.problem, len(solution.fields))
+    remedy = solution.problem.line_equation.limitation() or remedy
+    return [f"A susceptibility is negative, which no stable state has. {remedy}"]
 
 
 def _over_budget(problem: Problem, budget: Budget) -> list[str]:

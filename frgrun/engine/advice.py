@@ -41,14 +41,15 @@ def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
             "Raise flow.kappa_uv until the regulator outweighs the bare action's negative "
             f"curvature.{'' if problem.form.on_line else few}"
         )
+    tried_all = problem.finds_grid and not (problem.sampler.n or problem.cramped() or problem.loose)
+    if tried_all and (limitation := problem.line_equation.limitation()):
+        return f"{limitation} {_EARLIER}"
     if trajectory.steps >= problem.solver.max_steps and not trajectory.at_pole:
         return "Raise solver.max_steps, or loosen solver.rtol and solver.atol."
     if problem.form.on_line and problem.loose:
         return f"{tighter(problem)} {_EARLIER}"
     if problem.form.on_line:
-        tried_all = problem.finds_grid and not (problem.sampler.n or problem.cramped())
-        limitation = tried_all and problem.line_equation.limitation()
-        return f"{limitation or finer(problem, n_fields)} {_EARLIER}"
+        return f"{finer(problem, n_fields)} {_EARLIER}"
     coarse = f"If the surrogate is too coarse, raise sampler.n or kernel.nugget. {_EARLIER}"
     if trajectory.at_pole:
         return coarse

@@ -38,6 +38,8 @@ _BESIDE_A_STEP = 3.0
 _TALL, _RIPPLE = 0.04, 1e-3
 """The parts of all fields by which a cell of a step rises at least, and one beside a step at rest
 at most."""
+_MARGIN, _SOFT = 0.2, 0.1
+"""This part of the window is added at an edge near which V'' is below that part of its mean."""
 _MOST = 2500
 
 
@@ -76,7 +78,7 @@ class Focus:
             travels = max(np.abs(swept)) > (self._core if self._cored else 0.0)
             if travels and self.equation.sees_field and not self.switched:
                 return replace(finer, in_source=False, foci=())
-            finer = replace(finer, swept=swept, weight=_BESIDE_A_STEP if travels else 1.0)
+            finer = replace(finer, swept=swept, weight=_BESIDE_A_STEP if travels else self.weight)
         elif failed and self.equation.in_source:
             return Focus(self.problem, self.equation, in_source=True, switched=True)
         if failed and self.depth < _LIMIT_DEPTH and self.deepest == _DEEPEST:
@@ -89,7 +91,8 @@ class Focus:
         return replace(finer, foci=finer._foci_for(graph), depth=depth)
 
     def laid(self, count: int | None) -> Solution:
-        equation, (low, high), core = self.equation, self._ends(), self._core
+        equation, core, ends = self.equation, self._core, self._ends()
+        low, high = ends + (margins := np.ptp(ends) * _MARGIN * self._humps() * [-1, 1])
         mirrored = [(-x, width) for x, width in self.foci if equation.even]
         if self.in_source and not equation.even and not self.foci:
             # The sources may span far less than U' does.
@@ -103,11 +106,15 @@ class Focus:
             near += _CORE * np.log(high / core) * np.arctan(x / core) if self._cored else 0.0
             return near + 2 * self._uniform * x / (high - low)
 
-        ends = measure(np.array([low, high]))
-        half = count // 2 if count else round(self.density * np.ptp(ends) / 2)
-        nodes = _inverse(measure, np.linspace(ends[0], ends[1], 2 * half + 1), low, high, foci)
+        span = measure(np.array([low, high]))
+        half = count // 2 if count else round(self.density * np.ptp(span) / 2)
+        nodes = _inverse(measure, np.linspace(span[0], span[1], 2 * half + 1), low, high, foci)
         nodes = (nodes - nodes[::-1]) / 2 if equation.even else nodes
-        return Solution(self.problem, equation.features.constant(nodes), self._anchors)
+        covered = self._window(equation.shown_drop)
+        # Beside a hump, a flat part can end at a well beyond the window.
+        covered -= np.ptp(covered) * margins / np.ptp(ends) / 2
+        anchors = self._anchors | {"margins": np.abs(margins), "covered": covered}
+        return Solution(self.problem, equation.features.constant(nodes), anchors)
 
     def _window(self, drop: float | None = None) -> np.ndarray:
         """The equation's, moved with the edges that the user has set."""
@@ -117,24 +124,33 @@ class Focus:
         shown = own + np.array(given) - np.array(self.equation.window())
         return shown if shown[1] - shown[0] > np.ptp(given) / 2 else np.array(given) / 2
 
-    def _ends(self) -> tuple[float, float]:
+    def _humps(self) -> np.ndarray:
+        """For each edge, whether V is soft near it. Continued as a parabola it would hit a pole."""
+        window = self._window()
+        near = window[:, None] + np.ptp(window) * np.linspace(-_MARGIN, _MARGIN, 200)
+        return np.asarray(
+            self.equation.bare(near, 2).min(axis=1) < _SOFT * self._anchors["stiffness"]
+        )
+
+    def _ends(self) -> np.ndarray:
         """Of x. The first scale's graph must reach the window's edges."""
         window, equation = self._window(), self.equation
         if not self.problem.sampler.bounds:
             window = window.mean() + self.stretch * (window - window.mean())
         if not self.in_source:
-            return window[0], window[1]
+            return window
         shift = equation.shift(self.problem.flow.kappa_uv)[0]
         pulled = equation.bare(window, 1) - self._anchors["tilt"] + shift * window
         low, high = pulled / (self._anchors["stiffness"] + shift)
-        return min(low, window[0]), max(high, window[1])
+        return np.array([min(low, window[0]), max(high, window[1])])
 
     @cached_property
     def _anchors(self) -> dict[str, np.ndarray]:
         equation, window = self.equation, np.array(self.equation.window())
         sources, enough = equation.edge_sources(), _ENOUGH * min(self.problem.tolerance.values())
         stiffness = np.ptp(sources) / np.ptp(window)
-        curvature = equation.bare(np.linspace(window[0], window[1], 201), 2)
+        phi = np.linspace(window[0], window[1], 201)
+        curvature = np.diff(equation.bare(phi, 1)) / np.diff(phi)  # It sees kinks too.
         found = {
             "in_source": self.in_source,
             "enough": enough * (_PER_E_FOLD / self.density) ** _ORDER,
@@ -142,7 +158,6 @@ class Focus:
             "stiffness": stiffness,
             "swept": self.swept or (0.0, 0.0),
             "softest": stiffness / max(stiffness, np.nanmax(curvature)),
-            "covered": self._window(equation.shown_drop),
             "depth": self.depth * window[1] * (self._cored and not equation.rounding),
         }
         return {name: np.array(value, float) for name, value in found.items()}
@@ -153,7 +168,7 @@ class Focus:
 
     @property
     def _uniform(self) -> float:
-        return _WITH_CORE if self._cored else _UNIFORM
+        return _WITH_CORE if self._cored and not self._humps().any() else _UNIFORM
 
     @cached_property
     def _core(self) -> float:

@@ -104,7 +104,8 @@ class Search:
         alike = np.ptp(steps) > 1e-6 * steps[0] and np.all(
             _spacing(fine) < _spacing(coarse) / _FINER
         )
-        alike = alike or not self.problem.form.has_residual
+        if not self.problem.form.has_residual:  # Only a kink makes a slope's errors erratic.
+            alike = np.bool_(self.problem.line_equation.bare.smooth)
         share = 1.0 if alike else _BY_CHANCE
         tolerance = self.problem.tolerance
         return all(changes[k] <= share * tolerance[k] for k in changes if k in tolerance)

@@ -60,10 +60,12 @@ class InfiniteVolume(SlopeEquation):
         phi = np.linspace(*self.window(), 4001)
         softest = np.diff(self.bare(phi, 1)) / np.diff(phi)
         if not softest.min() + self.shift(self.scales[0])[0] > 0:
+            smooth = "Raise flow.kappa_uv, or weaken V."
+            remedy = smooth if self.bare.smooth else f"Round off any concave kink. {smooth}"
             raise ConfigError(
                 f"The flow would start beyond its pole: V'' is {softest.min():.4g} at phi = "
                 f"{phi[softest.argmin()]:.3g}, and the regulator at flow.kappa_uv gives only "
-                f"{self.shift(self.scales[0])[0]:.4g}. Raise flow.kappa_uv, or weaken V."
+                f"{self.shift(self.scales[0])[0]:.4g}. {remedy}"
             )
 
     @property

@@ -83,6 +83,14 @@ class WetterichInfinite(InfiniteVolume):
             "frgrun has nothing beyond it in infinite volume, so take the results as qualitative."
         )
 
+    def limitation(self) -> str | None:
+        if self.n_components >= 1:
+            return None
+        return (
+            "Below one component the Goldstone modes count negatively, and in a broken phase they "
+            "drive U'' to infinity. Raise equation.n_components, or leave that phase."
+        )
+
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         name, parameters = super().describe_model()
         parameters |= {"n_components": self.n_components, "dim": self.dim}

@@ -1,12 +1,22 @@
 """Seeded random flows in infinite volume, as command lines."""
 
+from tests.benchmarks import potentials
 from tests.support import EXAMPLES, problem
+
+
+def kinked(rng):
+    """Only upwards: a concave kink lies beyond the pole of any finite cutoff."""
+    kink = f"{rng.uniform(0.1, 2):.3f}*(abs(abs(x)-{rng.uniform(0.3, 2.5):.3f})+abs(x))"
+    return f"{rng.uniform(-0.5, 0.5):.3f}*x^2+0.1*x^4+{kink}"
+
+
+FAMILIES = (*potentials.FAMILIES[:-1], kinked)
 
 
 def scalar(rng, case):
     """The cutoff lies above the potential's instability, and its field has the cutoff's scale."""
     even = case.family not in ("asymmetric", "wells")
-    n = rng.choice([1, 1, 2, 4, 0.5, 12]) if even else 1
+    n = rng.choice([1, 1, 2, 4, 1.5, 12]) if even else 1
     instability = problem(f"kernel=matern {case.words}").equation.bare.instability
     cutoff = max(instability, case.scale**-2) ** 0.5 * rng.uniform(1.2, 4)
     temperature = rng.choice(["null", "null", "0", f"{cutoff * rng.uniform(0.02, 0.3):.3g}"])

@@ -81,7 +81,7 @@ def within_volumes(words, found):
     finer = run(f"{words} kernel.neighbours=3 sampler.n={n} references=[]")
     return all(
         worst(found[f"observables/{name}"], finer[f"observables/{name}"])
-        <= bound + finer.metrics["estimate"][name]
+        <= bound + finer.metrics["estimate"].get(name, 0.0)
         for name, bound in zip(("magnetization", "susceptibility"), allowed)
     )
 
@@ -101,10 +101,10 @@ def phi4(base, points, check):
         yield f"{base} equation.m2={m2} equation.lam={lam} equation.n_sites={n_sites}", check
 
 
-def random(stream, count, decades, words):
+def random(stream, count, decades, words, families=potentials.FAMILIES):
     """`words(rng, case)` poses each case."""
     rng = np.random.default_rng([int(os.environ.get("SEED", 0)), stream])
-    for family in itertools.islice(itertools.cycle(potentials.FAMILIES), count):
+    for family in itertools.islice(itertools.cycle(families), count):
         yield words(rng, potentials.draw(rng, family, decades)), within_its_word
 
 
@@ -127,7 +127,7 @@ STUDIES = {
     "small-rings": random(2, 60, (-3, 0.7), partial(on_rings, LPA, [2, 3])),
     "rings": random(3, 60, (-3, 0.3), partial(on_rings, LPA, range(12, 65))),
     "bmw-rings": random(4, 20, (-3, 0.2), partial(on_rings, BMW, range(4, 13))),
-    "infinite": in_bulk(words for words, _ in random(5, 30, (-1, 1), bulk.scalar)),
+    "infinite": in_bulk(words for words, _ in random(5, 30, (-1, 1), bulk.scalar, bulk.FAMILIES)),
     "quark-meson": in_bulk(drawn(6, 20, bulk.quarks)),
     "gross-neveu": in_bulk(drawn(7, 10, bulk.gross_neveu)),
     "paper": phi4(f"references=[lpa] {OFF}", GRID, partial(within_lpa, (2e-2, 5e-2))),

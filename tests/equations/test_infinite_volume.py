@@ -117,6 +117,8 @@ def test_the_pressure_of_a_free_field(choice, r, dim, temperature):
         "equation.temperature=0.15 equation.lam=12 equation.sources=[1e-4,0.03]",
         "equation.dim=3.6 equation.n_components=0.5 regulator=exponential equation.sources=[0.01]",
         "equation.potential=phi^4/8-phi^2/9+phi^3/20 equation.sources=[-0.1,0.1]",
+        "equation.potential=phi^4/7-phi^2+phi/4+exp(-phi) flow.kappa_uv=3 equation.temperature=0 "
+        "equation.dim=2.3 equation.sources=[0.002,0.02]",
         "equation.lattice=true equation.m2=-1.2 equation.lam=6 equation.sources=[0.01]",
     ],
 )
@@ -126,6 +128,21 @@ def test_against_finite_volumes(words):
     truth = finite_volume.observables(equation, flow.scales, in_source=True)
     found = solution.observables
     assert worst(found[M], truth[M]) < 3e-5 and worst(found[CHI], truth[CHI]) < 2e-3
+
+
+def test_a_kink_is_the_limit_of_rounded_ones():
+    def response(bend):
+        words = f"equation.potential=phi^4/9-phi^2/9+{bend.format('-')}+{bend.format('+')}"
+        return observables(f"{words} flow.kappa_uv=3 equation.sources=[0.1]")[M]
+
+    coarse, middle, fine = (response(f"sqrt((phi{{}}0.4)^2+{w}^2)") for w in (0.008, 0.004, 0.002))
+    limit = (8 * fine - 6 * middle + coarse) / 3
+    assert worst(response("abs(phi{}0.4)"), limit) < worst(fine, limit) / 30
+
+
+def test_less_than_one_component_fails_in_the_broken_phase_with_the_cause():
+    failure = Search(problem(f"{BASE} equation.n_components=0 solver.max_steps=1000")).solve()
+    assert "Below one component" in failure.trajectory.failure
 
 
 @pytest.mark.parametrize("regulator", ["litim", "mass"])
@@ -178,6 +195,7 @@ def test_both_forms_of_the_flow_agree_on_a_large_lattice(monkeypatch):
         ("regulator.strength=0", "regulator.strength"),
         ("equation.m2=-1.1", "beyond its pole"),
         ("equation.n_components=2 equation.potential=phi^4+phi^3", "must be even"),
+        ("equation.potential=phi^4-abs(phi)", "concave kink"),
         ("kernel=rbf", "kernel=matern"),
         ("flow.kappa_uv=1 flow.kappa_ir=2", "smaller kappa"),
     ],

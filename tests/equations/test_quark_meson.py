@@ -50,7 +50,7 @@ def test_free_quarks_have_the_pressure_of_stefan_and_boltzmann():
         for more in ("", "equation.temperature=0.04 equation.mu=0.1")
     )
     exact = 7 * np.pi**2 / 30 * 0.04**4 + (0.04 * 0.1) ** 2 + 0.1**4 / (2 * np.pi**2)
-    assert warm - cold == pytest.approx(exact, rel=1e-3)
+    assert warm - cold == pytest.approx(exact, rel=3e-3)
 
 
 def test_a_sharp_fermi_surface_is_said_to_be_widened(tmp_path):

@@ -20,7 +20,8 @@ _NAMES = {"magnetization": 3e-5, "susceptibility": 3e-3}
 """With the changes at which they count as settled."""
 _TOLERANCE = 2e-2
 """The integrator's, times the square of the count of cells."""
-_FAR = 16.0
+_FAR, _ROOM = 16.0, 1.3
+"""Cells stop growing at the window over the first; the second widens the equation's window."""
 _STEP, _STEPS = 1e-50, 20_000
 
 
@@ -28,10 +29,13 @@ class Volumes:
     """The unknown is u = U' / M - phi, where M is the potential's mean curvature. Its cells are in
     the field, or in the source x = (U' + s phi) / (M + s), where s is the regulator's mass."""
 
-    def __init__(self, equation: Any, scales: np.ndarray, count: int, in_source: bool) -> None:
+    def __init__(
+        self, equation: Any, scales: np.ndarray, count: int, in_source: bool, room: float = 1.0
+    ) -> None:
         self._equation, self._scales, self._in_source = equation, scales, in_source
         self._rate, self._even = rate_of(equation), equation.even
         window, source = np.array(equation.window()), equation.source
+        window = _on_stiff_ground(equation.bare, window, room)
         self._mass = mass = np.ptp(equation.bare(window, 1)) / np.ptp(window)
         ends, centre, width = window, window.mean(), np.ptp(window) / 6
         if in_source:
@@ -97,6 +101,10 @@ class Volumes:
                 phi = (low + high) / 2
                 above = bare(phi, 1) + pole * phi > (mass + pole) * self.x
                 low, high = np.where(above, low, phi), np.where(above, phi, high)
+            # At a kink of V, the slope is anything between its two values.
+            sides = (bare(phi + side * 1e-13 * abs(phi), 1) for side in (-1, 1))
+            slope = np.clip((mass + pole) * self.x - pole * phi, *sides)
+            return np.asarray(slope / mass - phi)
         return np.asarray(bare(phi, 1) / mass - phi)
 
     def _flow(self, t: float, u: np.ndarray) -> np.ndarray:
@@ -164,6 +172,13 @@ class Volumes:
         return curves | dict(zip(_NAMES, np.transpose(found)))
 
 
+def _on_stiff_ground(bare: Any, window: np.ndarray, room: float) -> np.ndarray:
+    """The window times `room`, or up to four times that where an edge would lie on a hump."""
+    edges = window.mean() + np.outer(window - window.mean(), room * np.linspace(1, 4, 100))
+    stiff = bare(edges, 2) > np.ptp(bare(window, 1)) / np.ptp(window) / 2
+    return np.asarray(edges[[0, 1], stiff.argmax(axis=1)])
+
+
 def _positive(values: np.ndarray, floor: float) -> np.ndarray:
     """Trial steps stray below the floor. There the inverse goes on as a straight line."""
     low = values.real < floor
@@ -174,11 +189,11 @@ def observables(equation: Any, scales: np.ndarray, in_source: bool) -> dict[str,
     """From halving the cells, with Richardson's extrapolation. `*_error` is the size of that."""
     # A lattice has this reference by default, so there it must be quick.
     first, *finer = (400, 800, 1600) if isinstance(equation, InfiniteVolume) else (250, 500)
-    found = Volumes(equation, scales, first, in_source).solve(_TOLERANCE / first**2)
+    found = Volumes(equation, scales, first, in_source, _ROOM).solve(_TOLERANCE / first**2)
     for count in finer:
         coarse, found = (
             found,
-            Volumes(equation, scales, count, in_source).solve(_TOLERANCE / count**2),
+            Volumes(equation, scales, count, in_source, _ROOM).solve(_TOLERANCE / count**2),
         )
         change = {name: (found[name] - coarse[name]) / 3 for name in _NAMES}
         if all(np.all(abs(change[k]) <= _NAMES[k] * abs(found[k]) + 1e-12) for k in _NAMES):

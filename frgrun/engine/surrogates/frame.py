@@ -30,7 +30,7 @@ towards 0 below this part of its usual size over the count of nodes, so that fin
 the effect."""
 _DAMPING = 0.6
 """The gap that a unit zigzag makes. At this a step's ripples fall fastest: by half per node."""
-_DEGREE = 12
+_DEGREE, _SUBCELLS = 12, 64
 _LENGTH = 100.0
 """Of the kernel, in nodes. Far above the stencil's width, it has no effect."""
 
@@ -132,6 +132,24 @@ class Frame:
         centre = near[:, :, reach - 1]
         change = np.sum((near - centre[:, :, None]) * self.stencils.at(index - cell, order), axis=2)
         return change + centre * (order == 0)
+
+    def averaged(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """(node,): a function of x, weighted as each node's value is in the posterior mean.
+
+        For a smooth one these are its values. For a kinked one they keep its moments.
+        """
+        fractions, reach = (np.arange(_SUBCELLS) + 0.5) / _SUBCELLS, self.stencils.reach
+        index = (np.arange(len(self.nodes) - 1)[:, None] + fractions).ravel()
+        x, stretch = (self.interpolate(self.nodes[None], index, order)[0] for order in (0, 1))
+        weights = self.stencils.at(fractions, 0)[:, ::-1].T.ravel()
+        values, past = function(x), reach * _SUBCELLS
+        ends = function(self.nodes[[0, -1]]) * [not self.even, 1]
+        values = np.concatenate(
+            [2 * ends[0] - values[past - 1 :: -1], values, 2 * ends[1] - values[: -past - 1 : -1]]
+        )
+        stretch = np.pad(stretch, past, "symmetric")
+        total, norm = (np.correlate(each, weights) for each in (values * stretch, stretch))
+        return (total / norm)[::_SUBCELLS]
 
     def inside(self, values: np.ndarray, cell: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """As `interpolate`, for one index in each `cell`: index -> the value and its derivative."""

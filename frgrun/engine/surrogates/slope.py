@@ -52,12 +52,11 @@ class SlopeSurrogate(LocalAnsatz):
 
     @staticmethod
     def value_change(coarse: Datasets, fine: Datasets) -> dict[str, float]:
-        """That of U', since a large constant can hide U's."""
+        """In the L2 norm and of U', since a large constant can hide U's."""
         inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
         before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
-        return {
-            "values": float(np.abs(before - fine["slope"][inside]).max() / np.ptp(fine["slope"]))
-        }
+        change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))
+        return {"values": float(change / np.std(fine["slope"]))}
 
     @cached_property
     def frame(self) -> Frame:
@@ -135,9 +134,32 @@ class SlopeSurrogate(LocalAnsatz):
     def _shift(self, kappa: float) -> float:
         return self.equation.shift(kappa)[0] if kappa else 0.0
 
+    def _calmed(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Across each margin, V'' turns into its mean. Then no step comes near the last nodes."""
+        y, (below, above) = y.copy(), self.anchors.get("margins", (0.0, 0.0))
+        for order, margin in ((-1, below * (not self.frame.even)), (1, above)):
+            if margin:
+                left = np.abs(x[::order][-1] - x[::order][1:]) / margin
+                lost = np.cos(np.pi / 2 * np.clip(1.5 * left - 0.5, 0, 1)) ** 2 * (left < 1)
+                y[::order][1:] -= np.cumsum(lost * np.diff(y[::order]))
+        return y
+
     def _start(self) -> np.ndarray:
         frame, bare, shift = self.frame, self.equation.bare, self._shift(self.kappa_uv)
-        (e, rest), x = frame.share(shift), frame.nodes[frame.even :]
+        x = frame.nodes[frame.even :]
+        y = self._bare_at(x) if bare.smooth else frame.averaged(self._bare_at)[frame.even :]
+        y = self._calmed(x, y)
+        graph = self.curves(np.append(y, [0.0, shift]))
+        index = np.array([0.6 * len(x)])
+        excess = (
+            graph.height(index) - bare(frame.interpolate(graph.curve, index)[0]) - self.constant
+        )
+        return np.append(y, excess / frame.stiffness)
+
+    def _bare_at(self, x: np.ndarray) -> np.ndarray:
+        """y at the first scale, for rising x."""
+        frame, bare = self.frame, self.equation.bare
+        (e, rest), phi, step = frame.share(self._shift(self.kappa_uv)), x, np.gradient(x)
 
         def pull(phi: np.ndarray) -> np.ndarray:
             return (bare(phi, 1) - frame.tilt) / frame.stiffness
@@ -145,15 +167,8 @@ class SlopeSurrogate(LocalAnsatz):
         def miss(phi: np.ndarray, at: np.ndarray) -> np.ndarray:
             return rest * phi + e * pull(phi) - at
 
-        phi, step = x, frame.widths[-len(x) :]
         if e:
             around = bracket_root(miss, x - step, x + step, args=(x,))
             phi = find_root(miss, around.bracket, args=(x,), tolerances={"xatol": 0.0}).x
         # At a kink of V only the first form holds, and at a large scale only the second has digits.
-        y = (phi - x) / e if e > 0.01 else phi - pull(phi)
-        graph = self.curves(np.append(y, [0.0, shift]))
-        index = np.array([0.75 * len(x)])
-        excess = (
-            graph.height(index) - bare(frame.interpolate(graph.curve, index)[0]) - self.constant
-        )
-        return np.append(y, excess / frame.stiffness)
+        return np.asarray((phi - x) / e if e > (0.01 if bare.smooth else 1e-8) else phi - pull(phi))
