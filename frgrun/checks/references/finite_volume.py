@@ -91,7 +91,14 @@ class Volumes:
         )
 
     def _start(self) -> np.ndarray:
-        bare, mass, phi = self._equation.bare, self._mass, self.x
+        """The values at the centres; if V has kinks, the means over the cells."""
+        if self._equation.bare.smooth:
+            return self._bare_at(self.x)
+        x = self._faces[:-1, None] + np.outer(self._widths, (np.arange(64) + 0.5) / 64)
+        return np.asarray(self._bare_at(x.ravel()).reshape(x.shape).mean(axis=1))
+
+    def _bare_at(self, x: np.ndarray) -> np.ndarray:
+        bare, mass, phi = self._equation.bare, self._mass, x
         if self._in_source:
             pole, low, high = (
                 self._rate.pole(self._scales[0])[0],
@@ -99,11 +106,11 @@ class Volumes:
             )
             for _ in range(100):
                 phi = (low + high) / 2
-                above = bare(phi, 1) + pole * phi > (mass + pole) * self.x
+                above = bare(phi, 1) + pole * phi > (mass + pole) * x
                 low, high = np.where(above, low, phi), np.where(above, phi, high)
             # At a kink of V, the slope is anything between its two values.
             sides = (bare(phi + side * 1e-13 * abs(phi), 1) for side in (-1, 1))
-            slope = np.clip((mass + pole) * self.x - pole * phi, *sides)
+            slope = np.clip((mass + pole) * x - pole * phi, *sides)
             return np.asarray(slope / mass - phi)
         return np.asarray(bare(phi, 1) / mass - phi)
 
