@@ -16,8 +16,9 @@ Usage:
 
 _REST = """
 Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_components,
-  equation.potential, equation.sources, flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n,
-  seed, plots, references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
+  equation.potential, equation.sources, equation.temperature, equation.mu, equation.rate,
+  flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, regulator.strength, seed, plots,
+  references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
 
 Options:
   --cfg job           print every key with its value, and stop
@@ -30,6 +31,8 @@ Examples:
   frgrun equation=wetterich_lattice kernel=spectral_cos
   frgrun kernel=matern equation.m2=-1 'equation.sources=linspace(0,1,11)'
   frgrun equation=wetterich_lattice_bmw equation.m2=-0.5
+  frgrun equation=wetterich_infinite equation.n_components=4 equation.sources=0
+  frgrun equation=quark_meson equation.temperature=0.05 equation.mu=0.25
   frgrun kernel=matern equation.potential='"phi**2/2 - phi**4/20 + phi**6/720"'
   frgrun -m equation=polchinski_gaussian sampler.n=50,100,200"""
 
