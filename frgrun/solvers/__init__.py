@@ -1,4 +1,4 @@
-"""The ODE solvers, and the one loop that drives them."""
+"""The solvers of the collocation equations."""
 
 from frgrun.solvers.base import Solver
 from frgrun.solvers.least_squares import LeastSquares
