@@ -36,7 +36,8 @@ SMALL = {
     "fields": "equation=wetterich_lattice_fields equation.n_sites=4 equation.m2=0.5 sampler.n=120 "
     "kernel.rank=30 kernel.width=2",
     "zero_dim": "equation=wetterich_zero_dim equation.n_components=3",
-    "infinite": "equation=wetterich_infinite equation.n_components=2 equation.sources=[0.01,0.1]",
+    "infinite": "equation=wetterich_infinite equation.n_components=2 equation.m2=-0.03 "
+    "equation.sources=[0.01,0.1]",
     "quarks": "equation=quark_meson equation.temperature=0.04 equation.mu=0.2",
     "formula": "equation=potential_flow equation.potential=phi^4/8+phi^3/9 flow.kappa_ir=0.1",
 }

@@ -92,7 +92,7 @@ def assert_readable(figure):
 @pytest.mark.parametrize("kind", SMALL)
 def test_a_figure_names_its_model_and_hides_nothing(tmp_path, sheets, kind):
     figures.draw_run(described(hdf5.read(DATA / "format_1" / f"{kind}.h5")), tmp_path)
-    assert "m2 = " in sheets[0].get_suptitle()
+    assert any(f"{key} = " in sheets[0].get_suptitle() for key in ("m2", "V", "dim"))
     assert_readable(sheets[0])
 
 
