@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from frgrun.autodiff import Array, jnp
 from frgrun.parameters import Positive
-from frgrun.regulators.base import Regulator
+from frgrun.regulators.base import Profile, Regulator
+
+_GONE = 300.0
+"""Above this x, x / (e^x - 1) is 0 to round-off."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,18 @@ class Exponential(Regulator):
         x = jnp.exp(jnp.clip(jnp.where(eigenvalues > 0, log_x, -50.0), -40.0, 5.7))
         shape = jnp.where(x < 1e-4, 1 - x / 2 + x**2 / 12, x / jnp.expm1(x))
         return kappa ** (2 * self.alpha) * shape
+
+    def profile(self, eigenvalues: np.ndarray) -> Profile:
+        powers = eigenvalues**self.alpha
+
+        def evaluate(kappa: float) -> tuple[np.ndarray, np.ndarray]:
+            kappa = max(kappa, 1e-300)
+            mass = kappa ** (2 * self.alpha)
+            x = np.maximum(np.minimum(powers, _GONE * mass) / max(mass, 1e-300), 1e-20)
+            shape = x / np.expm1(x)
+            return mass * shape, 2 * self.alpha * mass / kappa * shape * (shape + x)
+
+        return evaluate
 
     @property
     def power(self) -> float:
