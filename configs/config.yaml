@@ -30,6 +30,9 @@ tolerance:
   gamma2: null
   gamma4: null
   gamma6: null
+  nu: null
+  eta: null
+  omega: null
   truncation: null
 
 # Estimate the error of LPA or BMW itself: true, false, or auto for when no exact reference shows it.

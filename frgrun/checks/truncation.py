@@ -7,11 +7,13 @@ would measure only the other regulator's error.
 """
 
 from bisect import bisect_left
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 
+from frgrun.checks import exponents
+from frgrun.checks.verdict import Verdict
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search, related
 from frgrun.engine.solution import Solution
@@ -98,17 +100,10 @@ class _Gaussian(Regulator):
         return evaluate
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """Entries for `metrics.json`, warnings, and the estimates by source for `/observables`."""
-
-    metrics: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    datasets: dict[str, np.ndarray] = field(default_factory=dict)
-
-
 def weigh(problem: Problem, judge: Search, exact: dict[str, float], wanted: bool | str) -> Verdict:
     """Estimate the truncation's error, or say why not. `exact` are the errors that are known."""
+    if problem.equation.is_stationary:
+        return exponents.weigh(judge, wanted)
     equation = problem.line_equation
     subject = f"The error of {equation.method_label} itself"
     if not equation.same_for_all_regulators:

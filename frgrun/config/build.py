@@ -105,6 +105,8 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
             f"kernel: {type(kernel).__name__} assumes an even potential, and equation.potential "
             "is not even. kernel=matern does not assume it."
         )
+    if solver.is_stationary != equation.is_stationary:
+        raise ConfigError("solver: equation=fixed_point takes solver=newton, and no flow does.")
     solver.check(equation, kernel)
     for key in {"sampler", "test"} & set(classes):
         classes[key].check(equation)

@@ -89,7 +89,7 @@ class Problem:
     @property
     def finds_grid(self) -> bool:
         """Whether its fields are nodes that frgrun moves and adds to until the results settle."""
-        return self.form.on_line and self.kernel.line_reach > 0
+        return self.equation.is_stationary or (self.form.on_line and self.kernel.line_reach > 0)
 
     @property
     def line_equation(self) -> OnLine:

@@ -9,6 +9,7 @@ import numpy as np
 from frgrun.engine.density import Density
 from frgrun.engine.focus import focused
 from frgrun.engine.problem import Problem
+from frgrun.engine.scaling.grids import continued
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Progress
 from frgrun.results.metrics import relative_errors
@@ -104,8 +105,8 @@ class Search:
         alike = np.ptp(steps) > 1e-6 * steps[0] and np.all(
             _spacing(fine) < _spacing(coarse) / _FINER
         )
-        if not self.problem.form.has_residual:  # Only a kink makes a slope's errors erratic.
-            alike = np.bool_(self.problem.line_equation.bare.smooth)
+        if not (form := self.problem.form).has_residual:
+            alike = np.bool_(form.errs_steadily(self.problem.equation))
         share = 1.0 if alike else _BY_CHANCE
         tolerance = self.problem.tolerance
         return all(changes[k] <= share * tolerance[k] for k in changes if k in tolerance)
@@ -130,8 +131,10 @@ class Search:
         self._current = solution
         solution.solve(self._progress)
         trajectory = solution.trajectory
-        banding = max(1.0, (solution.surrogate.collocation.bandwidth or 0) / _NARROW) ** _BANDING
-        self._work += trajectory.steps * (len(trajectory.states[0]) * banding + _OVERHEAD)
+        if self.problem.form.on_line:
+            bandwidth = solution.surrogate.collocation.bandwidth or 0
+            unknowns = len(trajectory.states[0]) * max(1.0, bandwidth / _NARROW) ** _BANDING
+            self._work += trajectory.steps * (unknowns + _OVERHEAD)
         self._faults = self._faults + 1 if trajectory.ill_posed else 0
         if not trajectory.failure:
             self.finished.append(solution)
@@ -145,7 +148,7 @@ def _grids(search: Search) -> Iterator[Solution]:
     """Ever finer ones. Each is solved before the next is asked for."""
     problem = search.problem
     if not problem.form.has_residual:
-        yield from focused(problem)
+        yield from continued(problem) if problem.equation.is_stationary else focused(problem)
         return
     yield (solution := _first_grid(problem))
     while True:

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from frgrun.engine import advice, surrogates
 from frgrun.engine.flow import integrate
 from frgrun.engine.problem import Problem
+from frgrun.engine.surrogates.scaling import ScalingSurrogate
 from frgrun.engine.trajectory import Progress, Trajectory
 from frgrun.kernels.base import Anchors
+from frgrun.solvers import Newton
 from frgrun.solvers.base import Projection
 
 
@@ -34,6 +37,26 @@ class Solution:
         return self.problem.solver.projection(self.surrogate)
 
     def solve(self, progress: Progress | None = None) -> None:
+        if self.problem.equation.is_stationary:
+            self._settle()
+        else:
+            self._flow(progress)
+
+    def _settle(self) -> None:
+        """A fixed point is stored as a flow that has only its first scale."""
+        surrogate, trajectory = cast(ScalingSurrogate, self.surrogate), self.trajectory
+        guess, newton = surrogate.anchors["guess"], cast(Newton, self.problem.solver)
+        state, trajectory.steps = newton.root(surrogate.system.linearised, guess)
+        trajectory.states.append(guess if state is None else state)
+        trajectory.kappa.append(self.problem.flow.kappa_uv)
+        trajectory.reached = self.problem.flow.kappa_uv
+        if state is None:
+            trajectory.failure = (
+                f"Newton's method does not converge on {len(self.fields)} nodes; the file holds "
+                "its guess. Set sampler.n to between 24 and 48, and leave the solver's keys alone."
+            )
+
+    def _flow(self, progress: Progress | None) -> None:
         surrogate, problem, trajectory = self.surrogate, self.problem, self.trajectory
         initial = surrogate.project(surrogate.collocation.initial())
         integrate(

@@ -1,6 +1,7 @@
 """The flows. A new one is a module here and a file in `configs/equation/`."""
 
 from frgrun.equations.base import FlowEquation
+from frgrun.equations.fixed_point import FixedPoint
 from frgrun.equations.functional import Equation
 from frgrun.equations.polchinski_gaussian import PolchinskiGaussian
 from frgrun.equations.potential_flow import PotentialFlow
@@ -15,6 +16,7 @@ from frgrun.equations.wetterich_zero_dim import WetterichZeroDim
 
 __all__ = [
     "Equation",
+    "FixedPoint",
     "FlowEquation",
     "PolchinskiGaussian",
     "PotentialFlow",

@@ -30,6 +30,8 @@ class FlowEquation:
     """Where `flow.kappa_uv=null` starts, or higher. None if the first scale defines the problem."""
     arbitrary_constant: ClassVar[bool] = False
     """Whether the functional's constant means nothing, so that it must not hide errors."""
+    is_stationary: ClassVar[bool] = False
+    """Whether the zero of its rate is wanted, and no flow."""
 
     @classmethod
     def check_features(cls, features: type) -> None:

@@ -1,6 +1,7 @@
 """The priors. A new kernel is a subclass of `Kernel` here and a file in `configs/kernel/`."""
 
 from frgrun.kernels.base import Kernel, Prior
+from frgrun.kernels.chebyshev import Chebyshev
 from frgrun.kernels.local_additive import LocalAdditive
 from frgrun.kernels.matern import Matern
 from frgrun.kernels.patch import Patch
@@ -8,4 +9,14 @@ from frgrun.kernels.quadratic import Quadratic
 from frgrun.kernels.rbf import Rbf
 from frgrun.kernels.spectral_cos import SpectralCos
 
-__all__ = ["Kernel", "LocalAdditive", "Matern", "Patch", "Prior", "Quadratic", "Rbf", "SpectralCos"]
+__all__ = [
+    "Chebyshev",
+    "Kernel",
+    "LocalAdditive",
+    "Matern",
+    "Patch",
+    "Prior",
+    "Quadratic",
+    "Rbf",
+    "SpectralCos",
+]

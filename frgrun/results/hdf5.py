@@ -21,13 +21,15 @@ FILE_NAME = "run.h5"
 
 _PACKAGES = ("frgrun", "jax", "numpy", "scipy", "h5py", "hydra-core")
 _AXES = {
-    "eigenvalues": ("mode",),
+    **dict.fromkeys(["eigenvalues", "eigenvalues_imaginary", "eigenvalues_error"], ("mode",)),
+    "eigenfunctions": ("mode", "function", "phi"),
+    **dict.fromkeys(["nu_by_strength", "eta_by_strength", "omega_by_strength"], ("strength",)),
     "fields": ("field", "coordinate"),
     "values": ("kappa", "field"),
     "profiles": ("shown", "point"),
     "weights": ("kappa", "weight"),
     "theta": ("kappa", "coupling"),
-    **dict.fromkeys(["potential", "slope"], ("phi",)),
+    **dict.fromkeys(["potential", "slope", "du_drho", "z", "y"], ("phi",)),
     "eigenvalue": ("momentum",),
     "gamma2": ("momentum", "phi"),
     "inverse_propagator": ("source", "momentum"),

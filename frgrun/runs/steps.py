@@ -9,6 +9,7 @@ from frgrun import autodiff
 from frgrun.checks import references, truncation
 from frgrun.checks.comparison import Comparison
 from frgrun.checks.diagnostics import Diagnosis, diagnose
+from frgrun.checks.verdict import Verdict
 from frgrun.config.build import Settings
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
@@ -31,7 +32,7 @@ class Steps:
         self._problem, self._settings, self._origin = problem, settings, origin
         self._started, self._stage = started, Stages()
         self._search, self._comparison = Search(problem), Comparison(problem)
-        self._diagnosis, self._verdict = Diagnosis(), truncation.Verdict()
+        self._diagnosis, self._verdict = Diagnosis(), Verdict()
         self.datasets: dict[str, np.ndarray] = {"kappa": np.empty(0)}
 
     def solve(self, progress: bool) -> None:

@@ -23,7 +23,7 @@ class Sampler(ABC):
     @classmethod
     def check(cls, equation: FlowEquation) -> None:
         """Refuse an equation that these fields cannot serve."""
-        if isinstance(equation, OnLine):
+        if isinstance(equation, OnLine) or equation.is_stationary:
             raise ConfigError(
                 "sampler: this equation is solved on constant fields. Use sampler=constant_grid, "
                 "or equation=wetterich_lattice_fields for non-constant ones."

@@ -30,7 +30,7 @@ class ConstantGrid(Sampler):
 
     @classmethod
     def check(cls, equation: FlowEquation) -> None:
-        if not isinstance(equation, Theory):
+        if not (isinstance(equation, Theory) or equation.is_stationary):
             raise ConfigError(
                 "sampler: constant fields do not determine this equation's other modes. "
                 "Use sampler=correlated_gaussian or iid_gaussian."

@@ -38,6 +38,8 @@ class Solver(ABC):
 
     remark: ClassVar[str] = ""
     """What every run that uses it should tell its user."""
+    is_stationary: ClassVar[bool] = False
+    """Whether it finds the zero of a rate, and no flow."""
 
     def check(self, equation: FlowEquation, kernel: Prior) -> None:  # noqa: B027
         """Refuse a problem that this solver cannot take."""

@@ -4,6 +4,7 @@ from frgrun.engine.surrogates.base import Surrogate
 from frgrun.engine.surrogates.local import LocalSurrogate
 from frgrun.engine.surrogates.modes import QuadraticSurrogate, WholeFieldSurrogate
 from frgrun.engine.surrogates.potential import PotentialSurrogate
+from frgrun.engine.surrogates.scaling import ScalingSurrogate
 from frgrun.engine.surrogates.slope import SlopeSurrogate
 from frgrun.equations import FlowEquation
 from frgrun.errors import ConfigError
@@ -13,6 +14,7 @@ from frgrun.kernels.base import Anchors
 __all__ = ["Surrogate", "form"]
 
 _FORMS = (
+    ScalingSurrogate,
     SlopeSurrogate,
     PotentialSurrogate,
     LocalSurrogate,

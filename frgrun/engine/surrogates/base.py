@@ -55,6 +55,11 @@ class Surrogate(ABC):
         """From two grids' observables, where no residual estimates the error of the values."""
         return {}
 
+    @staticmethod
+    def errs_steadily(equation: Any) -> bool:
+        """Without a residual: whether each of its grids is better than the one before."""
+        return True
+
     @staticmethod  # noqa: B027
     def start_up() -> None:
         """Load what it needs now, so that this does not count as solving."""

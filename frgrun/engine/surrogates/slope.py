@@ -58,6 +58,10 @@ class SlopeSurrogate(LocalAnsatz):
         change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))
         return {"values": float(change / np.std(fine["slope"]))}
 
+    @staticmethod
+    def errs_steadily(equation: SlopeEquation) -> bool:
+        return equation.bare.smooth
+
     @cached_property
     def frame(self) -> Frame:
         nodes, even = self.fields[:, 0], self.equation.even

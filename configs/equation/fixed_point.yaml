@@ -1,0 +1,24 @@
+# @package _global_
+# the Wilson-Fisher point of O(N), and its critical exponents
+defaults:
+  - override /features: lattice
+  - override /regulator: litim
+  - override /sampler: constant_grid
+  - override /kernel: chebyshev
+  - override /solver: newton
+
+equation:
+  _target_: frgrun.equations.FixedPoint
+  dim: 3
+  n_components: 1
+  truncation: lpa # or lpa_prime; or de2, which has error bars
+  optimise: false # quote each exponent where it is stationary in regulator.strength
+
+features:
+  n_sites: 1
+  dim: 1
+
+flow: # Everything is in units of kappa.
+  kappa_uv: 1.0
+  kappa_ir: 0.0
+  n_scales: 2

@@ -1,0 +1,15 @@
+"""What is known of a truncation's own error."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Entries for `metrics.json`, warnings, and the estimates by source for `/observables`."""
+
+    metrics: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    datasets: dict[str, np.ndarray] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Fixed points: their collocation equations, the branch they lie on, and their exponents."""

@@ -1,0 +1,71 @@
+"""The figure of a fixed point."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from frgrun.results import metrics
+from frgrun.results.figures.base import Layout
+from frgrun.results.figures.style import COLOURS
+from frgrun.results.summary import bracketed
+
+_RHO = "ρ = φ² / 2, in units of κ"
+_ROOM, _MODES = 2.0, 4
+"""The functions are shown up to this multiple of the minimum, with that many eigenfunctions."""
+_SYMBOLS = {"nu": "ν", "eta": "η", "omega": "ω"}
+
+
+class Scaling(Layout):
+    """Its functions and eigenfunctions; and if it was optimised, the exponents by strength."""
+
+    kinds = ("fixed_point",)
+
+    def draw(self) -> None:
+        self._found = found = metrics.group(self.datasets, "observables")
+        rho = found["phi"] ** 2 / 2
+        self._shown = rho <= _ROOM * rho[found["potential"].argmin()]
+        self._rho = rho[self._shown]
+        scanned = [name for name in _SYMBOLS if np.any(found.get(f"{name}_by_strength", 0))]
+        panels = self.sheet.panels(3 + len(scanned))
+        self._functions(panels)
+        self._eigenfunctions(next(panels))
+        for name in scanned:
+            self._by_strength(next(panels), name)
+
+    def _functions(self, panels: Iterator[Axes]) -> None:
+        found, shown = self._found, self._shown
+        own: Any = self.style("own") | {"marker": "none"}
+        (axes := next(panels)).plot(found["phi"][shown], found["potential"][shown], **own)
+        self.label(axes, f"Potential; {self._quoted('nu')}", "field φ, in units of κ", "u − u(0)")
+        if "z" not in found:
+            (axes := next(panels)).plot(self._rho, found["du_drho"][shown], **own)
+            self.label(axes, f"Its slope; η = {float(found['eta']):.6g}", _RHO, "du/dρ")
+            return
+        axes, z = next(panels), found["z"][shown]
+        radial = z + self._rho * found["y"][shown] if "y" in found else z
+        axes.plot(self._rho, radial, color=COLOURS[4], label="along the field")
+        if "y" in found:
+            axes.plot(self._rho, z, "--", color=COLOURS[4], label="across it")
+        self.label(axes, f"Stiffness; {self._quoted('eta')}", _RHO, "z + ρ y, and z")
+
+    def _eigenfunctions(self, axes: Axes) -> None:
+        found = self._found
+        modes = zip(found["eigenvalues"][:_MODES], found["eigenfunctions"], ("-", "--", "-.", ":"))
+        for value, function, dashes in modes:
+            slope = function[0, self._shown]
+            style: Any = {"color": COLOURS[2], "label": f"eigenvalue {value:.4g}"}
+            axes.plot(self._rho, slope / np.abs(slope).max(), dashes, **style)
+        self.label(axes, f"Eigenfunctions; {self._quoted('omega')}", _RHO, "change of du/dρ")
+
+    def _by_strength(self, axes: Axes, name: str) -> None:
+        found, symbol = self._found, _SYMBOLS[name]
+        axes.plot(found["strength"], found[f"{name}_by_strength"], **self.style("own"))
+        strength = found.get(f"{name}_at_strength", found["nu_at_strength"])
+        axes.plot(strength, found[name], "*", color=COLOURS[1], markersize=11, label="as quoted")
+        self.label(axes, f"{symbol} by strength", "regulator.strength", symbol, xscale="log")
+
+    def _quoted(self, name: str) -> str:
+        value, bar = float(self._found[name]), self.metrics.get("truncation", {}).get(name)
+        return f"{_SYMBOLS[name]} = {bracketed(value, bar * value) if bar else f'{value:.6g}'}"
