@@ -20,7 +20,7 @@ from frgrun.engine.solution import Solution
 from frgrun.engine.surrogates.potential import PotentialSurrogate
 from frgrun.equations.constant_fields import PotentialEquation
 from frgrun.regulators import Litim, Loop, Profile, Regulator
-from frgrun.results.metrics import deviations
+from frgrun.results.metrics import deviations, relative_errors
 
 _NAMES = ("magnetization", "susceptibility")
 _LEVELS = 24
@@ -37,6 +37,8 @@ _NEXT = 0.15
 part of its distance from LPA."""
 _OTHER = 6.0
 """On rings, this multiple of the change under a Gaussian regulator covered errors below 0.1."""
+_ENOUGH = 1e-2
+"""The coarsest grid that is this close to the run's results serves for that."""
 _STEEP = 4.3
 """Where m is misjudged, so is the source at which it saturates, and chi falls steeply there. So
 chi's error has the further factor (1 + m's error) to this power, which is fitted on rings."""
@@ -124,8 +126,8 @@ def weigh(problem: Problem, judge: Search, exact: dict[str, float], wanted: bool
     if by_source is None:
         note = f"{subject} is unknown, since the flow with another regulator failed."
         return Verdict({"truncation_note": note}, [f"{note} {instead}"])
-    found = dict(zip(_NAMES, by_source.max(axis=1).tolist()))
-    name = max(found, key=found.__getitem__)
+    found = {name: float(errors.max()) for name, errors in by_source.items()}
+    name = max(_NAMES, key=found.__getitem__)
     warning = (
         f"{subject} may be {found[name]:.2g} of the {name}, above tolerance.truncation = "
         f"{allowed:g}. {instead}"
@@ -133,17 +135,17 @@ def weigh(problem: Problem, judge: Search, exact: dict[str, float], wanted: bool
     return Verdict(
         {"truncation": found, "truncation_note": f"{subject} is estimated on the safe side."},
         [warning] * (found[name] > allowed),
-        {f"{name}_truncation": errors for name, errors in zip(_NAMES, by_source)},
+        {f"{name}_truncation": errors for name, errors in by_source.items()},
     )
 
 
-def estimate(equation: PotentialEquation, judge: Search) -> np.ndarray | None:
-    """(m or chi, source): relative errors; None if the flows to compare could not be solved.
+def estimate(equation: PotentialEquation, judge: Search) -> dict[str, np.ndarray] | None:
+    """The relative errors of m and chi by source; None if the flows to compare could not be solved.
 
     `judge` supplies grids. A coarse one does, since two flows on it share most of its error.
     """
     if not equation.is_truncated:
-        return np.zeros((2, len(equation.source)))
+        return dict.fromkeys(_NAMES, np.zeros(len(equation.source)))
     (levels, shares, binned), factor = _spectrum(equation), equation.sensitivity_factor or 0.0
 
     def flow(boost: float, fields: np.ndarray, posed: PotentialEquation = equation) -> Solution:
@@ -165,22 +167,25 @@ def estimate(equation: PotentialEquation, judge: Search) -> np.ndarray | None:
             errors = np.maximum(errors, _NEXT * np.expm1(_changes(plain, before, near)[:2]))
         if not is_litim:  # Its distance from Litim's result comes on top.
             errors += np.expm1(_changes(plain, coarse, near)[:2])
-        return np.maximum(errors, errors.max(axis=1, keepdims=True).clip(max=_SPREAD))
+        least = errors.max(axis=1, keepdims=True).clip(max=_SPREAD)
+        return dict(zip(_NAMES, np.maximum(errors, least)))
     return None
 
 
-def _in_bulk(judge: Search) -> np.ndarray | None:
+def _in_bulk(judge: Search) -> dict[str, np.ndarray] | None:
     """As `estimate`, on a large or infinite lattice, from the change under another regulator.
 
     A flow in the source needs the zero mode to be the softest, which a stronger Litim's is not.
     """
     equation = judge.problem.line_equation
     other = replace(equation, regulator=_Gaussian())
-    for coarse in judge.finished[-2:]:
+    for coarse in judge.finished:
+        if max(relative_errors(coarse.observables, judge.kept.observables).values()) > _ENOUGH:
+            continue
         varied = coarse.twin(related(judge.problem, equation=other))
         if not varied.trajectory.failure:
             changes = deviations(varied.observables, coarse.observables)
-            return _OTHER * np.array([changes[name] for name in _NAMES])
+            return {name: _OTHER * change for name, change in changes.items()}
     return None
 
 

@@ -12,6 +12,8 @@ Usage:
   frgrun evaluate RUN FIELDS [--kappa K]      a stored run's functional on your fields, as CSV
   frgrun report DIR                           the table and figures of a stored run or sweep
   frgrun repeat RUN [KEY=VALUE ...]           a stored run's config, solved again
+  frgrun tune --vary KEY=LOW:HIGH --until NAME=VALUE|critical [KEY=VALUE ...]
+                                              the run that meets a target
 """
 
 _REST = """
@@ -33,6 +35,7 @@ Examples:
   frgrun equation=wetterich_lattice_bmw equation.m2=-0.5
   frgrun equation=wetterich_infinite equation.n_components=4 equation.sources=0
   frgrun equation=quark_meson equation.temperature=0.05 equation.mu=0.25
+  frgrun equation=fixed_point equation.truncation=de2 regulator=exponential equation.optimise=true
   frgrun kernel=matern equation.potential='"phi**2/2 - phi**4/20 + phi**6/720"'
   frgrun -m equation=polchinski_gaussian sampler.n=50,100,200"""
 

@@ -14,7 +14,7 @@ from frgrun.cli.help import overview
 from frgrun.errors import ConfigError, FrgrunError, suggestion
 from frgrun.runs import signals
 
-_COMMANDS = ("evaluate", "report", "repeat")
+_COMMANDS = ("evaluate", "report", "repeat", "tune")
 _YOUNG_OBJECTS = 100_000
 
 
@@ -64,6 +64,13 @@ def _parser(command: str) -> _Parser:
         add(
             "--out", type=Path, metavar="DIR", help="the new run's folder (default: under outputs/)"
         )
+    if command == "tune":
+        parser.description = "Find the values of keys at which a run meets targets, and store it."
+        add("overrides", nargs="*", metavar="KEY=VALUE", help="as for a run; a FILE.yaml first")
+        add("--vary", action="append", metavar="KEY=LOW:HIGH", help="once for each unknown")
+        add("--until", action="append", metavar="NAME=VALUE", help="an observable; or: critical")
+        add("--config-dir", action="append", default=[], metavar="DIR")
+        add("--config-name", default="config", metavar="NAME")
     if command in ("evaluate", "repeat"):
         add("--trust", action="store_true", help="import pieces from outside frgrun that RUN names")
     add("--traceback", action="store_true", help="show where an error arose")
@@ -85,7 +92,7 @@ def _run(words: list[str], started: float) -> int:
             raise ConfigError(
                 f"'{word}' is not key=value or a command. {suggestion(word, _COMMANDS)}"
             )
-    if command in ("solve", "repeat"):
+    if command in ("solve", "repeat", "tune"):
         signals.defer()
     return int(import_module(f"frgrun.cli.{command}").main(arguments))
 

@@ -11,13 +11,19 @@ if TYPE_CHECKING:
     from frgrun.results.hdf5 import Record
 
 
-def main(arguments: Namespace) -> int:
+def requested(arguments: Namespace) -> Request:
     config_dirs = [str(Path(name).expanduser().resolve()) for name in arguments.config_dir]
     request = Request(arguments.overrides, config_dirs, arguments.config_name)
     refuse_unknown_choices(request)
-    from frgrun.config import compose, run_file
+    from frgrun.config import run_file
 
-    request = run_file.unfolded(request)
+    return run_file.unfolded(request)
+
+
+def main(arguments: Namespace) -> int:
+    request = requested(arguments)
+    from frgrun.config import compose
+
     if arguments.cfg:
         with compose.hydra_for(request) as hydra:
             name, overrides = request.config_name, request.hydra_overrides

@@ -45,10 +45,9 @@ _MOST = 2500
 
 def focused(problem: Problem) -> Iterator[Solution]:
     """Ever finer grids. Each is solved before the next is asked for."""
-    equation, asked = cast(SlopeEquation, problem.equation), problem.sampler.n
-    focus = Focus(problem, equation, equation.in_source and not equation.has_front)
+    focus, asked = Focus.first(problem), problem.sampler.n
     solution = focus.laid(round(asked / _GROWTH) if asked else None)
-    while asked or len(solution.fields) <= _MOST * (1 + equation.even):
+    while asked or len(solution.fields) <= _MOST * (1 + problem.equation.even):
         yield solution
         solution = (focus := focus.after(solution)).laid(asked)
 
@@ -69,6 +68,11 @@ class Focus:
     weight: float = 1.0
     switched: bool = False
     """Whether the flow in the field has failed, so that there is no going back to it."""
+
+    @staticmethod
+    def first(problem: Problem) -> "Focus":
+        equation = cast(SlopeEquation, problem.equation)
+        return Focus(problem, equation, equation.in_source and not equation.has_front)
 
     def after(self, solution: Solution) -> "Focus":
         """A finer one, which has learnt from the `solution` on this one."""

@@ -72,6 +72,11 @@ class InfiniteVolume(SlopeEquation):
     def downward(self) -> bool:
         return self.scales[0] > self.scales[1]
 
+    @property
+    def scaling_dim(self) -> float:
+        """The dimension that sets its critical exponents. From 4 on they are Landau's."""
+        return 4.0
+
     def window(self, drop: float | None = None) -> tuple[float, float]:
         slope, drift, variance = self._one_loop
         bare, ends, centres = self.bare(_LADDER, 1), [], []

@@ -61,6 +61,10 @@ class WetterichInfinite(InfiniteVolume):
     def soft_goldstones(self) -> bool:
         return self.n_components > 1 and self.dim + (self.temperature == 0) <= 4
 
+    @property
+    def scaling_dim(self) -> float:
+        return 4.0 if self.scales[1] else self.dim + (self.temperature == 0)
+
     def masses(self, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         m, inverse = found["magnetization"], 1 / found["susceptibility"]
         across = np.divide(self.source, m, out=inverse.copy(), where=m != 0)

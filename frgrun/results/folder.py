@@ -14,7 +14,7 @@ from frgrun.errors import FileError
 from frgrun.results import hdf5
 
 METRICS, LOG = "metrics.json", "frgrun.log"
-OBSERVABLES = "observables.csv"
+OBSERVABLES, TRIALS = "observables.csv", "trials.csv"
 _DERIVED = (METRICS, OBSERVABLES, "figure.png", "figure.pdf", "table.md", "table.csv", "table.tex")
 
 
@@ -102,6 +102,8 @@ class Folder:
         # What belongs to an earlier run goes first, so that the folder never mixes two.
         for name in _DERIVED:
             (self.directory / name).unlink(missing_ok=True)
+        if "tuned" not in record.metrics:
+            (self.directory / TRIALS).unlink(missing_ok=True)
         os.replace(staged, self.directory / hdf5.FILE_NAME)
 
     def write_metrics(self, metrics: dict[str, Any]) -> None:

@@ -59,7 +59,16 @@ def bracketed(value: float, error: float) -> str:
 def summary(record: Record) -> str:
     metrics = record.metrics
     parts = [_heading(record), _results(observables.of(record)), _errors(metrics)]
-    return "\n\n".join(parts)
+    return "\n\n".join(parts + [_tuned(metrics)] * ("tuned" in metrics))
+
+
+def _tuned(metrics: Metrics) -> str:
+    errors = metrics.get("tuned_error", {})
+    found = [
+        f"{key} = {bracketed(value, errors[key]) if key in errors else f'{value:.9g}'}"
+        for key, value in metrics.get("tuned", {}).items()
+    ]
+    return f"Tuned in {len(metrics.get('trials', []))} trials: {', '.join(found)}"
 
 
 def _heading(record: Record) -> str:

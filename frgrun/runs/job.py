@@ -26,11 +26,12 @@ def execute(
     trust: bool = True,
     progress: bool = False,
     started: float | None = None,
+    remarks: dict[str, Any] | None = None,
 ) -> Record:
     """Run `config` into `directory`, and return what was stored, whether it succeeded or failed.
 
     A bad config or folder raises before any work. The total time counts from `started`, a
-    `time.time()`.
+    `time.time()`. `remarks` are further entries of `metrics.json`.
     """
     started = started or time.time()
     problem, settings = build(config, trust)
@@ -50,7 +51,7 @@ def execute(
         steps.examine()
         steps.compare()
         steps.weigh_truncation()
-        record = Record(steps.datasets, config, steps.metrics())
+        record = Record(steps.datasets, config, steps.metrics() | (remarks or {}))
         _write(record, folder, settings.plots, started)
     return record
 

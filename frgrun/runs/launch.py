@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hydra.types import RunMode
 
@@ -17,10 +17,8 @@ if TYPE_CHECKING:
     from frgrun.runs.stored import Run
 
 
-def launch(
-    request: Request, directory: str | Path | None = None, started: float | None = None
-) -> tuple[Path, "Record"]:
-    """One run: its folder and what was stored."""
+def prepared(request: Request) -> tuple[dict[str, Any], Path, Origin]:
+    """One run's config, its folder, and where it came from."""
     with hydra_for(request) as hydra:
         whole = compose(hydra, request)
         if whole.hydra.mode == RunMode.MULTIRUN:
@@ -30,8 +28,16 @@ def launch(
                 "hydra.sweeper.params would be ignored. Add --multirun to sweep over them, or "
                 "hydra.mode=RUN for one run without them."
             )
-        config, folder = resolved(whole), Path(directory or str(whole.hydra.run.dir))
         origin = Origin(list(whole.hydra.overrides.task), list(request.config_dirs))
+        return resolved(whole), Path(str(whole.hydra.run.dir)), origin
+
+
+def launch(
+    request: Request, directory: str | Path | None = None, started: float | None = None
+) -> tuple[Path, "Record"]:
+    """One run: its folder and what was stored."""
+    config, folder, origin = prepared(request)
+    folder = Path(directory or folder)
     from frgrun.runs import job  # A bad key is refused before the numerical libraries load.
 
     return folder, job.execute(config, folder, origin, progress=True, started=started)

@@ -1,0 +1,1 @@
+"""Finding the parameters at which a run meets a target."""

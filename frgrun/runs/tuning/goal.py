@@ -1,0 +1,88 @@
+"""What `frgrun tune` is asked: the keys that may vary, and the targets."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from frgrun.errors import ConfigError
+
+CRITICAL = "critical"
+_DECADES = 100.0
+"""A positive range with ends further apart than this factor is searched in its logarithm."""
+
+
+@dataclass(frozen=True)
+class Range:
+    key: str
+    low: float
+    high: float
+
+    def at(self, share: float) -> float:
+        if 0 < _DECADES * self.low <= self.high:
+            return float(self.low ** (1 - share) * self.high**share)
+        return float(self.low * (1 - share) + self.high * share)
+
+
+@dataclass(frozen=True)
+class Target:
+    """`position` picks one source's value."""
+
+    label: str
+    name: str
+    position: int | None
+    value: float
+
+    def miss(self, found: float) -> float:
+        """Relative, unless the target is 0."""
+        return (found - self.value) / (abs(self.value) or 1.0)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Without `targets` it is the critical point."""
+
+    ranges: list[Range]
+    targets: list[Target]
+
+    def at(self, shares: Sequence[float]) -> dict[str, float]:
+        return {each.key: each.at(share) for each, share in zip(self.ranges, shares)}
+
+
+def parse(vary: Sequence[str], until: Sequence[str]) -> Goal:
+    if not (vary and until):
+        raise ConfigError("Give --vary KEY=LOW:HIGH, and --until NAME=VALUE or --until critical.")
+    if CRITICAL in until and len(until) > 1:
+        raise ConfigError("--until critical stands alone.")
+    goal = Goal([_range(w) for w in vary], [_target(w) for w in until if w != CRITICAL])
+    for names in ([each.key for each in goal.ranges], [each.label for each in goal.targets]):
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ConfigError(f"{twice[0]} is given twice.")
+    if len(vary) > len(until):
+        raise ConfigError(
+            f"There are more unknowns than targets: {len(vary)} keys vary for {len(until)}, so "
+            "many values would fit. Add an --until, or fix a key."
+        )
+    return goal
+
+
+def _range(word: str) -> Range:
+    key, _, ends = word.partition("=")
+    numbers = [_number(end) for end in ends.split(":")]
+    if not (key and len(numbers) == 2 and math.isfinite(sum(numbers)) and len(set(numbers)) == 2):
+        raise ConfigError(f"--vary {word}: write KEY=LOW:HIGH, with two different numbers.")
+    return Range(key.lstrip("+"), *sorted(numbers))
+
+
+def _target(word: str) -> Target:
+    found = re.fullmatch(r"((\w+)(?:\[(\d+)\])?)=(.+)", word)
+    if not (found and math.isfinite(_number(found[4]))):
+        raise ConfigError(f"--until {word}: write NAME=VALUE, with a number, or critical.")
+    return Target(found[1], found[2], int(found[3]) if found[3] else None, _number(found[4]))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
