@@ -14,7 +14,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
 .PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates truncation robustness phase-diagram test-versions
+	estimates truncation robustness phase-diagram exponents test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -68,9 +68,17 @@ phase-diagram: install
 		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 	$(BIN)/frgrun report outputs/$@ --phase-diagram
 
+exponents: install
+	$(SWEEP) equation=fixed_point regulator=exponential equation.optimise=true \
+		equation.n_components=0,1,2,3,4 equation.truncation=lpa,lpa_prime,de2 \
+		hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
+	$(BIN)/frgrun report outputs/$@ --exponents
+
 reproduce: table1 table2 figures
 
+# The one peer gets an environment of its own. Without it, its row is left out.
 benchmark: install
+	-$(PYTHON) -m venv .venv-peer && .venv-peer/bin/pip install --quiet frgfp==0.1.0rc1
 	$(STUDY).speed
 
 methods convergence zero-dim estimates: install

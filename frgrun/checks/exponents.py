@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
 from frgrun.checks.verdict import Verdict
 from frgrun.engine.search import Search
 from frgrun.equations import FixedPoint
@@ -33,7 +35,9 @@ def weigh(judge: Search, wanted: bool | str) -> Verdict:
         return Verdict({"truncation_note": note}, [*doubts, f"{note} {error}"])
     # The two orders' omega cross near N = 4, where they both miss it.
     bars["omega"] += abs(found["eta"])
-    note = f"{subject} is a quarter of its distance from LPA, and for omega eta more."
+    if np.diff(found["eigenvalues"][1:3]).min(initial=np.inf) < bars["omega"]:
+        bars["omega"] *= 2  # Two directions mix, as for N = 0.
+    note = f"{subject} is a quarter of its distance from LPA, and more for omega."
     relative = {name: float(bar / abs(found[name])) for name, bar in bars.items()}
     if relative["nu"] > (allowed := problem.tolerance["truncation"]):
         doubts.append(
@@ -51,7 +55,7 @@ def _doubts(equation: FixedPoint, found: Datasets) -> list[str]:
     ]
     if imaginary := abs(found["eigenvalues_imaginary"][1]):
         doubts.append(
-            f"omega is the real part of a complex pair, with the imaginary part {imaginary:.2g}. "
-            "That is the truncation's doing, so take it as qualitative."
+            f"At this regulator.strength omega has the imaginary part {imaginary:.2g}. That is the "
+            "truncation's doing, so take it as qualitative."
         )
     return doubts

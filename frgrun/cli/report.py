@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from frgrun.results import paper, report
+from frgrun.results import exponents, paper, report
 from frgrun.runs.stored import described
 
 
@@ -11,6 +11,8 @@ def main(arguments: Namespace) -> int:
     directory, out = Path(arguments.directory), Path(arguments.out) if arguments.out else None
     if arguments.paper:
         print(paper.write(directory, out))
+    elif arguments.exponents:
+        print(exponents.write(directory, out or directory))
     elif arguments.phase_diagram:
         from frgrun.results.figures import phase_diagram  # Matplotlib is slow to import.
 

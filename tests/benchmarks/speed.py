@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from frgrun.checks.references import lpa
 from frgrun.checks.references.finite_volume import Volumes
@@ -161,6 +162,27 @@ def other_flows():
     publish("speed_other_flows", "Large and infinite volumes", ["run", *TIMES], rows)
 
 
+def fixed_point():
+    """Beside frgfp, whose compiled code is cached from its first run on."""
+    peer = [ROOT / ".venv-peer" / "bin" / "python", ROOT / "tests" / "benchmarks" / "peer.py"]
+    if not peer[0].exists() or subprocess.run(peer, capture_output=True).returncode:
+        print("frgfp is not installed in .venv-peer, so there is no comparison with it.")
+        return
+    posed, ours, theirs = problem("equation=fixed_point"), [], []
+    for _ in range(7):
+        record, (out, wall, megabytes) = fresh_run("equation=fixed_point"), process(peer)
+        with threadpool_limits(1):
+            warm = timeit.timeit(lambda: Search(posed).solve(), number=1)
+        found = record.datasets["observables/du_drho"][0], float(out.split()[0])
+        assert np.allclose(found, -0.18606424947, rtol=0, atol=5e-12)
+        ours.append([*times(record)[-2:], 1e3 * warm])
+        theirs.append([wall, megabytes, 1e3 * float(out.split()[1])])
+    ours, theirs = np.median([ours, theirs], axis=1)
+    rows = [["frgrun", *ours], ["frgfp", *theirs], ["ratio", *(ours / theirs)]]
+    header = ["", "whole s", "peak MB", "warm solve ms"]
+    publish("speed_fixed_point", "Ising's LPA fixed point (target: 0.33)", header, rows)
+
+
 def sensitivities():
     """BMW's closed form against the complex step that an equation gets without one."""
     equation = problem("equation=wetterich_lattice_bmw").equation
@@ -206,7 +228,7 @@ def small_jobs():
 
 
 STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
-STUDIES += (sensitivities, growth, small_jobs, transcription)
+STUDIES += (fixed_point, sensitivities, growth, small_jobs, transcription)
 PARTS = {part.__name__: part for part in STUDIES}
 
 if __name__ == "__main__":

@@ -22,6 +22,8 @@ _TOLERANCE = 2e-2
 """The integrator's, times the square of the count of cells."""
 _FAR, _ROOM = 16.0, 1.3
 """Cells stop growing at the window over the first; the second widens the equation's window."""
+_OFF_CENTRE = 100.0
+"""Divides the tolerance if V is not even: u then does not vanish where cells are smallest."""
 _STEP, _STEPS = 1e-50, 20_000
 
 
@@ -69,6 +71,7 @@ class Volumes:
         return self._read(*self._graph(self._rate.pole(max(last, 1e-30))[0], self.x, u))
 
     def _advance(self, u: np.ndarray, times: np.ndarray, tolerance: float) -> np.ndarray:
+        tolerance /= 1 if self._even else _OFF_CENTRE
         fastest = np.abs(self._jacobian(times[0], u)).max() + 1e4 / np.ptp(times)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

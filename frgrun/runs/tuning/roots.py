@@ -19,6 +19,8 @@ _CLOSE, _SHARP, _JUMP = 2e-4, 1e-5, 3e-3
 the second part of the range. If more than the third part of the distance is left, it jumps."""
 _STARTS, _STEPS, _DIFFERENCE, _FAR = 4, 20, 1e-3, 1e3
 """Of a fit: its starts, the steps from each, that of its Jacobian, and a failed trial's miss."""
+_SAME = 0.01
+"""Two starts whose misses agree to this have found one minimum, and end the fit."""
 
 
 class _Halt(Exception):
@@ -113,13 +115,21 @@ def _fit(trials: Trials) -> Trial:
         return np.asarray(np.nan_to_num(found, nan=_FAR))
 
     rng, count = np.random.default_rng(0), len(trials.goal.ranges)
+    least = np.inf
     for start in [np.full(count, 0.5), *rng.uniform(0.1, 0.9, (_STARTS - 1, count))]:
+        made = len(trials.finished)
         with suppress(_Halt):
             # SciPy's differences are relative, so the shares are moved away from 0.
             options = {"diff_step": _DIFFERENCE, "xtol": 1e-7, "ftol": 1e-3, "gtol": 1e-14}
             least_squares(misses, start + 1, bounds=(1, 2), max_nfev=_STEPS, **options)
-        if trials.finished and trials.best().met:
-            return trials.best()
+        if not trials.finished:
+            continue
+        if (best := trials.best()).met:
+            return best
+        own = min(np.linalg.norm(trial.misses) for trial in trials.finished[made:] or [best])
+        if abs(own - least) < _SAME * own and len(trials.finished) > made + 2 * count:
+            break
+        least = float(np.linalg.norm(best.misses))
     raise FlowError(
         f"No values in the ranges meet all targets. Nearest, {trials.best().text()}. Widen the "
         "ranges, or vary another key."

@@ -1,0 +1,57 @@
+"""A sweep of fixed points as a table of exponents, with the best known values beside them."""
+
+from itertools import zip_longest
+from pathlib import Path
+
+from frgrun.errors import FileError
+from frgrun.results import report
+from frgrun.results.summary import bracketed
+from frgrun.results.tables import Metrics, Table
+
+NAMES = ("nu", "eta", "omega")
+BEST_KNOWN: dict[float, tuple[float, ...]] = {
+    0: (0.587597, 0.031043, 0.899),
+    1: (0.629971, 0.036298, 0.82966),
+    2: (0.67169, 0.0381, 0.789),
+    3: (0.71164, 0.03784, 0.759),
+    4: (0.74817, 0.03624, 0.755),
+}
+"""By N, in three dimensions: from Clisby's self-avoiding walks for 0, the conformal bootstrap for
+1, and Hasenbusch's Monte Carlo for the others."""
+
+
+def write(sweep: Path, out: Path) -> str:
+    """Write the table to `out`, and return the text to print."""
+    cells: dict[tuple[float, float], dict[str, Metrics]] = {}
+    for folder, job in report.read_sweep(sweep).items():
+        if job["status"] != "ok":
+            raise FileError(f"{folder} failed: {job['message']}")
+        if job["kind"] != "fixed_point":
+            raise FileError(f"{folder}: exponents need a sweep of equation=fixed_point.")
+        model = job["model"]["parameters"]
+        by_method = cells.setdefault((model["dim"], model["n_components"]), {})
+        if by_method.setdefault(job["method"], job) is not job:
+            raise FileError(f"{sweep}: sweep only equation.n_components, dim and truncation.")
+    methods = list(dict.fromkeys(method for jobs in cells.values() for method in jobs))
+    rows = []
+    for (dim, n), jobs in sorted(cells.items()):
+        for name, best in zip_longest(NAMES, BEST_KNOWN.get(n, ()) if dim == 3 else ()):
+            found = [_cell(jobs[method], name) if method in jobs else "" for method in methods]
+            known = [best and str(best), best and _covers(jobs, name, best)]
+            rows.append([f"{dim:g}", f"{n:g}", name, *found, *known])
+    table = Table(["d", "N", "exponent", *methods, "best known", "within the bar"], rows)
+    out.mkdir(parents=True, exist_ok=True)
+    report.write_table(table, stem := out / "exponents")
+    return f"{table.text()}\nWritten to {stem}.md, .csv and .tex"
+
+
+def _cell(job: Metrics, name: str) -> str:
+    value, bar = job["observables"][name], job.get("truncation", {}).get(name)
+    return bracketed(value, bar * value) if bar else f"{value:.4f}"
+
+
+def _covers(jobs: dict[str, Metrics], name: str, best: float) -> str:
+    for job in jobs.values():
+        if bar := job.get("truncation", {}).get(name):
+            return "yes" if abs(best / job["observables"][name] - 1) <= bar else "no"
+    return ""
