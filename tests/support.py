@@ -20,9 +20,9 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
 FRGRUN = [sys.executable, "-m", "frgrun"]
 
-RING, NONCONSTANT, ZERO_DIM, INFINITE = (
+RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL = (
     json.loads((DATA / f"{name}.json").read_text())
-    for name in ("ring_observables", "ring_nonconstant", "zero_dim", "infinite_volume")
+    for name in ("ring_observables", "ring_nonconstant", "zero_dim", "infinite_volume", "critical")
 )
 
 SMALL = {

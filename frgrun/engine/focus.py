@@ -85,8 +85,8 @@ class Focus:
             finer = replace(finer, swept=swept, weight=_BESIDE_A_STEP if travels else self.weight)
         elif failed and self.equation.in_source:
             return Focus(self.problem, self.equation, in_source=True, switched=True)
-        if failed and self.depth < _LIMIT_DEPTH and self.deepest == _DEEPEST:
-            depth = min(self.depth ** (1 / _DEEPER), _LIMIT_DEPTH)
+        if failed and self.depth < _LIMIT_DEPTH:
+            depth = min(self.depth ** (_DEEPER**-0.5), _LIMIT_DEPTH)
             return replace(self, depth=depth, deepest=depth)
         if failed:
             return finer

@@ -35,6 +35,13 @@ end("finished")
 
 BASELINE = "f3980d9"
 WAITS = {"": 0.6, "kernel=matern equation.m2=-0.5": 0.7, "kernel=nope": 0.4}
+TUNINGS = {
+    "the cubic lattice's critical m2": "--vary equation.m2=-14:-11 --until critical "
+    "equation=wetterich_infinite equation.lattice=true equation.lam=187.6367",
+    "the quark-meson fit": "--vary equation.m2=0.5:0.8 --vary equation.lam=2:40 "
+    "--vary equation.sources=0.001:0.003 --until magnetization=0.093 --until mass_radial=0.52 "
+    "--until mass_goldstone=0.138 equation=quark_meson",
+}
 TIMES = ["solve s", "compile s", "start-up s", "whole s", "peak MB"]
 
 
@@ -178,9 +185,24 @@ def fixed_point():
         ours.append([*times(record)[-2:], 1e3 * warm])
         theirs.append([wall, megabytes, 1e3 * float(out.split()[1])])
     ours, theirs = np.median([ours, theirs], axis=1)
+    with tempfile.TemporaryDirectory() as empty:
+        cold = process(["env", f"NUMBA_CACHE_DIR={empty}", *peer])[1:]
     rows = [["frgrun", *ours], ["frgfp", *theirs], ["ratio", *(ours / theirs)]]
+    rows.append(["frgfp's first run", *cold, None])
     header = ["", "whole s", "peak MB", "warm solve ms"]
     publish("speed_fixed_point", "Ising's LPA fixed point (target: 0.33)", header, rows)
+
+
+def critical():
+    rows = []
+    for words in ("", "equation.truncation=de2", "equation.truncation=de2 equation.optimise=true"):
+        regulator = "regulator=exponential" * bool(words)
+        rows.append(
+            [words or "LPA", *times(fresh_run(f"equation=fixed_point {regulator} {words}"))]
+        )
+    for name, words in TUNINGS.items():
+        rows.append([name, None, None, None, *times(fresh_run(f"tune {words}"))[-2:]])
+    publish("speed_critical", "Fixed points and tuning", ["run", *TIMES], rows)
 
 
 def sensitivities():
@@ -228,7 +250,7 @@ def small_jobs():
 
 
 STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
-STUDIES += (fixed_point, sensitivities, growth, small_jobs, transcription)
+STUDIES += (fixed_point, critical, sensitivities, growth, small_jobs, transcription)
 PARTS = {part.__name__: part for part in STUDIES}
 
 if __name__ == "__main__":

@@ -52,6 +52,12 @@ def test_the_limit_has_an_error_estimate(tmp_path):
     assert 0 < run.metrics["estimate"][M] < 1e-5 and 0 < run.metrics["estimate"][CHI] < 1e-3
 
 
+def test_just_above_the_critical_point_chi_is_finite():
+    words = "equation.lam=35 equation.m2=-0.309"
+    found, near = (observables(f"{words} equation.sources=[{c}]") for c in (0, 1e-9))
+    assert found[M] == 0 and found[CHI] == pytest.approx(near[CHI], rel=1e-3)
+
+
 def test_a_limit_that_is_out_of_reach_is_warned_of(tmp_path):
     words = f"{BASE} equation.dim=2 equation.m2=-0.4 equation.sources=[0] plots=false"
     with pytest.warns(frgrun.AccuracyWarning, match="magnetization.*not reached its limit"):

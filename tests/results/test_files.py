@@ -51,6 +51,15 @@ def test_files_of_format_1_still_open_whole(kind):
     assert np.all(np.isfinite(run.std(fields))) and run.metrics["references"]
 
 
+def test_a_stored_fixed_point_still_opens_whole(tmp_path, cli):
+    run = frgrun.load(path := DATA / "format_1" / "fixed_point.h5")
+    assert run(run["test/fields"]) == pytest.approx(run["test/values"][0], rel=1e-9)
+    with xarray.open_datatree(path, engine="h5netcdf") as tree:
+        assert tree["observables/eigenfunctions"].dims == ("mode", "function", "phi")
+    code, out, _ = cli("report", path, "--out", tmp_path)
+    assert code == 0 and "nu = 0.667(11)" in out and (tmp_path / "figure.png").exists()
+
+
 @given(
     st.data(),
     st.integers(0, 4),

@@ -10,8 +10,8 @@ from frgrun.engine.scaling.branch import Point
 from frgrun.errors import FlowError
 
 _MOST = 8
-_FEWER, _SHORTER = 3, 0.97
-"""The grid that they are compared on has this many nodes less, on this part of the interval."""
+_FEWER, _SHORTER = 3, 0.05
+"""The grid to compare with has this many nodes less, and this part less past the minimum."""
 _TRUE = 1e-3
 """A true eigenvalue moves by less than this part of itself between the two."""
 
@@ -27,7 +27,8 @@ class Spectrum(NamedTuple):
 def spectrum(point: Point) -> Spectrum:
     values, vectors = _all(point)
     series = replace(point.system.series, count=point.system.series.count - _FEWER)
-    other = replace(point.system, series=series, reach=_SHORTER * point.system.reach)
+    beyond = point.system.reach - point.system.minimum(point.state)
+    other = replace(point.system, series=series, reach=point.system.reach - _SHORTER * beyond)
     errors = np.abs(values[:, None] - _all(Point(other, point.carried(other)))[0]).min(axis=1)
     true = errors < _TRUE * np.maximum(np.abs(values), 1)
     # An unresolved one above the first may be true, so that none after it can be counted.

@@ -47,13 +47,13 @@ def scan(point: Point) -> dict[str, np.ndarray]:
     return found | {f"{k}_by_strength": np.array([rows[s][k] for s in sorted(rows)]) for k in names}
 
 
-def stationary(strength: np.ndarray, values: np.ndarray) -> tuple[float, float] | None:
-    """The strength and the value at the flattest extremum; None if there is none."""
+def stationary(strength: np.ndarray, values: np.ndarray, near: float) -> tuple[float, float] | None:
+    """The strength and the value at the extremum nearest to `near`; None if there is none."""
     curve = make_interp_spline(np.log(strength), values, k=_DEGREE)
     roots = PPoly.from_spline(curve.derivative()).roots(extrapolate=False)
     if not len(roots := roots[np.isfinite(roots)]):
         return None
-    best = roots[np.abs(curve(roots, 2)).argmin()]
+    best = roots[np.abs(roots - np.log(near)).argmin()]
     return float(np.exp(best)), float(curve(best))
 
 
@@ -61,7 +61,7 @@ def optimised(point: Point) -> dict[str, np.ndarray]:
     """An exponent that is nowhere stationary is taken where nu is, and gets no `_at_strength`."""
     found = scan(point)
     strength = found["strength"]
-    if not (fallback := stationary(strength, found["nu_by_strength"])):
+    if not (fallback := stationary(strength, found["nu_by_strength"], np.median(strength))):
         raise FlowError(
             f"nu is not stationary at any regulator.strength from {strength[0]:.2g} to "
             f"{strength[-1]:.2g}. Try another regulator, or set equation.optimise=false."
@@ -69,7 +69,7 @@ def optimised(point: Point) -> dict[str, np.ndarray]:
     for name in ("nu", "eta", "omega"):
         values = found[f"{name}_by_strength"]
         found[name] = make_interp_spline(np.log(strength), values, k=_DEGREE)(np.log(fallback[0]))
-        if np.any(values) and (best := stationary(strength, values)):
+        if np.any(values) and (best := stationary(strength, values, fallback[0])):
             found[f"{name}_at_strength"], found[name] = np.array(best[0]), np.array(best[1])
     return found
 

@@ -7,8 +7,10 @@ import numpy as np
 
 _LEVER, _SOURCES = 3.0, 6
 """The ratio and the count of the sources from which it is extrapolated."""
-_LINEAR, _NO_POWER = 0.02, 0.02
+_LINEAR, _NO_POWER = 0.1, 0.02
 """A response is linear if its exponent is this near 1, and has no limit yet if this near 0."""
+_SYMMETRIC = 0.5
+"""source chi / m is at most 1 / 3 at a critical point, and less in the broken phase."""
 _WEIGHTS = np.array([100.0, 1.0])
 """Of the relative errors of m and chi, when the best extrapolation is chosen."""
 
@@ -25,6 +27,8 @@ def limit_of(respond: Callable[[np.ndarray], np.ndarray], least: float, soft: bo
     """From sources above the `least`. With `soft` Goldstone modes, a broken phase has no chi."""
     source = least * _LEVER ** np.arange(_SOURCES)
     m, chi = respond(source)
+    if source[0] * chi[0] > _SYMMETRIC * m[0]:  # There is no step at 0, so the grid resolves it.
+        return Limit(np.array([0.0, respond(source[:1] / 1e3)[1, 0]]), np.zeros(2), False)
     found = np.array(
         [_from(source[k], m[k], chi[k], chi[k + 1], soft) for k in range(_SOURCES - 1)]
     )
@@ -39,11 +43,8 @@ def limit_of(respond: Callable[[np.ndarray], np.ndarray], least: float, soft: bo
 def _from(source: float, m: float, chi: float, further: float, soft: bool) -> tuple[float, float]:
     """By m = m0 + a source^p, with p from chi here and `further` up."""
     power = 1 + np.log(abs(further / chi)) / np.log(_LEVER)
-    if power < _NO_POWER:
+    if power < _NO_POWER or (spontaneous := m - source * chi / min(power, 1.0)) <= 0:
         return m, np.inf
-    spontaneous = m - source * chi / min(power, 1.0)
-    if abs(power - 1) < _LINEAR and abs(spontaneous) < 2 * _LINEAR * m:
-        return 0.0, chi - (further - chi) / (_LEVER**2 - 1)
-    if soft or power < 1 - 5 * _LINEAR:
+    if soft or power < 1 - _LINEAR:
         return spontaneous, np.inf
     return spontaneous, chi - (further - chi) / (_LEVER - 1)

@@ -52,10 +52,12 @@ class Scaling(Layout):
 
     def _eigenfunctions(self, axes: Axes) -> None:
         found = self._found
-        modes = zip(found["eigenvalues"][:_MODES], found["eigenfunctions"], ("-", "--", "-.", ":"))
+        values = (found["eigenvalues"] + 1j * found["eigenvalues_imaginary"])[:_MODES]
+        modes = zip(values, found["eigenfunctions"], ("-", "--", "-.", ":"))
         for value, function, dashes in modes:
             slope = function[0, self._shown]
-            style: Any = {"color": COLOURS[2], "label": f"eigenvalue {value:.4g}"}
+            label = f"eigenvalue {value.real:.4g}" + f"{value.imag:+.2g}i" * bool(value.imag)
+            style: Any = {"color": COLOURS[2], "label": label}
             axes.plot(self._rho, slope / np.abs(slope).max(), dashes, **style)
         self.label(axes, f"Eigenfunctions; {self._quoted('omega')}", _RHO, "change of du/dρ")
 

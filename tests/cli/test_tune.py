@@ -1,0 +1,155 @@
+import csv
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+import frgrun
+from frgrun.engine.search import Search
+from frgrun.errors import FlowError
+from tests.support import FRGRUN, read_metrics, solve
+
+FREE = "equation=wetterich_infinite equation.lam=0 equation.sources=0.1"
+
+
+@pytest.fixture
+def tune(cli, tmp_path):
+    def call(words):
+        code, out, err = cli("tune", *words.split(), "plots=false", "hydra.run.dir=run")
+        return code, out + err, read_metrics(tmp_path / "run") if code < 2 else None
+
+    return call
+
+
+def trials(folder):
+    return list(csv.DictReader((folder / "trials.csv").read_text().splitlines()))
+
+
+def test_one_key_past_a_failed_trial(tune, cli, tmp_path):
+    code, text, metrics = tune(f"--vary equation.m2=-2:3 --until susceptibility=1.25 {FREE}")
+    assert code == 0 and metrics["tuned"]["equation.m2"] == pytest.approx(0.8, rel=1e-6)
+    assert "trial 1: equation.m2 = -2 fails" in text and "Tuned in" in text
+    assert len(trials(tmp_path / "run")) == len(metrics["trials"]) > 3
+    assert frgrun.load(tmp_path / "run").config["equation"]["m2"] == metrics["tuned"]["equation.m2"]
+    assert cli("repeat", "run", "--out", "again")[0] == 0
+    assert read_metrics(tmp_path / "again")["observables"] == metrics["observables"]
+    assert tune(f"--vary equation.m2=1:3 --until susceptibility=0.5 {FREE}")[0] == 2
+
+
+def test_trials_that_fail_inside_the_bracket(tune, monkeypatch):
+    solving = Search.solve
+
+    def fragile(search, progress=None):
+        if 0.9 < search.problem.equation.m2 < 2.9:
+            raise FlowError("A hole.")
+        return solving(search, progress)
+
+    monkeypatch.setattr(Search, "solve", fragile)
+    code, text, metrics = tune(f"--vary equation.m2=0.1:3 --until susceptibility=4 {FREE}")
+    assert code == 0 and "A hole." in text
+    assert metrics["tuned"]["equation.m2"] == pytest.approx(0.25, rel=1e-6)
+
+
+def test_two_keys(tune):
+    vary = "--vary equation.m2=0.1:3 --vary equation.sources=1e-3:10"
+    code, _, metrics = tune(f"{vary} --until mass_radial=1.5 --until magnetization=0.2 {FREE}")
+    assert code == 0
+    assert list(metrics["tuned"].values()) == pytest.approx([2.25, 0.45], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("words", "value"),
+    [
+        ("equation.m2=0.1:5 --until gamma2=2 equation=wetterich_zero_dim equation.lam=0", 2),
+        ("equation.m2=0.1:5 --until susceptibility[1]=2 kernel=matern equation.lam=0", 0.5),
+        ("equation.dim=3.2:3.9 --until nu=0.5551622691 equation=fixed_point", 3.5),
+    ],
+)
+def test_other_equations(tune, words, value):
+    code, text, metrics = tune(f"--vary {words}")
+    assert code == 0, text
+    assert list(metrics["tuned"].values()) == pytest.approx([value], rel=1e-4)
+
+
+def test_the_cubic_lattice(tune):
+    """LPA's value is from an independent solver, and good to 2e-4."""
+    model = "equation=wetterich_infinite equation.lattice=true equation.lam=187.6367"
+    rest = "equation.sources=1 estimate_truncation=false"
+    code, _, metrics = tune(f"--vary equation.m2=-14:-11 --until critical {model} {rest}")
+    assert code == 0 and metrics["tuned"]["equation.m2"] == pytest.approx(-12.406, rel=3e-4)
+    assert 0 < metrics["tuned_error"]["equation.m2"] < 1e-3
+
+
+def test_nu_from_a_flow_near_its_critical_point(tune):
+    model = "equation=wetterich_infinite equation.lam=35"
+    code, _, metrics = tune(f"--vary equation.m2=-0.6:0 --until critical {model}")
+    masses = [
+        solve(f"{model} equation.sources=0 equation.m2={metrics['tuned']['equation.m2'] + t}")
+        .observables["mass_radial"][0] for t in (5e-4, 2e-3)
+    ]  # fmt: skip
+    nu = solve("equation=fixed_point").observables["nu"]
+    assert code == 0 and np.log(masses[1] / masses[0]) / np.log(4) == pytest.approx(nu, abs=5e-3)
+
+
+def test_a_critical_temperature_parts_the_phases(tune):
+    model = "equation=quark_meson equation.sources=0"
+    code, _, metrics = tune(f"--vary equation.temperature=0.1:0.2 --until critical {model}")
+    critical = metrics["tuned"]["equation.temperature"]
+    cold, hot = (
+        solve(f"{model} equation.temperature={critical * k}").observables["magnetization"]
+        for k in (0.999, 1.001)
+    )
+    assert code == 0 and cold > 0 and hot == 0
+
+
+WELLS = "equation=potential_flow equation.rate=-1e-9*d2U"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (f"equation.m2=1:2 --until susceptibility=3 {FREE}", "runs from 0.5 to 1."),
+        (f"equation.m2=1:2 --until susceptibility=0.7 --until mass_radial=1 {FREE}", "Nearest"),
+        (f"equation.sources=-0.1:0.13 --until magnetization=0.1 {WELLS}", "jumps across"),
+        ("equation.m2=0.1:1 --until critical equation=wetterich_infinite", "symmetric phase"),
+        (f"equation.m2=0.1:1 --until critical {WELLS} equation.potential=m2*phi^2-phi^4+phi^6",
+         "first order"),
+    ],
+)  # fmt: skip
+def test_a_search_that_fails_says_what_it_found(tune, tmp_path, words, message):
+    code, text, metrics = tune(f"--vary {words}")
+    assert code == 1 and message in text and message in metrics["message"]
+    assert metrics["status"] == "failed" and len(trials(tmp_path / "run")) > 2
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--vary equation.m2=0:1", "--until"),
+        ("--vary equation.m2=0:1 --vary equation.lam=0:1 --until critical", "more unknowns"),
+        ("--vary equation.m2=0,1 --until critical", "KEY=LOW:HIGH"),
+        ("--vary equation.m2=0:1 --until pressure", "NAME=VALUE"),
+        ("--vary equation.mass=0:1 --until pressure=1", "not a key"),
+        ("--vary equation.m2=0:1 --until critical", "infinite volume"),
+        ("--vary equation.n_sites=2:9 --until magnetization=1", "real numbers"),
+        ("--vary equation.m2=0:1 --until magnetization=1 kernel=matern", "18 sources"),
+        (f"--vary equation.m2=1:2 --until presure=1 {FREE}", "pressure"),
+        (f"--vary equation.m2=1:2 --until critical {FREE} equation.dim=2", "two dimensions"),
+    ],
+)
+def test_bad_requests(tune, words, message):
+    code, text, _ = tune(words)
+    assert code == 2 and message in text, text
+
+
+def test_a_signal_keeps_the_trials(tmp_path):
+    words = "tune --vary equation.m2=-0.5:0 --until critical equation=wetterich_infinite"
+    command = [*FRGRUN, *words.split(), f"hydra.run.dir={tmp_path}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr.readline().startswith("trial 1")
+        process.terminate()
+        assert "trials so far" in process.stderr.read()
+    assert process.returncode == 128 + signal.SIGTERM
+    assert trials(tmp_path)[0]["equation.m2"] == "-0.5"
+    assert "Interrupted" in read_metrics(tmp_path)["message"]

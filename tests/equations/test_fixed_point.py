@@ -1,0 +1,173 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import frgrun
+from frgrun.engine.search import Search
+from frgrun.errors import ConfigError
+from frgrun.kernels.chebyshev import Chebyshev, Series
+from frgrun.results.exponents import BEST_KNOWN, NAMES
+from tests.support import CRITICAL, EXAMPLES, problem, solve
+
+BASE = "equation=fixed_point"
+
+
+def posed(case):
+    keys = {"n_components": case["n_components"], "dim": case["dim"]}
+    keys["truncation"] = case.get("truncation", "lpa_prime")
+    regulator = f"regulator={case['regulator']} regulator.strength={case.get('strength', 1)}"
+    return " ".join([*(f"equation.{key}={value}" for key, value in keys.items()), regulator])
+
+
+def found(words):
+    return solve(f"{BASE} {words}").observables
+
+
+def run(words, directory):
+    return frgrun.run(*f"{BASE} {words} plots=false".split(), directory=directory)
+
+
+@pytest.mark.parametrize("case", CRITICAL["fixed_point"] + CRITICAL["lpa_prime"], ids=posed)
+def test_the_independent_values(case):
+    allowed = {"lpa": 1e-9, "de2": 1e-7, None: 2e-6}[case.get("truncation")]
+    for name in set(NAMES) & set(case):
+        assert found(posed(case))[name] == pytest.approx(case[name], abs=allowed)
+
+
+@pytest.mark.parametrize("case", CRITICAL["minimal_sensitivity"][:3], ids=posed)
+def test_minimal_sensitivity_and_its_error_bars(case, tmp_path):
+    metrics = run(f"{posed(case)} equation.optimise=true", tmp_path).metrics
+    results = metrics["observables"]
+    for name in set(NAMES) & set(case):
+        assert results[name] == pytest.approx(case[name], abs=1e-5)
+        assert results[f"{name}_at_strength"] == pytest.approx(
+            case[f"{name}_at_strength"], abs=0.02
+        )
+    if case["truncation"] == "de2":
+        for name, best in zip(NAMES, BEST_KNOWN[case["n_components"]]):
+            assert abs(best / results[name] - 1) < metrics["truncation"][name] <= 0.25
+
+
+def test_litims_regulator_is_its_own_optimum():
+    best = found("equation.optimise=true regulator.strength=3")
+    assert best["nu_at_strength"] == pytest.approx(1, abs=0.01)
+    assert best["nu"] == pytest.approx(found("")["nu"], abs=1e-7)
+
+
+def test_a_run_prints_its_error_bar(cli):
+    code, out, err = cli(BASE, "equation.truncation=de2", "regulator=exponential",
+                         "regulator.strength=2.5", "plots=false")  # fmt: skip
+    assert code == 0 and "nu = 0.628(6)" in out and "eta = 0.045(11)" in out and not err
+
+
+@pytest.mark.parametrize("n", [0, 1, 4.5])
+@pytest.mark.parametrize("truncation", ["lpa", "de2"])
+def test_the_epsilon_expansion(n, truncation):
+    words = f"equation.n_components={n} equation.truncation={truncation} regulator=exponential"
+    near, nearer = (found(f"{words} equation.dim={4 - e}") for e in (0.02, 0.01))
+    slope = {k: 4 * (nearer[k] - at) / 0.02 - (near[k] - at) / 0.02 for k, at in
+             (("nu", 0.5), ("omega", 0.0))}  # fmt: skip
+    assert slope["nu"] == pytest.approx((n + 2) / (4 * (n + 8)), rel=1e-3)
+    assert slope["omega"] == pytest.approx(1, rel=1e-3)
+    if truncation == "de2":  # It misses two loops by a factor that depends on the regulator.
+        assert nearer["eta"] / 1e-4 == pytest.approx((n + 2) / (2 * (n + 8) ** 2), rel=0.6)
+
+
+@pytest.mark.parametrize("dim", [2.5, 3, 3.7])
+@pytest.mark.parametrize("truncation", ["lpa_prime", "de2"])
+def test_many_components(dim, truncation):
+    many = found(f"equation.n_components=1e4 equation.dim={dim} equation.truncation={truncation}")
+    assert many["nu"] == pytest.approx(1 / (dim - 2), rel=2e-4) and 0 < many["eta"] < 1e-4
+    assert many["eigenvalues"][1] == pytest.approx(4 - dim, rel=2e-3)
+
+
+def test_the_further_eigenvalues_are_known_at_large_n():
+    many = found("equation.n_components=1e5 equation.dim=3.3")
+    assert many["eigenvalues"][:5] == pytest.approx(2 * np.arange(1, 6) - 3.3, rel=1e-3)
+
+
+def test_a_kink_in_the_regulator_is_the_limit_of_smooth_ones(tmp_path):
+    (tmp_path / "rounded.py").write_text(
+        "import dataclasses, frgrun, jax.numpy as jnp, numpy as np\n"
+        "@dataclasses.dataclass(frozen=True)\n"
+        "class Rounded(frgrun.Regulator):\n"
+        "    width: float\n"
+        "    def __call__(self, kappa, eigenvalues):\n"
+        "        x, w = 1 - eigenvalues / kappa**2, self.width\n"
+        "        return kappa**2 * jnp.where(x > w, x, jnp.maximum(x + w, 0) ** 2 / (4 * w))\n"
+        "    def jumps(self, eigenvalues):\n"
+        "        return np.sqrt(eigenvalues[:, None] / [1 - self.width, 1 + self.width]).ravel()\n"
+    )
+    words = f"{BASE} equation.truncation=de2 equation.n_components=2"
+    own = "regulator._target_=rounded.Rounded +regulator.width=1e-3"
+    rounded = Search(problem(f"{words} {own}", [tmp_path])).solve().observables
+    for name in NAMES:
+        assert rounded[name] == pytest.approx(solve(words).observables[name], rel=1e-3)
+
+
+@settings(max_examples=12)
+@given(st.floats(2.5, 3.9), st.floats(0, 100), st.sampled_from(["lpa", "lpa_prime", "de2"]))
+def test_anywhere_in_its_range_it_is_the_interacting_point(dim, n, truncation):
+    words = f"equation.dim={dim:.3f} equation.n_components={n:.2f} equation.truncation={truncation}"
+    search = Search(problem(f"{BASE} regulator=squared_litim {words}", [EXAMPLES]))
+    point = search.solve().observables
+    assert search.settled() and 0.5 < point["nu"] < 1 / (round(dim, 3) - 2) and point["omega"] > 0
+
+
+def test_the_stored_functions_solve_the_equation(tmp_path):
+    stored = run("equation.n_components=3", tmp_path)
+    phi = np.linspace(0.5, 4, 8)[:, None]
+    u, slope, curvature = stored(phi), stored.gradient(phi)[:, 0], stored.hessian(phi)[:, 0, 0]
+    rate = -3 * u + phi[:, 0] * slope / 2 + 1 / (1 + curvature) + 2 / (1 + slope / phi[:, 0])
+    assert rate == pytest.approx(3 / (1 + stored["observables/du_drho"][0]), rel=1e-9)
+    # Each eigenfunction has one zero more than the one before.
+    signs = np.sign(stored["observables/eigenfunctions"][:4, 0])
+    assert np.sum(signs[:, 1:] != signs[:, :-1], axis=1).tolist() == [0, 1, 2, 3]
+
+
+def test_the_posterior_is_that_of_the_kernel():
+    series, x = Series(Chebyshev(decay=0.5), 9), np.linspace(0, 1, 7)
+    basis = [np.polynomial.chebyshev.chebvander(2 * p - 1, 60) * 0.5 ** np.arange(61)
+             for p in (x, series.nodes)]  # fmt: skip
+    expected = np.linalg.solve(basis[1] @ basis[1].T, basis[1] @ basis[0].T).T
+    assert series.design(x) == pytest.approx(expected, abs=1e-5)
+
+
+def test_where_it_is_lost_the_run_says_so(tmp_path):
+    with pytest.raises(frgrun.FrgrunError, match=r"followed from 4 dimensions only to 2\.[0-4]"):
+        run("equation.dim=2.01", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("equation.dim=4", "equation.dim"),
+        ("equation.dim=2", "equation.dim"),
+        ("equation.truncation=de4", "equation.truncation"),
+        ("regulator=mass", "diverges"),
+        ("regulator=exponential regulator.alpha=2", r"kappa\^2 f"),
+        ("kernel=matern", "kernel=chebyshev"),
+        ("solver=lsoda", "solver=newton"),
+        ("sampler=iid_gaussian", "constant_grid"),
+    ],
+)
+def test_refusals(words, message):
+    with pytest.raises(ConfigError, match=message):
+        problem(f"{BASE} {words}")
+
+
+@pytest.mark.parametrize("equation", ["wetterich_lattice", "wetterich_lattice_fields",
+                                      "wetterich_continuum", "polchinski_gaussian"])  # fmt: skip
+@pytest.mark.parametrize("piece", ["kernel=chebyshev", "solver=newton"])
+def test_flows_refuse_its_pieces(equation, piece):
+    with pytest.raises(ConfigError, match=piece.partition("=")[0]):
+        problem(f"equation={equation} {piece}")
+
+
+def test_the_table_of_exponents(cli):
+    words = "equation.truncation=lpa,de2 equation.n_components=0,7 regulator=exponential"
+    sweep = f"-m {BASE} {words} regulator.strength=2 plots=false hydra.sweep.dir=table"
+    assert cli(*sweep.split())[0] == 0
+    code, out, _ = cli("report", "table", "--exponents")
+    assert code == 0 and out.count("yes") == 3 and "0.587597" in out
