@@ -56,7 +56,8 @@ def draw_up(search: Search) -> Budget:
     solution, problem = search.finished[-1], search.problem
     judge = search
     if problem.equation.is_stationary:
-        remedy = "Leave out sampler.n, or raise regulator.strength."
+        remedy = "Take another regulator, or a regulator.strength nearer to 2."
+        remedy = "Leave out sampler.n." if problem.sampler.n else remedy
         return Budget([Entry(search.changes, "two grids disagree", remedy)], search)
     if not problem.finds_grid or problem.cramped() or problem.loose:
         # Two grids can agree while both miss a corner, or share a window or an integrator's bias.

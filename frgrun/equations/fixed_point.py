@@ -8,7 +8,7 @@ from pydantic import Field
 
 from frgrun.equations.base import FlowEquation
 from frgrun.equations.derivative_expansion import Loops
-from frgrun.equations.shell import Shell, check_scaling, shell
+from frgrun.equations.shell import Shell, check_scaling, check_smooth, shell
 from frgrun.equations.truncated import POOR
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
@@ -40,7 +40,7 @@ class FixedPoint(FlowEquation):
 
     def between(self, kappa_uv: float, kappa_ir: float) -> Self:
         check_scaling(self.regulator)
-        shell(self.regulator, self.dim, 4)
+        check_smooth(shell(self.regulator, self.dim, 16), self.dim)
         return self
 
     @property

@@ -11,6 +11,7 @@ from frgrun.regulators import Regulator
 _EDGES = (0.4, 0.8, 1.2, 1.7, 2.3, 3.0, 4.0, *(6 * 2.0 ** np.arange(40)))
 """Of the panels in q. The far ones serve regulators that fall as a power."""
 _NEGLIGIBLE = 1e-14
+_BY_PARTS = 1e-3
 _STEP, _BESIDE = 2e-3, 1e-12
 """In ln y: for differences, and from a kink to its two sides."""
 
@@ -68,6 +69,19 @@ def check_scaling(regulator: Regulator) -> None:
             "regulator: a fixed point needs r = kappa^2 f(eigenvalue / kappa^2). Use "
             "regulator=litim, or exponential with regulator.alpha=1."
         )
+
+
+def check_smooth(modes: Shell, dim: float) -> None:
+    """Integration by parts fails on the nodes if r has a jump, or a kink that they do not know."""
+    y, measure = modes.y, modes.measure
+    test = y**4 * np.exp(-y)
+    partner = measure * test * ((dim / 2 + 3) / y - 1)
+    for values, slopes in ((modes.r, measure * modes.slope), (modes.r_dot, -2 * modes.bend)):
+        if not abs(test @ slopes + partner @ values) < _BY_PARTS * np.abs(partner * values).sum():
+            raise ConfigError(
+                "regulator: it jumps, has a kink that its `jumps` does not name, or is too steep. "
+                "A fixed point needs a continuous one, and `jumps` for each kink."
+            )
 
 
 def _at(regulator: Regulator, y: np.ndarray) -> np.ndarray:

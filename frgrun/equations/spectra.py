@@ -19,9 +19,10 @@ Spectrum = Callable[[float], Terms]
 
 _EDGES = (0.0, 1e-4, 1e-2, 0.1, 0.4, 1.0, 2.0, 4.0, 8.0, 16.0, *(32 * 6.0 ** np.arange(40)))
 """Of the panels in q^2 / kappa^2. The far ones serve regulators that fall as a power."""
-_ORDER = 7
+_ORDERS, _SETTLED = (7, 10, 14, 20, 30, 45), 3e-7
 _NEGLIGIBLE, _CONVERGED = 1e-13, 1e-8
 """Parts of a loop: a node below the first is dropped; the last panel must be below the second."""
+_STEP = 1e-5
 _TABLE = 600
 """Points for each stretch between two van Hove singularities, which gives eight digits."""
 _PANELS_PER_E_FOLD = 3
@@ -34,32 +35,65 @@ def continuum(regulator: Regulator, dim: float, kappa_uv: float, power: float) -
     ball = 2 / (dim * math.gamma(dim / 2) * (4 * math.pi) ** (dim / 2))
     if type(regulator) is Litim:
         return lambda kappa: Terms(kappa**2, 2 * kappa, 0.0, ball * kappa ** (dim + 1))
-    kinks = np.asarray(regulator.jumps(np.ones(1)), float)
-    edges = np.log(np.union1d(_EDGES[1:], kinks[kinks > 0] ** -2))
-    t, w = leggauss(_ORDER)
-    half = np.diff(edges)[:, None] / 2
-    y = np.exp(edges[:-1, None] + half * (t + 1)).ravel()
-    # The innermost ball is a panel in its volume, and q = 0 is there to find the pole.
-    inner, first = np.append(0, (1 + t) / 2), np.exp(edges[0] * dim / 2)
-    shares = ball * np.append([0, *(first * w / 2)], (half * w).ravel() * dim / 2 * y ** (dim / 2))
-    y = np.append((first * inner) ** (2 / dim), y)
-    r, r_dot = regulator.at(kappa_uv, kappa_uv**2 * y)
-    parts = np.abs(shares * r_dot / (kappa_uv**2 * y + r) ** (power / 2))
-    if not parts[-_ORDER:].sum() < _CONVERGED * parts.sum():
-        raise ConfigError(
-            f"regulator: its loop diverges in {dim:g} dimensions, or is not finite: dr/dkappa must "
-            "fall fast at large momenta. Use regulator=litim or exponential, or "
-            "equation.lattice=true."
-        )
-    kept = slice(np.flatnonzero(parts > _NEGLIGIBLE * parts.sum())[-1] + 1)
-    y, shares = y[kept], shares[kept]
+    y, shares = _settled_rule(regulator, dim, kappa_uv, power)
+    shares = ball * shares
 
     @lru_cache(1)
     def terms(kappa: float) -> Terms:
         eigenvalues = kappa**2 * y
-        return terms_of(eigenvalues, kappa**dim * shares, *regulator.at(kappa, eigenvalues))
+        r, r_dot = regulator.at(kappa, eigenvalues)
+        found = terms_of(eigenvalues, kappa**dim * shares, r, r_dot)
+        if not (least := int((eigenvalues + r).argmin())):
+            return found
+        # The softest node moves with kappa, which adds to the rate at a fixed momentum.
+        beside = eigenvalues[least] * np.array([1 - _STEP, 1 + _STEP])
+        moving = np.diff(beside + regulator.at(kappa, beside)[0])[0] / (_STEP * kappa)
+        return found._replace(shift_rate=found.shift_rate + float(moving))
 
     return terms
+
+
+def _settled_rule(
+    regulator: Regulator, dim: float, kappa: float, power: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first rule whose loops, near the pole and far from it, a finer one confirms."""
+    before, softest = None, 0.0
+    for order in _ORDERS:
+        y, shares = _rule(regulator, dim, order)
+        r, r_dot = regulator.at(kappa, kappa**2 * y)
+        kinetic = kappa**2 * y + r
+        parts = np.abs(shares * r_dot / kinetic ** (power / 2))
+        if not parts[-order:].sum() < _CONVERGED * parts.sum():
+            raise ConfigError(
+                f"regulator: its loop diverges in {dim:g} dimensions, or is not finite: dr/dkappa "
+                "must fall fast at large momenta. Use regulator=litim or exponential, or "
+                "equation.lattice=true."
+            )
+        softest = softest or kinetic.min()
+        loops = (kinetic + softest * np.array([[-0.5], [0], [3]])) ** (-power / 2) @ (
+            shares * r_dot
+        )
+        if before and np.allclose(before[1], loops, rtol=_SETTLED, atol=0):
+            return before[0]
+        kept = slice(np.flatnonzero(parts > _NEGLIGIBLE * parts.sum())[-1] + 1)
+        before = (y[kept], shares[kept]), loops
+    raise ConfigError(
+        "regulator: its loop cannot be integrated accurately. If it has a kink, name that in its "
+        "`jumps`; if it is steep, soften it."
+    )
+
+
+def _rule(regulator: Regulator, dim: float, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """q^2 / kappa^2, and its share in units of the ball of radius kappa."""
+    kinks = np.asarray(regulator.jumps(np.ones(1)), float)
+    edges = np.log(np.union1d(_EDGES[1:], kinks[kinks > 0] ** -2))
+    t, w = leggauss(order)
+    half = np.diff(edges)[:, None] / 2
+    y = np.exp(edges[:-1, None] + half * (t + 1)).ravel()
+    # The innermost ball is a panel in its volume, and q = 0 is there to find the pole.
+    inner, first = np.append(0, (1 + t) / 2), np.exp(edges[0] * dim / 2)
+    shares = np.append([0, *(first * w / 2)], (half * w).ravel() * dim / 2 * y ** (dim / 2))
+    return np.append((first * inner) ** (2 / dim), y), shares
 
 
 def discrete(regulator: Regulator, levels: np.ndarray, shares: np.ndarray) -> Spectrum:
@@ -83,8 +117,10 @@ def infinite_lattice(regulator: Regulator, dim: int) -> Spectrum:
     edges = np.append(0, np.geomspace(_SOFTEST, 0.1, 10_000))
     edges = np.append(edges, np.linspace(0.1, 4 * dim, 40_000)[1:])
     cells = (edges[1:] + edges[:-1]) / 2, np.diff(_share_below(dim)(edges))
-    panels = np.append(np.geomspace(_SOFTEST, 1e-6, 30), np.geomspace(3e-6, 4 * dim, 16))
-    levels, shares = compressed(*cells, panels, 4)
+    # They narrow upwards, where most modes lie.
+    spans = (_SOFTEST, 1e-7, 22), (1e-6, 0.05, 9), (0.12, 4 * dim, 13)
+    panels = np.concatenate([np.geomspace(*span) for span in spans])[:-1]
+    levels, shares = compressed(*cells, panels, 5)
     return discrete(regulator, np.append(0, levels), np.append(0, shares))
 
 

@@ -106,6 +106,21 @@ def test_a_kink_in_the_regulator_is_the_limit_of_smooth_ones(tmp_path):
         assert rounded[name] == pytest.approx(solve(words).observables[name], rel=1e-3)
 
 
+@pytest.mark.parametrize("equation", [BASE, "equation=wetterich_infinite"])
+@pytest.mark.parametrize("shape", ["jnp.maximum(0.7 - y, 0)", "jnp.where(y < 0.7, 1 - y, 0)"])
+def test_a_kink_that_is_not_named_is_refused(tmp_path, equation, shape):
+    (tmp_path / f"{(name := f'kinked{len(shape)}')}.py").write_text(
+        "import dataclasses, frgrun, jax.numpy as jnp\n"
+        "@dataclasses.dataclass(frozen=True)\n"
+        "class Kinked(frgrun.Regulator):\n"
+        "    def __call__(self, kappa, eigenvalues):\n"
+        "        y = eigenvalues / kappa**2\n"
+        f"        return kappa**2 * {shape}\n"
+    )
+    with pytest.raises(ConfigError, match="`jumps`"):
+        problem(f"{equation} regulator._target_={name}.Kinked", [tmp_path])
+
+
 @settings(max_examples=12)
 @given(st.floats(2.5, 3.9), st.floats(0, 100), st.sampled_from(["lpa", "lpa_prime", "de2"]))
 def test_anywhere_in_its_range_it_is_the_interacting_point(dim, n, truncation):

@@ -125,6 +125,8 @@ def test_the_pressure_of_a_free_field(choice, r, dim, temperature):
         "equation.potential=phi^4/8-phi^2/9+phi^3/20 equation.sources=[-0.1,0.1]",
         "equation.potential=phi^4/7-phi^2+phi/4+exp(-phi) flow.kappa_uv=3 equation.temperature=0 "
         "equation.dim=2.3 equation.sources=[0.002,0.02]",
+        "regulator.strength=2.5 equation.sources=[0.01]",
+        "regulator=exponential regulator.strength=6 equation.m2=0.02 equation.sources=[0.05]",
         "equation.lattice=true equation.m2=-1.2 equation.lam=6 equation.sources=[0.01]",
     ],
 )

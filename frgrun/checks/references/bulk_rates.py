@@ -106,16 +106,22 @@ def _brillouin_zone(dim: int) -> tuple[np.ndarray, np.ndarray]:
 def _lattice(
     regulator: Any, levels: np.ndarray, shares: np.ndarray | None
 ) -> tuple[Modes, np.ndarray]:
-    """The eigenvalues in each bin become two, at their mean plus and minus their spread."""
+    """The eigenvalues in each bin become two, with the same first three moments."""
     shares = np.full(len(levels), 1 / len(levels)) if shares is None else shares
-    edges = np.append(np.geomspace(1e-9, 1, 25), np.arange(2, levels.max(), 1.0))
+    edges = np.append(np.geomspace(1e-9, 1e-3, 12), np.geomspace(1.3e-3, levels.max(), 36)[:-1])
     label = np.unique(edges.searchsorted(levels), return_inverse=True)[1]
     total = np.bincount(label, shares)
     mean = np.bincount(label, shares * levels) / total
-    spread = np.sqrt(np.bincount(label, shares * (levels - mean[label]) ** 2) / total)
-    spread = np.where(spread > 1e-9 * mean, np.minimum(spread, mean), 0.0)
-    levels, label = np.unique([mean - spread, mean + spread], return_inverse=True)
-    shares, profile = np.bincount(label.ravel(), np.tile(total, 2) / 2), regulator.profile(levels)
+    variance, third = (
+        np.bincount(label, shares * (levels - mean[label]) ** k) / total for k in (2, 3)
+    )
+    wide = variance > (1e-9 * mean) ** 2
+    skew = np.divide(third, 2 * variance, out=0 * mean, where=wide)
+    spread = np.sqrt(wide * variance + skew**2)
+    lean = np.divide(skew, spread, out=0 * mean, where=wide)
+    levels, label = np.unique([mean + skew - spread, mean + skew + spread], return_inverse=True)
+    shares = np.bincount(label.ravel(), np.ravel([1 + lean, 1 - lean] * total) / 2)
+    profile = regulator.profile(levels)
 
     def modes(kappa: float) -> tuple[np.ndarray, np.ndarray]:
         if type(regulator) is Litim:
