@@ -4,6 +4,7 @@ Each is measured, by solving again with that setting put right, unless a bound s
 """
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search, related
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
+from frgrun.equations import FixedPoint
 from frgrun.kernels import Matern
 from frgrun.results.metrics import relative_errors
 from frgrun.samplers import ConstantGrid
@@ -56,8 +58,8 @@ def draw_up(search: Search) -> Budget:
     solution, problem = search.finished[-1], search.problem
     judge = search
     if problem.equation.is_stationary:
-        remedy = "Take another regulator, or a regulator.strength nearer to 2."
-        remedy = "Leave out sampler.n." if problem.sampler.n else remedy
+        own = cast(FixedPoint, problem.equation).remedy
+        remedy = "Leave out sampler.n." if problem.sampler.n else own
         return Budget([Entry(search.changes, "two grids disagree", remedy)], search)
     if not problem.finds_grid or problem.cramped() or problem.loose:
         # Two grids can agree while both miss a corner, or share a window or an integrator's bias.

@@ -132,8 +132,9 @@ class Search:
         solution.solve(self._progress)
         trajectory = solution.trajectory
         if self.problem.form.on_line:
-            bandwidth = solution.surrogate.collocation.bandwidth or 0
-            unknowns = len(trajectory.states[0]) * max(1.0, bandwidth / _NARROW) ** _BANDING
+            collocation = solution.surrogate.collocation
+            banding = max(1.0, (collocation.bandwidth or 0) / _NARROW) ** _BANDING
+            unknowns = len(trajectory.states[0]) * banding * collocation.effort
             self._work += trajectory.steps * (unknowns + _OVERHEAD)
         self._faults = self._faults + 1 if trajectory.ill_posed else 0
         if not trajectory.failure:

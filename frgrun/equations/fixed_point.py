@@ -52,6 +52,12 @@ class FixedPoint(FlowEquation):
         count = 1 if self.truncation != "de2" else 2 if self.n_components == 1 else 3
         return ("du_drho", "z", "y")[:count]
 
+    @property
+    def remedy(self) -> str:
+        """For a point that cannot be found or resolved."""
+        simpler = ", or take equation.truncation=lpa" * (self.truncation != "lpa")
+        return f"Move equation.dim towards 3 or regulator.strength towards 2{simpler}."
+
     def loops(self, modes: Shell, rho: Any, jets: np.ndarray, eta: Any) -> Loops:
         functions = (*jets, _ONE, _ZERO) if len(jets) == 1 else (*jets, _ZERO)[:3]
         return Loops(modes, self.dim, self.n_components, eta, rho, *functions)

@@ -87,6 +87,11 @@ class SlopeEquation(OnLine, ABC):
         """Below this source a finite volume makes the response linear. 0 for an infinite one."""
         return 0.0
 
+    @property
+    def n_terms(self) -> int:
+        """How many terms its loop sums at each point."""
+        return 1
+
     def edge_sources(self) -> np.ndarray:
         """Roughly U' at the two ends of the window, at the last scale."""
         return np.asarray(self.bare(np.array(self.window()), 1))

@@ -49,6 +49,10 @@ class WetterichInfinite(InfiniteVolume):
     def shift(self, kappa: float) -> tuple[float, float]:
         return self._spectrum(kappa)[:2]
 
+    @property
+    def n_terms(self) -> int:
+        return int(np.size(self._spectrum(1.0).weights))
+
     def slope_restarts(self) -> np.ndarray:
         """The density of states of a lattice has its singularities at multiples of 4."""
         return np.sqrt(4.0 * np.arange(1, self.dim + 1)) if self.lattice else np.empty(0)

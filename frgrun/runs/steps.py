@@ -42,7 +42,8 @@ class Steps:
         with stage("solve"), progress_bar(progress) as bar, signals.interruptible(search.begun):
             stage.failure = search.solve(bar).trajectory.failure
         stage.seconds["compile"] = autodiff.compile_seconds() - compiled
-        if stage.failure and search.begun() and not (kept := search.kept).trajectory.failure:
+        flowed = search.begun() and not self._problem.equation.is_stationary
+        if stage.failure and flowed and not (kept := search.kept).trajectory.failure:
             reached, count = kept.trajectory.reached, len(kept.fields)
             stage.failure += f" The flow had reached kappa = {reached:.6g} on {count} fields."
 

@@ -27,6 +27,9 @@ class Collocation(ABC):
     knee: float = 1.0
     """The regulator's size above which the flow is evenly paced in the logarithm of the scale."""
 
+    effort: float = 1.0
+    """The cost of its rate for each unknown, as a multiple of the usual one."""
+
     starts_stiff: bool = False
     """Whether an integrator needs help with its first step, since the rate hides the stiffness."""
 

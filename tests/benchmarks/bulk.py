@@ -21,8 +21,13 @@ def scalar(rng, case):
     cutoff = max(instability, case.scale**-2) ** 0.5 * rng.uniform(1.2, 4)
     temperature = rng.choice(["null", "null", "0", f"{cutoff * rng.uniform(0.02, 0.3):.3g}"])
     dim = round(rng.uniform(1, 4 if temperature == "null" else 3), 1)
+    strength = f"regulator.strength={rng.uniform(1, 5):.2g}"
+    regulator = rng.choice(["", strength, f"regulator=exponential {strength}"])
+    # With many wells, a quadrature over momenta takes minutes, and finite volumes far longer.
+    shallow = case.family in ("polynomial", "asymmetric") and instability * case.scale**2 < 2
+    regulator = regulator if shallow else ""
     return (
-        f"equation=wetterich_infinite {case.with_sources} flow.kappa_uv={cutoff:.3g} "
+        f"equation=wetterich_infinite {case.with_sources} flow.kappa_uv={cutoff:.3g} {regulator} "
         f"equation.dim={dim} equation.n_components={n} equation.temperature={temperature}"
     )
 

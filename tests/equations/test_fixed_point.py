@@ -74,6 +74,10 @@ def test_the_epsilon_expansion(n, truncation):
         assert nearer["eta"] / 1e-4 == pytest.approx((n + 2) / (2 * (n + 8) ** 2), rel=0.6)
 
 
+def test_very_near_four_dimensions():
+    assert found("equation.dim=3.999")["omega"] == pytest.approx(1e-3, rel=2e-3)
+
+
 @pytest.mark.parametrize("dim", [2.5, 3, 3.7])
 @pytest.mark.parametrize("truncation", ["lpa_prime", "de2"])
 def test_many_components(dim, truncation):

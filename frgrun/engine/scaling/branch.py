@@ -48,7 +48,13 @@ class Lost(FlowError):
 
 
 def from_four_dimensions(equation: FixedPoint, series: Series, barrier: float) -> Point:
-    first = replace(equation, dim=max(_NEAR_FOUR, equation.dim))
+    def equation_at(share: float) -> FixedPoint:
+        """Towards four dimensions the way is geometric in the distance, as u' is."""
+        first, last = 4 - _NEAR_FOUR, 4 - equation.dim
+        left = first + share * (last - first) if last > first else first * (last / first) ** share
+        return replace(equation, dim=4 - left) if share < 1 else equation
+
+    first = equation_at(0.0)
     zero, slope = first.one_loop(shell(first.regulator, first.dim, 8))
     spread = 2 * barrier * zero / (first.n_components + 2)
     system = System(first, series, zero + spread + np.sqrt(2 * spread * zero))
@@ -56,16 +62,12 @@ def from_four_dimensions(equation: FixedPoint, series: Series, barrier: float) -
     try:
         if (point := _solved(system, np.append(start[: len(first.channels)], 0.0))) is None:
             raise Lost(0.0)
-        way = equation.dim - first.dim
-        return follow(
-            point, lambda s: replace(first, dim=first.dim + s * way), barrier, _FIRST_STEP
-        )
+        return follow(point, equation_at, barrier, _FIRST_STEP)
     except Lost as lost:
-        reached = first.dim + lost.share * (equation.dim - first.dim)
         raise FlowError(
-            f"The Wilson-Fisher point could be followed from 4 dimensions only to {reached:.3g}. "
-            "There it comes too near the regulator's pole, or ceases to exist in this truncation. "
-            "Raise equation.dim or regulator.strength, or take equation.truncation=lpa."
+            "The Wilson-Fisher point could be followed from 4 dimensions only to "
+            f"{equation_at(lost.share).dim:.8g}. There it comes too near the regulator's pole or "
+            f"another fixed point, or ends. {equation.remedy}"
         ) from None
 
 

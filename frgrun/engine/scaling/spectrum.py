@@ -37,7 +37,7 @@ def spectrum(point: Point) -> Spectrum:
     if len(kept) < 2 or not values[kept[0]].real < 0 < values[kept[1]].real:
         raise FlowError(
             "The fixed point does not show one relevant and one irrelevant direction that two "
-            "grids agree on. Move equation.dim towards 3, or take equation.truncation=lpa."
+            f"grids agree on. {point.system.equation.remedy}"
         )
     return Spectrum(values[kept], errors[kept], vectors.T[kept])
 

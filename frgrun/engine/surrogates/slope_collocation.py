@@ -16,6 +16,8 @@ _ROUGH = 1e-2
 At a tenth of it, steps spread too far on coarse grids; without it, they stall the integrator."""
 _IS_ROUGH = 0.98
 """A step is where the part of the flux that has the full order is less."""
+_TERMS = 20
+"""This many terms of a loop cost about as much as the rest of the rate."""
 _IN_A_STEP = 1000.0
 """The factor on the tolerance where a step passes. It swallows the errors that it causes."""
 
@@ -47,6 +49,7 @@ class SlopeCollocation(Collocation):
         self.bandwidth = len(self._value) - 1
         around = frame.padded(frame.nodes, self.bandwidth)
         self._x, self._dx = np.correlate(around, self._value), np.correlate(around, self._slope)
+        self.effort = 1 + (equation.n_terms - 1) / _TERMS
         self._first = int(frame.even)
         self._against = 1.0 if equation.downward else -1.0
         self._end = -np.cumsum(self._slope)[:-1]  # The flux whose differences are the derivative.
