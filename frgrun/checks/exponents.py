@@ -9,9 +9,8 @@ from frgrun.checks.verdict import Verdict
 from frgrun.engine.search import Search
 from frgrun.equations import FixedPoint
 from frgrun.errors import FlowError
-from frgrun.results.metrics import Datasets
+from frgrun.results.metrics import EXPONENTS, Datasets
 
-_NAMES = ("nu", "eta", "omega")
 _NEXT_ORDER = 0.25
 """The small parameter of the derivative expansion: Balog et al., arXiv:1907.01829."""
 
@@ -29,7 +28,9 @@ def weigh(judge: Search, wanted: bool | str) -> Verdict:
         before = Search(replace(problem, equation=lower)).solve()
         if before.trajectory.failure:
             raise FlowError(before.trajectory.failure)
-        bars = {name: _NEXT_ORDER * abs(found[name] - before.observables[name]) for name in _NAMES}
+        bars = {
+            name: _NEXT_ORDER * abs(found[name] - before.observables[name]) for name in EXPONENTS
+        }
     except FlowError as error:
         note = f"{subject} is unknown, since LPA failed."
         return Verdict({"truncation_note": note}, [*doubts, f"{note} {error}"])
@@ -50,7 +51,7 @@ def weigh(judge: Search, wanted: bool | str) -> Verdict:
 def _doubts(equation: FixedPoint, found: Datasets) -> list[str]:
     doubts = [
         f"{name} is not stationary at any regulator.strength, so it is given where nu is."
-        for name in _NAMES
+        for name in EXPONENTS
         if equation.optimise and found[name] and f"{name}_at_strength" not in found
     ]
     if imaginary := abs(found["eigenvalues_imaginary"][1]):

@@ -97,7 +97,7 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         regulator=_regulator(classes["regulator"], entries("regulator")),
     )
     flow = _flow(equation, settings.flow)
-    equation = equation.between(flow.nominal, flow.kappa_ir)
+    equation = equation.with_flow_ends(flow.nominal, flow.kappa_ir)
     kernel, solver = piece("kernel"), piece("solver")
     surrogates.form(equation, kernel).check(equation, kernel)
     if kernel.assumes_even and not equation.even:

@@ -96,7 +96,7 @@ class Focus:
 
     def laid(self, count: int | None) -> Solution:
         equation, core, ends = self.equation, self._core, self._ends()
-        low, high = ends + (margins := np.ptp(ends) * _MARGIN * self._humps() * [-1, 1])
+        low, high = ends + (margins := np.ptp(ends) * _MARGIN * self._humps * [-1, 1])
         mirrored = [(-x, width) for x, width in self.foci if equation.even]
         if self.in_source and not equation.even and not self.foci:
             # The sources may span far less than U' does.
@@ -128,6 +128,7 @@ class Focus:
         shown = own + np.array(given) - np.array(self.equation.window())
         return shown if shown[1] - shown[0] > np.ptp(given) / 2 else np.array(given) / 2
 
+    @cached_property
     def _humps(self) -> np.ndarray:
         """For each edge, whether V is soft near it. Continued as a parabola it would hit a pole."""
         window = self._window()
@@ -172,7 +173,7 @@ class Focus:
 
     @property
     def _uniform(self) -> float:
-        return _WITH_CORE if self._cored and not self._humps().any() else _UNIFORM
+        return _WITH_CORE if self._cored and not self._humps.any() else _UNIFORM
 
     @cached_property
     def _core(self) -> float:

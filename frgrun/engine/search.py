@@ -99,17 +99,22 @@ class Search:
     def settled(self) -> bool:
         if not (changes := self.changes):
             return False
-        # Once nodes move, more of them need not be better, and two grids can share an error.
-        coarse, fine = self.finished[-2:]
-        steps = np.diff(coarse.fields[:, 0])
-        alike = np.ptp(steps) > 1e-6 * steps[0] and np.all(
-            _spacing(fine) < _spacing(coarse) / _FINER
+        form = self.problem.form
+        alike = (
+            self._spacing_shrank()
+            if form.has_residual
+            else form.errs_steadily(self.problem.equation)
         )
-        if not (form := self.problem.form).has_residual:
-            alike = np.bool_(form.errs_steadily(self.problem.equation))
         share = 1.0 if alike else _BY_CHANCE
         tolerance = self.problem.tolerance
         return all(changes[k] <= share * tolerance[k] for k in changes if k in tolerance)
+
+    def _spacing_shrank(self) -> bool:
+        """Once nodes move, more of them need not be better, and two grids can share an error."""
+        coarse, fine = self.finished[-2:]
+        steps = np.diff(coarse.fields[:, 0])
+        moved = np.ptp(steps) > 1e-6 * steps[0]
+        return bool(moved and np.all(_spacing(fine) < _spacing(coarse) / _FINER))
 
     def _refine(self) -> None:
         for solution in _grids(self):

@@ -52,7 +52,7 @@ class FlowEquation:
         """Whether its solution differs from that of the theory, however well it is solved."""
         return False
 
-    def between(self, kappa_uv: float, kappa_ir: float) -> Self:
+    def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         """The equation, once its flow's ends are known. It may refuse them."""
         return self
 

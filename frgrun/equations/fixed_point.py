@@ -38,7 +38,7 @@ class FixedPoint(FlowEquation):
         if features is not Lattice:
             raise ConfigError("features: at a fixed point a field is one number. Leave it out.")
 
-    def between(self, kappa_uv: float, kappa_ir: float) -> Self:
+    def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         check_scaling(self.regulator)
         check_smooth(shell(self.regulator, self.dim, 16), self.dim)
         return self

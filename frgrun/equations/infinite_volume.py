@@ -43,7 +43,7 @@ class InfiniteVolume(SlopeEquation):
             )
         _ = self.bare  # A bad formula is refused here, before any work.
 
-    def between(self, kappa_uv: float, kappa_ir: float) -> Self:
+    def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         posed = replace(self, scales=(kappa_uv, kappa_ir))
         posed.check_start()
         return posed

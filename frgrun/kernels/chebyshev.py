@@ -42,17 +42,20 @@ class Series:
         return np.array([self.design(self.nodes, order) for order in range(3)])
 
     def design(self, x: np.ndarray, order: int = 0) -> np.ndarray:
-        """(point, node): the derivative of that order; for -1 the integral from 0."""
-        if order < 0:
-            series = chebyshev.chebint(self._posterior, lbnd=-1, scl=0.5)
-        else:
-            series = chebyshev.chebder(self._posterior, order, scl=2)
+        """(point, node): the derivative of an order up to 2; for -1 the integral from 0."""
+        series = self._series[order]
         return np.asarray(chebyshev.chebvander(2 * x - 1, len(series) - 1) @ series)
 
     def std(self, x: np.ndarray) -> np.ndarray:
         """Nearly all of it is that of T_count - T_(count - 1), which the nodes do not see."""
         unseen = chebyshev.chebval(2 * x - 1, [0] * (self.count - 1) + [-1, 1])
         return np.asarray(self.kernel.decay**self.count * np.abs(unseen))
+
+    @cached_property
+    def _series(self) -> dict[int, np.ndarray]:
+        """order -> (degree, node)."""
+        derivatives = {k: chebyshev.chebder(self._posterior, k, scl=2) for k in range(3)}
+        return derivatives | {-1: chebyshev.chebint(self._posterior, lbnd=-1, scl=0.5)}
 
     @cached_property
     def _posterior(self) -> np.ndarray:

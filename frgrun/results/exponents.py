@@ -5,10 +5,10 @@ from pathlib import Path
 
 from frgrun.errors import FileError
 from frgrun.results import report
+from frgrun.results.metrics import EXPONENTS
 from frgrun.results.summary import bracketed
 from frgrun.results.tables import Metrics, Table
 
-NAMES = ("nu", "eta", "omega")
 BEST_KNOWN: dict[float, tuple[float, ...]] = {
     0: (0.587597, 0.031043, 0.899),
     1: (0.629971, 0.036298, 0.82966),
@@ -23,9 +23,7 @@ BEST_KNOWN: dict[float, tuple[float, ...]] = {
 def write(sweep: Path, out: Path) -> str:
     """Write the table to `out`, and return the text to print."""
     cells: dict[tuple[float, float], dict[str, Metrics]] = {}
-    for folder, job in report.read_sweep(sweep).items():
-        if job["status"] != "ok":
-            raise FileError(f"{folder} failed: {job['message']}")
+    for folder, job in report.read_finished(sweep).items():
         if job["kind"] != "fixed_point":
             raise FileError(f"{folder}: exponents need a sweep of equation=fixed_point.")
         model = job["model"]["parameters"]
@@ -35,7 +33,7 @@ def write(sweep: Path, out: Path) -> str:
     methods = list(dict.fromkeys(method for jobs in cells.values() for method in jobs))
     rows = []
     for (dim, n), jobs in sorted(cells.items()):
-        for name, best in zip_longest(NAMES, BEST_KNOWN.get(n, ()) if dim == 3 else ()):
+        for name, best in zip_longest(EXPONENTS, BEST_KNOWN.get(n, ()) if dim == 3 else ()):
             found = [_cell(jobs[method], name) if method in jobs else "" for method in methods]
             known = [best and str(best), best and _covers(jobs, name, best)]
             rows.append([f"{dim:g}", f"{n:g}", name, *found, *known])

@@ -10,6 +10,7 @@ Datasets = Mapping[str, np.ndarray]
 EXACT = ("exact", "transfer_matrix")
 """The references that have no truncation and no noise."""
 VERTICES = ("gamma2", "gamma4", "gamma6")
+EXPONENTS = ("nu", "eta", "omega")
 
 _CURVES = {
     "source",

@@ -27,9 +27,7 @@ PUBLISHED = {
 def write(sweep: Path, out: Path | None = None) -> str:
     """Write the table beside the sweep's folder, or in `out`, and return the text to print."""
     rows = []
-    for folder, metrics in report.read_sweep(sweep).items():
-        if metrics["status"] != "ok":
-            raise FileError(f"{folder} failed: {metrics['message']}")
+    for folder, metrics in report.read_finished(sweep).items():
         config, ours = hdf5.read(folder).config, metrics.get("error")
         published = PUBLISHED.get(config["equation"]["_target_"].rpartition(".")[2])
         if not (ours and published):

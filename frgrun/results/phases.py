@@ -81,10 +81,8 @@ def _softest(run: Datasets) -> tuple[float, float] | None:
 
 
 def read(sweep: Path) -> Phases:
-    runs, jobs = {}, report.read_sweep(sweep)
+    runs, jobs = {}, report.read_finished(sweep)
     for folder, job in jobs.items():
-        if job["status"] != "ok":
-            raise FileError(f"{folder} failed: {job['message']}")
         model = job.get("model", {}).get("parameters", {})
         if "mass_fermion" in job.get("observables", {}):
             datasets = hdf5.read(folder).datasets

@@ -60,6 +60,15 @@ def read_sweep(directory: Path) -> dict[Path, dict[str, Any]]:
     return {path: {"overrides": listed.get(path, [])} | _job_metrics(path) for path in paths}
 
 
+def read_finished(directory: Path) -> dict[Path, dict[str, Any]]:
+    """As `read_sweep`, for a result that needs every job."""
+    jobs = read_sweep(directory)
+    for folder, metrics in jobs.items():
+        if metrics["status"] != "ok":
+            raise FileError(f"{folder} failed: {metrics['message']}")
+    return jobs
+
+
 def job_name(path: Path, directory: Path) -> str:
     return os.path.relpath(path, directory)
 

@@ -7,7 +7,8 @@ import frgrun
 from frgrun.engine.search import Search
 from frgrun.errors import ConfigError
 from frgrun.kernels.chebyshev import Chebyshev, Series
-from frgrun.results.exponents import BEST_KNOWN, NAMES
+from frgrun.results.exponents import BEST_KNOWN
+from frgrun.results.metrics import EXPONENTS
 from tests.support import CRITICAL, EXAMPLES, problem, solve
 
 BASE = "equation=fixed_point"
@@ -31,7 +32,7 @@ def run(words, directory):
 @pytest.mark.parametrize("case", CRITICAL["fixed_point"] + CRITICAL["lpa_prime"], ids=posed)
 def test_the_independent_values(case):
     allowed = {"lpa": 1e-9, "de2": 1e-7, None: 2e-6}[case.get("truncation")]
-    for name in set(NAMES) & set(case):
+    for name in set(EXPONENTS) & set(case):
         assert found(posed(case))[name] == pytest.approx(case[name], abs=allowed)
 
 
@@ -39,13 +40,13 @@ def test_the_independent_values(case):
 def test_minimal_sensitivity_and_its_error_bars(case, tmp_path):
     metrics = run(f"{posed(case)} equation.optimise=true", tmp_path).metrics
     results = metrics["observables"]
-    for name in set(NAMES) & set(case):
+    for name in set(EXPONENTS) & set(case):
         assert results[name] == pytest.approx(case[name], abs=1e-5)
         assert results[f"{name}_at_strength"] == pytest.approx(
             case[f"{name}_at_strength"], abs=0.02
         )
     if case["truncation"] == "de2":
-        for name, best in zip(NAMES, BEST_KNOWN[case["n_components"]]):
+        for name, best in zip(EXPONENTS, BEST_KNOWN[case["n_components"]]):
             assert abs(best / results[name] - 1) < metrics["truncation"][name] <= 0.25
 
 
@@ -106,7 +107,7 @@ def test_a_kink_in_the_regulator_is_the_limit_of_smooth_ones(tmp_path):
     words = f"{BASE} equation.truncation=de2 equation.n_components=2"
     own = "regulator._target_=rounded.Rounded +regulator.width=1e-3"
     rounded = Search(problem(f"{words} {own}", [tmp_path])).solve().observables
-    for name in NAMES:
+    for name in EXPONENTS:
         assert rounded[name] == pytest.approx(solve(words).observables[name], rel=1e-3)
 
 

@@ -12,6 +12,7 @@ from frgrun.engine.scaling.spectrum import exponents, spectrum
 from frgrun.equations import FixedPoint
 from frgrun.errors import FlowError
 from frgrun.regulators import Regulator, Scaled
+from frgrun.results.metrics import EXPONENTS
 from frgrun.solvers import Newton
 
 _MASSES = 0.125, 20.0
@@ -43,8 +44,9 @@ def scan(point: Point) -> dict[str, np.ndarray]:
             "or set equation.optimise=false."
         )
     found = {"strength": np.array(sorted(rows))}
-    names = ("nu", "eta", "omega")
-    return found | {f"{k}_by_strength": np.array([rows[s][k] for s in sorted(rows)]) for k in names}
+    return found | {
+        f"{k}_by_strength": np.array([rows[s][k] for s in sorted(rows)]) for k in EXPONENTS
+    }
 
 
 def stationary(strength: np.ndarray, values: np.ndarray, near: float) -> tuple[float, float] | None:
@@ -66,7 +68,7 @@ def optimised(point: Point) -> dict[str, np.ndarray]:
             f"nu is not stationary at any regulator.strength from {strength[0]:.2g} to "
             f"{strength[-1]:.2g}. Try another regulator, or set equation.optimise=false."
         )
-    for name in ("nu", "eta", "omega"):
+    for name in EXPONENTS:
         values = found[f"{name}_by_strength"]
         found[name] = make_interp_spline(np.log(strength), values, k=_DEGREE)(np.log(fallback[0]))
         if np.any(values) and (best := stationary(strength, values, fallback[0])):
