@@ -8,7 +8,9 @@ defaults:
   - kernel: matern
   - equation: wetterich_lattice
   - optional preset/kernel: ${equation}-${kernel}
-  - optional preset/sampler: ${equation}-${sampler}
+  # A sampler that follows the kernel is not yet known here, and has no preset.
+  - optional preset/sampler: ${equation}-${oc.select:sampler,none}
+  - optional preset/solver: ${kernel}-${solver}
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -27,6 +29,7 @@ tolerance:
   values: null
   magnetization: null
   susceptibility: null
+  response: null
   gamma2: null
   gamma4: null
   gamma6: null

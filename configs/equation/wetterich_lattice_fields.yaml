@@ -1,9 +1,9 @@
 # @package _global_
-# lattice phi^4 on non-constant fields, with no ansatz
+# the functional on non-constant lattice fields, as a sum of terms on nearby sites
 defaults:
   - override /features: lattice
   - override /regulator: mass
-  - override /sampler: random_lattice
+  - override /sampler: ${frgrun.if:${kernel},cluster,responses,random_lattice}
   - override /solver: least_squares
   - override /kernel: patch
 
@@ -13,9 +13,11 @@ equation:
   lam: 1.0
   potential: m2*phi**2/2 + lam*phi**4/24
   parameters: {}
-  n_sites: 32
+  n_sites: ${frgrun.if:${equation.dim},2,6,32} # 32, or 6 in two dimensions
   dim: 1
   n_components: 1
+  sources: null # those of the paper's 18 that the fields cover
+  step: null # the height of the step in the source; from the potential
 
 flow:
   kappa_uv: null # 1000, or as much higher as the potential needs

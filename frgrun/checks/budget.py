@@ -102,8 +102,12 @@ def _start(problem: Problem, judge: Search) -> Entry | None:
         if not twin.trajectory.failure:
             errors = relative_errors(coarse.observables, twin.observables)
             break
-    cause = f"the flow starts from the bare action at kappa = {problem.flow.kappa_uv:g}, too low"
-    return Entry(errors, cause, f"Raise flow.kappa_uv to {flow.kappa_uv:g}, or set it to null.")
+    return late_start(problem.flow.kappa_uv, flow.kappa_uv, errors)
+
+
+def late_start(kappa: float, enough: float, errors: dict[str, float] | None) -> Entry:
+    cause = f"the flow starts from the bare action at kappa = {kappa:g}, too low"
+    return Entry(errors, cause, f"Raise flow.kappa_uv to {enough:g}, or set it to null.")
 
 
 def _end(solution: Solution) -> Entry | None:
@@ -127,6 +131,10 @@ def _end(solution: Solution) -> Entry | None:
     if not rest.failure:
         whole = surrogate.observables(surrogate.stored(rest.states[-1][None], np.zeros(1))[0])
         errors = relative_errors(found, whole)
+    return early_end(kappa, errors)
+
+
+def early_end(kappa: float, errors: dict[str, float] | None) -> Entry:
     cause = f"the flow ends at kappa = {kappa:g}, before the regulator has vanished"
     return Entry(errors, cause, "For the results of the theory itself, set flow.kappa_ir=0.")
 

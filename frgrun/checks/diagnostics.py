@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from frgrun.checks import responses
 from frgrun.checks.budget import Budget, draw_up
-from frgrun.checks.residual import along_flow
+from frgrun.checks.residual import Residual
 from frgrun.engine import advice, start
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
@@ -28,16 +29,24 @@ class Diagnosis:
 def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Diagnosis:
     """`given` are the keys that the user set."""
     solution, problem = search.kept, search.problem
-    datasets = along_flow(solution, held_out) if problem.form.has_residual else {}
-    budget = draw_up(search) if solution.observables else None
+    residual = Residual(solution) if problem.form.has_residual else None
+    datasets = residual.along_flow(held_out) if residual else {}
+    budget, doubts = None, []
+    if residual and solution.observables and not problem.form.on_line:
+        budget = responses.draw_up(search, residual, held_out)
+        doubts = responses.uncovered(solution)
+    elif solution.observables:
+        budget = draw_up(search)
     estimates = _by_residual(problem, datasets) if datasets else {}
-    estimates |= budget.total() if budget else {}
     warnings = [
         *(_unreliable(solution, estimates) if datasets else []),
         *(_over_budget(problem, budget) if budget else _low_start(problem)),
+        *doubts,
         *_unstable(solution),
         *problem.equation.set_up_doubts(problem.flow.kappa_uv, problem.flow.kappa_ir, given),
     ]
+    for name, error in budget.total().items() if budget else ():
+        estimates[name] = estimates.get(name, 0.0) + error
     return Diagnosis(datasets, estimates, warnings, budget)
 
 
@@ -68,7 +77,8 @@ def _unstable(solution: Solution) -> list[str]:
     if np.all(solution.observables.get("susceptibility", 0.0) >= 0):
         return []
     remedy = advice.finer(solution.problem, len(solution.fields))
-    remedy = solution.problem.line_equation.limitation() or remedy
+    if solution.problem.form.on_line:
+        remedy = solution.problem.line_equation.limitation() or remedy
     return [f"A susceptibility is negative, which no stable state has. {remedy}"]
 
 

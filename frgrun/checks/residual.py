@@ -5,42 +5,63 @@ from numpy.linalg import norm
 from scipy.integrate import cumulative_trapezoid
 
 from frgrun.engine.solution import Solution
+from frgrun.solvers.collocation import Collocation
 
 _LEAST_KAPPA, _TINY = 1e-30, 1e-300
 """They stand for 0 where a rate or a ratio would be undefined."""
 
 
-def along_flow(solution: Solution, held_out: np.ndarray) -> dict[str, np.ndarray]:
-    """The datasets of `/diagnostics`.
+class Residual:
+    """Added up along kappa, from the misfit at the start, it estimates the values' error."""
 
-    Added up along kappa, from the misfit at the start, the residual estimates the values' error.
-    """
-    surrogate = solution.surrogate
-    states = solution.states_at(solution.problem.probes)
-    own, probe = surrogate.collocation, surrogate.collocate(held_out)
-    rows = probe.value_rows
-    rates, residuals, smallest = [], [], []
-    with np.errstate(all="ignore"):
-        for kappa, state in states.items():
-            kappa = max(kappa, _LEAST_KAPPA)
-            rates.append(probe.rates(kappa, state)[rows])
-            moved = probe.remainder(surrogate.project(own.rates(kappa, state)))[rows]
-            residuals.append(np.nan_to_num(moved - rates[-1]))
-            smallest.append(probe.smallest_eigenvalues(kappa, state).min())
-        smallest[-1] = min(smallest[-1], own.smallest_eigenvalues(kappa, state).min())
+    def __init__(self, solution: Solution) -> None:
+        self._surrogate = surrogate = solution.surrogate
+        reached = solution.states_at(solution.problem.probes)
+        self.scales, self._states = np.array(list(reached)), np.array(list(reached.values()))
+        self._path = list(zip(self.scales.clip(min=_LEAST_KAPPA).tolist(), self._states))
+        with np.errstate(all="ignore"):
+            self._motion = [
+                surrogate.project(surrogate.collocation.rates(*at)) for at in self._path
+            ]
 
-        scales, stacked = np.array(list(states)), np.array(list(states.values()))
-        misfit = (probe.remainder(stacked[0]) - probe.initial())[rows]
-        errors = misfit + _added_up(np.array(residuals), scales, surrogate.equation.power)
-        values = surrogate.values(held_out, surrogate.weights(stacked.T).T) / probe.row_volume
-        if surrogate.equation.arbitrary_constant:
-            values -= values.mean(axis=1, keepdims=True)
-        return {
-            "probe": scales,
-            "residual": norm(residuals, axis=1) / (norm(np.nan_to_num(rates), axis=1) + _TINY),
-            "value_error": norm(errors, axis=1) / (norm(values, axis=1) + _TINY),
-            "smallest_eigenvalue": np.array(smallest),
-        }
+    def along_flow(self, held_out: np.ndarray) -> dict[str, np.ndarray]:
+        """The datasets of `/diagnostics`."""
+        surrogate, probe = self._surrogate, self._surrogate.collocate(held_out)
+        with np.errstate(all="ignore"):
+            rates, residuals, errors = self._on(probe)
+            smallest = [probe.smallest_eigenvalues(*at).min() for at in self._path]
+            own = surrogate.collocation.smallest_eigenvalues(*self._path[-1])
+            smallest[-1] = min(smallest[-1], own.min())
+            values = self.values(held_out) / probe.row_volume
+            if surrogate.equation.arbitrary_constant:
+                values -= values.mean(axis=1, keepdims=True)
+            return {
+                "probe": self.scales,
+                "residual": norm(residuals, axis=1) / (norm(np.nan_to_num(rates), axis=1) + _TINY),
+                "value_error": norm(errors, axis=1) / (norm(values, axis=1) + _TINY),
+                "smallest_eigenvalue": np.array(smallest),
+            }
+
+    def errors(self, fields: np.ndarray) -> np.ndarray:
+        """(scale, field): of the values, with their signs. NaN where a field met a pole."""
+        with np.errstate(all="ignore"):
+            rates, _, errors = self._on(self._surrogate.collocate(fields))
+            return np.where(np.isfinite(rates).all(axis=0), errors, np.nan)
+
+    def values(self, fields: np.ndarray) -> np.ndarray:
+        """(scale, field)."""
+        return self._surrogate.values(fields, self._surrogate.weights(self._states.T).T)
+
+    def _on(self, probe: Collocation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each is (scale, field): the rates, the residuals, and the errors so far."""
+        rows = probe.value_rows
+        rates = np.array([probe.rates(*at)[rows] for at in self._path])
+        residuals = np.nan_to_num(
+            [probe.remainder(motion)[rows] for motion in self._motion] - rates
+        )
+        misfit = (probe.remainder(self._states[0]) - probe.initial())[rows]
+        added = _added_up(residuals, self.scales, self._surrogate.equation.power)
+        return rates, residuals, misfit + added
 
 
 def _added_up(rates: np.ndarray, scales: np.ndarray, power: float) -> np.ndarray:

@@ -106,6 +106,8 @@ def weigh(problem: Problem, judge: Search, exact: dict[str, float], wanted: bool
     """Estimate the truncation's error, or say why not. `exact` are the errors that are known."""
     if problem.equation.is_stationary:
         return exponents.weigh(judge, wanted)
+    if not problem.form.on_line:
+        return Verdict()
     equation = problem.line_equation
     subject = f"The error of {equation.method_label} itself"
     if not equation.same_for_all_regulators:

@@ -21,8 +21,13 @@ def main(arguments: Namespace) -> int:
         _note(f"in {path}, {note}")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
-        fields = _as_fields(run, numbers, path, arguments.samples)
-        names, columns = ["value", "std"], [run(fields, arguments.kappa), run.std(fields)]
+        rows, sampled = _as_fields(run, numbers, path, arguments.samples)
+        if arguments.respond:
+            fields = run.respond(_as_sources(run, rows) if sampled else rows, arguments.kappa)
+            names, columns = [f"phi_{k}" for k in range(fields.shape[1])], [fields]
+        else:
+            fields = rows
+            names, columns = ["value", "std"], [run(fields, arguments.kappa), run.std(fields)]
         if arguments.gradient:
             names += [f"gradient_{k}" for k in range(fields.shape[1])]
             columns.append(run.gradient(fields, arguments.kappa))
@@ -35,18 +40,25 @@ def main(arguments: Namespace) -> int:
     return 0
 
 
-def _as_fields(run: Run, numbers: Numbers, path: Path, samples: bool) -> np.ndarray:
+def _as_sources(run: Run, functions: np.ndarray) -> np.ndarray:
+    """A source is a partial derivative, so at a point it is J(x) times that point's weight."""
+    pointwise = run.config["features"]["_target_"].endswith("Pointwise")
+    return functions / run.n_coordinates if pointwise else functions
+
+
+def _as_fields(run: Run, numbers: Numbers, path: Path, samples: bool) -> tuple[np.ndarray, bool]:
+    """In the run's coordinates; and whether the file held samples of functions."""
     rows, size = numbers.values, run.n_coordinates
     on_lattice = run.config["features"]["_target_"].endswith("Lattice")
     if not on_lattice and (profiles := _against_positions(numbers, path)) is not None:
         _note(f"the first column is x, and {len(profiles)} more are read as one profile each.")
-        return run.from_samples(profiles)
+        return run.from_samples(profiles), True
     if rows.shape == (size, 1) or (rows.shape[1] == 1 and not on_lattice):
         rows = rows.T  # One field, written down a column.
     if samples:
-        return run.from_samples(rows)
+        return run.from_samples(rows), True
     if rows.shape[1] == size:
-        return rows
+        return rows, False
     if on_lattice:
         raise FileError(
             f"{path} has {rows.shape[1]} columns of numbers, and the run's fields have {size} "
@@ -56,7 +68,7 @@ def _as_fields(run: Run, numbers: Numbers, path: Path, samples: bool) -> np.ndar
         f"each of the {len(rows)} fields has {rows.shape[1]} numbers, not the run's {size} "
         f"coordinates, so they are read as samples at x = j / {rows.shape[1]}."
     )
-    return run.from_samples(rows)
+    return run.from_samples(rows), True
 
 
 def _against_positions(numbers: Numbers, path: Path) -> np.ndarray | None:

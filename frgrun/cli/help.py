@@ -10,6 +10,7 @@ Usage:
   frgrun FILE.yaml [KEY=VALUE ...]            the same from a file, with lines like 'kernel: matern'
   frgrun -m KEY=A,B,C ...                     a sweep (--multirun)
   frgrun evaluate RUN FIELDS [--kappa K]      a stored run's functional on your fields, as CSV
+  frgrun evaluate RUN SOURCES --respond       its mean fields at your sources
   frgrun report DIR                           the table and figures of a stored run or sweep
   frgrun repeat RUN [KEY=VALUE ...]           a stored run's config, solved again
   frgrun tune --vary KEY=LOW:HIGH --until NAME=VALUE|critical [KEY=VALUE ...]
@@ -33,6 +34,7 @@ Examples:
   frgrun equation=wetterich_lattice kernel=spectral_cos
   frgrun kernel=matern equation.m2=-1 'equation.sources=linspace(0,1,11)'
   frgrun equation=wetterich_lattice_bmw equation.m2=-0.5
+  frgrun equation=wetterich_lattice_fields kernel=cluster equation.dim=2 equation.lam=6
   frgrun equation=wetterich_infinite equation.n_components=4 equation.sources=0
   frgrun equation=quark_meson equation.temperature=0.05 equation.mu=0.25
   frgrun equation=fixed_point equation.truncation=de2 regulator=exponential equation.optimise=true

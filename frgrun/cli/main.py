@@ -40,11 +40,14 @@ def _parser(command: str) -> _Parser:
         parser = _Parser(prog=f"frgrun {command}", allow_abbrev=False)
     add = parser.add_argument
     if command == "evaluate":
-        parser.description = "Print a stored run's functional on your fields, as CSV."
+        parser.description = (
+            "Print a stored run's functional on your fields, or its responses, as CSV."
+        )
         add("run", metavar="RUN", help="a run's folder or its run.h5")
         add("fields", metavar="FIELDS", help=".npy or text, one field to a row")
         add("--kappa", type=float, metavar="K", help="the scale (default: the last)")
         add("--gradient", action="store_true", help="add the derivatives by the coordinates")
+        add("--respond", action="store_true", help="the rows are sources; print their mean fields")
         add("--samples", action="store_true", help="rows are samples at x = 0, 1/n, ..., 1 - 1/n")
         add("--decimal", choices=["point", "comma"], help="the decimal mark, if it is ambiguous")
         add("--header", choices=["yes", "no"], help="whether a first row like 0,1,2 is a header")

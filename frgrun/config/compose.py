@@ -40,6 +40,7 @@ def hydra_for(request: Request) -> Iterator[Hydra]:
     SourcesRegistry.instance().register(UserSource)
     # It makes default folders differ even for runs that start in the same second.
     OmegaConf.register_new_resolver("frgrun.tag", _tag, use_cache=True, replace=True)
+    OmegaConf.register_new_resolver("frgrun.if", _if_equal, replace=True)
     search_path = create_config_search_path(str(CONFIGS))
     for directory in reversed(request.config_dirs):
         search_path.prepend("user", f"{UserSource.scheme()}://{directory}")
@@ -86,6 +87,11 @@ def resolved(config: DictConfig) -> dict[str, Any]:
 
 def _tag() -> str:
     return secrets.token_hex(3)
+
+
+def _if_equal(value: Any, wanted: Any, then: Any, otherwise: Any) -> Any:
+    """For a default that follows another key or group."""
+    return then if value == wanted else otherwise
 
 
 def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunError:

@@ -2,6 +2,8 @@
 
 from frgrun.engine.problem import Problem
 from frgrun.engine.trajectory import Trajectory
+from frgrun.equations import WetterichLatticeFields
+from frgrun.kernels import Cluster, Prior
 
 _EARLIER = "To stop before this scale, raise flow.kappa_ir."
 
@@ -21,6 +23,8 @@ def tighter(problem: Problem) -> str:
 
 def finer(problem: Problem, n_fields: int) -> str:
     """For a surrogate on `n_fields` fields that is not accurate enough."""
+    if isinstance(problem.equation, WetterichLatticeFields):
+        return _on_lattice_fields(problem.equation, problem.kernel)
     if not problem.form.on_line:
         return "Raise sampler.n, tighten solver.rtol, or try another kernel or its parameters."
     if not problem.finds_grid:
@@ -29,6 +33,23 @@ def finer(problem: Problem, n_fields: int) -> str:
         return window(problem)
     more = f"Set sampler.n={2 * n_fields} or more"
     return f"{more}, or leave it out, so that frgrun chooses." if problem.sampler.n else f"{more}."
+
+
+def _on_lattice_fields(equation: WetterichLatticeFields, kernel: Prior) -> str:
+    if equation.has_soft_mode:
+        return (
+            "In deep wells, and near or beyond a critical line, the functional is no sum over "
+            "nearby sites, and more fields help little. Make the wells shallower; or, for constant "
+            "sources, use equation=wetterich_lattice_bmw."
+        )
+    if isinstance(kernel, Cluster):
+        return "Raise sampler.n, and with it kernel.degree or kernel.reach."
+    return "Use kernel=cluster, which is more accurate; or raise sampler.n."
+
+
+def wider(problem: Problem) -> str:
+    """For a field beyond those of a run."""
+    return f"To cover it, run again and {problem.sampler.widening}."
 
 
 def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
@@ -51,6 +72,8 @@ def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
     if problem.form.on_line:
         return f"{finer(problem, n_fields)} {_EARLIER}"
     coarse = f"If the surrogate is too coarse, raise sampler.n or kernel.nugget. {_EARLIER}"
+    if isinstance(problem.equation, WetterichLatticeFields) and problem.equation.has_soft_mode:
+        return f"{finer(problem, n_fields)} {coarse}"
     if trajectory.at_pole:
         return coarse
     return (

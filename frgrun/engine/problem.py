@@ -10,6 +10,7 @@ from pydantic import Field
 from frgrun.engine import surrogates
 from frgrun.equations import FlowEquation
 from frgrun.equations.on_line import OnLine
+from frgrun.equations.theory import Theory
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.parameters import NonNegative, Positive
@@ -18,7 +19,8 @@ from frgrun.solvers import Solver
 
 _KNEE, _USUAL_WINDOW = 0.5, 10.0
 """Below this scale a flow with couplings of order one, and a window this wide, is nearly done."""
-_PROBES, _PROBES_PER_E_FOLD = 49, 6
+_E_FOLDS = 8
+"""A shorter flow gets as many probes as one of this length."""
 _ATOL_SHARE, _LEAST_ATOL = 1e-3, 1e-12
 """U'' divides the integrator's error by the spacing squared, which is about this share."""
 _COSTLY_PROBES = 17
@@ -113,11 +115,11 @@ class Problem:
     def probes(self) -> np.ndarray:
         """The scales at which a run examines itself, whatever it stores."""
         first, last = self.flow.kappa_uv, self.flow.kappa_ir
-        if not self.form.on_line:
+        if not (density := self.form.probes_per_e_fold):
             return _asinh(first, last, _COSTLY_PROBES, _KNEE)
         # A wide potential is soft, and does its flowing at small scales.
-        knee = _KNEE * min(1.0, _USUAL_WINDOW / np.ptp(self.line_equation.window()))
-        count = max(_PROBES, round(_PROBES_PER_E_FOLD * np.arcsinh(first / knee)))
+        knee = _KNEE * min(1.0, _USUAL_WINDOW / np.ptp(cast(Theory, self.equation).window()))
+        count = max(_E_FOLDS * density + 1, round(density * np.arcsinh(first / knee)))
         return _asinh(first, last, count, knee)
 
     @property
@@ -134,7 +136,7 @@ class Problem:
         return found | ({"remark": self.solver.remark} if self.solver.remark else {})
 
     def rng(
-        self, purpose: Literal["collocation", "held_out", "test", "reference"]
+        self, purpose: Literal["collocation", "held_out", "test", "reference", "directions"]
     ) -> np.random.Generator:
         """One independent stream per purpose, so that changing one ensemble leaves the others."""
         return np.random.default_rng([self.seed, *purpose.encode()])

@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
+from frgrun.engine import start
 from frgrun.engine.density import Density
 from frgrun.engine.focus import focused
-from frgrun.engine.problem import Problem
+from frgrun.engine.problem import Flow, Problem
 from frgrun.engine.scaling.grids import continued
 from frgrun.engine.solution import Solution
+from frgrun.engine.surrogates.ansatz import LocalAnsatz
 from frgrun.engine.trajectory import Progress
+from frgrun.errors import FlowError
+from frgrun.kernels import Matern
 from frgrun.results.metrics import relative_errors
+from frgrun.samplers import ConstantGrid, Sampler
 from frgrun.solvers import Lsoda
 
 _FIRST, _MOST = 80, 5000
@@ -66,8 +72,17 @@ class Search:
         if problem.finds_grid:
             self._refine()
         else:
-            self._solve(_drawn(problem, problem.sampler.count(problem.equation)))
+            self._solve(_drawn(self.guided, problem.sampler.count(problem.equation)))
         return self.kept
+
+    @cached_property
+    def guided(self) -> Problem:
+        """The problem, with samplers that are ready to draw."""
+        problem = self.problem
+        if not any(s and s.pilot(problem.equation) for s in (problem.sampler, problem.test)):
+            return problem
+        test = problem.test and _guided(problem, problem.test)
+        return replace(problem, sampler=_guided(problem, problem.sampler), test=test)
 
     @property
     def kept(self) -> Solution:
@@ -144,6 +159,20 @@ class Search:
         self._faults = self._faults + 1 if trajectory.ill_posed else 0
         if not trajectory.failure:
             self.finished.append(solution)
+
+
+def _guided(problem: Problem, sampler: Sampler) -> Sampler:
+    if not (equation := sampler.pilot(problem.equation)):
+        return sampler
+    flow = Flow(kappa_uv=equation.nominal_start or problem.flow.kappa_uv, n_scales=2)
+    rough = replace(problem, equation=equation, flow=flow, tolerance=_PILOT_TOLERANCE)
+    rough = related(rough, kernel=Matern(), sampler=ConstantGrid(), flow=start.raised(rough))
+    if (pilot := Search(rough).solve()).trajectory.failure:
+        raise FlowError(
+            "The flow in LPA, whose responses are the fields, did not finish. Use "
+            "sampler=random_lattice, or equation=wetterich_lattice kernel=matern to see why."
+        )
+    return sampler.guided(cast(LocalAnsatz, pilot.surrogate).curves(pilot.weights[-1]))
 
 
 def _drawn(problem: Problem, n: int) -> Solution:

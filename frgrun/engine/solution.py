@@ -9,8 +9,10 @@ import numpy as np
 from frgrun.engine import advice, surrogates
 from frgrun.engine.flow import integrate
 from frgrun.engine.problem import Problem
+from frgrun.engine.response import Functional
 from frgrun.engine.surrogates.scaling import ScalingSurrogate
 from frgrun.engine.trajectory import Progress, Trajectory
+from frgrun.equations import WetterichLatticeFields
 from frgrun.kernels.base import Anchors
 from frgrun.solvers import Newton
 from frgrun.solvers.base import Projection
@@ -89,6 +91,15 @@ class Solution:
     def observables(self) -> dict[str, np.ndarray]:
         """At the last scale of a finished flow."""
         return self.surrogate.observables(self.weights[-1])
+
+    @cached_property
+    def step(self) -> dict[str, np.ndarray]:
+        """The datasets of `/step`, if the equation asks for a response and it has a stable one."""
+        if not isinstance(equation := self.problem.equation, WetterichLatticeFields):
+            return {}
+        source = equation.step_source
+        found = Functional(self.surrogate, self.weights[-1]).respond(source[None]).fields[0]
+        return {"applied": source, "mean_field": found} if np.isfinite(found).all() else {}
 
     def datasets(self, test: np.ndarray) -> dict[str, np.ndarray]:
         """What `run.h5` holds of the flow, with its values on the `test` fields."""

@@ -21,6 +21,12 @@ class Interacting(Theory, Wetterich):
                 "kernel=matern."
             )
 
+    def check_mean(self, mean: str | None) -> None:
+        if (mean or self.prior_mean) == "zero":
+            raise ConfigError(
+                "kernel.mean: the gradient term must be in the prior mean. Use bare or kinetic."
+            )
+
     def initial(self, kappa: Array, field: Array) -> Array:
         potential = self.bare(self.features.quadrature @ field, xp=jnp)
         return self.features.eigenvalues @ field**2 / 2 + self.features.volume * potential.mean()

@@ -11,14 +11,15 @@ from frgrun.equations.theory import Theory
 from frgrun.inputs.ranges import expand
 from frgrun.parameters import Real
 
-_PAPERS_SOURCES = np.logspace(-4, 0.4, 18)
+PAPERS_SOURCES = np.logspace(-4, 0.4, 18)
+Sources = Annotated[list[Real], Field(min_length=1), BeforeValidator(expand)] | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class OnLine(Theory):
     """A flow of functions of one field value. Its results are the responses to `sources`."""
 
-    sources: Annotated[list[Real], Field(min_length=1), BeforeValidator(expand)] | None = None
+    sources: Sources = None
 
     kind: ClassVar[str] = "lattice"
     sensitivity_factor: ClassVar[float | None] = None
@@ -48,7 +49,7 @@ class OnLine(Theory):
     @property
     def source(self) -> np.ndarray:
         """The sources at which observables are given."""
-        return _PAPERS_SOURCES if self.sources is None else np.array(self.sources, float)
+        return PAPERS_SOURCES if self.sources is None else np.array(self.sources, float)
 
     def observables(self, curves: Readout) -> dict[str, np.ndarray]:
         """The datasets of `/observables`. Numbers, and arrays by source, are the run's results."""

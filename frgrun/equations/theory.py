@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, cast
 
 import numpy as np
 from pydantic import Field
@@ -96,6 +96,10 @@ class OnLattice(Theory):
                 "when equation.n_components is above 1."
             )
         super().__post_init__()
+
+    @property
+    def lattice(self) -> Lattice:
+        return cast(Lattice, self.features)
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         name, parameters = super().describe_model()

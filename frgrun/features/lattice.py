@@ -23,6 +23,10 @@ class Lattice(Features):
         return self.n_sites**self.dim
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.n_sites,) * self.dim
+
+    @property
     def volume(self) -> float:
         return float(self.n_modes)
 
@@ -62,3 +66,20 @@ class Lattice(Features):
 
     def profiles(self, fields: np.ndarray) -> np.ndarray:
         return fields
+
+    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The offsets from the `first` sites to the `second`, as the sites that they take 0 to."""
+        here, there = (np.unravel_index(sites, self.shape) for sites in (first, second))
+        return np.ravel_multi_index([b - a for a, b in zip(here, there)], self.shape, mode="wrap")
+
+    def moved(self, offsets: np.ndarray) -> np.ndarray:
+        """(offset, site): where each offset takes each site."""
+        return self.between(self.between(offsets, 0 * offsets)[:, None], np.arange(self.n_modes))
+
+    def operator(self, spectrum: np.ndarray) -> np.ndarray:
+        """(site, site): the matrix with these eigenvalues, which must be even in the momentum."""
+        return (self.from_modes(spectrum) / np.sqrt(self.n_modes))[self._offsets]
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return self.between(np.arange(self.n_modes)[:, None], np.arange(self.n_modes))

@@ -72,17 +72,19 @@ class Potential(Formula):
         """The most negative curvature, as a positive number; 0 if V is convex."""
         return max(0.0, -float(self(np.linspace(*self.reach(0.0, 20.0), 2001), 2).min()))
 
-    @cached_property
+    @property
     def deep(self) -> bool:
-        """Whether kinks between its wells are rare, so that a ring has a very soft mode.
+        """Whether kinks between its wells are rare, so that a ring has a very soft mode."""
+        return self.kink_action > _DEEP
 
-        The measure is the classical kink's action, taken above the convex hull of V.
-        """
+    @cached_property
+    def kink_action(self) -> float:
+        """That of the classical kink, taken above the convex hull of V."""
         phi, step = np.linspace(*self.reach(0.0, 20.0), 2001, retstep=True)
         values = self(phi)
         slopes = isotonic_regression(np.diff(values)).x
         barrier = values[1:] - values[0] - np.cumsum(slopes)
-        return bool(np.sqrt(2 * barrier.clip(min=0)).sum() * step > _DEEP)
+        return float(np.sqrt(2 * barrier.clip(min=0)).sum() * step)
 
     def centring_source(self) -> float:
         """The source at which one site's mean field vanishes."""

@@ -2,6 +2,7 @@
 
 from frgrun.kernels.base import Kernel, Prior
 from frgrun.kernels.chebyshev import Chebyshev
+from frgrun.kernels.cluster import Cluster
 from frgrun.kernels.local_additive import LocalAdditive
 from frgrun.kernels.matern import Matern
 from frgrun.kernels.patch import Patch
@@ -11,6 +12,7 @@ from frgrun.kernels.spectral_cos import SpectralCos
 
 __all__ = [
     "Chebyshev",
+    "Cluster",
     "Kernel",
     "LocalAdditive",
     "Matern",

@@ -25,6 +25,7 @@ _AXES = {
     "eigenfunctions": ("mode", "function", "phi"),
     **dict.fromkeys(["nu_by_strength", "eta_by_strength", "omega_by_strength"], ("strength",)),
     "fields": ("field", "coordinate"),
+    **dict.fromkeys(["applied", "mean_field", "mean_field_error"], ("coordinate",)),
     "values": ("kappa", "field"),
     "profiles": ("shown", "point"),
     "weights": ("kappa", "weight"),

@@ -52,7 +52,7 @@ class Steps:
         if not self._search.begun():
             return
         with self._stage("evaluate"):
-            problem, solution = self._problem, self._search.kept
+            problem, solution = self._search.guided, self._search.kept
             equation, rng = problem.equation, problem.rng("held_out")
             self._held_out = test = problem.sampler.held_out(equation, rng, solution.fields)
             if problem.test:
@@ -68,6 +68,7 @@ class Steps:
             return
         with self._stage("checks"), signals.interruptible():
             self._add("observables", self._search.kept.observables)
+            self._add("step", self._search.kept.step)
             self._diagnosis = diagnose(self._search, self._held_out, self._origin.given)
             self._add("diagnostics", self._diagnosis.datasets)
 

@@ -12,13 +12,18 @@ from threadpoolctl import threadpool_limits
 
 from frgrun.config.build import assemble
 from frgrun.config.compose import make_importable
-from frgrun.engine import surrogates
+from frgrun.config.limits import available_bytes
+from frgrun.engine import advice, surrogates
 from frgrun.engine.flow import integrate
+from frgrun.engine.response import Functional
 from frgrun.engine.trajectory import Trajectory
 from frgrun.errors import AccuracyWarning, ConfigError, FileError, FlowError
 from frgrun.features import Fourier
 from frgrun.results import hdf5, observables
 from frgrun.results.metrics import group
+
+_COPIES = 5
+"""Of the Hessians, while they are inverted."""
 
 
 def load(path: str | Path, trust: bool = False) -> "Run":
@@ -91,6 +96,55 @@ class Run:
         """
         return self._surrogate.std(self._checked(fields))
 
+    def respond(self, sources: ArrayLike, kappa: float | None = None) -> np.ndarray:
+        """(source, coordinate): the stable mean fields, where the gradient equals each source."""
+        given, functional = self._array(sources, "Source"), self._functional(kappa)
+        seen = functional.resolved(given)
+        if np.any(cut := np.abs(seen - given).max(axis=1) > 1e-6 * np.abs(given).max(axis=1)):
+            _warn(f"{_some(cut, 'sources')} hold modes above features.p_max, which are cut.")
+        with threadpool_limits(1):
+            found = functional.respond(seen)
+        if np.any(lost := np.isnan(found.fields).any(axis=1)):
+            raise ConfigError(
+                f"{_some(lost, 'sources')} have no stable response: the functional less source . "
+                "field has no minimum. Either the source is far too large, so lower it; or the "
+                "functional is flat, as in a broken phase without a source, so add a small one; or "
+                "it is concave, as Polchinski's is, and then run.gradient is its response."
+            )
+        if np.any(outside := self._surrogate.outside(found.fields)):
+            _warn(
+                f"The responses to {_some(outside, 'sources')} lie outside the region that the run "
+                f"covered, so they are extrapolated. {advice.wider(self._problem)}"
+            )
+        if np.any(found.rivalled):
+            _warn(
+                f"{_some(found.rivalled, 'sources')} have several stable responses, since the "
+                "functional is not convex at this scale. The lowest that was found is given."
+            )
+        return found.fields
+
+    def correlator(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
+        """(field, coordinate, coordinate): the inverse Hessian, which holds no regulator."""
+        array = self._checked(fields)
+        if (needed := _COPIES * array.nbytes * self.n_coordinates) > available_bytes():
+            raise ConfigError(
+                f"These correlators need about {needed / 1e9:.3g} GB of memory. Take fewer fields; "
+                "or, for one column, the change of respond under a small source at one site."
+            )
+        with threadpool_limits(1):
+            found, stable = self._functional(kappa).correlator(array)
+        if np.any(singular := ~np.isfinite(found).all(axis=(1, 2))):
+            raise ConfigError(
+                f"At {_some(singular, 'fields')} the Hessian is singular, so it has no inverse. "
+                "Take the fields from respond."
+            )
+        if not np.all(stable):
+            _warn(
+                f"At {_some(~stable, 'fields')} the Hessian is not positive. No source holds such "
+                "a field, and the inverse is no covariance."
+            )
+        return found
+
     def from_samples(self, samples: ArrayLike) -> np.ndarray:
         """The continuum fields with these samples at x = 0, 1/n, ..., 1 - 1/n, for any n."""
         features = self._problem.equation.features
@@ -119,21 +173,25 @@ class Run:
         fields = self["collocation/fields"]
         return form(problem.equation, problem.kernel, fields, problem.flow.kappa_uv, anchors)
 
-    def _checked(self, fields: ArrayLike) -> np.ndarray:
-        if np.iscomplexobj(fields):
-            raise ConfigError("Fields must be real.")
-        array = np.atleast_2d(np.asarray(fields, dtype=float))
+    def _functional(self, kappa: float | None) -> Functional:
+        return Functional(self._surrogate, self._weights(kappa))
+
+    def _array(self, rows: ArrayLike, name: str) -> np.ndarray:
+        if np.iscomplexobj(rows):
+            raise ConfigError(f"{name}s must be real.")
+        array = np.atleast_2d(np.asarray(rows, dtype=float))
         size = self.n_coordinates
         if array.ndim != 2 or array.shape[1] != size or len(array) == 0:
-            raise ConfigError(f"Fields must have the shape (n, {size}), not {np.shape(fields)}.")
+            raise ConfigError(f"{name}s must have the shape (n, {size}), not {np.shape(rows)}.")
         if len(bad := np.flatnonzero(~np.isfinite(array).all(axis=1))):
-            raise ConfigError(f"Field {bad[0] + 1} holds NaN or infinity.")
-        if len(outside := 1 + np.flatnonzero(self._surrogate.outside(array))):
-            listed = ", ".join(map(str, outside[:10])) + ", ..." * (len(outside) > 10)
+            raise ConfigError(f"{name} {bad[0] + 1} holds NaN or infinity.")
+        return array
+
+    def _checked(self, fields: ArrayLike) -> np.ndarray:
+        if np.any(outside := self._surrogate.outside(array := self._array(fields, "Field"))):
             _warn(
-                f"{len(outside)} of {len(array)} fields (number {listed}) lie outside the region "
-                "that the run covered, so their results are extrapolated. Run again with a sampler "
-                "that covers them."
+                f"{_some(outside, 'fields')} lie outside the region that the run covered, so their "
+                "results are extrapolated. Run again with a sampler that covers them."
             )
         return array
 
@@ -167,6 +225,12 @@ class Run:
         if trajectory.failure:
             raise FlowError(trajectory.failure)
         return surrogate.stored(np.array(trajectory.states), scales)[-1]
+
+
+def _some(chosen: np.ndarray, name: str) -> str:
+    numbers = 1 + np.flatnonzero(chosen)
+    listed = ", ".join(map(str, numbers[:10])) + ", ..." * (len(numbers) > 10)
+    return f"{len(numbers)} of {len(chosen)} {name} (number {listed})"
 
 
 def _warn(message: str) -> None:

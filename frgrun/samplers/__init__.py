@@ -5,5 +5,13 @@ from frgrun.samplers.constant_grid import ConstantGrid
 from frgrun.samplers.correlated_gaussian import CorrelatedGaussian
 from frgrun.samplers.iid_gaussian import IidGaussian
 from frgrun.samplers.random_lattice import RandomLattice
+from frgrun.samplers.responses import Responses
 
-__all__ = ["ConstantGrid", "CorrelatedGaussian", "IidGaussian", "RandomLattice", "Sampler"]
+__all__ = [
+    "ConstantGrid",
+    "CorrelatedGaussian",
+    "IidGaussian",
+    "RandomLattice",
+    "Responses",
+    "Sampler",
+]

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from frgrun.equations import FlowEquation
 from frgrun.equations.on_line import OnLine
+from frgrun.equations.readout import Readout
 from frgrun.errors import ConfigError
 from frgrun.parameters import Count
 
@@ -20,6 +21,9 @@ class Sampler(ABC):
 
     n: Count | None = None
 
+    widening: ClassVar[str] = "use a sampler whose fields are larger or rougher"
+    """How to cover more fields."""
+
     @classmethod
     def check(cls, equation: FlowEquation) -> None:
         """Refuse an equation that these fields cannot serve."""
@@ -31,6 +35,14 @@ class Sampler(ABC):
 
     def settled(self, equation: FlowEquation) -> "Sampler":
         """As the collocation sampler of a run that is about to start, with its choices made."""
+        return self
+
+    def pilot(self, equation: FlowEquation) -> OnLine | None:
+        """A flow on constant fields whose potential it needs, before it can draw."""
+        return None
+
+    def guided(self, potential: Readout) -> "Sampler":
+        """With that potential."""
         return self
 
     def choices(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Constant fields across a window."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, cast
+from typing import Annotated, Any, ClassVar, cast
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,8 @@ class ConstantGrid(Sampler):
     window: Positive | None = None
     preferred_window: Positive | None = None
     signed: bool = True
+
+    widening: ClassVar[str] = "add a larger source to equation.sources, or raise sampler.window"
 
     @classmethod
     def check(cls, equation: FlowEquation) -> None:

@@ -1,7 +1,7 @@
-"""Random fields on a ring, within a window."""
+"""Random fields on a lattice, within a window."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -12,6 +12,24 @@ from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.parameters import NonNegative, Positive
 from frgrun.samplers.base import Generator, Sampler
+
+
+def check_lattice_fields(name: str, equation: FlowEquation) -> None:
+    if not (isinstance(equation, Interacting) and isinstance(equation.features, Lattice)):
+        raise ConfigError(
+            f"sampler: {name} serves equation=wetterich_lattice_fields. "
+            "Use sampler=correlated_gaussian or iid_gaussian here."
+        )
+
+
+def correlated_noise(
+    lattice: Lattice, rng: Generator, n: int, shortest: float, longest: float
+) -> np.ndarray:
+    """(field, site), of unit variance and without a constant part. Each has its own length."""
+    lengths = np.exp(rng.uniform(np.log(shortest), np.log(longest), (n, 1)))
+    spectrum = (lattice.eigenvalues > 0) / (1 + lengths**2 * lattice.eigenvalues)
+    spectrum /= np.sqrt(np.mean(spectrum**2, axis=1, keepdims=True)).clip(min=1e-300)
+    return lattice.from_modes(spectrum * rng.standard_normal(spectrum.shape))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,34 +45,29 @@ class RandomLattice(Sampler):
     offset: NonNegative = 1.1
     amplitude: NonNegative | None = None
 
+    widening: ClassVar[str] = "raise sampler.window or sampler.amplitude, or use kernel=cluster"
+
     @classmethod
     def check(cls, equation: FlowEquation) -> None:
         super().check(equation)
-        if not (isinstance(equation, Interacting) and isinstance(equation.features, Lattice)):
-            raise ConfigError(
-                "sampler: random_lattice serves equation=wetterich_lattice_fields. "
-                "Use sampler=correlated_gaussian or iid_gaussian here."
-            )
+        check_lattice_fields("random_lattice", equation)
 
     def count(self, equation: FlowEquation) -> int:
         # Each field of a long ring holds more patches, and costs more.
         return self.n or int(np.clip(900 * 32 / equation.features.n_modes, 400, 900))
 
     def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
-        lattice, deep = equation.features, cast(Theory, equation).bare.deep
+        lattice, deep = cast(Lattice, equation.features), cast(Theory, equation).bare.deep
         largest = (1.2 if deep else 0.55) if self.amplitude is None else self.amplitude
-        shortest, longest = np.log([1.0, 5.0] if deep else [0.6, 4.0])
-        lengths = np.exp(rng.uniform(shortest, longest, (n, 1)))
-        spectrum = (lattice.eigenvalues > 0) / (1 + lengths**2 * lattice.eigenvalues)
-        spectrum /= np.sqrt(np.mean(spectrum**2, axis=1, keepdims=True)).clip(min=1e-300)
-        noise = lattice.from_modes(spectrum * rng.standard_normal(spectrum.shape))
+        noise = correlated_noise(lattice, rng, n, *((1.0, 5.0) if deep else (0.6, 4.0)))
         offset, amplitude = rng.uniform(-1, 1, (n, 1)), rng.uniform(0, largest, (n, 1))
         return self._squash(equation, self.offset * offset + amplitude * noise)
 
     def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
         """The zero field, a kink-antikink pair, then random fields."""
-        x = np.arange(equation.features.n_modes) - (equation.features.n_modes - 1) / 2
-        pair = 0.8 * self.offset * np.tanh((len(x) / 4 - np.abs(x)) / 1.5)
+        lattice = cast(Lattice, equation.features)
+        x = np.indices(lattice.shape)[0].ravel() - (lattice.n_sites - 1) / 2
+        pair = 0.8 * self.offset * np.tanh((lattice.n_sites / 4 - np.abs(x)) / 1.5)
         return np.vstack([0 * x, self._squash(equation, pair), self.draw(equation, rng, 30)])
 
     def _squash(self, equation: FlowEquation, raw: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class LeastSquares(Lsoda):
         assert isinstance(equation, WetterichLatticeFields)
         if self.below is not None:
             return [self.below]
-        return [_EARLY * math.sqrt(equation.bare.instability)] if equation.bare.deep else []
+        return [_EARLY * math.sqrt(equation.bare.instability)] if equation.has_soft_mode else []
 
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float, first_step: float | None = None

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.integrate import odeint
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import laplace, maximum_filter1d
+from scipy.optimize import minimize
 
 from frgrun.checks.references.base import Reference, Request, on_constant_lattice_fields
 from frgrun.checks.references.support import Unconverged, support
-from frgrun.equations import FlowEquation
+from frgrun.equations import FlowEquation, WetterichLatticeFields
 from frgrun.equations.interacting import Interacting
 from frgrun.equations.slope import SlopeEquation
 from frgrun.regulators import Litim
@@ -106,6 +107,25 @@ def functional(equation: Any, scales: np.ndarray, fields: np.ndarray) -> np.ndar
     potentials = flow(equation, scales, grid, 1e-9)
     local = [CubicSpline(*_unfold(grid, row))(profiles).mean(axis=1) for row in potentials]
     return kinetic + features.volume * np.array(local)
+
+
+def mean_fields(equation: Any, scales: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """(source, site): the responses in the local ansatz, at the last scale."""
+    grid, shape = grid_for(equation, sources, 800), (equation.n_sites,) * equation.dim
+    potential = CubicSpline(*_unfold(grid, flow(equation, scales, grid, 1e-9)[-1]))
+
+    def tilted(field: np.ndarray, source: np.ndarray) -> tuple[float, np.ndarray]:
+        kinetic = -laplace(field.reshape(shape), mode="wrap").ravel()
+        height = field @ (kinetic / 2 - source) + potential(field).sum()
+        return height, kinetic - source + potential(field, 1)
+
+    options: Any = {"method": "L-BFGS-B", "jac": True, "options": {"ftol": 1e-15, "gtol": 1e-9}}
+    starts = [
+        potential.x[np.argmin(potential(potential.x) - j.mean() * potential.x)] for j in sources
+    ]
+    return np.array(
+        [minimize(tilted, x + 0 * j, (j,), **options).x for x, j in zip(starts, sources)]
+    )
 
 
 def flow(equation: Any, scales: np.ndarray, grid: Grid, tolerance: float) -> np.ndarray:
@@ -236,4 +256,9 @@ class LpaInTheLocalAnsatz(Reference):
 
     @staticmethod
     def compute(request: Request) -> dict[str, np.ndarray]:
-        return {"test/values": functional(request.equation, request.scales, request.fields["test"])}
+        equation, ends = request.equation, request.scales[[0, -1]]
+        found = {"test/values": functional(equation, request.scales, request.fields["test"])}
+        if isinstance(equation, WetterichLatticeFields):
+            found |= {"source": equation.source} | observables(equation, ends)
+            found["step/mean_field"] = mean_fields(equation, ends, equation.step_source[None])[0]
+        return found

@@ -1,5 +1,7 @@
 """Lattice Monte Carlo: Metropolis sweeps, and Swendsen-Wang flips so that deep wells tunnel."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
@@ -7,10 +9,12 @@ from scipy.special import expit
 
 from frgrun.checks.references.base import WHOLE, Reference, Request, on_constant_lattice_fields
 from frgrun.checks.references.support import Bare, support
-from frgrun.equations import FlowEquation
+from frgrun.equations import FlowEquation, WetterichLatticeFields
 
 _SITE_UPDATES = 6e7
 """The default effort, over all sources and chains."""
+_CHAIN_SITES = 2**13
+"""Of all chains for one site-dependent source. With fewer, the time goes to Python."""
 
 
 def sample(
@@ -27,14 +31,12 @@ def sample(
     volume = int(np.prod(shape))
     n_chains = int(np.clip(2**15 // volume, 8, 32))
     sweeps = sweeps or int(np.clip(_SITE_UPDATES / (volume * n_chains * len(sources)), 300, 5000))
-    chains = _Chains(bare, shape, np.repeat(sources, n_chains), rng)
-    for _ in range(max(sweeps // 5, 60)):
-        chains.metropolis(tune=True)
-        chains.flip_clusters()
+    chains = _Chains(bare, shape, np.tile(np.repeat(sources, n_chains), (volume, 1)), rng)
+    chains.thermalise(sweeps)
     sums = np.zeros((2, len(sources) * n_chains))
     for _ in range(sweeps):
         chains.metropolis()
-        mean, variance = chains.flip_clusters()
+        mean, variance = chains.flip_clusters().of_sum()
         sums += mean, variance + mean**2
 
     moments = sums.reshape(2, len(sources), n_chains) / sweeps
@@ -47,8 +49,65 @@ def sample(
     return found
 
 
+def respond(
+    bare: Bare,
+    shape: tuple[int, ...],
+    source: np.ndarray,
+    rng: np.random.Generator,
+    sweeps: int | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean field at a `source` that varies from site to site, and its standard error.
+
+    The force dS/dphi - source has the mean 0, so the part of the field that follows it is noise.
+    That part is fitted for each momentum, and taken out.
+    """
+    n_chains, axes = max(8, _CHAIN_SITES // len(source)), tuple(range(len(shape)))
+    sweeps = sweeps or max(300, int(_SITE_UPDATES / (len(source) * n_chains)))
+    chains = _Chains(bare, shape, np.tile(source[:, None], n_chains), rng)
+    chains.thermalise(sweeps)
+    sums, products = np.zeros((2, *shape, n_chains), complex), np.zeros((2, *shape))
+    for _ in range(sweeps):
+        chains.metropolis()
+        flips = chains.flip_clusters()
+        field = flips.at_sites(lambda phi: phi)
+        force = flips.at_sites(lambda phi: (bare(phi + 1e-5) - bare(phi - 1e-5)) / 2e-5)
+        force += chains.kinetic(field) - source[:, None]
+        pair = np.array(
+            [np.fft.fftn(part.reshape(*shape, -1), axes=axes) for part in (field, force)]
+        )
+        sums += pair
+        products += np.mean(pair * pair[1].conj(), axis=-1).real
+    means = sums.mean(axis=-1) / sweeps
+    covariance, variance = products / sweeps - (means * means[1].conj()).real
+    cleaned = (sums[0] - (covariance / (variance + 1e-300))[..., None] * sums[1]) / sweeps
+    by_chain = np.fft.ifftn(cleaned, axes=axes).real.reshape(len(source), n_chains)
+    return by_chain.mean(axis=1), by_chain.std(axis=1, ddof=1) / np.sqrt(n_chains)
+
+
+class _Flips(NamedTuple):
+    """A field, (site, chain), with each site's cluster and each cluster's chance to flip."""
+
+    field: np.ndarray
+    labels: np.ndarray
+    chance: np.ndarray
+
+    def of_sum(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance, over all flips, of each chain's sum."""
+        chance, n_chains = self.chance, self.field.shape[1]
+        total, chain = np.bincount(self.labels, self.field.ravel()), np.empty(len(chance), int)
+        chain[self.labels] = np.arange(self.field.size) % n_chains
+        mean = np.bincount(chain, total * (1 - 2 * chance), n_chains)
+        return mean, np.bincount(chain, 4 * chance * (1 - chance) * total**2, n_chains)
+
+    def at_sites(self, function: Bare) -> np.ndarray:
+        """Its mean over all flips."""
+        chance = self.chance[self.labels].reshape(self.field.shape)
+        flipped = function(np.where(chance > 0, -self.field, self.field))
+        return (1 - chance) * function(self.field) + chance * flipped
+
+
 class _Chains:
-    """Independent lattices, one per entry of `sources`. The field is (site, chain)."""
+    """Independent lattices. The field and the `sources` are (site, chain)."""
 
     def __init__(
         self, bare: Bare, shape: tuple[int, ...], sources: np.ndarray, rng: np.random.Generator
@@ -67,16 +126,25 @@ class _Chains:
         colours = (position % 2 + 2 * odd * (position == shape[0] - 1)).sum(axis=0) % (2 + odd)
         self._colours = [np.flatnonzero(colours == colour) for colour in np.unique(colours)]
         grid = np.linspace(*support(lambda x: bare(x) - np.abs(sources).max() * abs(x), 5.0), 2001)
-        start = grid[np.argmin(bare(grid) - sources[:, None] * grid, axis=1)]
+        start = grid[np.argmin(bare(grid) - sources.mean(axis=0)[:, None] * grid, axis=1)]
         self._field = np.tile(start, (sites.size, 1))
         self._potential = bare(self._field)
-        self._step = np.ones(len(sources))
+        self._step = np.ones(sources.shape[1])
+
+    def thermalise(self, sweeps: int) -> None:
+        """For a measurement of that many sweeps."""
+        for _ in range(max(sweeps // 5, 60)):
+            self.metropolis(tune=True)
+            self.flip_clusters()
+
+    def kinetic(self, field: np.ndarray) -> np.ndarray:
+        return np.sum(2 * field - field[self._ahead] - field[self._behind], axis=0)
 
     def metropolis(self, tune: bool = False) -> None:
         field, rng, degree = self._field, self._rng, 2 * len(self._ahead)
         for sites in self._colours:
             neighbours = field[self._ahead[:, sites]] + field[self._behind[:, sites]]
-            pull, old = neighbours.sum(axis=0) + self._sources, field[sites]
+            pull, old = neighbours.sum(axis=0) + self._sources[sites], field[sites]
             new = old + self._step * rng.uniform(-1, 1, old.shape)
             potential = self._bare(new)
             cost = (
@@ -88,9 +156,9 @@ class _Chains:
             if tune:
                 self._step *= np.exp(0.2 * (accepted.mean(axis=0) - 0.5))
 
-    def flip_clusters(self) -> tuple[np.ndarray, np.ndarray]:
-        """Flip by heat bath. Returns the mean and variance, over all flips, of each chain's sum."""
-        field, n_chains = self._field, len(self._sources)
+    def flip_clusters(self) -> _Flips:
+        """By heat bath."""
+        field = self._field
         index = np.arange(field.size).reshape(field.shape)
         ahead = field[self._ahead]
         bonded = 2 * field * ahead > self._rng.standard_exponential(ahead.shape)
@@ -102,14 +170,10 @@ class _Chains:
         mirrored = self._bare(-field)
         cost = mirrored - self._potential + 2 * self._sources * field
         chance = expit(-np.bincount(labels, cost.ravel()))
-        total = np.bincount(labels, field.ravel())
-        chain = np.empty(count, int)
-        chain[labels] = index.ravel() % n_chains
         flipped = (self._rng.random(count) < chance)[labels].reshape(field.shape)
         self._field = np.where(flipped, -field, field)
         self._potential = np.where(flipped, mirrored, self._potential)
-        mean = np.bincount(chain, total * (1 - 2 * chance), n_chains)
-        return mean, np.bincount(chain, 4 * chance * (1 - chance) * total**2, n_chains)
+        return _Flips(field, labels, chance)
 
 
 class MonteCarlo(Reference):
@@ -121,12 +185,15 @@ class MonteCarlo(Reference):
 
     @staticmethod
     def serves(equation: FlowEquation, kappa_ir: float) -> bool:
-        return (
-            on_constant_lattice_fields(equation) and equation.n_components == 1 and kappa_ir < WHOLE
-        )
+        if isinstance(equation, WetterichLatticeFields) or on_constant_lattice_fields(equation):
+            return equation.n_components == 1 and kappa_ir < WHOLE
+        return False
 
     @staticmethod
     def compute(request: Request) -> dict[str, np.ndarray]:
         equation, shape = request.equation, (request.equation.n_sites,) * request.equation.dim
         found = sample(equation.bare, shape, equation.source, request.rng, request.sweeps)
+        if isinstance(equation, WetterichLatticeFields):
+            kink = respond(equation.bare, shape, equation.step_source, request.rng, request.sweeps)
+            found["step/mean_field"], found["step/mean_field_error"] = kink
         return {"source": equation.source} | found

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from frgrun.checks.references import transfer_matrix
 from frgrun.checks.references.base import WHOLE, Reference, Request
+from frgrun.checks.references.ring_response import marginals, mean_field
 from frgrun.checks.references.support import Bare, Unconverged
 from frgrun.equations import FlowEquation, WetterichLatticeFields
 from frgrun.regulators import Mass
@@ -77,18 +79,8 @@ class _Ring:
         exponent = (self._start + self._root @ shift)[:, None] * self._x - self._local
         peaks = exponent.max(axis=1, keepdims=True)
         transfer = np.exp(exponent - peaks)[:, :, None] * self._bonds
-        log_z, identity = peaks.sum(), np.eye(self._x.shape[1])
-        before, after = [identity], [identity]
-        for matrix in transfer:
-            product = before[-1] @ matrix
-            matrix /= (size := product.max() + 1e-300)
-            before.append(product / size)
-            log_z += np.log(size)
-        for matrix in transfer[::-1]:
-            after.append(matrix @ after[-1])
-        marginals = np.einsum("iab,iba->ia", np.array(after[:0:-1]), np.array(before[:-1]))
-        trace = np.trace(before[-1]) + 1e-300
-        return log_z + np.log(trace), np.sum(marginals * self._x, axis=1) / trace @ self._root
+        log_z, weights = marginals(transfer)
+        return peaks.sum() + log_z, np.sum(weights * self._x, axis=1) @ self._root
 
 
 class ExactRing(Reference):
@@ -97,7 +89,8 @@ class ExactRing(Reference):
     @staticmethod
     def serves(equation: FlowEquation, kappa_ir: float) -> bool:
         at_any_scale = isinstance(equation.regulator, Mass)
-        return isinstance(equation, WetterichLatticeFields) and (kappa_ir < WHOLE or at_any_scale)
+        on_ring = isinstance(equation, WetterichLatticeFields) and equation.dim == 1
+        return on_ring and (kappa_ir < WHOLE or at_any_scale)
 
     @staticmethod
     def compute(request: Request) -> dict[str, np.ndarray]:
@@ -113,6 +106,10 @@ class ExactRing(Reference):
             for row in _rows(equation, scales):
                 exact = effective_action(equation.bare, fields[:count], scales[row])
                 values[row, :count] = exact + constant
+        if scales[-1] < WHOLE:
+            found |= transfer_matrix.observables(equation.bare, equation.n_sites, equation.source)
+            kink = mean_field(equation.bare, equation.step_source)
+            found |= {"source": equation.source, "step/mean_field": kink}
         return found
 
 

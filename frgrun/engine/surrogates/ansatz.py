@@ -18,6 +18,8 @@ class LocalAnsatz(Surrogate):
 
     equation: OnLine
 
+    probes_per_e_fold = 6
+
     @abstractmethod
     def curves(self, weights: np.ndarray) -> Readout: ...
 

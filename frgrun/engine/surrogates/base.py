@@ -25,6 +25,8 @@ class Surrogate(ABC):
     """Whether its fields are nodes on a line, which a search can refine."""
     has_residual: ClassVar[bool] = True
     """Whether it can `collocate` on other fields. If not, only finer grids judge it."""
+    probes_per_e_fold: ClassVar[int] = 0
+    """How often a flow of a `Theory` can afford to examine itself; 0 for a few times in all."""
     patience: ClassVar[int]
     """For how many steps a flow may barely advance before it counts as stalled."""
 
@@ -63,6 +65,11 @@ class Surrogate(ABC):
     @staticmethod  # noqa: B027
     def start_up() -> None:
         """Load what it needs now, so that this does not count as solving."""
+
+    @property
+    @abstractmethod
+    def covered(self) -> tuple[float, float]:
+        """The lowest and the highest value that its fields take anywhere."""
 
     def restarts(self) -> np.ndarray:
         """The scales at which the rate is not smooth."""
@@ -124,6 +131,7 @@ class Surrogate(ABC):
     def std(self, fields: np.ndarray) -> np.ndarray:
         """(field,): the posterior standard deviation of the value, the same at every scale."""
 
-    @abstractmethod
     def outside(self, fields: np.ndarray) -> np.ndarray:
         """(field,): whether each lies beyond the collocation fields."""
+        low, high = self.covered
+        return (fields.min(axis=1) < low) | (fields.max(axis=1) > high)

@@ -3,51 +3,33 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from frgrun import autodiff
 from frgrun.autodiff import Array, Blocks, jax, jnp, per_field
-from frgrun.engine.surrogates.base import Surrogate
-from frgrun.engine.surrogates.conditioning import Conditioning
-from frgrun.equations import Equation
+from frgrun.engine.surrogates.expansion import Expansion
 from frgrun.solvers.collocation import Collocation
 
 Jet = tuple[Array, Array, Array]
 """Value, gradient and Hessian at one field, in modes."""
 
-_SHOWN = 50
-"""How many fields of each ensemble are also stored in space, for figures."""
 _BLOCK_ENTRIES = 2**16
 """Of the Hessians of one block of fields, so that they stay in the processor's cache."""
 
 
-class FunctionalSurrogate(Surrogate):
+class FunctionalSurrogate(Expansion):
     """A subclass says, for one field, how the weights give the value, gradient and Hessian."""
-
-    equation: Equation
 
     parts = ("equation", "kernel", "kappa_uv")
     """All that the compiled methods see of `self`. Arrays reach them as arguments."""
-    patience = 30
-    default_nugget: ClassVar[float]
     diagonal = False
     """Whether `_jet` gives the Hessian as its diagonal alone."""
 
     @staticmethod
     def start_up() -> None:
         autodiff.start_up()
-
-    def pictures(self, fields: np.ndarray) -> dict[str, np.ndarray]:
-        return {"profiles": self.equation.features.profiles(fields[:_SHOWN])}
-
-    @abstractmethod
-    def design(self, modes: np.ndarray) -> np.ndarray:
-        """(field, weight)."""
-
-    @abstractmethod
-    def _unexplained(self, modes: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def _maps(self, field: Array, anchors: Any) -> Any:
@@ -58,25 +40,13 @@ class FunctionalSurrogate(Surrogate):
 
     @cached_property
     def collocation(self) -> Collocation:  # type: ignore[override]
-        return _Collocation(self, self._modes(self.fields), self._own_design)
+        return self.collocate(self.fields)
 
     def collocate(self, fields: np.ndarray) -> Collocation:
-        modes = self._modes(fields)
-        return _Collocation(self, modes, self.design(modes))
+        return _Collocation(self, self._modes(fields), self.design_of(fields))
 
-    def project(self, rows: np.ndarray) -> np.ndarray:
-        return self.conditioning.project(rows)
-
-    def weights(self, state: np.ndarray) -> np.ndarray:
-        return self.conditioning.readout @ state
-
-    def state(self, weights: np.ndarray) -> np.ndarray:
-        return self.conditioning.state(weights)
-
-    def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        modes = self._modes(fields)
-        design = self._own_design if fields is self.fields else self.design(modes)
-        return weights @ design.T + self.each(modes, FunctionalSurrogate.mean)
+    def means(self, fields: np.ndarray) -> np.ndarray:
+        return self.each(self._modes(fields), FunctionalSurrogate.mean)
 
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         by_mode = self.each(
@@ -93,26 +63,8 @@ class FunctionalSurrogate(Surrogate):
             hessian = hessian[:, :, None] * np.eye(hessian.shape[1])
         return pull_back(pull_back(hessian).mT)
 
-    def std(self, fields: np.ndarray) -> np.ndarray:
-        modes = self._modes(fields)
-        return np.sqrt(self.conditioning.variance(self.design(modes)) + self._unexplained(modes))
-
-    def outside(self, fields: np.ndarray) -> np.ndarray:
-        features = self.equation.features
-
-        def extent(some: np.ndarray) -> np.ndarray:
-            roughness = self._modes(some) ** 2 @ features.eigenvalues
-            return np.stack([np.abs(features.profiles(some)).max(axis=1), roughness], axis=1)
-
-        return np.any(extent(fields) > extent(self.fields).max(axis=0) * (1 + 1e-9) + 1e-20, axis=1)
-
-    @cached_property
-    def conditioning(self) -> Conditioning:
-        nugget = self.default_nugget if self.kernel.nugget is None else self.kernel.nugget
-        return Conditioning(self._own_design, nugget)
-
     def mean(self, field: Array) -> Array:
-        match self.kernel.mean or self.equation.prior_mean:
+        match self.mean_kind:
             case "bare":
                 return self.equation.initial(self.kappa_uv, field)
             case "kinetic":
@@ -141,7 +93,7 @@ class FunctionalSurrogate(Surrogate):
 
     def _row(self, field: Array, anchors: Any) -> Any:
         mean: tuple[Array, ...] = ()
-        if (self.kernel.mean or self.equation.prior_mean) != "zero":
+        if self.mean_kind != "zero":
             if self.diagonal and self.equation.separable:
                 hessian = jax.jvp(jax.grad(self.mean), (field,), (jnp.ones_like(field),))[1]
             else:
@@ -157,10 +109,6 @@ class FunctionalSurrogate(Surrogate):
 
     def _modes(self, fields: np.ndarray) -> np.ndarray:
         return self.equation.features.to_modes(fields)
-
-    @cached_property
-    def _own_design(self) -> np.ndarray:
-        return self.design(self._modes(self.fields))
 
     @property
     def _block_size(self) -> int:

@@ -1,18 +1,23 @@
 """The surrogate that is a sum over space of one function of the field's local values."""
 
 from collections.abc import Callable
+from threading import Lock
 from typing import Any
 
 import numpy as np
 
 from frgrun.autodiff import Array, jax, jnp
 from frgrun.engine.surrogates.functional import FunctionalSurrogate, Jet
-from frgrun.equations import FlowEquation
+from frgrun.engine.surrogates.on_sites import OnSites
+from frgrun.equations import FlowEquation, WetterichLatticeFields
 from frgrun.equations.interacting import Interacting
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.kernels import Kernel, Patch, Prior
 from frgrun.kernels.base import Anchors
+
+_JAX = Lock()
+"""Two threads would compile the same program twice, and gain nothing."""
 
 
 class LocalSurrogate(FunctionalSurrogate):
@@ -34,34 +39,33 @@ class LocalSurrogate(FunctionalSurrogate):
     def check(equation: Interacting, kernel: Prior) -> None:
         on_lattice = isinstance(equation.features, Lattice)
         if not isinstance(kernel, Kernel) or (isinstance(kernel, Patch) and not on_lattice):
+            own = "patch, cluster" if on_lattice else "local_additive"
             raise ConfigError(
                 f"kernel: {type(kernel).__name__} cannot represent this equation's interacting, "
-                f"non-constant fields. Use kernel={'patch' if on_lattice else 'local_additive'}, "
-                "rbf or matern."
+                f"non-constant fields. Use kernel={own}, rbf or matern."
             )
-        if (kernel.mean or equation.prior_mean) == "zero":
-            raise ConfigError(
-                "kernel.mean: the gradient term must be in the prior mean. Use bare or kinetic."
-            )
+        equation.check_mean(kernel.mean)
 
     @staticmethod
     def floats(equation: Interacting, kernel: Kernel, n_fields: int, n_scales: int) -> float:
         n_modes, width = equation.features.n_modes, kernel.patch_width
-        points = n_modes if isinstance(equation.features, Lattice) else 2 * n_modes + 16
+        on_lattice = isinstance(equation.features, Lattice)
+        points, dense = (n_modes, 0) if on_lattice else (2 * n_modes + 16, n_modes**2)
         rank = kernel.rank if width > 1 else min(kernel.rank, 100)
         maps = points * rank * (width + 1)
-        return (n_fields + 200) * (maps + n_modes**2) + 256 * maps * width + 2 * n_scales * rank
+        return (n_fields + 200) * (maps + dense) + 256 * maps * width + 2 * n_scales * rank
 
     def _anchor(self) -> Anchors:
         profiles = self.equation.features.profiles(self.fields)
         patches = profiles[:, self._neighbours].reshape(-1, self.kernel.patch_width)
         return self.kernel.anchor(patches, self.equation.even)
 
-    def design(self, modes: np.ndarray) -> np.ndarray:
-        return self.each(modes, LocalSurrogate._summed, self.anchors) @ self.anchors["whitening"]
+    def design(self, fields: np.ndarray) -> np.ndarray:
+        summed = self.each(self._modes(fields), LocalSurrogate._summed, self.anchors)
+        return summed @ self.anchors["whitening"]
 
-    def _unexplained(self, modes: np.ndarray) -> np.ndarray:
-        return self.each(modes, LocalSurrogate._left_out, self.anchors)
+    def unexplained(self, fields: np.ndarray) -> np.ndarray:
+        return self.each(self._modes(fields), LocalSurrogate._left_out, self.anchors)
 
     def _summed(self, field: Array, anchors: Anchors) -> Array:
         return self._over_patches(self.kernel.sections, field, anchors).sum(axis=0)
@@ -110,3 +114,46 @@ class LocalSurrogate(FunctionalSurrogate):
         """(point, width): the points in each patch."""
         count = len(self.equation.features.quadrature)
         return (np.arange(count)[:, None] + np.arange(self.kernel.patch_width)) % count
+
+
+class RingSurrogate(OnSites, LocalSurrogate):
+    """On a ring the band flows in space, where it is cheap to invert."""
+
+    equation: WetterichLatticeFields
+
+    @staticmethod
+    def serves(equation: FlowEquation, kernel: Prior) -> bool:
+        return isinstance(equation, WetterichLatticeFields)
+
+    @staticmethod
+    def check(equation: Any, kernel: Prior) -> None:
+        if equation.dim > 1:
+            raise ConfigError(
+                f"kernel: {type(kernel).__name__} cannot serve equation.dim={equation.dim} on "
+                "non-constant fields. Use kernel=cluster."
+            )
+        LocalSurrogate.check(equation, kernel)
+
+    @property
+    def partners(self) -> np.ndarray:
+        return self._neighbours.T
+
+    @property
+    def columns(self) -> list[np.ndarray]:
+        return [np.arange(self.anchors["whitening"].shape[1])] * self.kernel.patch_width
+
+    def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
+        with _JAX:
+            band = self.each(self._modes(fields), RingSurrogate._band, self.anchors)
+        band[:, 0] /= 2
+        return list(np.ascontiguousarray(band.transpose(1, 3, 0, 2)))
+
+    def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        with _JAX:
+            return self.each(self._modes(fields), RingSurrogate._slope, self.anchors, weights)
+
+    def _slope(self, field: Array, anchors: Anchors, weights: Array) -> Array:
+        return self._maps(field, anchors)[1] @ weights
+
+    def _band(self, field: Array, anchors: Anchors) -> Array:
+        return self._maps(field, anchors)[2]

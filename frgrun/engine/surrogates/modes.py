@@ -40,11 +40,8 @@ class QuadraticSurrogate(FunctionalSurrogate):
     def _anchor(self) -> Anchors:
         return {}
 
-    def design(self, modes: np.ndarray) -> np.ndarray:
-        return self.kernel.design(modes)
-
-    def _unexplained(self, modes: np.ndarray) -> np.ndarray:
-        return np.zeros(len(modes))
+    def design(self, fields: np.ndarray) -> np.ndarray:
+        return self.kernel.design(self._modes(fields))
 
     def _maps(self, field: Array, anchors: Anchors) -> Array:
         return field
@@ -87,14 +84,12 @@ class WholeFieldSurrogate(FunctionalSurrogate):
     def _anchor(self) -> Anchors:
         return self.kernel.anchor(self._modes(self.fields), self.equation.even)
 
-    def design(self, modes: np.ndarray) -> np.ndarray:
-        return (
-            self.each(modes, WholeFieldSurrogate._sections, self.anchors)
-            @ self.anchors["whitening"]
-        )
+    def design(self, fields: np.ndarray) -> np.ndarray:
+        sections = self.each(self._modes(fields), WholeFieldSurrogate._sections, self.anchors)
+        return sections @ self.anchors["whitening"]
 
-    def _unexplained(self, modes: np.ndarray) -> np.ndarray:
-        return self.each(modes, WholeFieldSurrogate._left_out, self.anchors)
+    def unexplained(self, fields: np.ndarray) -> np.ndarray:
+        return self.each(self._modes(fields), WholeFieldSurrogate._left_out, self.anchors)
 
     def _sections(self, field: Array, anchors: Anchors) -> Array:
         return self.kernel.sections(field, anchors)

@@ -153,8 +153,9 @@ class PotentialSurrogate(LocalAnsatz):
             variances.append(variance)
         return np.sqrt(variances)
 
-    def outside(self, fields: np.ndarray) -> np.ndarray:
-        return (fields.min(axis=1) < self.nodes[0]) | (fields.max(axis=1) > self.nodes[-1])
+    @property
+    def covered(self) -> tuple[float, float]:
+        return self.nodes[0], self.nodes[-1]
 
     def _from_state(self, phi: np.ndarray, order: int) -> Any:
         design = self.basis.design(phi, order)

@@ -92,8 +92,9 @@ class ScalingSurrogate(Surrogate):
         """That of u'."""
         return self.system.series.std(fields[:, 0] ** 2 / 2 / self.system.reach)
 
-    def outside(self, fields: np.ndarray) -> np.ndarray:
-        return np.asarray(np.abs(fields[:, 0]) > self.fields[-1, 0])
+    @property
+    def covered(self) -> tuple[float, float]:
+        return -self.fields[-1, 0], self.fields[-1, 0]
 
 
 def _real(functions: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -131,9 +131,10 @@ class SlopeSurrogate(LocalAnsatz):
         basis = self.kernel.line_basis(self.kernel.anchor_line(index, False))
         return np.sqrt(basis.unexplained(place))[where].reshape(fields.shape).sum(axis=1)
 
-    def outside(self, fields: np.ndarray) -> np.ndarray:
+    @property
+    def covered(self) -> tuple[float, float]:
         low, high = self.anchors["covered"]
-        return (fields.min(axis=1) < low) | (fields.max(axis=1) > high)
+        return low, high
 
     def _shift(self, kappa: float) -> float:
         return self.equation.shift(kappa)[0] if kappa else 0.0

@@ -8,12 +8,10 @@ from matplotlib.colors import LogNorm
 
 from frgrun.results import metrics
 from frgrun.results.figures.base import KAPPA, Layout
-from frgrun.results.figures.style import ESTIMATE, scattered
+from frgrun.results.figures.style import ESTIMATE
 
 _DASHES = ("-", "--", "-.")
-_ERROR = "relative L² error"
-_FLOWING = 12.0
-"""Above this scale a lattice's functional is still the bare action, and its error is nothing."""
+ERROR = "relative L² error"
 
 
 class Flows(Layout):
@@ -62,7 +60,7 @@ class Ensembles(Flows):
                 title = "Residual on held-out fields"
             if ensemble == "test":
                 self.estimate(panel)
-            self.label(panel, title, KAPPA, _ERROR, yscale="log")
+            self.label(panel, title, KAPPA, ERROR, yscale="log")
 
 
 class Continuum(Flows):
@@ -89,37 +87,3 @@ class Continuum(Flows):
         mesh = axes.pcolormesh(x, self.datasets["kappa"], values, rasterized=True, **style)
         self.sheet.colour_bar(axes, mesh)
         self.label(axes, title, "constant field φ" if constant else "test field", KAPPA)
-
-
-class LatticeFields(Flows):
-    """Held-out fields, their values against the exact ones, and the error along the flow."""
-
-    kinds = ("fields",)
-
-    def draw(self) -> None:
-        fields, values, errors = self.sheet.panels(3)
-        names = ("kink-antikink pair", "a random field", "another")
-        for profile, name, dashes in zip(self.datasets["test/profiles"][1:], names, _DASHES):
-            fields.plot(profile, dashes, color="black", linewidth=1.0, label=name)
-        self.label(fields, "Held-out fields", "site", "field")
-        self.compare(values, errors)
-
-    def compare(self, values: Axes, errors: Axes) -> None:
-        results = {"own": self.datasets} | self.references
-        found = {name: metrics.above_zero_field(each) for name, each in results.items()}
-        exact = found.pop("exact", found.pop("transfer_matrix", None))
-        for method, functional in found.items():
-            dots = scattered(self.style(method))
-            if exact is None:
-                values.plot(functional[-1], **dots)
-                continue
-            values.plot(exact[-1], functional[-1] - exact[-1], **dots)
-            known = np.isfinite(error := metrics.errors_by_scale(functional, exact))
-            style = self.style(method) if known.sum() > 1 else dots
-            errors.plot(self.datasets["kappa"][known], error[known], **style)
-        above = "Γ[φ] − Γ[0]"
-        x, y = ("held-out field", above) if exact is None else (f"exact {above}", "error")
-        self.label(values, "At the last scale", x, y)
-        self.estimate(errors, _FLOWING)
-        errors.set_xscale("symlog", linthresh=1)
-        self.label(errors, "Error along the flow", KAPPA, _ERROR, yscale="log")

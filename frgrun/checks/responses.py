@@ -1,0 +1,125 @@
+"""The error budget of m, chi and other responses on non-constant fields.
+
+The flow's residual, added up over the scales, is an error of Gamma on any field. Its slope acts as
+a source, and its curvature as a mass.
+"""
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.interpolate import CubicSpline
+
+from frgrun.checks.budget import Budget, Entry, early_end, late_start
+from frgrun.checks.residual import Residual
+from frgrun.engine import advice, start
+from frgrun.engine.response import Functional
+from frgrun.engine.search import Search
+from frgrun.engine.solution import Solution
+from frgrun.equations import FlowEquation
+from frgrun.results.metrics import sizes
+
+_STEP = 4e-3
+"""Of finite differences, as a part of the range of the fields."""
+_DIRECTIONS = 16
+"""Random ones along which the error of the response to the step is sampled."""
+_DIFFUSION, _SAFE = (1.0, 0.2), 1.3
+"""The parts of LPA's diffusion that are tried, and a factor on the largest result. With all of it
+the estimate is about the true error, and with none up to a hundred times that."""
+_PER_ATOL = {"values": 3.0, "magnetization": 40.0, "susceptibility": 40.0, "response": 8.0}
+"""The integrator's error, which no residual shows, as measured multiples of its tolerance."""
+_NAMES = ("magnetization", "susceptibility", "response")
+
+
+def draw_up(search: Search, residual: Residual, held_out: np.ndarray) -> Budget:
+    """A second flow would cost too much here, so a first or last scale gets a bound."""
+    solution, problem = search.kept, search.problem
+    equation, flow = problem.equation, problem.flow
+    errors = _at_constant_sources(solution, residual)
+    errors["response"] = _of_mean_fields(solution, residual, held_out)
+    known = errors if np.isfinite(list(errors.values())).all() else None
+    remedy = advice.finer(problem, len(solution.fields))
+    entries = [Entry(known, "the flow equation holds only roughly between the fields", remedy)]
+    solver, size = problem.solver, np.abs(solution.trajectory.states[-1]).max()
+    atol = solver.atol + solver.rtol * size / equation.features.volume
+    loose = {name: factor * atol for name, factor in _PER_ATOL.items()}
+    entries.append(Entry(loose, "the integrator's tolerances are loose", "Lower solver.atol."))
+
+    def of_mass(mass: float) -> dict[str, float]:
+        return dict.fromkeys(_NAMES, mass * np.abs(solution.observables["susceptibility"]).max())
+
+    left = equation.regulator.profile(equation.features.eigenvalues)(flow.kappa_ir)[0].max()
+    entries.append(early_end(flow.kappa_ir, of_mass(left)))
+    higher = 10 * start.raised(problem).kappa_uv
+    missed = equation.start_error(flow.kappa_uv)
+    entries.append(late_start(flow.kappa_uv, higher, of_mass(missed) | {"values": missed}))
+    return Budget(entries, search)
+
+
+def uncovered(solution: Solution) -> list[str]:
+    """Warnings about the run's own sources."""
+    surrogate, found = solution.surrogate, solution.observables
+    remedy = advice.wider(solution.problem)
+    constants = surrogate.equation.features.constant(found["magnetization"])
+    pulls = surrogate.gradient(constants, solution.weights[-1]).mean(axis=1)
+    # Beyond the last node m stays at that node, where the slope falls short of the source.
+    missed = np.abs(pulls - found["source"]) * found["susceptibility"] > 1e-6 * np.ptp(found["phi"])
+    doubts = [
+        f"The response to the source {source:g} lies beyond the fields that the run covers, so its "
+        f"m and chi are wrong. Lower equation.sources. {remedy}"
+        for source in found["source"][missed][:1]
+    ]
+    if not solution.step:
+        doubts.append("The step in the source has no stable response. Lower equation.step.")
+    elif surrogate.outside(solution.step["mean_field"][None])[0]:
+        doubts.append(
+            "The response to the step lies beyond the fields that the run covers, so it is "
+            f"extrapolated. Lower equation.step. {remedy}"
+        )
+    return doubts
+
+
+def _at_constant_sources(solution: Solution, residual: Residual) -> dict[str, float]:
+    found, features = solution.observables, solution.problem.equation.features
+    phi, m, chi = found["phi"], found["magnetization"], np.abs(found["susceptibility"])
+    constants = features.constant(phi)
+    second = np.pad(np.diff(np.eye(len(phi)), 2, axis=0), ((1, 1), (0, 0))) / (phi[1] - phi[0]) ** 2
+    masses = residual.values(constants) @ second.T / features.volume
+    added = np.diff(np.nan_to_num(residual.errors(constants)), axis=0, prepend=0) / features.volume
+    spreads = _spreads(solution.problem.equation, residual.scales, masses)
+    shifts, changes = [], []
+    for share in _DIFFUSION:
+        error = added[0]
+        for spread, more in zip(share * spreads, added[1:]):
+            error = np.linalg.solve(np.eye(len(phi)) - spread[:, None] * second, error + more)
+        spline = CubicSpline(phi, error)
+        shifts.append(chi * spline(m, 1))
+        changes.append(spline(m, 2) - shifts[-1] * CubicSpline(phi, found["potential"])(m, 3))
+    return {
+        "magnetization": _SAFE * float(np.max(np.abs(shifts) / sizes(found)["magnetization"])),
+        "susceptibility": _SAFE * float(np.max(chi * np.abs(changes))),
+    }
+
+
+def _spreads(equation: FlowEquation, scales: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """(interval, node): how far an error of the potential diffuses, by LPA's linearised flow."""
+    eigenvalues = equation.features.eigenvalues
+    profile = equation.regulator.profile(eigenvalues)
+    r = np.array([profile(max(kappa, 1e-30))[0] for kappa in scales])[:, None]
+    gaps = np.abs(eigenvalues + r + masses[:, :, None])
+    return np.mean(np.abs(np.diff(r, axis=0)) / (gaps[1:] * gaps[:-1] + 1e-300), axis=2) / 2
+
+
+def _of_mean_fields(solution: Solution, residual: Residual, held_out: np.ndarray) -> float:
+    """In the L2 norm: over the held-out fields, or of the response to the step if that is larger.
+
+    For random signs s, the square of s . G grad(error) has the mean |G grad(error)|^2.
+    """
+    kinks = [solution.step["mean_field"]] * _DIRECTIONS if solution.step else []
+    fields = np.vstack([*kinks, held_out])
+    signs = solution.problem.rng("directions").choice([-1.0, 1.0], fields.shape)
+    functional = Functional(solution.surrogate, solution.weights[-1])
+    directions = (functional.correlator(fields)[0] @ signs[..., None])[..., 0]
+    h = _STEP * np.ptp(solution.surrogate.covered) / np.abs(directions).max(axis=1)
+    moved = h[:, None] * directions
+    ahead, behind = residual.errors(np.vstack([fields + moved, fields - moved]))[-1].reshape(2, -1)
+    pairs = zip(*(np.split(each, [len(kinks)]) for each in ((ahead - behind) / (2 * h), fields)))
+    return _SAFE * float(np.max([norm(shifts) / norm(some) for shifts, some in pairs if len(some)]))

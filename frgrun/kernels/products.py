@@ -1,0 +1,126 @@
+"""Sums over a lattice of products of one function at each of up to three sites."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.sparse import csr_array
+
+from frgrun.features import Lattice
+from frgrun.kernels.base import Anchors
+
+EXTRA = {-4: 1, -3: 1, -2: 0, -1: 0}
+"""The numbers of u, asinh u, u^2 and ln(1 + u^2), and whether each is odd. They hold the growth of
+a single site's term. Function k >= 0 is Chebyshev's T_k(u / sqrt(1 + u^2))."""
+_PRODUCTS = 2**17
+"""Numbers that are multiplied at once, so that they stay in the processor's cache."""
+
+
+class Products:
+    """Each row of the anchor `terms` is a feature, three sites, and their three functions.
+
+    A feature is times its `spread`, and u is the field less the `centre`, over the `unit`.
+    """
+
+    def __init__(self, anchors: Anchors, lattice: Lattice) -> None:
+        self._centre, self._unit = float(anchors["centre"]), float(anchors["unit"])
+        self._lattice, self._spread = lattice, anchors["spread"]
+        terms = anchors["terms"].astype(int)
+        self._feature, self._sites, self._functions = terms[:, 0], terms[:, 1:4], terms[:, 4:]
+        self._highest = max(2, int(self._functions.max()))
+        self._value = self._sum([self._differentiated(0)])
+        self._gradient = self._sum([self._differentiated(k, k) for k in range(3)])
+        second = np.hstack(list(self._second_derivatives()))
+        offsets = np.unique(second[1])
+        self.partners = lattice.moved(offsets)
+        """(offset, site): the pairs of sites that the Hessian joins. The first is the diagonal."""
+        self._entries = [self._sum([second[:, second[1] == offset]]) for offset in offsets]
+        self.columns = [entry.features for entry in self._entries]
+        """For each offset, the features that have an entry there."""
+
+    def design(self, fields: np.ndarray) -> np.ndarray:
+        """(field, feature)."""
+        return self._value(self._table(fields)).sum(axis=2).T
+
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(field, site)."""
+        return np.tensordot(
+            weights[self._gradient.features], self._gradient(self._table(fields)), 1
+        )
+
+    def entries(self, fields: np.ndarray) -> list[np.ndarray]:
+        """For each offset, (column, field, site): the Hessian's entries, the diagonal halved."""
+        table = self._table(fields)
+        found = [entry(table) for entry in self._entries]
+        found[0] /= 2
+        return found
+
+    def _second_derivatives(self) -> Iterator[np.ndarray]:
+        for k in range(3):
+            yield self._differentiated(k, k, k)
+        for j, k in combinations(range(3), 2):
+            there, back = self._differentiated(j, j, k), self._differentiated(k, k, j)
+            yield np.where(there[1] <= back[1], there, back)
+
+    def _differentiated(self, root: int, *by: int) -> np.ndarray:
+        """Rows of: the feature, the offset of the last of `by`, and for each of the three factors
+        its order, function and site. Sites count from the factor `root`."""
+        alive = np.all(self._functions[:, by] != 0, axis=1)
+        sites = self._lattice.between(self._sites[alive, root, None], self._sites[alive]).T
+        orders = np.broadcast_to(np.bincount(by, minlength=3)[:, None], sites.shape)
+        offset = sites[by[-1] if by else root]
+        return np.vstack([self._feature[alive], offset, orders, self._functions[alive].T, sites])
+
+    def _sum(self, parts: list[np.ndarray]) -> "_Sum":
+        rows = np.hstack(parts)
+        return _Sum(rows[0], rows[2:].reshape(3, -1).T, self._spread, self._lattice)
+
+    def _table(self, fields: np.ndarray) -> np.ndarray:
+        """(order, function, field, site)."""
+        u = (fields - self._centre) / self._unit
+        w = 1 / (1 + u**2)
+        root, series = np.sqrt(w), np.eye(self._highest + 1)
+        powers = np.moveaxis(chebyshev.chebvander(u * root, self._highest), -1, 0)
+        first, second = (
+            np.tensordot(chebyshev.chebder(series, k).T, powers[:-k], 1) for k in (1, 2)
+        )
+        slope, zero = w * root, np.zeros_like(u)
+        orders = [
+            [*powers, u, np.arcsinh(u), u**2, np.log1p(u**2)],
+            [*(first * slope), zero + 1, root, 2 * u, 2 * u * w],
+            [*(second * slope**2 - 3 * u * w * slope * first), zero, -u * slope, zero + 2,
+             2 * w * (2 * w - 1)],
+        ]  # fmt: skip
+        return np.array(orders) / self._unit ** np.arange(3.0)[:, None, None, None]
+
+
+class _Sum:
+    """Products of three factors, added up by feature. `factors` lists the order, function and site
+    of all first factors, then of all second and third ones."""
+
+    def __init__(
+        self, feature: np.ndarray, factors: np.ndarray, spread: np.ndarray, lattice: Lattice
+    ) -> None:
+        self.features, row = np.unique(feature, return_inverse=True)
+        distinct, which = np.unique(factors, axis=0, return_inverse=True)
+        self._order, self._function = distinct[:, :1], distinct[:, 1:2]
+        self._moved = lattice.moved(distinct[:, 2])
+        self._factors, term = np.unique(
+            np.sort(which.reshape(3, -1), axis=0), axis=1, return_inverse=True
+        )
+        self._adder = csr_array((spread[feature], (row, term.ravel())))
+
+    def __call__(self, table: np.ndarray) -> np.ndarray:
+        """(feature, field, site)."""
+        n_fields, n_sites = table.shape[2:]
+        found = np.empty((len(self.features), n_fields, n_sites))
+        step = max(1, _PRODUCTS // (n_sites * self._factors.shape[1]))
+        for start in range(0, n_fields, step):
+            part = table[self._order, self._function, start : start + step, self._moved]
+            part = part.reshape(len(part), -1)
+            products = part[self._factors[0]] * part[self._factors[1]]
+            products *= part[self._factors[2]]
+            summed = (self._adder @ products).reshape(len(found), n_sites, -1)
+            found[:, start : start + step] = summed.mT
+        return found

@@ -1,0 +1,122 @@
+"""Lattice fields that are LPA's responses to random sources."""
+
+from copy import copy
+from dataclasses import dataclass, field
+from typing import ClassVar, cast
+
+import numpy as np
+
+from frgrun.equations import FlowEquation, WetterichLatticeFields
+from frgrun.equations.on_line import OnLine
+from frgrun.equations.readout import Readout
+from frgrun.features import Lattice
+from frgrun.parameters import NonNegative, Positive
+from frgrun.samplers.base import Generator, Sampler
+from frgrun.samplers.random_lattice import check_lattice_fields, correlated_noise
+
+_AMPLITUDE, _SKEW, _LENGTHS = 1.5, 1.3, (0.25, 4.0)
+"""The noise's largest size in units of the natural source, the power of a uniform number that
+scales it down, and the range of its correlation lengths."""
+_TAIL, _MARGIN = 0.1, 1.15
+"""This part of the fields reaches beyond `offset`, to this multiple of the run's own sources."""
+_TO_ZERO = 5.0
+"""The zero field is covered too, if that takes less than this multiple of the natural source."""
+_TABLE, _ITERATIONS = 4001, 60
+
+
+@dataclass(frozen=True, kw_only=True)
+class Responses(Sampler):
+    """Each source is a constant up to `offset` either way, plus noise up to `amplitude`.
+
+    The constants are spaced so that their responses are uniform. Both sizes default to multiples of
+    the natural source, whose product with its response is 1.
+    """
+
+    amplitude: NonNegative | None = None
+    offset: Positive | None = None
+
+    lpa: "_Lpa" = field(init=False, repr=False, compare=False)
+
+    widening: ClassVar[str] = (
+        "set sampler.offset to the largest mean of your sources, and sampler.amplitude to twice "
+        "their largest deviation from it"
+    )
+
+    @classmethod
+    def check(cls, equation: FlowEquation) -> None:
+        super().check(equation)
+        check_lattice_fields("responses", equation)
+
+    def pilot(self, equation: FlowEquation) -> OnLine:
+        largest = _MARGIN * (self.offset or 0.0) + (self.amplitude or 0.0)
+        return cast(WetterichLatticeFields, equation).in_lpa(largest)
+
+    def guided(self, potential: Readout) -> "Responses":
+        object.__setattr__(other := copy(self), "lpa", _Lpa(potential))
+        return other
+
+    def count(self, equation: FlowEquation) -> int:
+        # Without the symmetry a kernel has twice the features.
+        return self.n or (800 if equation.even else 1300)
+
+    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
+        equation, lpa = cast(WetterichLatticeFields, equation), self.lpa
+        usual, widest = self._ranges(equation)
+        low, high = np.where(rng.random(n) < _TAIL, widest[:, None], usual[:, None])
+        constants = rng.uniform(low, high)[:, None]
+        largest = self.amplitude
+        if largest is None:
+            largest = max(_AMPLITUDE * lpa.natural, 2 * equation.step_source[0])
+        noise = correlated_noise(equation.lattice, rng, n, *_LENGTHS)
+        sources = lpa.source(constants) + largest * rng.random((n, 1)) ** _SKEW * noise
+        return lpa.respond(equation.lattice, sources)
+
+    def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
+        """The covered constant field nearest to zero, a kink-antikink pair, then random fields."""
+        equation = cast(WetterichLatticeFields, equation)
+        zero = equation.features.constant(np.clip([0.0], *self._ranges(equation)[1]))
+        pair = self.lpa.respond(equation.lattice, equation.step_source[None])
+        return np.vstack([zero, pair, self.draw(equation, rng, 30)])
+
+    def _ranges(self, equation: WetterichLatticeFields) -> np.ndarray:
+        """Of the constant fields: the usual one, and the widest."""
+        lpa, sides = self.lpa, np.array([-1.0, 1.0])
+        usual = sides * (self.offset or max(lpa.natural, equation.step_source[0]))
+        to_zero = lpa.source(np.zeros(1))
+        to_zero = to_zero[np.abs(to_zero) < _TO_ZERO * lpa.natural]
+        wanted = _MARGIN * np.concatenate(
+            [2 * lpa.natural * sides, usual, equation.source, to_zero]
+        )
+        wanted = np.append(wanted, -wanted) if equation.even else wanted
+        return lpa.field(np.array([usual, [wanted.min(), wanted.max()]]))
+
+
+class _Lpa:
+    """A convex potential, as the table of its slope."""
+
+    def __init__(self, potential: Readout) -> None:
+        low, high = potential.nodes[[0, -1]].tolist()
+        self._phi, self._step = np.linspace(low, high, _TABLE, retstep=True)
+        self._slope = np.maximum.accumulate(potential.potential(self._phi, 1))
+        sources = np.geomspace(1e-8, 1e8, 1000)
+        work = sources * (self.field(sources) - self.field(-sources)) / 2
+        self.natural = float(np.interp(1.0, work, sources))
+
+    def source(self, phi: np.ndarray) -> np.ndarray:
+        return np.asarray(np.interp(phi, self._phi, self._slope))
+
+    def field(self, source: np.ndarray) -> np.ndarray:
+        return np.asarray(np.interp(source, self._slope, self._phi))
+
+    def respond(self, lattice: Lattice, sources: np.ndarray) -> np.ndarray:
+        """Roughly, by Nesterov's descent, whose cost is linear in the sites."""
+        low, high = self.field(np.array([sources.min(axis=1), sources.max(axis=1)]))[..., None]
+        within = (low - self._step <= self._phi) & (self._phi <= high + self._step)
+        curvature = np.gradient(self._slope, self._step) + 1e-6 * self.natural**2
+        stiffest = np.max(within * curvature, axis=1, keepdims=True)
+        fields = ahead = self.field(sources.mean(axis=1, keepdims=True)) + 0 * sources
+        for k in range(_ITERATIONS):
+            pull = lattice.to_modes(sources - self.source(ahead) + stiffest * ahead)
+            before, fields = fields, lattice.from_modes(pull / (lattice.eigenvalues + stiffest))
+            ahead = fields + k / (k + 3) * (fields - before)
+        return fields.clip(self._phi[0], self._phi[-1])
