@@ -116,7 +116,8 @@ class _Loop:
             if steps % _UNSTICK_EVERY == 0 and (fresh := self._solver.unstick(stepper, self._ode)):
                 stepper = self._stepper = fresh
             stepper.step()
-            if stepper.status == "failed" or not math.isfinite(stepper.t):
+            # LSODA's error test passes a step that has overflowed to NaN.
+            if stepper.status == "failed" or not math.isfinite(stepper.t + stepper.y.sum()):
                 return t, state, True
             if restart := self._record(stepper):
                 return *restart, False

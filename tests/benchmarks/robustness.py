@@ -62,7 +62,7 @@ def within_finer(words, found, allowed=(1e-3, 2e-2)):
 
 
 def within_functional(words, found):
-    return found.metrics["error"]["test"] < 1e-2
+    return found.metrics["error"]["test"] < 1e-2 and within_its_word(words, found)
 
 
 def within_its_word(words, found):
@@ -119,6 +119,11 @@ def on_rings(method, sizes, rng, case):
     return f"{method} equation.n_sites={rng.choice(sizes)} {case.with_sources} {judged}"
 
 
+def on_lattice_fields(rng, case):
+    sites = f"equation.n_sites={rng.choice([5, 12, 24, 40])}"
+    return f"{FIELDS} kernel=cluster {sites} {rng.choice([case.words, case.with_sources])}"
+
+
 LPA, BMW, OFF = "kernel=matern", "equation=wetterich_lattice_bmw", "estimate_truncation=false"
 FIELDS = "equation=wetterich_lattice_fields references=[exact] flow.n_scales=2"
 STUDIES = {
@@ -130,12 +135,13 @@ STUDIES = {
     "infinite": in_bulk(words for words, _ in random(5, 30, (-1, 1), bulk.scalar, bulk.FAMILIES)),
     "quark-meson": in_bulk(drawn(6, 20, bulk.quarks)),
     "gross-neveu": in_bulk(drawn(7, 10, bulk.gross_neveu)),
+    "cluster": random(8, 32, (-1, 0.3), on_lattice_fields, potentials.FAMILIES[:-1]),
     "paper": phi4(f"references=[lpa] {OFF}", GRID, partial(within_lpa, (2e-2, 5e-2))),
     "matern": phi4(f"{LPA} references=[lpa] {OFF}", GRID, partial(within_lpa, (1e-4, 5e-3))),
     "bmw": phi4(f"{BMW} references=[] {OFF}", THIRD, within_finer),
     "fields": phi4(FIELDS, THIRD, within_functional),
 }
-RANDOM = list(STUDIES)[:8]
+RANDOM = list(STUDIES)[:9]
 OUTCOMES = ("accurate", "warns", "fails", "silently wrong")
 
 

@@ -110,7 +110,9 @@ def test_each_setting_shows_in_the_estimate_and_its_remedy_works(setting, cause)
 def test_vertices_of_other_potentials(words, order, value):
     found = run(words)
     allowed = 1e-6 + found.metrics["estimate"][f"gamma{2 * order + 2}"]
-    assert worst(found["observables/vertices"][order], value) < allowed < 1e-3
+    # Gamma6 is a fourth derivative of U'', so its estimate moves with the processor's round-off.
+    assert worst(found["observables/vertices"][order], value) < allowed < (1e-2 if order else 1e-3)
+    assert worst(found["observables/vertices"][order], value) < 1e-3
     assert not found.metrics["warnings"]
 
 
@@ -155,9 +157,10 @@ def test_a_shock_beyond_reach_fails_with_the_limit():
         run(steil(1000))
 
 
-def test_the_advice_after_a_pole_works():
+def test_the_advice_after_a_pole_works(tmp_path):
     with pytest.raises(frgrun.FrgrunError, match="pole") as caught:
-        run(f"kernel=rbf {RIPPLED}")
+        frgrun.run("kernel=rbf", RIPPLED, directory=tmp_path)
+    assert np.isfinite(frgrun.load(tmp_path)["collocation/values"]).all()
     assert re.findall(r"[\w.]+=\w+", str(caught.value)) == ["kernel=matern"]
 
 
