@@ -14,7 +14,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
 .PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates truncation robustness phase-diagram exponents test-versions
+	estimates truncation robustness functional phase-diagram exponents test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -84,5 +84,5 @@ benchmark: install
 methods convergence zero-dim estimates: install
 	$(STUDY).accuracy $@
 
-robustness truncation: install
+robustness truncation functional: install
 	$(STUDY).$@

@@ -20,9 +20,16 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
 FRGRUN = [sys.executable, "-m", "frgrun"]
 
-RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL = (
+RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE = (
     json.loads((DATA / f"{name}.json").read_text())
-    for name in ("ring_observables", "ring_nonconstant", "zero_dim", "infinite_volume", "critical")
+    for name in (
+        "ring_observables",
+        "ring_nonconstant",
+        "zero_dim",
+        "infinite_volume",
+        "critical",
+        "square_response",
+    )
 )
 
 SMALL = {
@@ -35,6 +42,8 @@ SMALL = {
     "continuum": "equation=wetterich_continuum features.p_max=1 sampler.n=60 sampler.scale=1",
     "fields": "equation=wetterich_lattice_fields equation.n_sites=4 equation.m2=0.5 sampler.n=120 "
     "kernel.rank=30 kernel.width=2",
+    "cluster": "equation=wetterich_lattice_fields kernel=cluster equation.dim=2 equation.n_sites=3 "
+    "equation.m2=0.5 sampler.n=150 kernel.degree=6",
     "zero_dim": "equation=wetterich_zero_dim equation.n_components=3",
     "infinite": "equation=wetterich_infinite equation.n_components=2 equation.m2=-0.03 "
     "equation.sources=[0.01,0.1]",
@@ -94,6 +103,12 @@ def above_zero(solution, fields):
     fields = np.vstack([np.zeros(len(fields[0])), fields])
     values = solution.surrogate.values(fields, solution.weights[-1:])[0]
     return values[1:] - values[0]
+
+
+def lpa_error(case):
+    """Of Litim's LPA in the local ansatz, on a case in `NONCONSTANT`."""
+    found = above_zero(solve(f"kernel=matern {couplings(case)}"), case["fields"])
+    return relative_l2(found, case["exact"])
 
 
 def command(*words, cwd, env=None, **options):

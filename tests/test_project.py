@@ -16,7 +16,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 SHRUNK = {
     "equation=wetterich_lattice_bmw": "equation.n_sites=4",
-    "equation=wetterich_lattice_fields": "equation.n_sites=4 sampler.n=100 kernel.rank=20",
+    "equation=wetterich_lattice_fields": "sampler.n=100 references=[]",
+    "kernel=cluster": "kernel.degree=4 kernel.reach=2",
     "kernel=matern equation.dim=": "equation.n_sites=3",
 }
 

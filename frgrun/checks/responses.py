@@ -4,6 +4,8 @@ The flow's residual, added up over the scales, is an error of Gamma on any field
 a source, and its curvature as a mass.
 """
 
+from typing import cast
+
 import numpy as np
 from numpy.linalg import norm
 from scipy.interpolate import CubicSpline
@@ -15,13 +17,18 @@ from frgrun.engine.response import Functional
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.equations import FlowEquation
+from frgrun.equations.theory import Theory
 from frgrun.results.metrics import sizes
 
 _STEP = 4e-3
 """Of finite differences, as a part of the range of the fields."""
 _DIRECTIONS = 16
 """Random ones along which the error of the response to the step is sampled."""
-_DIFFUSION, _SAFE = (1.0, 0.2), 1.3
+_TYPICAL = 0.75
+"""The quantile of the held-out fields that counts. The worst few are extrapolated."""
+_NODES = 161
+"""Constant fields on which the error of the potential is followed."""
+_DIFFUSION, _SAFE = (1.0, 0.4), 1.5
 """The parts of LPA's diffusion that are tried, and a factor on the largest result. With all of it
 the estimate is about the true error, and with none up to a hundred times that."""
 _PER_ATOL = {"values": 3.0, "magnetization": 40.0, "susceptibility": 40.0, "response": 8.0}
@@ -33,8 +40,10 @@ def draw_up(search: Search, residual: Residual, held_out: np.ndarray) -> Budget:
     """A second flow would cost too much here, so a first or last scale gets a bound."""
     solution, problem = search.kept, search.problem
     equation, flow = problem.equation, problem.flow
-    errors = _at_constant_sources(solution, residual)
-    errors["response"] = _of_mean_fields(solution, residual, held_out)
+    # Constant fields miss what diffuses in from other fields, so the error of those is added.
+    anywhere = _of_mean_fields(solution, residual, held_out)
+    errors = {name: e + anywhere for name, e in _at_constant_sources(solution, residual).items()}
+    errors["response"] = anywhere
     known = errors if np.isfinite(list(errors.values())).all() else None
     remedy = advice.finer(problem, len(solution.fields))
     entries = [Entry(known, "the flow equation holds only roughly between the fields", remedy)]
@@ -43,14 +52,15 @@ def draw_up(search: Search, residual: Residual, held_out: np.ndarray) -> Budget:
     loose = {name: factor * atol for name, factor in _PER_ATOL.items()}
     entries.append(Entry(loose, "the integrator's tolerances are loose", "Lower solver.atol."))
 
-    def of_mass(mass: float) -> dict[str, float]:
-        return dict.fromkeys(_NAMES, mass * np.abs(solution.observables["susceptibility"]).max())
-
+    # A mass counts against the softest mode.
+    chi = float(np.abs(solution.observables["susceptibility"]).max())
     left = equation.regulator.profile(equation.features.eigenvalues)(flow.kappa_ir)[0].max()
-    entries.append(early_end(flow.kappa_ir, of_mass(left)))
+    entries.append(early_end(flow.kappa_ir, dict.fromkeys(_NAMES, left * chi)))
     higher = 10 * start.raised(problem).kappa_uv
     missed = equation.start_error(flow.kappa_uv)
-    entries.append(late_start(flow.kappa_uv, higher, of_mass(missed) | {"values": missed}))
+    entries.append(
+        late_start(flow.kappa_uv, higher, dict.fromkeys(_PER_ATOL, missed * max(1.0, chi)))
+    )
     return Budget(entries, search)
 
 
@@ -79,7 +89,9 @@ def uncovered(solution: Solution) -> list[str]:
 
 def _at_constant_sources(solution: Solution, residual: Residual) -> dict[str, float]:
     found, features = solution.observables, solution.problem.equation.features
-    phi, m, chi = found["phi"], found["magnetization"], np.abs(found["susceptibility"])
+    ends = [*solution.surrogate.covered, *cast(Theory, solution.problem.equation).window()]
+    phi = np.linspace(min(ends), max(ends), _NODES)
+    m, chi = found["magnetization"], np.abs(found["susceptibility"])
     constants = features.constant(phi)
     second = np.pad(np.diff(np.eye(len(phi)), 2, axis=0), ((1, 1), (0, 0))) / (phi[1] - phi[0]) ** 2
     masses = residual.values(constants) @ second.T / features.volume
@@ -92,7 +104,9 @@ def _at_constant_sources(solution: Solution, residual: Residual) -> dict[str, fl
             error = np.linalg.solve(np.eye(len(phi)) - spread[:, None] * second, error + more)
         spline = CubicSpline(phi, error)
         shifts.append(chi * spline(m, 1))
-        changes.append(spline(m, 2) - shifts[-1] * CubicSpline(phi, found["potential"])(m, 3))
+        changes.append(
+            spline(m, 2) - shifts[-1] * CubicSpline(found["phi"], found["potential"])(m, 3)
+        )
     return {
         "magnetization": _SAFE * float(np.max(np.abs(shifts) / sizes(found)["magnetization"])),
         "susceptibility": _SAFE * float(np.max(chi * np.abs(changes))),
@@ -117,9 +131,11 @@ def _of_mean_fields(solution: Solution, residual: Residual, held_out: np.ndarray
     fields = np.vstack([*kinks, held_out])
     signs = solution.problem.rng("directions").choice([-1.0, 1.0], fields.shape)
     functional = Functional(solution.surrogate, solution.weights[-1])
-    directions = (functional.correlator(fields)[0] @ signs[..., None])[..., 0]
+    directions = np.array([functional.correlator(x[None])[0][0] @ s for x, s in zip(fields, signs)])
     h = _STEP * np.ptp(solution.surrogate.covered) / np.abs(directions).max(axis=1)
     moved = h[:, None] * directions
     ahead, behind = residual.errors(np.vstack([fields + moved, fields - moved]))[-1].reshape(2, -1)
-    pairs = zip(*(np.split(each, [len(kinks)]) for each in ((ahead - behind) / (2 * h), fields)))
-    return _SAFE * float(np.max([norm(shifts) / norm(some) for shifts, some in pairs if len(some)]))
+    shifts, count = np.abs(ahead - behind) / (2 * h), len(kinks)
+    of_kink = norm(shifts[:count]) / norm(kinks) if kinks else 0.0
+    typical = np.quantile(shifts[count:], _TYPICAL) * np.sqrt(len(held_out)) / norm(held_out)
+    return _SAFE * float(np.maximum(of_kink, typical))

@@ -72,8 +72,8 @@ def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
     if problem.form.on_line:
         return f"{finer(problem, n_fields)} {_EARLIER}"
     coarse = f"If the surrogate is too coarse, raise sampler.n or kernel.nugget. {_EARLIER}"
-    if isinstance(problem.equation, WetterichLatticeFields) and problem.equation.has_soft_mode:
-        return f"{finer(problem, n_fields)} {coarse}"
+    if isinstance(problem.equation, WetterichLatticeFields):
+        return f"{finer(problem, n_fields)} {_EARLIER}"
     if trajectory.at_pole:
         return coarse
     return (

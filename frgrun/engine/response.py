@@ -46,8 +46,8 @@ class Functional:
         for k in range(len(sources)):
             if len(stable := np.flatnonzero((owners == k) & np.isfinite(heights))):
                 lowest = heights[stable].min()
-                tied = heights[stable] <= lowest + _ROUND_OFF * abs(lowest)
-                best = result.fields[k] = fields[stable[tied][-1]]
+                tied = fields[stable[heights[stable] <= lowest + _ROUND_OFF * abs(lowest)]]
+                best = result.fields[k] = tied[self._features.to_modes(tied)[:, 0].argmax()]
                 result.rivalled[k] = np.abs(fields[stable] - best).max() > _DISTINCT * self._size
         return result
 

@@ -90,4 +90,4 @@ class WetterichLatticeFields(OnLattice, Interacting):
         return errors
 
     def tolerances(self) -> dict[str, float]:
-        return {"values": 1e-2, "response": 5e-2, "magnetization": 0.2, "susceptibility": 0.2}
+        return {"values": 1e-2, "response": 2e-2, "magnetization": 0.15, "susceptibility": 0.15}

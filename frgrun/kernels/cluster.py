@@ -19,8 +19,11 @@ _REACH, _DEGREE, _FALL = {1: 8.0, 2: 5.0}, {1: 16, 2: 14}, {1: 0.5, 2: 0.75}
 """By dimension. A cluster's degree falls with this power of its size."""
 _TRIPLES = 0.63
 """Their part of the reach. In two dimensions their number grows as its fourth power."""
-_LEAST, _SINGLE = 4, 4
-"""The degree of the largest clusters, and how much higher a single site's is than a bond's."""
+_LEAST = 4
+"""The degree of the largest clusters."""
+_SINGLE, _SINGLE_FALL = 4, 0.9
+"""A single site must follow every ripple of V. So it has this multiple of a bond's degree, and a
+standard deviation that falls only by this factor."""
 _BY_SIZE, _BY_DEGREE, _CONSTANT = 0.4, 0.75, 1e3
 """A feature's standard deviation falls by these factors. Gamma's constant grows large."""
 _LENGTH = 0.95
@@ -76,7 +79,7 @@ def _features(
     lattice: Lattice, even: bool, reach: float, degree: int
 ) -> Iterator[tuple[float, frozenset[orbits.Term]]]:
     singles = {k: 1.0 for k, odd in EXTRA.items() if not (even and odd)} | {0: _CONSTANT}
-    singles |= {k: _BY_DEGREE**k for k in range(1 + even, degree + _SINGLE + 1, 1 + even)}
+    singles |= {k: _SINGLE_FALL**k for k in range(1 + even, _SINGLE * degree + 1, 1 + even)}
     for k, spread in singles.items():
         yield spread, frozenset({(((0,) * lattice.dim, k),)})
     for count, largest in ((2, reach), (3, _TRIPLES * reach)):

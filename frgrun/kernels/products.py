@@ -8,11 +8,12 @@ from numpy.polynomial import chebyshev
 from scipy.sparse import csr_array
 
 from frgrun.features import Lattice
+from frgrun.inputs.formula import Formula
 from frgrun.kernels.base import Anchors
 
-EXTRA = {-4: 1, -3: 1, -2: 0, -1: 0}
-"""The numbers of u, asinh u, u^2 and ln(1 + u^2), and whether each is odd. They hold the growth of
-a single site's term. Function k >= 0 is Chebyshev's T_k(u / sqrt(1 + u^2))."""
+EXTRA = {-5: 0, -4: 1, -3: 1, -2: 0, -1: 0}
+"""The numbers of V, u, asinh u, u^2 and ln(1 + u^2), and whether each is odd. They hold the growth
+of a single site's term. Function k >= 0 is Chebyshev's T_k(u / sqrt(1 + u^2))."""
 _PRODUCTS = 2**17
 """Numbers that are multiplied at once, so that they stay in the processor's cache."""
 
@@ -23,7 +24,8 @@ class Products:
     A feature is times its `spread`, and u is the field less the `centre`, over the `unit`.
     """
 
-    def __init__(self, anchors: Anchors, lattice: Lattice) -> None:
+    def __init__(self, anchors: Anchors, lattice: Lattice, bare: Formula) -> None:
+        self._bare = bare
         self._centre, self._unit = float(anchors["centre"]), float(anchors["unit"])
         self._lattice, self._spread = lattice, anchors["spread"]
         terms = anchors["terms"].astype(int)
@@ -86,10 +88,11 @@ class Products:
             np.tensordot(chebyshev.chebder(series, k).T, powers[:-k], 1) for k in (1, 2)
         )
         slope, zero = w * root, np.zeros_like(u)
+        bare = [self._bare(fields, k) * self._unit**k for k in range(3)]
         orders = [
-            [*powers, u, np.arcsinh(u), u**2, np.log1p(u**2)],
-            [*(first * slope), zero + 1, root, 2 * u, 2 * u * w],
-            [*(second * slope**2 - 3 * u * w * slope * first), zero, -u * slope, zero + 2,
+            [*powers, bare[0], u, np.arcsinh(u), u**2, np.log1p(u**2)],
+            [*(first * slope), bare[1], zero + 1, root, 2 * u, 2 * u * w],
+            [*(second * slope**2 - 3 * u * w * slope * first), bare[2], zero, -u * slope, zero + 2,
              2 * w * (2 * w - 1)],
         ]  # fmt: skip
         return np.array(orders) / self._unit ** np.arange(3.0)[:, None, None, None]

@@ -18,7 +18,8 @@ _AMPLITUDE, _SKEW, _LENGTHS = 1.5, 1.3, (0.25, 4.0)
 """The noise's largest size in units of the natural source, the power of a uniform number that
 scales it down, and the range of its correlation lengths."""
 _TAIL, _MARGIN = 0.1, 1.15
-"""This part of the fields reaches beyond `offset`, to this multiple of the run's own sources."""
+"""This part of the fields reaches beyond `offset`: to this multiple of the run's own sources, and
+as far as a site fluctuates, since errors diffuse in from there."""
 _TO_ZERO = 5.0
 """The zero field is covered too, if that takes less than this multiple of the natural source."""
 _TABLE, _ITERATIONS = 4001, 60
@@ -88,7 +89,8 @@ class Responses(Sampler):
             [2 * lpa.natural * sides, usual, equation.source, to_zero]
         )
         wanted = np.append(wanted, -wanted) if equation.even else wanted
-        return lpa.field(np.array([usual, [wanted.min(), wanted.max()]]))
+        ends = [*lpa.field(wanted), *equation.window()]
+        return np.array([lpa.field(usual), [min(ends), max(ends)]])
 
 
 class _Lpa:

@@ -11,6 +11,7 @@ from tests.benchmarks.measure import fresh_run, publish, run
 from tests.support import NONCONSTANT, RING, case_id, couplings, problem, relative_l2, solve, worst
 
 OBSERVABLES = ("magnetization", "susceptibility")
+CLUSTER = "equation=wetterich_lattice_fields kernel=cluster"
 METHODS = {"paper's scheme": "", "LPA": "kernel=matern", "BMW": "equation=wetterich_lattice_bmw"}
 
 
@@ -33,12 +34,13 @@ def non_constant_fields():
         fields = np.vstack([np.zeros(32), case["fields"]])
         words = f"equation=wetterich_lattice_fields {couplings(case)} references=[]"
         widths = (3,) if case["m2"] == -1 and case["lam"] == 1 else (1, 2, 3)
-        runs = [run(f"{words} kernel.width={width}") for width in widths]
+        kernels = [*(f"kernel.width={width}" for width in widths), "kernel=cluster"]
+        runs = [run(f"{words} {kernel}") for kernel in kernels]
         values = [each(fields) for each in (run(f"kernel=matern {couplings(case)}"), *runs)]
         errors = [relative_l2(v[1:] - v[0], case["exact"]) for v in values]
         errors[1:1] = [None] * (3 - len(widths))
-        rows.append([case_id(case), *errors, runs[-1].metrics["seconds"]["solve"]])
-    header = ["theory", "LPA", "width 1", "width 2", "width 3", "solve s"]
+        rows.append([case_id(case), *errors, *(r.metrics["seconds"]["solve"] for r in runs[-2:])])
+    header = ["theory", "LPA", "width 1", "width 2", "width 3", "cluster", "patch s", "cluster s"]
     publish("methods_fields", "Non-constant fields, against the exact functional", header, rows)
 
 
@@ -129,6 +131,8 @@ def estimates():
         ("equation=wetterich_zero_dim equation.case=IV sampler.n=100", "exact", "gamma2", "gamma2"),
         (f"{ring}=1", "exact", "test", "values"),
         (f"{ring}=3", "exact", "test", "values"),
+        *((CLUSTER, "exact", name, name) for name in ("susceptibility", "response")),
+        (f"{CLUSTER} equation.m2=-1", "exact", "response", "response"),
         ("kernel=spectral_cos", "lpa", "susceptibility", "susceptibility"),
         ("kernel=matern equation.m2=-1 sampler.n=80", "lpa", "susceptibility", "susceptibility"),
         ("kernel=matern equation.m2=-1", "lpa", "susceptibility", "susceptibility"),

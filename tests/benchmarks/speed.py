@@ -15,6 +15,7 @@ from frgrun.checks.references.finite_volume import Volumes
 from frgrun.engine.focus import Focus
 from frgrun.engine.search import Search
 from frgrun.equations.constant_fields import PotentialEquation
+from tests.benchmarks.functional_speed import against_monte_carlo, inversions, lattice_fields
 from tests.benchmarks.measure import RACE, fresh_run, process, publish, race, sweep
 from tests.support import FRGRUN, RING, ROOT, problem
 
@@ -251,6 +252,7 @@ def small_jobs():
 
 STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
 STUDIES += (fixed_point, critical, sensitivities, growth, small_jobs, transcription)
+STUDIES += (lattice_fields, inversions, against_monte_carlo)
 PARTS = {part.__name__: part for part in STUDIES}
 
 if __name__ == "__main__":

@@ -5,6 +5,6 @@ solver:
   atol: 1.0e-5
 
 tolerance:
-  response: 1.5e-2
+  response: 1.0e-2
   magnetization: 0.1
   susceptibility: 0.1

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from frgrun.engine.surrogates import propagators
 from frgrun.engine.surrogates.on_sites import OnSites, in_parts
 from frgrun.equations import FlowEquation, WetterichLatticeFields
 from frgrun.kernels import Cluster, Prior
@@ -29,21 +28,18 @@ class ClusterSurrogate(OnSites):
     def floats(
         equation: WetterichLatticeFields, kernel: Cluster, n_fields: int, n_scales: int
     ) -> float:
-        """Mostly the Hessian's entries by feature. A feature has them at about 4 dim offsets."""
-        sites, features = (
-            equation.features.n_modes,
-            len(kernel.expansion(equation.lattice, equation.even)[1]),
-        )
-        dense = 0 if propagators.is_banded(equation.lattice, equation.regulator) else 100 * sites**2
-        maps = (n_fields + 250) * sites * features * 4 * equation.dim
-        return maps + dense + 150 * sites**2 + (8 * n_fields + 2 * n_scales) * features
+        """Mostly the Hessian's entries by feature, at a few offsets each; and dense Hessians."""
+        sites, offsets = equation.features.n_modes, 1.5 + 1.25 * equation.dim
+        features = len(kernel.expansion(equation.lattice, equation.even)[1])
+        per_feature = (n_fields + 250) * sites * offsets + 8 * n_fields + 2 * n_scales
+        return features * per_feature + 80 * sites**2
 
     def _anchor(self) -> Anchors:
         return self.kernel.anchor(self.fields, self.equation.lattice, self.equation.even)
 
     @cached_property
     def _products(self) -> Products:
-        return Products(self.anchors, self.equation.lattice)
+        return Products(self.anchors, self.equation.lattice, self.equation.bare)
 
     @property
     def partners(self) -> np.ndarray:

@@ -50,10 +50,11 @@ class LocalSurrogate(FunctionalSurrogate):
     def floats(equation: Interacting, kernel: Kernel, n_fields: int, n_scales: int) -> float:
         n_modes, width = equation.features.n_modes, kernel.patch_width
         on_lattice = isinstance(equation.features, Lattice)
-        points, dense = (n_modes, 0) if on_lattice else (2 * n_modes + 16, n_modes**2)
+        points = n_modes if on_lattice else 2 * n_modes + 16
+        dense = (80 if on_lattice else n_fields + 200) * n_modes**2
         rank = kernel.rank if width > 1 else min(kernel.rank, 100)
         maps = points * rank * (width + 1)
-        return (n_fields + 200) * (maps + dense) + 256 * maps * width + 2 * n_scales * rank
+        return (n_fields + 200) * maps + dense + 256 * maps * width + 2 * n_scales * rank
 
     def _anchor(self) -> Anchors:
         profiles = self.equation.features.profiles(self.fields)

@@ -41,14 +41,11 @@ class Propagators(ABC):
     def smallest_eigenvalues(self, kappa: float, entries: np.ndarray) -> np.ndarray: ...
 
 
-def is_banded(lattice: Lattice, regulator: Regulator) -> bool:
-    """Only a mass keeps the band: other regulators join all sites."""
-    plain = regulator.plain if isinstance(regulator, Scaled) else regulator
-    return lattice.dim == 1 and type(plain) is Mass
-
-
 def for_lattice(lattice: Lattice, regulator: Regulator, partners: np.ndarray) -> Propagators:
-    return (_Banded if is_banded(lattice, regulator) else _Dense)(lattice, regulator, partners)
+    """Only a mass keeps a ring's band: other regulators join all sites."""
+    plain = regulator.plain if isinstance(regulator, Scaled) else regulator
+    form = _Banded if lattice.dim == 1 and type(plain) is Mass else _Dense
+    return form(lattice, regulator, partners)
 
 
 def matrices(entries: np.ndarray, partners: np.ndarray, shared: np.ndarray) -> np.ndarray:

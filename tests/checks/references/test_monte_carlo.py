@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from frgrun.checks.references import monte_carlo, transfer_matrix
+from frgrun.checks.references import monte_carlo, ring_response, transfer_matrix
 from frgrun.inputs.potential import PHI4, Potential
 
 
@@ -32,3 +32,22 @@ def test_free_field_in_any_dimension(shape):
         lambda x: x**2, shape, np.array([0.6]), np.random.default_rng(2), 800
     )
     assert np.abs(scores(found, {"magnetization": 0.3, "susceptibility": 0.5})).max() < 4
+
+
+def test_a_source_that_varies_on_a_ring():
+    """Against transfer matrices, with a potential that is not even. The bars must be calibrated."""
+    bare, rng = Potential("phi^4/24 - phi^2/4 + phi^3/20", 0, 0, {}), np.random.default_rng(3)
+    source = rng.normal(0, 0.4, 31)
+    found, bars = monte_carlo.respond(bare, (31,), source, rng, 400)
+    z = (found - ring_response.mean_field(bare, source)) / bars
+    assert 0.3 < np.sqrt(np.mean(z**2)) < 2 and bars.max() < 0.02
+
+
+def test_the_free_fields_response_has_no_noise_left():
+    rng, hop = np.random.default_rng(4), np.roll(np.eye(3), 1, 0) + np.roll(np.eye(3), -1, 0)
+    hessian, source = (
+        6 * np.eye(9) - np.kron(hop, np.eye(3)) - np.kron(np.eye(3), hop),
+        rng.normal(size=9),
+    )
+    found = monte_carlo.respond(lambda x: x**2, (3, 3), source, rng, 20)[0]
+    assert found == pytest.approx(np.linalg.solve(hessian, source), abs=1e-8)
