@@ -40,10 +40,8 @@ def draw_up(search: Search, residual: Residual, held_out: np.ndarray) -> Budget:
     """A second flow would cost too much here, so a first or last scale gets a bound."""
     solution, problem = search.kept, search.problem
     equation, flow = problem.equation, problem.flow
-    # Constant fields miss what diffuses in from other fields, so the error of those is added.
     anywhere = _of_mean_fields(solution, residual, held_out)
-    errors = {name: e + anywhere for name, e in _at_constant_sources(solution, residual).items()}
-    errors["response"] = anywhere
+    errors = _at_constant_sources(solution, residual, anywhere) | {"response": anywhere}
     known = errors if np.isfinite(list(errors.values())).all() else None
     remedy = advice.finer(problem, len(solution.fields))
     entries = [Entry(known, "the flow equation holds only roughly between the fields", remedy)]
@@ -58,9 +56,8 @@ def draw_up(search: Search, residual: Residual, held_out: np.ndarray) -> Budget:
     entries.append(early_end(flow.kappa_ir, dict.fromkeys(_NAMES, left * chi)))
     higher = 10 * start.raised(problem).kappa_uv
     missed = equation.start_error(flow.kappa_uv)
-    entries.append(
-        late_start(flow.kappa_uv, higher, dict.fromkeys(_PER_ATOL, missed * max(1.0, chi)))
-    )
+    errors = dict.fromkeys(_NAMES, missed * max(1.0, chi)) | {"values": missed}
+    entries.append(late_start(flow.kappa_uv, higher, errors))
     return Budget(entries, search)
 
 
@@ -87,30 +84,43 @@ def uncovered(solution: Solution) -> list[str]:
     return doubts
 
 
-def _at_constant_sources(solution: Solution, residual: Residual) -> dict[str, float]:
-    found, features = solution.observables, solution.problem.equation.features
-    ends = [*solution.surrogate.covered, *cast(Theory, solution.problem.equation).window()]
-    phi = np.linspace(min(ends), max(ends), _NODES)
+def _at_constant_sources(
+    solution: Solution, residual: Residual, anywhere: float
+) -> dict[str, float]:
+    """Constant fields miss what diffuses in from others, so the error `anywhere` is added."""
+    found, equation = solution.observables, solution.problem.equation
     m, chi = found["magnetization"], np.abs(found["susceptibility"])
-    constants = features.constant(phi)
-    second = np.pad(np.diff(np.eye(len(phi)), 2, axis=0), ((1, 1), (0, 0))) / (phi[1] - phi[0]) ** 2
-    masses = residual.values(constants) @ second.T / features.volume
-    added = np.diff(np.nan_to_num(residual.errors(constants)), axis=0, prepend=0) / features.volume
-    spreads = _spreads(solution.problem.equation, residual.scales, masses)
-    shifts, changes = [], []
+    skew, errors = (
+        CubicSpline(found["phi"], found["potential"])(m, 3),
+        _of_potential(solution, residual),
+    )
+    # Without a symmetry m can be near 0 by chance. Its estimated error must not be, too.
+    spread = np.sqrt(chi / equation.features.volume) * (not equation.even)
+    shifts = [chi * error(m + side * spread, 1) for error in errors for side in (-1, 0, 1)]
+    masses = [error(m, 2) - chi * error(m, 1) * skew for error in errors]
+    relative = {
+        "magnetization": np.abs(shifts) / sizes(found)["magnetization"],
+        "susceptibility": chi * np.abs(masses),
+    }
+    return {name: _SAFE * float(error.max()) + anywhere for name, error in relative.items()}
+
+
+def _of_potential(solution: Solution, residual: Residual) -> list[CubicSpline]:
+    """Its error at the last scale, for each part of the diffusion."""
+    equation = cast(Theory, solution.problem.equation)
+    ends, volume = [*solution.surrogate.covered, *equation.window()], equation.features.volume
+    phi, step = np.linspace(min(ends), max(ends), _NODES, retstep=True)
+    constants, identity = equation.features.constant(phi), np.eye(_NODES)
+    second = np.pad(np.diff(identity, 2, axis=0), ((1, 1), (0, 0))) / step**2
+    added = np.diff(np.nan_to_num(residual.errors(constants)), axis=0, prepend=0) / volume
+    spreads = _spreads(equation, residual.scales, residual.values(constants) @ second.T / volume)
+    found = []
     for share in _DIFFUSION:
         error = added[0]
         for spread, more in zip(share * spreads, added[1:]):
-            error = np.linalg.solve(np.eye(len(phi)) - spread[:, None] * second, error + more)
-        spline = CubicSpline(phi, error)
-        shifts.append(chi * spline(m, 1))
-        changes.append(
-            spline(m, 2) - shifts[-1] * CubicSpline(found["phi"], found["potential"])(m, 3)
-        )
-    return {
-        "magnetization": _SAFE * float(np.max(np.abs(shifts) / sizes(found)["magnetization"])),
-        "susceptibility": _SAFE * float(np.max(chi * np.abs(changes))),
-    }
+            error = np.linalg.solve(identity - spread[:, None] * second, error + more)
+        found.append(CubicSpline(phi, error))
+    return found
 
 
 def _spreads(equation: FlowEquation, scales: np.ndarray, masses: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from frgrun.engine.surrogates import Surrogate, inversion
+from frgrun.engine import inversion
+from frgrun.engine.surrogates import Surrogate
 
 _SCAN, _ITERATIONS, _HALVINGS = 201, 100, 40
 _SETTLED = 1e-7

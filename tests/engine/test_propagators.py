@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from frgrun.engine import inversion
 from frgrun.engine.solution import Solution
-from frgrun.engine.surrogates import inversion, propagators
+from frgrun.engine.surrogates.sites import propagators
 from frgrun.equations.wetterich_lattice_fields import WetterichLatticeFields
 from frgrun.features import Lattice
 from frgrun.regulators import Exponential, Litim, Mass, Scaled

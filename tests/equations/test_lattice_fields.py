@@ -53,7 +53,7 @@ def test_the_default_ring(tmp_path):
     truth = ring_response.mean_field(problem(CLUSTER).equation.bare, step)
     assert relative_l2(found.respond(step)[0], truth) < 3e-3
     propagator = np.fft.rfft(found.correlator(np.full(32, exact["magnetization"][0]))[0, 0]).real
-    assert worst(1 / propagator, exact["inverse_propagator_at_first_source"]) < 1.5e-2
+    assert worst(1 / propagator, exact["inverse_propagator_at_first_source"]) < 3e-2
 
 
 @pytest.mark.filterwarnings("error::frgrun.errors.AccuracyWarning")

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from frgrun.engine.surrogates.propagators import matrices
+from frgrun.engine.surrogates.sites.propagators import matrices
 from frgrun.features import Lattice
 from frgrun.inputs.potential import PHI4, Potential
 from frgrun.kernels import Cluster, orbits

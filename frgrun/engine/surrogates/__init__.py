@@ -1,11 +1,12 @@
 """The GP posterior of a functional, in the form that the equation and the kernel call for."""
 
 from frgrun.engine.surrogates.base import Surrogate
-from frgrun.engine.surrogates.cluster import ClusterSurrogate
-from frgrun.engine.surrogates.local import LocalSurrogate, RingSurrogate
+from frgrun.engine.surrogates.local import LocalSurrogate
 from frgrun.engine.surrogates.modes import QuadraticSurrogate, WholeFieldSurrogate
 from frgrun.engine.surrogates.potential import PotentialSurrogate
 from frgrun.engine.surrogates.scaling import ScalingSurrogate
+from frgrun.engine.surrogates.sites.cluster import ClusterSurrogate
+from frgrun.engine.surrogates.sites.ring import RingSurrogate
 from frgrun.engine.surrogates.slope import SlopeSurrogate
 from frgrun.equations import FlowEquation
 from frgrun.errors import ConfigError

@@ -1,23 +1,18 @@
 """The surrogate that is a sum over space of one function of the field's local values."""
 
 from collections.abc import Callable
-from threading import Lock
 from typing import Any
 
 import numpy as np
 
 from frgrun.autodiff import Array, jax, jnp
 from frgrun.engine.surrogates.functional import FunctionalSurrogate, Jet
-from frgrun.engine.surrogates.on_sites import OnSites
-from frgrun.equations import FlowEquation, WetterichLatticeFields
+from frgrun.equations import FlowEquation
 from frgrun.equations.interacting import Interacting
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.kernels import Kernel, Patch, Prior
 from frgrun.kernels.base import Anchors
-
-_JAX = Lock()
-"""Two threads would compile the same program twice, and gain nothing."""
 
 
 class LocalSurrogate(FunctionalSurrogate):
@@ -115,46 +110,3 @@ class LocalSurrogate(FunctionalSurrogate):
         """(point, width): the points in each patch."""
         count = len(self.equation.features.quadrature)
         return (np.arange(count)[:, None] + np.arange(self.kernel.patch_width)) % count
-
-
-class RingSurrogate(OnSites, LocalSurrogate):
-    """On a ring the band flows in space, where it is cheap to invert."""
-
-    equation: WetterichLatticeFields
-
-    @staticmethod
-    def serves(equation: FlowEquation, kernel: Prior) -> bool:
-        return isinstance(equation, WetterichLatticeFields)
-
-    @staticmethod
-    def check(equation: Any, kernel: Prior) -> None:
-        if equation.dim > 1:
-            raise ConfigError(
-                f"kernel: {type(kernel).__name__} cannot serve equation.dim={equation.dim} on "
-                "non-constant fields. Use kernel=cluster."
-            )
-        LocalSurrogate.check(equation, kernel)
-
-    @property
-    def partners(self) -> np.ndarray:
-        return self._neighbours.T
-
-    @property
-    def columns(self) -> list[np.ndarray]:
-        return [np.arange(self.anchors["whitening"].shape[1])] * self.kernel.patch_width
-
-    def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
-        with _JAX:
-            band = self.each(self._modes(fields), RingSurrogate._band, self.anchors)
-        band[:, 0] /= 2
-        return list(np.ascontiguousarray(band.transpose(1, 3, 0, 2)))
-
-    def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        with _JAX:
-            return self.each(self._modes(fields), RingSurrogate._slope, self.anchors, weights)
-
-    def _slope(self, field: Array, anchors: Anchors, weights: Array) -> Array:
-        return self._maps(field, anchors)[1] @ weights
-
-    def _band(self, field: Array, anchors: Anchors) -> Array:
-        return self._maps(field, anchors)[2]

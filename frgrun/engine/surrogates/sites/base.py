@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from frgrun.engine import cores
-from frgrun.engine.surrogates import propagators
 from frgrun.engine.surrogates.expansion import Expansion
-from frgrun.engine.surrogates.site_collocation import SiteCollocation
+from frgrun.engine.surrogates.sites import propagators
+from frgrun.engine.surrogates.sites.collocation import SiteCollocation
 from frgrun.equations import WetterichLatticeFields
 from frgrun.equations.readout import Curves
 from frgrun.solvers.collocation import Collocation

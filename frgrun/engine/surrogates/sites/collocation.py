@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from frgrun.engine import cores
-from frgrun.engine.surrogates import propagators
+from frgrun.engine.surrogates.sites import propagators
 from frgrun.solvers.collocation import Collocation
 
 if TYPE_CHECKING:
-    from frgrun.engine.surrogates.on_sites import OnSites
+    from frgrun.engine.surrogates.sites.base import OnSites
 
 _USUAL_SITES = 36
 """On more, the values and their absolute tolerance grow with the lattice."""

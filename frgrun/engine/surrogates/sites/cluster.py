@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frgrun.engine.surrogates.on_sites import OnSites, in_parts
+from frgrun.engine.surrogates.sites.base import OnSites, in_parts
 from frgrun.equations import FlowEquation, WetterichLatticeFields
 from frgrun.kernels import Cluster, Prior
 from frgrun.kernels.base import Anchors

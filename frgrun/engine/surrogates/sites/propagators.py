@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import eigvals_banded
 
-from frgrun.engine.surrogates import inversion
+from frgrun.engine import inversion
 from frgrun.features import Lattice
 from frgrun.regulators import Mass, Regulator, Scaled
 

@@ -1,0 +1,1 @@
+"""Surrogates on non-constant lattice fields, which flow in space and in NumPy."""
