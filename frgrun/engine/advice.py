@@ -73,7 +73,10 @@ def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
         return f"{finer(problem, n_fields)} {_EARLIER}"
     coarse = f"If the surrogate is too coarse, raise sampler.n or kernel.nugget. {_EARLIER}"
     if isinstance(problem.equation, WetterichLatticeFields):
-        return f"{finer(problem, n_fields)} {_EARLIER}"
+        lpa = (
+            "If V has narrow ripples, only equation=wetterich_lattice kernel=matern resolves them."
+        )
+        return f"{finer(problem, n_fields)} {lpa} {_EARLIER}"
     if trajectory.at_pole:
         return coarse
     return (

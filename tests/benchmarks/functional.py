@@ -58,7 +58,8 @@ def picture(case):
 
 PICTURES = {
     "kink": RING,
-    "interface": f"{TORUS} equation.m2=-1.1 equation.n_sites=12 references=[lpa,monte_carlo]",
+    "interface": f"{TORUS} equation.n_sites=12 equation.sources=0.5 references=[lpa,monte_carlo] "
+    "monte_carlo_sweeps=15000",
 }
 STUDIES = {
     "ring": (ring_at, range(10), ["seed", "functional", "gain", "kink", "m", "chi", "warnings"]),

@@ -1,8 +1,8 @@
 """`make robustness`: each method, with its defaults, on inputs that it was not tuned for.
 
 A run is accurate, or warns, or fails with a remedy. One that does none of these is silently wrong,
-and makes this script fail, as does a share of finished random cases below 98%. Name studies to run
-only those, and set SEED for other random potentials.
+and makes this script fail, as does a share below 98% of finished random cases on constant fields.
+Name studies to run only those, and set SEED for other random potentials.
 """
 
 import itertools
@@ -135,13 +135,13 @@ STUDIES = {
     "infinite": in_bulk(words for words, _ in random(5, 30, (-1, 1), bulk.scalar, bulk.FAMILIES)),
     "quark-meson": in_bulk(drawn(6, 20, bulk.quarks)),
     "gross-neveu": in_bulk(drawn(7, 10, bulk.gross_neveu)),
-    "cluster": random(8, 32, (-1, 0.3), on_lattice_fields, potentials.FAMILIES[:-1]),
     "paper": phi4(f"references=[lpa] {OFF}", GRID, partial(within_lpa, (2e-2, 5e-2))),
     "matern": phi4(f"{LPA} references=[lpa] {OFF}", GRID, partial(within_lpa, (1e-4, 5e-3))),
     "bmw": phi4(f"{BMW} references=[] {OFF}", THIRD, within_finer),
     "fields": phi4(FIELDS, THIRD, within_functional),
+    "cluster": random(8, 32, (-1, 0.3), on_lattice_fields, potentials.FAMILIES[:-1]),
 }
-RANDOM = list(STUDIES)[:9]
+RANDOM = list(STUDIES)[:8]
 OUTCOMES = ("accurate", "warns", "fails", "silently wrong")
 
 

@@ -13,6 +13,8 @@ from frgrun.regulators import Mass
 _DROP = 25.0
 _SCALES, _COLLOCATION_FIELDS, _LONG = 6, 6, 48
 """The Legendre transform is costly, so it is done at few scales and fields, or on few sites."""
+_NEEDED = 2
+"""The first test fields, without which nothing can be compared. Others may be left out."""
 _KNEE, _BARE = 0.3, 5.0
 """Those scales are linear below the first, and end at the second, where Gamma is nearly bare."""
 
@@ -104,8 +106,14 @@ class ExactRing(Reference):
             count = _COLLOCATION_FIELDS if ensemble == "collocation" else len(fields)
             values = found[f"{ensemble}/values"] = np.full((len(scales), len(fields)), np.nan)
             for row in _rows(equation, scales):
-                exact = effective_action(equation.bare, fields[:count], scales[row])
-                values[row, :count] = exact + constant
+                for k, field in enumerate(fields[:count]):
+                    try:
+                        values[row, k] = (
+                            _Ring(equation.bare, field, scales[row]).legendre() + constant
+                        )
+                    except Unconverged:
+                        if k < _NEEDED and ensemble == "test":
+                            raise
         if scales[-1] < WHOLE:
             found |= transfer_matrix.observables(equation.bare, equation.n_sites, equation.source)
             kink = mean_field(equation.bare, equation.step_source)

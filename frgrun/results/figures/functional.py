@@ -36,9 +36,9 @@ class Flows(Layout):
             axes.plot(kappa, exact[:, : len(_DASHES)], **self.style("exact"))
         self.label(axes, f"{self.metrics['method']} on {ensemble} fields", KAPPA, "functional")
 
-    def estimate(self, axes: Axes, below: float = np.inf) -> None:
+    def estimate(self, axes: Axes, below: float = np.inf, floor: float = 0.0) -> None:
         probes, errors = (self.datasets[f"diagnostics/{k}"] for k in ("probe", "value_error"))
-        axes.plot(probes[probes < below], errors[probes < below], **ESTIMATE)
+        axes.plot(probes[probes < below], errors[probes < below] + floor, **ESTIMATE)
 
 
 class Ensembles(Flows):

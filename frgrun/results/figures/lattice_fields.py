@@ -37,6 +37,7 @@ class LatticeFields(Flows):
         mesh = axes.pcolormesh(*map(np.arange, field.shape), field, cmap="RdBu_r", rasterized=True)
         self.sheet.colour_bar(axes, mesh)
         self.label(axes, "Mean field at a step in the source", "site x", "site y")
+        axes.locator_params(integer=True)
 
     def _kink(self, profiles: Axes, differences: Axes) -> None:
         found = {
@@ -59,7 +60,12 @@ class LatticeFields(Flows):
             )
         differences.axhline(0, color="grey", linewidth=0.5)
         self.label(profiles, "Across a step in the source", "site x", "mean field")
-        self.label(differences, f"Difference from {self.style(best)['label']}", "site x", "× 1000")
+        self.label(
+            differences,
+            f"Difference from {self.style(best)['label']}",
+            "site x",
+            "difference × 1000",
+        )
 
     def _compare(self, values: Axes, errors: Axes) -> None:
         results = {"own": self.datasets} | self.references
@@ -83,6 +89,10 @@ class LatticeFields(Flows):
         above = "Γ[φ] − Γ[0]"
         x, y = ("held-out field", above) if exact is None else (f"exact {above}", "error")
         self.label(values, "The functional on held-out fields", x, y)
-        self.estimate(errors, _FLOWING)
+        # The integrator's and the start's parts are in the whole estimate alone.
+        rest = (self.metrics["estimate"]["values"] or 0) - self.datasets["diagnostics/value_error"][
+            -1
+        ]
+        self.estimate(errors, _FLOWING, max(rest, 0.0))
         errors.set_xscale("symlog", linthresh=1)
         self.label(errors, "Its error along the flow", KAPPA, ERROR, yscale="log")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +10,15 @@ from frgrun.engine import cores
 from frgrun.engine.surrogates.sites import propagators
 from frgrun.solvers.collocation import Collocation
 
-if TYPE_CHECKING:
-    from frgrun.engine.surrogates.sites.base import OnSites
-
 _USUAL_SITES = 36
 """On more, the values and their absolute tolerance grow with the lattice."""
 
 
 class SiteCollocation(Collocation):
-    """Blocks of fields go to the cores. Their size is fixed, so the numbers are the same on any."""
+    """For a surrogate `OnSites`. Blocks of fields go to the cores. Their size is fixed, so the
+    numbers are the same on any count of them."""
 
-    def __init__(self, surrogate: "OnSites", fields: np.ndarray) -> None:
+    def __init__(self, surrogate: Any, fields: np.ndarray) -> None:
         self._surrogate, self._fields, equation = surrogate, fields, surrogate.equation
         self._design = surrogate.design_of(fields)
         self.size = max(1.0, equation.lattice.volume / _USUAL_SITES)
