@@ -31,7 +31,7 @@ def test_the_documented_commands(cli, tmp_path, page):
     shutil.copytree(EXAMPLES, tmp_path / "docs" / "examples")
     for line in "".join(blocks(page, "console")).splitlines():
         if line.startswith("$ frgrun"):
-            words = shlex.split(line)[2:]
+            words = shlex.split(line, comments=True)[2:]
             if words[0] not in ("evaluate", "report", "repeat"):
                 smaller = " ".join(extra for key, extra in SHRUNK.items() if key in line)
                 words += [*smaller.split(), "plots=false"]

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from frgrun.checks.references import lpa
 from frgrun.checks.references.finite_volume import Volumes
+from frgrun.checks.references.support import Unconverged
 from frgrun.engine.focus import Focus
 from frgrun.engine.search import Search
 from frgrun.equations.constant_fields import PotentialEquation
@@ -146,7 +147,13 @@ def against_volumes(posed):
     def volumes(n, tolerance):
         return Volumes(posed.equation, posed.flow.scales, n, in_source=True).solve(tolerance)
 
-    coarse, fine = (volumes(n, 1e-10)["magnetization"] for n in (2000, 4000))
+    def converged(n):
+        try:
+            return volumes(n, 1e-10)
+        except Unconverged:  # That tolerance is at the round-off of some processors.
+            return volumes(n, 1e-9)
+
+    coarse, fine = (converged(n)["magnetization"] for n in (2000, 4000))
     sizes = {gp: range(60, 201, 20), volumes: [round(100 * 2 ** (k / 2)) for k in range(11)]}
     truth = {"magnetization": fine + (fine - coarse) / 3}
     return race(sizes, (1e-5, 1e-6, 1e-7, 1e-8, 1e-9), truth, (1e-4, 1e-6))
