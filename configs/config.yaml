@@ -8,8 +8,8 @@ defaults:
   - kernel: matern
   - equation: wetterich_lattice
   - optional preset/kernel: ${equation}-${kernel}
-  # A sampler that follows the kernel is not yet known here, and has no preset.
-  - optional preset/sampler: ${equation}-${oc.select:sampler,none}
+  # A sampler that follows the kernel is not yet known here, so that choice is made again.
+  - optional preset/sampler: ${equation}-${oc.select:sampler,${frgrun.if:${kernel},cluster,responses,random_lattice}}
   - optional preset/solver: ${kernel}-${solver}
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

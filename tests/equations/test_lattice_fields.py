@@ -149,3 +149,10 @@ def test_defaults_follow_the_kernel_and_the_dimension():
 def test_what_cannot_work_is_refused(words, message):
     with pytest.raises(frgrun.FrgrunError, match=message):
         problem(words)
+
+
+def test_a_preset_for_the_default_sampler_applies(tmp_path):
+    (folder := tmp_path / "preset" / "sampler").mkdir(parents=True)
+    preset = folder / "wetterich_lattice_fields-random_lattice.yaml"
+    preset.write_text("# @package _global_\nsampler:\n  n: 77\n")
+    assert [config(words, [tmp_path])["sampler"]["n"] for words in (FIELDS, CLUSTER)] == [77, None]
