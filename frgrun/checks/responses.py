@@ -141,11 +141,14 @@ def _of_mean_fields(solution: Solution, residual: Residual, held_out: np.ndarray
     fields = np.vstack([*kinks, held_out])
     signs = solution.problem.rng("directions").choice([-1.0, 1.0], fields.shape)
     functional = Functional(solution.surrogate, solution.weights[-1])
-    directions = np.array([functional.correlator(x[None])[0][0] @ s for x, s in zip(fields, signs)])
+    # One correlator at a time, since on a long ring each is large. The kink's serves all its rows.
+    count = len(kinks)
+    rows = [slice(count)] * bool(kinks) + [slice(k, k + 1) for k in range(count, len(fields))]
+    directions = np.vstack([signs[k] @ functional.correlator(fields[k][:1])[0][0].T for k in rows])
     h = _STEP * np.ptp(solution.surrogate.covered) / np.abs(directions).max(axis=1)
     moved = h[:, None] * directions
     ahead, behind = residual.errors(np.vstack([fields + moved, fields - moved]))[-1].reshape(2, -1)
-    shifts, count = np.abs(ahead - behind) / (2 * h), len(kinks)
+    shifts = np.abs(ahead - behind) / (2 * h)
     of_kink = norm(shifts[:count]) / norm(kinks) if kinks else 0.0
     typical = np.quantile(shifts[count:], _TYPICAL) * np.sqrt(len(held_out)) / norm(held_out)
     return _SAFE * float(np.maximum(of_kink, typical))

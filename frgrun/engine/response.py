@@ -21,7 +21,7 @@ _DENSE, _ENTRIES = 1024, 2**22
 
 
 @dataclass
-class Responses:
+class Minima:
     """`fields` are NaN where no stable one was found. A `rivalled` one is the lowest of several."""
 
     fields: np.ndarray
@@ -35,7 +35,7 @@ class Functional:
         self._surrogate, self._weights = surrogate, weights
         self._features = surrogate.equation.features
 
-    def respond(self, sources: np.ndarray) -> Responses:
+    def respond(self, sources: np.ndarray) -> Minima:
         """By Newton's method, from each well that constant fields show."""
         owners, starts = map(np.array, zip(*self._starts(sources)))
         size = min(self._features.n_coordinates, _DENSE)
@@ -43,7 +43,7 @@ class Functional:
         with np.errstate(all="ignore"):
             found = [self._descend(starts[k], sources[owners[k]]) for k in parts if len(k)]
         fields, heights = map(np.concatenate, zip(*found))
-        result = Responses(np.full(sources.shape, np.nan), np.zeros(len(sources), bool))
+        result = Minima(np.full(sources.shape, np.nan), np.zeros(len(sources), bool))
         for k in range(len(sources)):
             if len(stable := np.flatnonzero((owners == k) & np.isfinite(heights))):
                 lowest = heights[stable].min()

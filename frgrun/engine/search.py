@@ -79,8 +79,6 @@ class Search:
     def guided(self) -> Problem:
         """The problem, with samplers that are ready to draw."""
         problem = self.problem
-        if not any(s and s.pilot(problem.equation) for s in (problem.sampler, problem.test)):
-            return problem
         test = problem.test and _guided(problem, problem.test)
         return replace(problem, sampler=_guided(problem, problem.sampler), test=test)
 

@@ -1,12 +1,14 @@
 """The exact effective action of the ring on any field, with the mass regulator at any scale."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.optimize import minimize
 
-from frgrun.checks.references import transfer_matrix
 from frgrun.checks.references.base import WHOLE, Reference, Request
 from frgrun.checks.references.ring_response import marginals, mean_field
 from frgrun.checks.references.support import Bare, Unconverged
+from frgrun.checks.references.transfer_matrix import TransferMatrix
 from frgrun.equations import FlowEquation, WetterichLatticeFields
 from frgrun.regulators import Mass
 
@@ -104,21 +106,25 @@ class ExactRing(Reference):
         found = {}
         for ensemble, fields in request.fields.items():
             count = _COLLOCATION_FIELDS if ensemble == "collocation" else len(fields)
+            needed = _NEEDED if ensemble == "test" else 0
             values = found[f"{ensemble}/values"] = np.full((len(scales), len(fields)), np.nan)
             for row in _rows(equation, scales):
-                for k, field in enumerate(fields[:count]):
-                    try:
-                        values[row, k] = (
-                            _Ring(equation.bare, field, scales[row]).legendre() + constant
-                        )
-                    except Unconverged:
-                        if k < _NEEDED and ensemble == "test":
-                            raise
+                exact = _where_found(equation.bare, fields[:count], scales[row], needed)
+                values[row, :count] = exact + constant
         if scales[-1] < WHOLE:
-            found |= transfer_matrix.observables(equation.bare, equation.n_sites, equation.source)
-            kink = mean_field(equation.bare, equation.step_source)
-            found |= {"source": equation.source, "step/mean_field": kink}
+            found |= TransferMatrix.compute(request)
+            found["step/mean_field"] = mean_field(equation.bare, equation.step_source)
         return found
+
+
+def _where_found(bare: Bare, fields: np.ndarray, kappa: float, needed: int) -> np.ndarray:
+    """`effective_action`, with NaN where it fails on a field after the first `needed`."""
+    values = np.full(len(fields), np.nan)
+    values[:needed] = effective_action(bare, fields[:needed], kappa)
+    for k in range(needed, len(fields)):
+        with suppress(Unconverged):
+            values[k] = effective_action(bare, fields[k : k + 1], kappa)[0]
+    return values
 
 
 def _rows(equation: WetterichLatticeFields, scales: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from frgrun.engine.surrogates.base import Surrogate
 from frgrun.engine.surrogates.conditioning import Conditioning
 from frgrun.equations import Equation
+from frgrun.solvers.collocation import Collocation
 
 _SHOWN = 50
 """How many fields of each ensemble are also stored in space, for figures."""
@@ -40,6 +41,10 @@ class Expansion(Surrogate):
     def conditioning(self) -> Conditioning:
         nugget = self.default_nugget if self.kernel.nugget is None else self.kernel.nugget
         return Conditioning(self._own_design, nugget)
+
+    @cached_property
+    def collocation(self) -> Collocation:  # type: ignore[override]
+        return self.collocate(self.fields)
 
     def design_of(self, fields: np.ndarray) -> np.ndarray:
         """`design`, which is kept for the collocation fields."""

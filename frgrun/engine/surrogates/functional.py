@@ -38,10 +38,6 @@ class FunctionalSurrogate(Expansion):
     @abstractmethod
     def _jet(self, maps: Any, weights: Array) -> Jet: ...
 
-    @cached_property
-    def collocation(self) -> Collocation:  # type: ignore[override]
-        return self.collocate(self.fields)
-
     def collocate(self, fields: np.ndarray) -> Collocation:
         return _Collocation(self, self._modes(fields), self.design_of(fields))
 

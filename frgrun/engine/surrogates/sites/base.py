@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -44,10 +43,6 @@ class OnSites(Expansion):
     @abstractmethod
     def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(field, site): the gradient, less the prior mean's."""
-
-    @cached_property
-    def collocation(self) -> Collocation:  # type: ignore[override]
-        return self.collocate(self.fields)
 
     def collocate(self, fields: np.ndarray) -> Collocation:
         return SiteCollocation(self, fields)
