@@ -19,7 +19,7 @@ from frgrun.engine.search import Search, related
 from frgrun.engine.solution import Solution
 from frgrun.engine.surrogates.potential import PotentialSurrogate
 from frgrun.equations.constant_fields import PotentialEquation
-from frgrun.regulators import Litim, Loop, Profile, Regulator
+from frgrun.regulators import Litim, Loop, Profile, Regulator, value_and_rate
 from frgrun.results.metrics import deviations, relative_errors
 
 _NAMES = ("magnetization", "susceptibility")
@@ -88,7 +88,7 @@ class _Gaussian(Regulator):
     """r = kappa^2 exp(-eigenvalue / kappa^2). It is smooth, and at large scales it is Litim's."""
 
     def __call__(self, kappa: Any, eigenvalues: Any) -> Any:
-        return self.at(kappa, eigenvalues)[0]
+        return value_and_rate(self, kappa, eigenvalues)[0]
 
     @property
     def power(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import roots_jacobi, roots_legendre
 
 from frgrun.errors import ConfigError
-from frgrun.regulators import Regulator
+from frgrun.regulators import Regulator, value_and_rate
 
 _EDGES = (0.4, 0.8, 1.2, 1.7, 2.3, 3.0, 4.0, *(6 * 2.0 ** np.arange(40)))
 """Of the panels in q. The far ones serve regulators that fall as a power."""
@@ -64,7 +64,12 @@ def shell(regulator: Regulator, dim: float, order: int) -> Shell:
 def check_scaling(regulator: Regulator) -> None:
     """A fixed point exists only if r is kappa^2 times a function of y."""
     y = np.geomspace(0.013, 13, 9)
-    if not np.allclose(regulator.at(3.0, 9 * y)[0], 9 * regulator.at(1.0, y)[0], 1e-9, 1e-30):
+    if not np.allclose(
+        value_and_rate(regulator, 3.0, 9 * y)[0],
+        9 * value_and_rate(regulator, 1.0, y)[0],
+        1e-9,
+        1e-30,
+    ):
         raise ConfigError(
             "regulator: a fixed point needs r = kappa^2 f(eigenvalue / kappa^2). Use "
             "regulator=litim, or exponential with regulator.alpha=1."
@@ -85,4 +90,4 @@ def check_smooth(modes: Shell, dim: float) -> None:
 
 
 def _at(regulator: Regulator, y: np.ndarray) -> np.ndarray:
-    return np.reshape(regulator.at(1.0, y.ravel()), (2, *y.shape))
+    return np.reshape(value_and_rate(regulator, 1.0, y.ravel()), (2, *y.shape))

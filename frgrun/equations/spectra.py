@@ -13,7 +13,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from frgrun.equations.loops import Terms, terms_of
 from frgrun.errors import ConfigError
-from frgrun.regulators import Litim, Regulator
+from frgrun.regulators import Litim, Regulator, value_and_rate
 
 Spectrum = Callable[[float], Terms]
 
@@ -41,13 +41,13 @@ def continuum(regulator: Regulator, dim: float, kappa_uv: float, power: float) -
     @lru_cache(1)
     def terms(kappa: float) -> Terms:
         eigenvalues = kappa**2 * y
-        r, r_dot = regulator.at(kappa, eigenvalues)
+        r, r_dot = value_and_rate(regulator, kappa, eigenvalues)
         found = terms_of(eigenvalues, kappa**dim * shares, r, r_dot)
         if not (least := int((eigenvalues + r).argmin())):
             return found
         # The softest node moves with kappa, which adds to the rate at a fixed momentum.
         beside = eigenvalues[least] * np.array([1 - _STEP, 1 + _STEP])
-        moving = np.diff(beside + regulator.at(kappa, beside)[0])[0] / (_STEP * kappa)
+        moving = np.diff(beside + value_and_rate(regulator, kappa, beside)[0])[0] / (_STEP * kappa)
         return found._replace(shift_rate=found.shift_rate + float(moving))
 
     return terms
@@ -60,7 +60,7 @@ def _settled_rule(
     before, softest = None, 0.0
     for order in _ORDERS:
         y, shares = _rule(regulator, dim, order)
-        r, r_dot = regulator.at(kappa, kappa**2 * y)
+        r, r_dot = value_and_rate(regulator, kappa, kappa**2 * y)
         kinetic = kappa**2 * y + r
         parts = np.abs(shares * r_dot / kinetic ** (power / 2))
         if not parts[-order:].sum() < _CONVERGED * parts.sum():

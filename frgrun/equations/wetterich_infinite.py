@@ -14,6 +14,7 @@ from frgrun.equations.slope import Local
 from frgrun.equations.truncated import POOR
 from frgrun.errors import ConfigError
 from frgrun.parameters import NonNegative, Real
+from frgrun.regulators import value_and_rate
 
 _SOURCES = np.logspace(-4, -1, 7)
 
@@ -121,7 +122,9 @@ class WetterichInfinite(InfiniteVolume):
             return 0.0
         phi = np.linspace(*self.window(), 1001)
         shift = max(self.n_components, 1) * np.abs(self.bare(phi, 3)).max() / 2
-        weakest = float(self.regulator.at(kappa, np.array([0.0, 4 * self.dim]))[0].min())
+        weakest = float(
+            value_and_rate(self.regulator, kappa, np.array([0.0, 4 * self.dim]))[0].min()
+        )
         loop = (
             1 / weakest if self.temperature is None else weakest**-0.5 + self.temperature / weakest
         )

@@ -1,9 +1,18 @@
 """Regulators r(kappa, eigenvalue), diagonal in the eigenbasis of the Laplacian."""
 
-from frgrun.regulators.base import Loop, Profile, Regulator
+from frgrun.regulators.base import Loop, Profile, Regulator, value_and_rate
 from frgrun.regulators.exponential import Exponential
 from frgrun.regulators.litim import Litim
 from frgrun.regulators.mass import Mass
 from frgrun.regulators.scaled import Scaled
 
-__all__ = ["Exponential", "Litim", "Loop", "Mass", "Profile", "Regulator", "Scaled"]
+__all__ = [
+    "Exponential",
+    "Litim",
+    "Loop",
+    "Mass",
+    "Profile",
+    "Regulator",
+    "Scaled",
+    "value_and_rate",
+]

@@ -47,9 +47,6 @@ class Regulator(ABC):
 
         return evaluate
 
-    def at(self, kappa: float, eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.profile(eigenvalues)(kappa)
-
     def loop(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Loop:
         """The terms of sum(shares dr/dkappa / (eigenvalues + r + M)), for sorted eigenvalues."""
         profile = self.profile(eigenvalues)
@@ -59,6 +56,13 @@ class Regulator(ABC):
             return eigenvalues + r, shares * r_dot
 
         return terms
+
+
+def value_and_rate(
+    regulator: Regulator, kappa: float, eigenvalues: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """r and dr/dkappa at one scale, in NumPy. A method would take a name from users' fields."""
+    return regulator.profile(eigenvalues)(kappa)
 
 
 def _stacked(regulator: Regulator, kappa: Array, eigenvalues: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import roots_jacobi, roots_legendre
 
 from frgrun.equations import PotentialFlow, QuarkMeson, WetterichInfinite
-from frgrun.regulators import Litim
+from frgrun.regulators import Litim, value_and_rate
 
 Modes = Callable[[float], tuple[np.ndarray, np.ndarray]]
 """kappa -> eigenvalue + r of each mode, and its weight in the loop."""
@@ -46,7 +46,9 @@ def rate_of(equation: Any) -> Rate:
         return float(r[0]), float(r_dot[0])
 
     zero_mode = equation.regulator.profile(np.zeros(1))
-    if equation.regulator.at(1.0, np.zeros(1))[0][0] > modes(1.0)[0].min() * (1 + 1e-9):
+    if value_and_rate(equation.regulator, 1.0, np.zeros(1))[0][0] > modes(1.0)[0].min() * (
+        1 + 1e-9
+    ):
         return Rate(of, lambda kappa: _softest(modes, kappa), jumps)
     return Rate(of, pole, jumps)
 
@@ -89,7 +91,7 @@ def _continuum(regulator: Any, dim: float) -> Modes:
     q, shares = np.append((inner + 1) / 2, outer), sphere * np.append(inner_w / 2**dim, outer_w)
 
     def modes(kappa: float) -> tuple[np.ndarray, np.ndarray]:
-        r, r_dot = regulator.at(kappa, (kappa * q) ** 2)
+        r, r_dot = value_and_rate(regulator, kappa, (kappa * q) ** 2)
         return (kappa * q) ** 2 + r, kappa**dim * shares * r_dot / 2
 
     return modes

@@ -11,7 +11,7 @@ from frgrun.engine.scaling.branch import Point, follow
 from frgrun.engine.scaling.spectrum import exponents, spectrum
 from frgrun.equations import FixedPoint
 from frgrun.errors import FlowError
-from frgrun.regulators import Regulator, Scaled
+from frgrun.regulators import Regulator, Scaled, value_and_rate
 from frgrun.results.metrics import EXPONENTS
 from frgrun.solvers import Newton
 
@@ -26,7 +26,7 @@ def scan(point: Point) -> dict[str, np.ndarray]:
     plain, own = _split(equation.regulator)
     # With as many strengths as nodes, two grids' difference shows the spline's error too.
     masses, rows = np.geomspace(*_MASSES, point.system.series.count), {}
-    strengths = masses / plain.at(1.0, np.array([0.5]))[0][0]
+    strengths = masses / value_and_rate(plain, 1.0, np.array([0.5]))[0][0]
     barrier = point.system.barrier(point.state)[1][-1]
     for way in (strengths[strengths >= own], strengths[strengths < own][::-1]):
         here, before = point, own
