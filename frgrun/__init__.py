@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from frgrun.runs.launch import run
     from frgrun.runs.stored import Run, load
 
+__version__ = "0.3.0"
+"""The one place that holds the number. The build reads it from here."""
+
 __all__ = [
     "AccuracyWarning",
     "Equation",

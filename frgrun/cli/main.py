@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
+import frgrun
 from frgrun.cli.help import overview
 from frgrun.errors import ConfigError, FrgrunError, suggestion
 from frgrun.runs import signals
@@ -86,8 +87,8 @@ def _run(words: list[str], started: float) -> int:
     arguments = _parser(command).parse_intermixed_args(words)
     arguments.started = started
     if command == "solve":
-        if arguments.version:  # Even this library is slow to load.
-            print("frgrun", import_module("importlib.metadata").version("frgrun"))
+        if arguments.version:
+            print("frgrun", frgrun.__version__)
             return 0
         if arguments.help:
             print(overview())

@@ -14,12 +14,13 @@ import numpy as np
 import yaml
 from omegaconf import OmegaConf
 
+import frgrun
 from frgrun.errors import FileError
 
 FORMAT_VERSION = 1
 FILE_NAME = "run.h5"
 
-_PACKAGES = ("frgrun", "jax", "numpy", "scipy", "h5py", "hydra-core")
+_LIBRARIES = ("jax", "numpy", "scipy", "h5py", "hydra-core")
 _AXES = {
     **dict.fromkeys(["eigenvalues", "eigenvalues_imaginary", "eigenvalues_error"], ("mode",)),
     "eigenfunctions": ("mode", "function", "phi"),
@@ -43,6 +44,12 @@ _SCALES = {axis for axes in _AXES.values() for axis in axes}
 _REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
 
 
+def _versions() -> dict[str, str]:
+    """frgrun's is taken from its code: the metadata of an editable install can be out of date."""
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"python": python_version(), "frgrun": frgrun.__version__, **libraries}
+
+
 @dataclass
 class Record:
     """A run's content. `datasets` are keyed by their path, without the leading slash."""
@@ -50,9 +57,7 @@ class Record:
     datasets: dict[str, np.ndarray]
     config: dict[str, Any]
     metrics: dict[str, Any]
-    versions: dict[str, str] = field(
-        default_factory=lambda: {"python": python_version()} | {p: version(p) for p in _PACKAGES}
-    )
+    versions: dict[str, str] = field(default_factory=_versions)
 
     @property
     def ok(self) -> bool:
