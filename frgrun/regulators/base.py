@@ -1,7 +1,12 @@
-"""What follows from a regulator's formula: its derivative, and the terms of a loop."""
+"""`frgrun.Regulator`, and what follows from its formula: its derivative, and the terms of a loop.
+
+The class must never gain a member: any new name may be that of a parameter in some user's subclass.
+What else frgrun asks of a regulator is a function, as `value_and_rate` is.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +20,14 @@ Loop = Callable[[float], tuple[Array, Array]]
 
 class Regulator(ABC):
     """Write `__call__` with `jax.numpy`, and `jumps` if r or its derivative has any."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Drop an inherited closed form if the subclass changes what it was derived from."""
+        super().__init_subclass__(**options)
+        formula = min(_distance(cls, "__call__"), _distance(cls, "with_derivative"))
+        for name in ("profile", "loop"):
+            if _distance(cls, name) > formula:
+                setattr(cls, name, getattr(Regulator, name))
 
     @property
     def power(self) -> float:
@@ -63,6 +76,11 @@ def value_and_rate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """r and dr/dkappa at one scale, in NumPy. A method would take a name from users' fields."""
     return regulator.profile(eigenvalues)(kappa)
+
+
+def _distance(cls: type, method: str) -> int:
+    """How many steps up its ancestry a class has this method from; 0 if it is its own."""
+    return next(steps for steps, ancestor in enumerate(cls.__mro__) if method in vars(ancestor))
 
 
 def _stacked(regulator: Regulator, kappa: Array, eigenvalues: Array) -> Array:
