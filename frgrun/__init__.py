@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from frgrun.equations import Equation
+    from frgrun.equations.public import Equation
     from frgrun.errors import AccuracyWarning, FrgrunError
-    from frgrun.kernels import Kernel
+    from frgrun.kernels.public import Kernel
     from frgrun.regulators import Regulator
     from frgrun.runs.launch import run
     from frgrun.runs.stored import Run, load
@@ -31,9 +31,9 @@ __all__ = [
 
 _HOMES = {
     "AccuracyWarning": "errors",
-    "Equation": "equations",
+    "Equation": "equations.public",
     "FrgrunError": "errors",
-    "Kernel": "kernels",
+    "Kernel": "kernels.public",
     "Regulator": "regulators",
     "Run": "runs.stored",
     "load": "runs.stored",

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+import frgrun
 from frgrun.checks import references
+from frgrun.config.adapters import adapted_equation, adapted_kernel
 from frgrun.config.limits import check_size
 from frgrun.config.typed import check_entries, construct
 from frgrun.engine import start, surrogates
@@ -18,20 +20,20 @@ from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features
 from frgrun.kernels import Prior
 from frgrun.parameters import Positive
-from frgrun.regulators import Regulator, Scaled
+from frgrun.regulators import Exponential, Litim, Mass, Regulator, Scaled
 from frgrun.samplers import Sampler
 from frgrun.solvers import Solver
 
-_GROUPS: dict[str, tuple[str, type]] = {
-    "features": ("frgrun.features", Features),
-    "regulator": ("frgrun.regulators", Regulator),
-    "equation": ("frgrun.equations", FlowEquation),
-    "kernel": ("frgrun.kernels", Prior),
-    "sampler": ("frgrun.samplers", Sampler),
-    "test": ("frgrun.samplers", Sampler),
-    "solver": ("frgrun.solvers", Solver),
+_GROUPS: dict[str, tuple[str, tuple[type, ...]]] = {
+    "features": ("frgrun.features", (Features,)),
+    "regulator": ("frgrun.regulators", (Regulator,)),
+    "equation": ("frgrun.equations", (frgrun.Equation, FlowEquation)),
+    "kernel": ("frgrun.kernels", (frgrun.Kernel, Prior)),
+    "sampler": ("frgrun.samplers", (Sampler,)),
+    "test": ("frgrun.samplers", (Sampler,)),
+    "solver": ("frgrun.solvers", (Solver,)),
 }
-"""For each piece, the package that holds frgrun's own, and the class that all derive from."""
+"""For each piece, the package that holds frgrun's own, and the classes that it may derive from."""
 
 _Piece = dict[str, Any]
 
@@ -88,17 +90,17 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     def piece(key: str, **supplied: Any) -> Any:
         return construct(classes[key], key, entries(key), **supplied)
 
-    classes["equation"].check_features(classes["features"])
+    if issubclass(classes["equation"], FlowEquation):
+        classes["equation"].check_features(classes["features"])
     # The lattice copies its size from the equation, so a bad size is to be blamed there first.
     check_entries(classes["equation"], "equation", entries("equation"), ("features", "regulator"))
-    equation = piece(
-        "equation",
-        features=piece("features"),
-        regulator=_regulator(classes["regulator"], entries("regulator")),
-    )
+    features, regulator = piece("features"), _regulator(classes["regulator"], entries("regulator"))
+    if issubclass(classes["equation"], FlowEquation) and _has_changed_formula(regulator):
+        regulator = Scaled(regulator, 1.0)  # So it is not taken for the one that it derives from.
+    equation = adapted_equation(piece("equation", features=features, regulator=regulator))
     flow = _flow(equation, settings.flow)
     equation = equation.with_flow_ends(flow.nominal, flow.kappa_ir)
-    kernel, solver = piece("kernel"), piece("solver")
+    kernel, solver = adapted_kernel(piece("kernel")), piece("solver")
     surrogates.form(equation, kernel).check(equation, kernel)
     if kernel.assumes_even and not equation.even:
         raise ConfigError(
@@ -130,11 +132,22 @@ class _Strength:
 
 def _regulator(cls: type[Regulator], entries: dict[str, Any]) -> Regulator:
     """`strength` multiplies any regulator, but for one that has a key of that name itself."""
-    if "strength" in inspect.signature(cls).parameters or "strength" not in entries:
+    own = inspect.signature(cls).parameters.get("strength")
+    if own and own.default is own.empty:
+        entries.setdefault("strength", 1.0)
+    if own or "strength" not in entries:
         return construct(cls, "regulator", entries)
     strength = construct(_Strength, "regulator", {"strength": entries.pop("strength")}).strength
     plain = construct(cls, "regulator", entries)
     return plain if strength == 1 else Scaled(plain, strength)
+
+
+def _has_changed_formula(regulator: Regulator) -> bool:
+    """Whether it derives from one of frgrun's regulators, but has another r."""
+    return any(
+        isinstance(regulator, parent) and type(regulator).__call__ is not parent.__call__
+        for parent in (Exponential, Litim, Mass)
+    )
 
 
 def _flow(equation: FlowEquation, entries: dict[str, Any]) -> Flow:
@@ -147,7 +160,7 @@ def _flow(equation: FlowEquation, entries: dict[str, Any]) -> Flow:
 
 
 def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:
-    target, (home, base) = entries.get("_target_"), _GROUPS[key]
+    target, (home, bases) = entries.get("_target_"), _GROUPS[key]
     if not isinstance(target, str) or "." not in target:
         raise ConfigError(f"{key}._target_ must name a class, as in my_module.MyClass.")
     module, _, name = target.rpartition(".")
@@ -163,8 +176,8 @@ def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:
             f"{key}._target_ = {target} cannot be imported ({type(error).__name__}: {error}). "
             "Its file belongs in the --config-dir, in the current folder or on PYTHONPATH."
         ) from error
-    if not (isinstance(found, type) and issubclass(found, base)):
-        wanted = {"equation": "Equation", "kernel": "Kernel"}.get(key, base.__name__)
+    if not (isinstance(found, type) and issubclass(found, bases)):
+        wanted = bases[0].__name__
         raise ConfigError(f"{key}._target_ = {target} must be a subclass of frgrun's {wanted}.")
     return found
 
