@@ -70,6 +70,12 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     return replace(problem, references=chosen), settings
 
 
+def users_pieces(config: Mapping[str, Any]) -> set[str]:
+    """The groups whose `_target_` lies outside frgrun."""
+    targets = {key: config[key].get("_target_") for key in _GROUPS if config.get(key)}
+    return {key for key, target in targets.items() if not str(target).startswith("frgrun.")}
+
+
 def as_used(config: dict[str, Any], problem: Problem) -> dict[str, Any]:
     """The config to store: with what `build` chose, where the user left the choice to it."""
     scales = {"kappa_uv": problem.flow.kappa_uv, "kappa_nominal": problem.flow.kappa_nominal}
@@ -93,11 +99,16 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     if issubclass(classes["equation"], FlowEquation):
         classes["equation"].check_features(classes["features"])
     # The lattice copies its size from the equation, so a bad size is to be blamed there first.
-    check_entries(classes["equation"], "equation", entries("equation"), ("features", "regulator"))
+    supplied = ("features", "regulator")
+    keys = check_entries(classes["equation"], "equation", entries("equation"), supplied)
     features, regulator = piece("features"), _regulator(classes["regulator"], entries("regulator"))
     if issubclass(classes["equation"], FlowEquation) and _has_changed_formula(regulator):
         regulator = Scaled(regulator, 1.0)  # So it is not taken for the one that it derives from.
-    equation = adapted_equation(piece("equation", features=features, regulator=regulator))
+    if users_pieces(config) & {"equation", "regulator"} == {"regulator"}:
+        # The equation may try the regulator out. An error in its formula is then no bad key.
+        equation = classes["equation"](**keys, features=features, regulator=regulator)
+    else:
+        equation = adapted_equation(piece("equation", features=features, regulator=regulator))
     flow = _flow(equation, settings.flow)
     equation = equation.with_flow_ends(flow.nominal, flow.kappa_ir)
     kernel, solver = adapted_kernel(piece("kernel")), piece("solver")

@@ -5,14 +5,17 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from frgrun.config.build import as_used, build
+from frgrun.config.build import as_used, build, users_pieces
+from frgrun.errors import FrgrunError
 from frgrun.results import observables
 from frgrun.results.folder import Folder, earlier_attempt
 from frgrun.results.hdf5 import Record
 from frgrun.runs import signals
 from frgrun.runs.origin import Origin
+from frgrun.runs.stages import Stages
 from frgrun.runs.steps import Steps
 
 log = logging.getLogger("frgrun")
@@ -34,7 +37,12 @@ def execute(
     `time.time()`. `remarks` are further entries of `metrics.json`.
     """
     started = started or time.time()
-    problem, settings = build(config, trust)
+    try:
+        problem, settings = build(config, trust)
+    except Exception as error:
+        if isinstance(error, FrgrunError) or not users_pieces(config):
+            raise
+        return _fail_in_set_up(error, config, directory, origin, started)
     config = as_used(config, problem)
     if (earlier := earlier_attempt(directory, config)) and earlier.ok:
         Folder(directory).write_metrics(earlier.metrics)
@@ -53,6 +61,30 @@ def execute(
         steps.weigh_truncation()
         record = Record(steps.datasets, config, steps.metrics() | (remarks or {}))
         _write(record, folder, settings.plots, started)
+    return record
+
+
+def _fail_in_set_up(
+    error: Exception, config: dict[str, Any], directory: Path, origin: Origin, started: float
+) -> Record:
+    """Setting a problem up can evaluate a user's formula, as to choose the first scale. If that
+    raises, the run ends as it would have in the flow: failed, with the traceback in its log."""
+    with Folder.claim(directory, config.get("overwrite", False)) as folder:
+        stage = Stages()
+        with stage("set-up"):
+            raise error
+        metrics = {
+            "status": "failed",
+            "message": stage.failure,
+            "references": {},
+            "lpa_error": {},
+            "estimate": {},
+            "warnings": [],
+            "seconds": {"solve": 0.0, "total": time.time() - started},
+            **origin._asdict(),
+        }
+        record = Record({"kappa": np.empty(0)}, config, metrics)
+        _write(record, folder, plots=False, started=started)
     return record
 
 
