@@ -11,6 +11,7 @@ _FORMULA = re.compile(r"(equation\.(?:potential|rate))=([^'\",]+)")
 _PARAMETER = re.compile(
     r"(equation\.parameters\.\w+)=(?!(?:range|choice|sort|shuffle|int|float)\()([^'\",]*[(^][^'\",]*)"
 )
+_INFINITY = re.compile(r"\+*(equation\.parameters\.\w+)=\s*([-+]?)(?:\.?inf|infinity|∞)\s*", re.I)
 _OPTIONAL = ("equation.parameters", "regulator.strength")
 _RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
 
@@ -33,6 +34,8 @@ def _for_hydra(override: str) -> str:
 
     `range(...)` is Hydra's own, and stands for a sweep.
     """
+    if found := _INFINITY.fullmatch(override):  # Of its spellings, Hydra knows only `inf`.
+        return f"++{found[1]}={found[2]}inf"
     if found := _PARAMETER.fullmatch(override):
         return f'++{found[1]}="{found[2]}"'
     if found := _FORMULA.fullmatch(override) or _RANGE.fullmatch(override):
