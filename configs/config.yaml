@@ -8,8 +8,7 @@ defaults:
   - kernel: matern
   - equation: wetterich_lattice
   - optional preset/kernel: ${equation}-${kernel}
-  # A sampler that follows the kernel is not yet known here, so that choice is made again.
-  - optional preset/sampler: ${equation}-${oc.select:sampler,${frgrun.if:${kernel},cluster,responses,random_lattice}}
+  - optional preset/sampler: ${equation}-${sampler}
   - optional preset/solver: ${kernel}-${solver}
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

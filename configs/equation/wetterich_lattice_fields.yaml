@@ -3,6 +3,7 @@
 defaults:
   - override /features: lattice
   - override /regulator: mass
+  # frgrun/config/loader.py makes the same choice, for the presets.
   - override /sampler: ${frgrun.if:${kernel},cluster,responses,random_lattice}
   - override /solver: least_squares
   - override /kernel: patch
@@ -13,7 +14,7 @@ equation:
   lam: 1.0
   potential: m2*phi**2/2 + lam*phi**4/24
   parameters: {}
-  n_sites: ${frgrun.if:${equation.dim},2,6,32} # 32, or 6 in two dimensions
+  n_sites: ${frgrun.if:${oc.select:equation.dim,1},2,6,32} # 32, or 6 in two dimensions
   dim: 1
   n_components: 1
   sources: null # those of the paper's 18 that the fields cover

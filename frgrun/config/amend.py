@@ -38,6 +38,8 @@ def amended(
     ]
     new = resolved(_composed([*kept, *own], dirs))
     config = _merged(_unsettled(stored, old), old, new)
+    if "sampler.window" in given:  # A null there has cancelled a preset's preferred window.
+        given.add("sampler.preferred_window")
     for key in given - regrouped:
         with suppress(KeyError, TypeError):
             _set(config, key, _get(new, key))
@@ -66,6 +68,8 @@ def _edited(stored: Config, overrides: Sequence[str]) -> Config:
     config = _merged(stored, stored, stored)
     if config["flow"].get("kappa_nominal"):
         config["flow"]["kappa_uv"] = None
+    if "sampler.window" in map(key_of, overrides):
+        config["sampler"].pop("preferred_window", None)
     for word in overrides:
         key, value = key_of(word), Request([word]).hydra_overrides[0].partition("=")[2]
         _set(config, key, resolved(_composed([f"+value={value}"], ()))["value"])
@@ -77,9 +81,9 @@ def _edited(stored: Config, overrides: Sequence[str]) -> Config:
 def _unsettled(stored: Config, old: Config) -> Config:
     """What frgrun chose for the stored run, it must choose again for the new one."""
     flow, sampler = dict(stored["flow"]), dict(stored["sampler"])
-    if flow.get("kappa_nominal") and old["flow"]["kappa_uv"] is None:
-        flow |= {name: old["flow"][name] for name in ("kappa_uv", "kappa_nominal")}
-    if sampler.get("preferred_window") and old["sampler"]["window"] is None:
+    if flow.get("kappa_nominal") and old["flow"].get("kappa_uv", 0) is None:
+        flow |= {name: old["flow"].get(name) for name in ("kappa_uv", "kappa_nominal")}
+    if sampler.get("preferred_window") and old["sampler"].get("window") is None:
         sampler["window"] = None
     return stored | {"flow": flow, "sampler": sampler}
 

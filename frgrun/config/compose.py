@@ -14,12 +14,14 @@ from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from frgrun.config import CONFIGS
+from frgrun.config.loader import Loader
 from frgrun.config.request import Request, no_such_choice
 from frgrun.config.user_yaml import UserSource
 from frgrun.errors import ConfigError, FrgrunError, suggestion
@@ -30,6 +32,14 @@ def make_importable(directories: Sequence[str]) -> None:
     sys.path.extend(d for d in (*directories, str(Path.cwd())) if d not in sys.path)
 
 
+def register_resolvers() -> None:
+    """Hydra's and frgrun's `${name:...}`, which a process needs before it reads a config."""
+    setup_globals()
+    # It makes default folders differ even for runs that start in the same second.
+    OmegaConf.register_new_resolver("frgrun.tag", _tag, use_cache=True, replace=True)
+    OmegaConf.register_new_resolver("frgrun.if", _if_equal, replace=True)
+
+
 @contextmanager
 def hydra_for(request: Request) -> Iterator[Hydra]:
     """A Hydra that leaves the program's own, if it has one, as it was."""
@@ -38,16 +48,15 @@ def hydra_for(request: Request) -> Iterator[Hydra]:
             raise ConfigError(f"--config-dir {directory} is not a folder.")
     version.setbase("1.3")
     SourcesRegistry.instance().register(UserSource)
-    # It makes default folders differ even for runs that start in the same second.
-    OmegaConf.register_new_resolver("frgrun.tag", _tag, use_cache=True, replace=True)
-    OmegaConf.register_new_resolver("frgrun.if", _if_equal, replace=True)
+    register_resolvers()
     search_path = create_config_search_path(str(CONFIGS))
     for directory in reversed(request.config_dirs):
         search_path.prepend("user", f"{UserSource.scheme()}://{directory}")
     make_importable(request.config_dirs)
     previous = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
     GlobalHydra.instance().clear()
-    hydra = Hydra.create_main_hydra2("frgrun", search_path)
+    hydra = Hydra("frgrun", Loader(search_path))
+    GlobalHydra.instance().initialize(hydra)
     try:
         yield hydra
     except (HydraException, OmegaConfBaseException) as error:
