@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.callbacks import Callbacks
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
@@ -17,6 +18,7 @@ from frgrun.errors import ConfigError
 from frgrun.results import folder, hdf5, report
 from frgrun.runs import signals
 from frgrun.runs.sweeps import plan, queue, workers
+from frgrun.runs.sweeps.callbacks import JobCallbacks, Postponed
 from frgrun.runs.sweeps.task import Metrics, Task
 
 
@@ -32,15 +34,20 @@ def sweep(request: Request) -> int:
         guarded = not (config.overwrite or folder.requeued())
         if guarded and any(directory.glob(f"*/{hdf5.FILE_NAME}")):
             raise folder.refuse_to_overwrite(directory)
+        callbacks = Callbacks(config)
+        callbacks.on_multirun_start(config=config, config_name=request.config_name)
         if any(name in launcher["_target_"] for name in (plan.BASIC, "joblib", "submitit")):
+            postponed = Postponed(callbacks)
             with signals.interruptible():
-                tasks = plan.list_tasks(hydra, config, request.config_dirs)
+                tasks = plan.list_tasks(hydra, config, postponed, request.config_dirs)
             if guarded and any(hdf5.locate(task.directory).exists() for task in tasks):
                 raise folder.refuse_to_overwrite(directory)
             report.write_jobs({task.directory: task.overrides for task in tasks}, directory)
-            jobs = _run(tasks, launcher, directory)
+            jobs = _run(tasks, launcher, directory, postponed.by_folder)
         else:
-            jobs = dict(plan.launch(hydra, config, partial(_run_here, request.config_dirs)))
+            run_here = partial(_run_here, request.config_dirs)
+            jobs = dict(plan.launch(hydra, config, callbacks, run_here))
+        callbacks.on_multirun_end(config=config, config_name=request.config_name)
 
     print(report.write_sweep(jobs, directory, directory, plots=bool(config.plots)))
     print(f"Files in {directory}", flush=True)
@@ -55,7 +62,12 @@ def sweep(request: Request) -> int:
     return int(bool(failed))
 
 
-def _run(tasks: list[Task], launcher: dict[str, Any], directory: Path) -> dict[Path, Metrics]:
+def _run(
+    tasks: list[Task],
+    launcher: dict[str, Any],
+    directory: Path,
+    callbacks: dict[Path, JobCallbacks],
+) -> dict[Path, Metrics]:
     def gather(results: Iterable[tuple[Task, Metrics]]) -> dict[Path, Metrics]:
         ended = {}
         for task, metrics in results:
@@ -65,7 +77,11 @@ def _run(tasks: list[Task], launcher: dict[str, Any], directory: Path) -> dict[P
         return {task.directory: ended[task.directory] for task in tasks}
 
     if "submitit" not in launcher["_target_"]:
-        return gather(workers.run(tasks, _count(launcher.get("n_jobs", 1))))
+        return gather(workers.run(tasks, _count(launcher.get("n_jobs", 1)), callbacks))
+    if callbacks:  # A job in a queue calls them itself, since nobody here sees it start.
+        import cloudpickle  # It comes with submitit.
+
+        tasks = [replace(t, callbacks=cloudpickle.dumps(callbacks[t.directory])) for t in tasks]
     try:
         with signals.interruptible():
             return gather(queue.run(tasks, launcher))

@@ -1,5 +1,6 @@
 """Hydra's part in a sweep: it lists the jobs, with their configs and folders."""
 
+import copy
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,15 +15,21 @@ from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from frgrun.config.compose import resolved
 from frgrun.errors import ConfigError
+from frgrun.runs.sweeps.callbacks import Postponed
 from frgrun.runs.sweeps.task import Task
 
 BASIC = "hydra._internal.core_plugins.basic_launcher.BasicLauncher"
 
 
-def list_tasks(hydra: Hydra, config: DictConfig, config_dirs: Sequence[str]) -> list[Task]:
+def list_tasks(
+    hydra: Hydra, config: DictConfig, callbacks: Postponed, config_dirs: Sequence[str]
+) -> list[Task]:
+    config = copy.deepcopy(config)
     with read_write(config.hydra), open_dict(config.hydra):
         config.hydra.launcher = {"_target_": BASIC}
-    tasks: list[Task] = launch(hydra, config, lambda job: as_task(job, config_dirs), dry=True)
+    tasks: list[Task] = launch(
+        hydra, config, callbacks, lambda job: as_task(job, config_dirs), dry=True
+    )
     folders = [task.directory for task in tasks]
     if len(set(folders)) < len(folders):
         raise ConfigError(
@@ -33,13 +40,17 @@ def list_tasks(hydra: Hydra, config: DictConfig, config_dirs: Sequence[str]) -> 
 
 
 def launch(
-    hydra: Hydra, config: DictConfig, function: Callable[[DictConfig], Any], dry: bool = False
+    hydra: Hydra,
+    config: DictConfig,
+    callbacks: Callbacks,
+    function: Callable[[DictConfig], Any],
+    dry: bool = False,
 ) -> list[Any]:
     """What `function` returns for each job, under the config's sweeper and launcher.
 
     A `dry` one does no work, so Hydra need not first compose every config to see that it can.
     """
-    context = HydraContext(hydra.config_loader, Callbacks(config))
+    context = HydraContext(hydra.config_loader, callbacks)
     sweeper = Plugins.instance().instantiate_sweeper(
         config=config, hydra_context=context, task_function=function
     )

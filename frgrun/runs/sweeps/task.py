@@ -1,6 +1,7 @@
 """One job of a sweep, as plain data that can be sent to the process that runs it."""
 
 import os
+import pickle
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,15 +23,28 @@ class Task:
     overrides: list[str]
     config_dirs: list[str]
     environment: dict[str, str] = field(default_factory=dict)
+    callbacks: bytes | None = None
+    """For a job in a queue: its `JobCallbacks`, pickled. They can be unpickled only once the user's
+    modules can be imported."""
 
     def __call__(self, progress: bool = False) -> Metrics:
         """Run it in this process, which must be one that frgrun owns. It never raises."""
         signals.defer()
         os.environ.update(self.environment)
         from frgrun.config.compose import make_importable
-        from frgrun.runs import job  # A signal during these slow imports must find its handler.
 
         make_importable(self.config_dirs)
+        if self.callbacks is None:
+            return self._solve(progress)
+        callbacks = pickle.loads(self.callbacks)
+        callbacks.start(self)
+        metrics = self._solve(progress)
+        callbacks.end(self.directory, metrics)
+        return metrics
+
+    def _solve(self, progress: bool) -> Metrics:
+        from frgrun.runs import job  # A signal during these slow imports must find its handler.
+
         if signals.received():
             return self.not_started()
         if isinstance(self.config, str):

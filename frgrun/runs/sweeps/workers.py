@@ -10,16 +10,27 @@ import subprocess
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from frgrun.runs import signals
 from frgrun.runs.sweeps.task import Metrics, Task
 
+if TYPE_CHECKING:
+    from frgrun.runs.sweeps.callbacks import JobCallbacks
 
-def run(tasks: Sequence[Task], n_workers: int) -> Iterator[tuple[Task, Metrics]]:
-    """Each task with its metrics, as it ends. After a signal no further one starts."""
+
+def run(
+    tasks: Sequence[Task], n_workers: int, callbacks: Mapping[Path, "JobCallbacks"]
+) -> Iterator[tuple[Task, Metrics]]:
+    """Each task with its metrics, as it ends. After a signal no further one starts.
+
+    The `callbacks`, by folder, are called in this process. So they can gather results across jobs,
+    and they hear of a job that was killed.
+    """
     waiting, busy = deque(tasks), dict[Connection, _Worker]()
     idle: list[_Worker] = []
     n_workers = min(n_workers, len(tasks))
@@ -27,11 +38,17 @@ def run(tasks: Sequence[Task], n_workers: int) -> Iterator[tuple[Task, Metrics]]
         while busy or (waiting and not signals.received()):
             while waiting and len(busy) < n_workers and not signals.received():
                 worker = idle.pop() if idle else _Worker(n_workers)
-                worker.give(waiting.popleft())
+                task = waiting.popleft()
+                if task.directory in callbacks:
+                    callbacks[task.directory].start(task)
+                worker.give(task)
                 busy[worker.connection] = worker
             for connection in wait(list(busy), timeout=0.5):
                 worker = busy.pop(connection)  # type: ignore[call-overload]
-                yield worker.task, worker.answer()
+                task, metrics = worker.task, worker.answer()
+                if task.directory in callbacks:
+                    callbacks[task.directory].end(task.directory, metrics)
+                yield task, metrics
                 if not worker.connection.closed:
                     idle.append(worker)
             if signals.received():  # A worker may have started just as the signal came.
