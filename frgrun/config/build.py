@@ -164,9 +164,9 @@ def _has_changed_formula(regulator: Regulator) -> bool:
 def _flow(equation: FlowEquation, entries: dict[str, Any]) -> Flow:
     """With no first scale given it is the nominal one, until `build` raises it."""
     if entries.get("kappa_uv", 0) is None:
-        if equation.nominal_start is None:
+        if not (nominal := entries.get("kappa_nominal") or equation.nominal_start):
             raise ConfigError("flow.kappa_uv is part of this equation's problem. Give a number.")
-        entries = entries | {"kappa_uv": entries.get("kappa_nominal") or equation.nominal_start}
+        entries = entries | {"kappa_uv": nominal}
     return construct(Flow, "flow", entries)
 
 
