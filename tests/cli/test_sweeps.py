@@ -10,7 +10,7 @@ import frgrun
 from frgrun.results import hdf5
 from frgrun.runs.sweeps import queue
 from frgrun.runs.sweeps.task import Task
-from tests.support import SMALL, command, read_metrics
+from tests.support import ROOT, SMALL, command, read_metrics
 
 # With lam = 1 the second mass starts beyond a pole, and lam = -1 is refused.
 SWEEP = "kernel=matern flow.kappa_uv=20 plots=false equation.m2=0.5,-500 -m equation.lam=1,-1"
@@ -105,6 +105,16 @@ def test_a_killed_job_costs_only_itself(tmp_path, launcher, number):
     assert [row["status"] for row in rows(tmp_path / "sweep")] == ["ok", "failed", "ok"]
     cause = "killed" if number == 9 else "SIGTERM"
     assert cause in read_metrics(tmp_path / "sweep/1")["message"]
+
+
+def test_a_callback_hears_of_a_killed_job(tmp_path):
+    (tmp_path / "fatal.py").write_text(FATAL)
+    shutil.copy(ROOT / "tests/releases/0.1.0/conf/diary.py", tmp_path)
+    diary = "+hydra.callbacks.diary._target_=diary.Diary +hydra.callbacks.diary.path=heard"
+    words = f"regulator._target_=fatal.Fatal +regulator.number=9 equation.lam=2 {diary}"
+    command("-m", *QUICK, *words.split(), cwd=tmp_path)
+    heard = (tmp_path / "heard").read_text().splitlines()
+    assert heard[1:] == ["job 2 starts False", "job 2 ends True failed", "sweep ends after 1"]
 
 
 def test_a_requeued_job_runs_again_in_its_own_folder_only(cli, tmp_path, monkeypatch):

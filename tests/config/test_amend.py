@@ -23,6 +23,10 @@ def used(found):
         ("equation.m2=-1", "kernel=matern"),
         ("kernel=matern equation.m2=-1", "equation=wetterich_lattice_bmw"),
         ("kernel=matern", "equation.potential=g*phi^4 equation.parameters.g=2"),
+        ("seed=1", "sampler.window=null"),
+        ("sampler.window=null", "equation.lam=0.05"),
+        ("sampler.preferred_window=6", "sampler.window=null"),
+        ("sampler.window=null", "sampler.preferred_window=6"),
         ("seed=1", "equation.potential=phi^2/20+3*cos(phi*1.25)"),
     ],
 )
@@ -53,6 +57,13 @@ def test_without_the_users_files_only_keys_can_change():
     assert used(found) == used(config(f"{before} equation.n_sites=6", [EXAMPLES]))
     with pytest.raises(ConfigError, match="--trust"):
         amended(stored, before.split(), ["kernel=rbf"], [])
+
+
+def test_a_null_window_without_the_users_files():
+    before = "regulator=squared_litim"
+    stored = used(config(before, [EXAMPLES]))
+    found, _ = amended(stored, before.split(), ["sampler.window=null"], [])
+    assert (stored["sampler"]["window"], used(found)["sampler"]["window"]) == (5, None)
 
 
 def test_a_typo(cli):

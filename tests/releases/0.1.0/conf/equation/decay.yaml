@@ -1,0 +1,23 @@
+# @package _global_
+defaults:
+  - override /features: fourier
+  - override /sampler: iid_gaussian
+  - override /kernel: quadratic
+
+equation:
+  _target_: awkward.Decay
+  nominal_start: 2.0
+  is_truncated: 3.0
+  start_error: 4.0
+  traced: 7.0
+
+features:
+  p_max: 1
+
+sampler:
+  n: 30
+
+flow:
+  kappa_uv: 0.0
+  kappa_ir: 1.0
+  n_scales: 3

@@ -1,0 +1,3 @@
+_target_: awkward.Bell
+patch_width: 0.4
+line_reach: 0.6

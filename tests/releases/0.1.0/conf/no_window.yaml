@@ -1,0 +1,6 @@
+defaults:
+  - config
+  - _self_
+
+sampler:
+  window: null

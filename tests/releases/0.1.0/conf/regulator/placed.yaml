@@ -1,0 +1,2 @@
+_target_: awkward.Placed
+at: 0.5

@@ -1,0 +1,4 @@
+defaults:
+  - mass
+
+_target_: mine.Strong
