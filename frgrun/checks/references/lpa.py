@@ -19,6 +19,13 @@ from frgrun.equations.interacting import Interacting
 from frgrun.equations.slope import SlopeEquation
 from frgrun.regulators import Litim
 
+_RESULTS = ("magnetization", "susceptibility")
+_ADAMS = 1
+"""LSODA's number for its explicit method, with which it starts on each interval."""
+_TIGHTER, _TIGHTEST = 1e-3, 1e-13
+_RIPPLE_LIFETIME = 10.0
+"""After this many e-folds of decay, a ripple at the scale of the grid is forgotten."""
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -51,12 +58,14 @@ def grid_for(equation: Any, sources: np.ndarray, count: int) -> Grid:
 def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
     """m and chi, from halving the step until they settle, with Richardson's extrapolation.
 
-    `*_error` is the size of that extrapolation, or 100% at a corner that the grid misses.
+    `*_error` is the size of that extrapolation, plus the effect of the integrator's ripples; or
+    100% at a corner that the grid misses. The integrator's tolerance falls with the step's square,
+    so the extrapolation sees its smooth error too.
     """
     found, count = on_grid(equation, scales, 800), 1600
     while True:
         coarse, found = found, on_grid(equation, scales, count)
-        change = {k: (found[k] - coarse[k]) / 3 for k in ("magnetization", "susceptibility")}
+        change = {k: (found[k] - coarse[k]) / 3 for k in _RESULTS}
         size = {k: np.abs(found[k]) + 1e-9 for k in change}
         worst = {k: np.max(np.abs(change[k]) / size[k]) for k in change}
         settled = worst["magnetization"] < 3e-4 and worst["susceptibility"] < 1e-2
@@ -64,8 +73,11 @@ def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
         if settled or count >= 3200 or worst["susceptibility"] > 0.1:
             break
         count *= 2
-    for name in change:
-        found[name], found[f"{name}_error"] = found[name] + change[name], np.abs(change[name])
+    smoothed = found["potential"] - _ripples(found["potential"])
+    smooth = _responses(equation.source, found["phi"], smoothed)
+    for name in _RESULTS:
+        found[f"{name}_error"] = np.abs(change[name]) + np.abs(found[name] - smooth[name])
+        found[name] = found[name] + change[name]
     # Where U'' doubles from one node to the next, two grids can agree by chance.
     steps = np.abs(np.diff(np.log(np.abs(np.diff(found["potential"], 2)) + 1e-300)))
     nearby = np.interp(found["magnetization"], found["phi"][2:-1], maximum_filter1d(steps, 5))
@@ -80,17 +92,27 @@ def on_grid(
     grid = grid_for(equation, equation.source, count)
     tolerance = tolerance or min(4e-3 / count**2, 1e-8)  # Differences divide it by step^2.
     phi, potential = _unfold(grid, flow(equation, scales, grid, tolerance)[-1])
+    return {"phi": phi, "potential": potential} | _responses(equation.source, phi, potential)
+
+
+def _ripples(values: np.ndarray) -> np.ndarray:
+    """The part that alternates from node to node. Of a smooth function, it is of order step^6."""
+    return -np.pad(np.diff(values, 6), 3) / 64
+
+
+def _responses(
+    sources: np.ndarray, phi: np.ndarray, potential: np.ndarray
+) -> dict[str, np.ndarray]:
+    """m and chi at the minimum of U - source phi."""
     spline = CubicSpline(phi, potential)
     # Differences at the nodes are what the flow saw, so it is they that are interpolated.
-    curvature = np.diff(potential, 2) / grid.step**2
+    curvature = np.diff(potential, 2) / (np.ptp(phi) / (len(phi) - 1)) ** 2
     magnetization = []
-    for source in equation.source:
+    for source in sources:
         best = int(np.clip(np.argmin(potential - source * phi), 2, len(phi) - 3))
         local = np.linspace(phi[best - 1], phi[best + 1], 201)
         magnetization.append(np.interp(source, spline(local, 1), local))
     return {
-        "phi": phi,
-        "potential": potential,
         "magnetization": np.array(magnetization),
         "susceptibility": 1 / CubicSpline(phi[1:-1], curvature)(magnetization),
     }
@@ -141,12 +163,22 @@ def flow(equation: Any, scales: np.ndarray, grid: Grid, tolerance: float) -> np.
             (scales - start) * (end - start) > 0
         )
         rates.low, rates.high = sorted((start, end))
-        path = _path(rates, state, np.arcsinh(np.r_[start, scales[inside], end] ** 2), tolerance)
+        times = np.arcsinh(np.r_[start, scales[inside], end] ** 2)
+        path, explicit = _path(rates, state, times, tolerance)
+        # An explicit method at its limit of stability leaves ripples as large as the tolerance,
+        # which differences magnify. Only diffusion over the rest of the flow would remove them.
+        remaining = abs(times[-1] - np.arcsinh(scales[-1] ** 2))
+        rippled = explicit and np.abs(_ripples(path[-1] - state)).max() > _TIGHTER * tolerance
+        if rippled and rates.damping(times[-1], path[-1]) * remaining < _RIPPLE_LIFETIME:
+            path, _ = _path(rates, state, times, max(_TIGHTER * tolerance, _TIGHTEST))
         states[inside], state = path[1:-1], path[-1]
     return states + equation.bare(grid.phi)
 
 
-def _path(rates: "_Rates", state: np.ndarray, times: np.ndarray, tolerance: float) -> np.ndarray:
+def _path(
+    rates: "_Rates", state: np.ndarray, times: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, bool]:
+    """(time, node): the states; and whether the integrator ended with its explicit method."""
     # From some first steps LSODA misses its switch to BDF, and crawls.
     for first_step, most in ((1e-4, 3000), (3e-3, 20000)):
         with warnings.catch_warnings():
@@ -157,7 +189,7 @@ def _path(rates: "_Rates", state: np.ndarray, times: np.ndarray, tolerance: floa
                 h0=first_step * (times[-1] - times[0]), full_output=True,
             )  # fmt: skip
         if info["message"] == "Integration successful." and np.all(np.isfinite(path)):
-            return path
+            return path, info["mused"][-1] == _ADAMS
     raise Unconverged(f"its flow stopped after kappa = {np.sqrt(np.sinh(times[0])):.4g}")
 
 
@@ -199,6 +231,10 @@ class _Rates:
         slopes = -self._loops(s, state, 2)
         left, own, right = self._combine(slopes[:, None] * self._stencils)
         return np.array([np.roll(right, 1), own, np.roll(left, -1)])
+
+    def damping(self, s: float, state: np.ndarray) -> float:
+        """The rate at which a ripple from node to node decays, at a typical field."""
+        return 2 * float(np.median(np.abs(self.jacobian(s, state)[1])))
 
     def _combine(self, parts: np.ndarray) -> np.ndarray:
         return parts[0] + self._goldstones * parts[1] if self._goldstones else parts[0]

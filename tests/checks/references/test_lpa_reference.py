@@ -31,3 +31,15 @@ def test_converges_at_second_order():
         worst(lpa.on_grid(equation, SCALES, n)["susceptibility"], truth) for n in (75, 300)
     )
     assert np.log(coarse / fine) / np.log(4) == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.parametrize("tighter", [1e-3, 1.0], ids=["as it is", "with ripples"])
+def test_the_error_bar_covers_the_integrators_ripples(monkeypatch, tighter):
+    """The last intervals of a long, heavy ring are so short that LSODA stays explicit."""
+    monkeypatch.setattr(lpa, "_TIGHTER", tighter)
+    solution = solve("kernel=matern equation.m2=2 equation.lam=10 equation.n_sites=128")
+    found = lpa.observables(solution.problem.equation, solution.problem.flow.scales[[0, -1]])
+    for name in ("magnetization", "susceptibility"):
+        truth = solution.observables[name]
+        assert np.all(np.abs(found[name] - truth) < 2 * found[f"{name}_error"] + 1e-5 * truth)
+        assert tighter == 1 or worst(found[name], truth) < 1e-5
