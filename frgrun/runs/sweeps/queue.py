@@ -4,6 +4,7 @@ Hydra's own launcher raises at the first job without a result, and takes a reque
 result for its last. So the jobs are submitted here, and followed until they have left the queue.
 """
 
+import os
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
@@ -58,8 +59,12 @@ def _queued(identifiers: list[str]) -> set[str] | None:
     """Those that wait, run or are being requeued; None if Slurm gives no answer."""
     arrays = ",".join({identifier.partition("_")[0] for identifier in identifiers})
     command = ["squeue", "--noheader", "--array", "--all", "--format=%i", f"--jobs={arrays}"]
+    # squeue takes filters from these variables, and a job that they hide would count as lost.
+    unfiltered = {name: text for name, text in os.environ.items() if not name.startswith("SQUEUE_")}
     try:
-        answer = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        answer = subprocess.run(
+            command, capture_output=True, text=True, timeout=120, env=unfiltered
+        )
     except (OSError, subprocess.TimeoutExpired):
         return None
     forgotten = "Invalid job id" in answer.stderr
