@@ -3,13 +3,29 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from frgrun.results.metrics import EXACT
 
 Metrics = Mapping[str, Any]
+
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)", re.IGNORECASE)
+_MARKUP = re.compile(r"[\\|*<>`~$&]|(?<=\])[(\[]|(?<![^\W_])_|_(?![^\W_])")
+"""What Markdown would interpret. An underscore inside a word, as in mass_radial, is plain."""
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "_&%#${}"}
+    | {
+        "^": r"\^{}",
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -18,18 +34,15 @@ class Table:
     rows: Sequence[Sequence[Any]]
 
     def text(self) -> str:
-        return "\n".join("  ".join(row).rstrip() for row in self._padded())
+        return "\n".join("  ".join(row).rstrip() for row in self._padded(_cell))
 
     def markdown(self) -> str:
-        header, *rows = self._padded()
-        lines = [header, ["-" * len(cell) for cell in header], *rows]
+        header, *rows = self._padded(_markdown)
+        lines = [header, ["-" * max(len(cell), 1) for cell in header], *rows]
         return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     def csv(self) -> str:
-        csv.writer(stream := io.StringIO(), lineterminator="\n").writerows(
-            [self.header, *self.rows]
-        )
-        return stream.getvalue()
+        return "".join(map(_csv_line, [self.header, *self.rows]))
 
     def latex(self) -> str:
         header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [self.header, *self.rows])
@@ -38,8 +51,8 @@ class Table:
             [begin, r"\hline", header, r"\hline", *rows, r"\hline", "\\end{tabular}\n"]
         )
 
-    def _padded(self) -> list[list[str]]:
-        cells = [[_cell(value) for value in row] for row in [self.header, *self.rows]]
+    def _padded(self, written: Callable[[Any], str]) -> list[list[str]]:
+        cells = [[written(value) for value in row] for row in [self.header, *self.rows]]
         widths = [max(map(len, column)) for column in zip(*cells)]
         return [[cell.ljust(width) for cell, width in zip(row, widths)] for row in cells]
 
@@ -56,6 +69,23 @@ def _cell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
+def _csv_line(row: Sequence[Any]) -> str:
+    # The writer quotes the characters of its own line ending, so that must hold both kinds.
+    csv.writer(stream := io.StringIO(), lineterminator="\r\n").writerow(map(_no_formula, row))
+    return stream.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _no_formula(value: Any) -> Any:
+    """A spreadsheet would compute text like -phi^2. An apostrophe before it marks it as text."""
+    if not isinstance(value, str) or _NUMBER.fullmatch(value.strip()):
+        return value
+    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def _markdown(value: Any) -> str:
+    return "<br>".join(_MARKUP.sub(r"\\\g<0>", _cell(value)).splitlines())
+
+
 def _latex(value: Any) -> str:
     if isinstance(value, float):
         return (
@@ -63,7 +93,9 @@ def _latex(value: Any) -> str:
             + re.sub(r"e([-+]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", _cell(value))
             + "$"
         )
-    return re.sub(r"[_&%#${}]", r"\\\g<0>", _cell(value)).replace("^", r"\^{}")
+    text = " ".join(_cell(value).splitlines()).translate(_LATEX)
+    # Braces keep -- from becoming a dash, and [ or * from being read as part of the \\ before it.
+    return re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", text)
 
 
 def error_rows(metrics: Metrics) -> dict[str, dict[str, float]]:
