@@ -170,3 +170,42 @@ def test_the_options_settle_a_header_and_an_index(tmp_path):
     (path := tmp_path / "fields.csv").write_text("0,1\n1,0.5\n2,1.5\n3,2.5\n")
     assert read_numbers(path, header=True, index=True).values.tolist() == [[0.5], [1.5], [2.5]]
     assert read_numbers(path, header=False, index=False).values.shape == (4, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("source\nabout 0.1\n0.05\n", 2),
+        ("source\nit should be about 1\n0.05\n", 2),
+        ("source\n~0.1\n0.05\n", 2),
+        ("source\nca.0.1\n0.05\n", 2),
+        ("Sources for run 3\nsource\n0.1 or so\n0.05\n", 3),
+        ("source\nabout 0.1\nunknown\n0.05\n", 2),
+        ("my source\nabout 0.1\n0.05\n", 2),
+        ("about 0.1\n0.05\n", 1),
+        ("0.1 is my first guess\n0.05\n", 1),
+        ("a,b\nabout 0.1,about 0.2\n0.5,0.6\n", 2),
+        ("a,b,c\n0.1,see,below,here\n0.5,0.6,0.7\n", 2),
+    ],
+)
+def test_a_number_among_words_is_refused_where_a_row_may_stand(tmp_path, text, line):
+    (path := tmp_path / "sources.csv").write_text(text)
+    with pytest.raises(FileError, match=f"line {line}:"):
+        read_fields(path)
+
+
+@pytest.mark.parametrize(
+    ("top", "noted"),
+    [
+        ("Sources at T = 0.1\nsource\n", []),
+        ("Run 3\n\nsource\n", []),
+        ("Sources for run 3\n", ["line 1"]),
+        ("source\nGeV^-1\n", ["line 2"]),
+        ("source\nunknown\n", ["line 2"]),
+    ],
+)
+def test_titles_are_skipped_and_doubtful_ones_are_named(tmp_path, top, noted):
+    (path := tmp_path / "sources.csv").write_text(f"{top}0.1\n0.05\n")
+    numbers = read_numbers(path)
+    assert numbers.values.tolist() == [[0.1], [0.05]]
+    assert [note[:6] for note in numbers.notes] == noted

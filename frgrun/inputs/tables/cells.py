@@ -19,6 +19,9 @@ _NUMBER_LIKE = re.compile(
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")
 _PRECISION = re.compile(r"``?[\d.]*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_QUALIFIED = re.compile(r"[~\u2248\u223c<>\u2264\u2265=\u00b1'*?$]+\s*[-+]?\.?\d")
+"""A number behind a sign, as in ~0.1 or <5."""
+_AMONG_WORDS = re.compile(r"\d*[.,]\d+(?:e[-+]?\d+)?|(?<![\w^])(?<![\w^][-+])\d+(?:e[-+]?\d+)?")
 _SYMBOLS = re.compile(
     r"(?<![a-z_])(pi|π|e|i|degree|sqrt|exp|log|ln|sin|cos|tan|sinh|cosh|tanh|arctan|na|n/a|nan|null"
     r"|none|true|false|inf|infinity|complexinfinity|indeterminate|missing|np\.\w+)(?![a-z_\d])",
@@ -58,7 +61,7 @@ def is_number_like(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether it stands for a number, as Pi/4, NA and #DIV/0! do, and is no column's name."""
-    if is_number_like(cell) or re.match(r"[-+.]*\d|[-+(]\w|#[A-Z]", cell):
+    if is_number_like(cell) or _QUALIFIED.match(cell) or re.match(r"[-+.]*\d|[-+(]\w|#[A-Z]", cell):
         return True
     rest, found = _SYMBOLS.subn("", cell)
     if re.fullmatch(r"(sin|cos)[ _(\[]?\d+[)\]]?", cell):  # These name Fourier modes.
@@ -66,6 +69,11 @@ def is_value(cell: str) -> bool:
     return (
         found > 0 and not re.search(r"[^\W\d]", rest) and not re.fullmatch(r"[a-zA-Z][_\d]*", cell)
     )
+
+
+def numbers_among(cells: list[str]) -> list[str]:
+    """Those in text such as "about 0.1". The digits of phi2, phi_2 or GeV^-1 are none."""
+    return [number for cell in cells for number in _AMONG_WORDS.findall(cell)]
 
 
 def has_decimal_commas(path: Path, rows: list[Row], decimal: str | None) -> bool:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from frgrun.errors import FileError
-from frgrun.inputs.tables.cells import Row, Table, is_number_like, is_value
+from frgrun.inputs.tables.cells import Row, Table, is_number_like, is_value, numbers_among
 
 _COMMENT = re.compile(r"(#|%%|(?<![\d)])!|//|^\s*%|^```|^\s*\(\*).*")
 _INTEGER = re.compile(r"[-+]?\d+")
@@ -29,6 +29,7 @@ def read(path: Path, text: str, decimal: str | None, header: bool | None) -> Tab
         table.names = next(filter(_are_alike, headings), headings[-1])
     elif (above := table.rows[0][0] - 2) >= 0 and whole[above].lstrip().startswith("#"):
         table.hinted = re.split(r"\s*[,;\t]\s*|\s+", whole[above].strip("# \t"))
+    _account_for_headings(table, rows[:start], dict(lines), header)
     _drop_margin(table)
     _check_empty_rows(table, [n for n, line in stripped if re.fullmatch(r'\s*[,;"][\s,;"]*', line)])
     return table
@@ -103,6 +104,41 @@ def _first_of_body(path: Path, rows: list[Row], header: bool | None) -> int:
             "field. Say which with --header yes or --header no."
         )
     return start
+
+
+def _account_for_headings(
+    table: Table, above: list[Row], lines: dict[int, str], header: bool | None
+) -> None:
+    """Refuse a row `above` the numbers if it may be a field; tell of it if that is only unlikely.
+
+    Titles above the first row that names the columns may say what they like.
+    """
+    first = table.rows[0][1]
+    headers = [line for line, cells in above if _names_columns(cells, first)]
+    for line, cells in above:
+        text, numbers = lines[line].strip(" \t,;"), numbers_among(cells)
+        below_header = bool(headers) and line > headers[0]
+        if headers and line < headers[0]:
+            continue
+        if _labels_columns(cells) or (header and line == above[-1][0]):
+            continue
+        # It has a field's worth of numbers, and too few words for a title.
+        words = re.findall(r"[^\W\d]{2,}", text)
+        like_a_field = len(numbers) >= len(first) and (len(words) < 3 or is_value(cells[0]))
+        under_last_header = below_header and line >= headers[-1]
+        if numbers and (under_last_header or (like_a_field and line not in headers)):
+            raise FileError(
+                f"{table.path}, line {line}: '{text}' has a number among words, where a row of "
+                "numbers may stand. Write only its numbers, or put # before the line."
+            )
+        if numbers or under_last_header:
+            table.notes.append(f"line {line} ('{text}') is taken for a heading, and is no field.")
+
+
+def _labels_columns(cells: list[str]) -> bool:
+    """Whether it counts the columns, as 'site 1, site 2' does, or as pandas does."""
+    numbers = numbers_among(cells)
+    return _is_run(numbers) and len(numbers) > 1 and (_are_alike(cells) or not cells[0])
 
 
 def _is_run(cells: list[str]) -> bool:
