@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,8 @@ from frgrun.config.user_yaml import SUFFIXES, load
 from frgrun.errors import ConfigError
 
 _CHOICES = (*GROUPS, "hydra.launcher", "hydra.sweeper")
-_OPEN = ("test.", "equation.parameters.", "hydra.sweeper.params.", "hydra.job.env_set.")
+_SWEPT = "hydra.sweeper.params."
+_OPEN = ("test.", "equation.parameters.", "hydra.job.env_set.")
 """Below these, a key need not exist yet."""
 
 
@@ -53,20 +55,26 @@ def _overrides(content: dict[Any, Any], path: Path) -> list[str]:
             raise ConfigError(
                 f"{path}: '{key}:' needs a name, as in 'kernel: matern', or its keys."
             )
+        elif key.startswith(_SWEPT):
+            swept = key.removeprefix(_SWEPT)
+            word = f"{swept}={_swept(value, swept, path)}"
         else:
             word = f"{'++' * key.startswith(_OPEN)}{key}={_written(value, key, path)}"
         if found.setdefault(key, word) != word:
             raise ConfigError(f"{path} gives {key} twice. Remove one.")
-    if "hydra.mode" not in found and any(key.startswith("hydra.sweeper.params") for key in found):
+    if "hydra.mode" not in found and any(key.startswith(_SWEPT) for key in found):
         found["hydra.mode"] = "hydra.mode=MULTIRUN"
-    return [_as_sweep(word) for word in found.values()]
+    return list(found.values())
 
 
-def _as_sweep(word: str) -> str:
-    """The sweeper takes `params` as it takes overrides."""
-    key, _, value = word.partition("=")
-    swept = key.removeprefix("++hydra.sweeper.params.")
-    return word if swept == key else f"{swept}={value.strip('[]' if value[0] == '[' else value[0])}"
+def _swept(values: Any, key: str, path: Path) -> str:
+    """An entry of the sweeper's `params`: a list with an item for each job, or Hydra's text."""
+    if isinstance(values, str):
+        return " ".join(values.split())
+    listed = values if isinstance(values, list) else [values]
+    if not listed:
+        raise ConfigError(f"{path}: the sweep over {key} has no values. Give some, or remove it.")
+    return ",".join(_written(value, key, path) for value in listed)
 
 
 def _flat(content: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -88,4 +96,6 @@ def _written(value: Any, key: str, path: Path) -> str:
         return json.dumps(value)
     if isinstance(value, float):
         return repr(value) if math.isfinite(value) else str(value)
-    return "'" + " ".join(str(value).split()).replace("'", "\\'") + "'"
+    text = str(value) if key.startswith("hydra.") else " ".join(str(value).split())
+    # A quote is escaped, and so are the backslashes that stand before a quote, the closing one too.
+    return "'" + re.sub(r"\\+(?='|$)", r"\g<0>\g<0>", text.strip("\n")).replace("'", "\\'") + "'"

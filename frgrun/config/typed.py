@@ -2,11 +2,12 @@
 
 import inspect
 import typing
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from frgrun.config.spelling import number_or_switch, takes_no_text
 from frgrun.errors import ConfigError, FrgrunError, suggestion
 
 T = TypeVar("T")
@@ -36,6 +37,8 @@ def check_entries(cls: type, key: str, entries: Any, supplied: Collection[str]) 
             raise ConfigError(
                 f"{prefix}{name} is not a key{owner}. {suggestion(str(name), parameters)}"
             )
+        if name not in hints and isinstance(parameters[name].default, int | float):
+            value = number_or_switch(value)  # It has no type, but its default tells.
         arguments[name] = _checked(f"{prefix}{name}", value, hints.get(name, Any))
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
@@ -55,14 +58,49 @@ def _checked(key: str, value: Any, hint: Any) -> Any:
     try:
         return adapter.validate_python(value, strict=True)
     except ValidationError as error:
-        problem = error.errors()[0]
-    if problem["type"] == "int_type" and isinstance(value, float) and value.is_integer():
+        problems = error.errors()
+    if isinstance(value, float) and value.is_integer() and _has(problems, "int_type"):
         return _checked(key, int(value), hint)  # A count may be written as 2.0 or 1e3.
-    inner = "".join(f".{part}" for part in problem["loc"])
-    limit = problem.get("ctx", {}).get("le")
-    allowed = (
-        f"Input should be at most {limit:g}"
-        if limit
-        else problem["msg"].removeprefix("Value error, ")
-    )
-    raise ConfigError(f"{key}{inner} = {problem['input']!r}: {allowed.replace('Input', 'it')}.")
+    # A number in quotes. At frgrun's own keys, it has been converted as its file was read.
+    if _has(problems, "int_type", "float_type", "bool_type") and not takes_no_text(key):
+        meant = number_or_switch(value)
+        if repr(meant) != repr(value):
+            return _checked(key, meant, hint)
+    raise ConfigError(_explained(key, value, problems))
+
+
+def _has(problems: Sequence[Any], *kinds: str) -> bool:
+    return any(problem["type"] in kinds for problem in problems)
+
+
+def _explained(key: str, value: Any, problems: Sequence[Any]) -> str:
+    """A key that takes several types has a problem with each. The nearest miss is reported."""
+
+    def nearness(problem: Any) -> tuple[int, bool]:
+        return len(_path(value, problem)), not problem["type"].endswith(("_type", "literal_error"))
+
+    nearest = max(problems, key=nearness)
+    path = _path(value, nearest)
+    alike = [p for p in problems if nearness(p) == nearness(nearest) and _path(value, p) == path]
+    first, *others = dict.fromkeys(map(_requirement, alike))
+    allowed = " or ".join([first, *(other.removeprefix("it should be ") for other in others)])
+    return f"{'.'.join([key, *map(str, path)])} = {nearest['input']!r}: {allowed}."
+
+
+def _path(value: Any, problem: Any) -> list[Any]:
+    """The keys and indices that lead to a problem. pydantic mixes its names of types among them."""
+    path = []
+    for part in problem["loc"]:
+        places = range(len(value)) if isinstance(value, list | tuple) else value
+        if isinstance(places, range | Mapping) and part in places:
+            path.append(part)
+            value = value[part]
+    return path
+
+
+def _requirement(problem: Any) -> str:
+    limits = problem.get("ctx", {})
+    for bound, words in (("le", "at most"), ("ge", "greater than or equal to")):
+        if isinstance(limits.get(bound), int | float):
+            return f"it should be {words} {limits[bound]:g}"
+    return str(problem["msg"]).removeprefix("Value error, ").replace("Input", "it")

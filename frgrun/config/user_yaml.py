@@ -1,6 +1,7 @@
 """Hydra's source for a user's own config folder, which takes YAML as people save it."""
 
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +9,46 @@ from hydra.core.object_type import ObjectType
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML, SafeConstructor, ScalarNode, YAMLError
 
+from frgrun.config.spelling import number_or_switch, takes_no_text
 from frgrun.errors import ConfigError
 from frgrun.inputs.text import read_text
 
 SUFFIXES = (".yaml", ".yml")
 _PACKAGE = re.compile(r"^\s*#+\s*@package\b[ \t:]*(\S*)", re.MULTILINE)
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
-_WORDS = {"yes": True, "on": True, "no": False, "off": False}
 
 
-def load(path: Path) -> tuple[Any, str | None]:
+@dataclass(frozen=True)
+class _Scalar:
+    """A value as YAML reads it, and as it was written."""
+
+    parsed: Any
+    text: str = field(compare=False)
+    quoted: bool = field(compare=False)
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+class _KeepsSpelling(SafeConstructor):
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        parsed = super().construct_object(node, deep)
+        if not isinstance(node, ScalarNode):
+            return parsed
+        return _Scalar(parsed, node.value, node.style in ("'", '"'))
+
+
+def load(path: Path, group: str = "") -> tuple[Any, str | None]:
     """The file's content, read as YAML 1.2, and the package that it names."""
     text = read_text(path).replace("\u00a0", " ").replace("\u2212", "-")
     packages = _PACKAGE.findall(text)
     if len(packages) > 1 or packages == [""]:
         raise ConfigError(f"{path}: give one '# @package NAME' line, as in '# @package _global_'.")
+    reader = YAML(typ="safe", pure=True)
+    reader.Constructor = _KeepsSpelling
     try:
-        documents = [d for d in YAML(typ="safe", pure=True).load_all(text) if d is not None]
+        documents = [d for d in reader.load_all(text) if _parsed(d) is not None]
     except (YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}" if mark else ""
@@ -35,18 +57,34 @@ def load(path: Path) -> tuple[Any, str | None]:
         raise ConfigError(f"{path}{where}: {cause}.{hint}") from None
     if len(documents) != 1 or not isinstance(documents[0], dict):
         raise ConfigError(f"{path} must hold one mapping, with lines like 'key: value'.")
-    return _as_meant(documents[0]), (packages[0] if packages else None)
+    package = packages[0] if packages else None
+    return _as_meant(documents[0], (package or group).removeprefix("_global_")), package
 
 
-def _as_meant(value: Any, key: str = "") -> Any:
-    """Numbers and switches that YAML 1.2 leaves as text, such as .5e3, 1.0D-3 and yes."""
+def _as_meant(value: Any, key: str) -> Any:
+    """The content below a dotted `key`, with each scalar as a number, a switch or text."""
     if isinstance(value, dict):
-        return {name: _as_meant(item, name) for name, item in value.items()}
+        named = {_parsed(name): item for name, item in value.items()}
+        return {name: _as_meant(item, f"{key}.{name}") for name, item in named.items()}
     if isinstance(value, list):
-        return value if key == "defaults" else [_as_meant(item) for item in value]
-    if isinstance(value, str) and _NUMBER.fullmatch(value):
-        return int(value) if value.isdigit() else float(value.lower().replace("d", "e"))
-    return _WORDS.get(value.lower(), value) if isinstance(value, str) else value
+        return [_as_meant(item, key) for item in value]
+    if not isinstance(value, _Scalar) or value.parsed is None:
+        return _parsed(value)
+    key = key.strip(".").replace("/", ".").removeprefix("hydra.sweeper.params.")
+    if "defaults" in key.split("."):
+        return value.parsed
+    meant = number_or_switch(value.parsed)
+    if key.startswith("hydra."):
+        # A folder named 007 or 1.10 must keep its spelling. Hydra converts text to a key's type.
+        spelt_alike = isinstance(meant, int | float) and str(meant).lower() == value.text.lower()
+        return meant if spelt_alike else value.text
+    if value.quoted and meant is not value.parsed and not takes_no_text(key):
+        return value.text  # If a user's own piece wants a number there, `construct` converts it.
+    return meant
+
+
+def _parsed(value: Any) -> Any:
+    return value.parsed if isinstance(value, _Scalar) else value
 
 
 class UserSource(ConfigSource):
@@ -61,8 +99,8 @@ class UserSource(ConfigSource):
         path, *others = self._files(config_path)
         if others:
             raise ConfigError(f"{path} and {others[0]} have the same name. Remove one.")
-        content, package = load(path)
         group = config_path.rpartition("/")[0]
+        content, package = load(path, group)
         if not group and path.stem != "config" and "defaults" not in content and package is None:
             content["defaults"] = ["config", "_self_"]  # A primary config that only changes keys.
         if package is None and isinstance(content.get(group), dict):

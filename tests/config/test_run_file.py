@@ -10,6 +10,7 @@ from frgrun.config.request import Request
 from frgrun.config.run_file import unfolded
 from frgrun.errors import FrgrunError
 from frgrun.inputs.ranges import expand
+from frgrun.runs.launch import prepared
 from tests.support import config, read_metrics
 
 WORDS = "kernel=matern kernel.nu=2.5 equation.m2=-0.5 equation.n_sites=4"
@@ -110,3 +111,31 @@ def test_ranges(text, numbers):
 def test_bad_ranges(text):
     with pytest.raises(FrgrunError, match=r"equation\.sources"):
         frgrun.run(f"equation.sources={text}")
+
+
+def test_a_sweep_over_lists(cli, tmp_path):
+    (tmp_path / "sweep.yaml").write_text(
+        "kernel: matern\nplots: no\nreferences: []\nequation.n_sites: 1\nhydra:\n"
+        "  sweep.dir: '010'\n  sweeper.params:\n    equation.sources: [[0.1,0.2],[0.3,0.4]]\n"
+    )
+    assert cli("sweep.yaml")[0] == 0
+    swept = [read_metrics(f"010/{job}")["observables"]["source"] for job in (0, 1)]
+    assert swept == [[0.1, 0.2], [0.3, 0.4]]
+
+
+@pytest.mark.parametrize("top", ["", "defaults: [config, _self_]\n"])
+@pytest.mark.parametrize(
+    "written", ['"007"', "007", "'1e3'", "1.10", "no", "12", "2026-01-02", "'a  b\\'", "it's"]
+)
+def test_a_folder_is_named_as_written(tmp_path, top, written):
+    (path := tmp_path / "run.yaml").write_text(f"{top}hydra:\n  run:\n    dir: {written}\n")
+    assert str(prepared(unfolded(Request([str(path)])))[1]) == written.strip("'\"")
+
+
+def test_quotes_make_text_only_where_a_key_takes_text(tmp_path):
+    (path := tmp_path / "run.yaml").write_text(
+        "equation: {name: potential_flow, rate: '0', m2: '.5', sources: ['1e-2'], parameters: "
+        "{g: '2'}}\nflow.kappa_uv: '3'\noverwrite: 'no'"
+    )
+    words = "equation=potential_flow equation.rate=0 equation.m2=0.5 equation.sources=[0.01]"
+    assert from_file(path) == config(f"{words} equation.parameters.g=2 flow.kappa_uv=3")
