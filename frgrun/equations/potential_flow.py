@@ -1,6 +1,6 @@
 """A user's own flow of a potential, given as a formula."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +8,8 @@ import numpy as np
 
 from frgrun.equations.infinite_volume import InfiniteVolume
 from frgrun.equations.slope import Local
+from frgrun.equations.theory import named_parameters, unused_keys, used_parameters
 from frgrun.errors import ConfigError
-from frgrun.inputs.formula import Formula
-from frgrun.inputs.parser import RESERVED
-from frgrun.inputs.potential import Potential
 from frgrun.inputs.rate import VARIABLES, Rate
 from frgrun.parameters import Real
 from frgrun.regulators import Litim
@@ -31,7 +29,6 @@ class PotentialFlow(InfiniteVolume):
     rate: str
     m2: Real = -0.3
     lam: Real = 3.0
-    parameters: dict[str, Real | str] = field(default_factory=dict)  # type: ignore[assignment]
 
     method_label = "GP flow"
     ends_by_definition = True
@@ -40,24 +37,23 @@ class PotentialFlow(InfiniteVolume):
         super().__post_init__()
         if type(self.regulator) is not Litim:
             raise ConfigError("regulator: it is part of equation.rate here. Leave it out.")
-        if unused := sorted(set(self.parameters) - self.formula.names - self.bare.names):
-            raise ConfigError(
-                f"equation.parameters.{unused[0]} occurs neither in equation.rate nor in "
-                "equation.potential. Use it there, or leave it out."
-            )
+        _ = self.formula  # A bad formula is refused here, before any work.
 
     @cached_property
     def formula(self) -> Rate:
-        return Rate(self.rate, self._named)
-
-    @cached_property
-    def bare(self) -> Potential:
-        kept = Formula(self.potential, self._named).names | {*RESERVED, "m2", "lam"}
-        own = {name: value for name, value in self.parameters.items() if name in kept}
-        return Potential(self.potential, self.m2, self.lam, own)
+        return Rate(self.rate, named_parameters(self))
 
     def local_rate(self, kappa: float, local: Local) -> tuple[Any, np.ndarray]:
         return self.formula(kappa, local.phi, local.slope, local.curvature)
+
+    def convex_local(self, kappa: float, phi: np.ndarray, steps: np.ndarray) -> Local:
+        """NaN where the rate is undefined, so that those points do not enter the window's estimate.
+
+        A complex step would take the root of a negative number for an enormous derivative.
+        """
+        local = super().convex_local(kappa, phi, steps)
+        real = self.formula(kappa, local.phi.real, local.slope.real, local.curvature.real)[1]
+        return local._replace(phi=np.where(np.isnan(real), np.nan, local.phi))
 
     def shift(self, kappa: float) -> tuple[float, float]:
         if not self._has_pole:
@@ -109,20 +105,14 @@ class PotentialFlow(InfiniteVolume):
         return self._fault(ahead, *point)
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
-        used = self.formula.names | self.bare.names
-        named = {name: value for name, value in self._named.items() if name in used}
+        named = used_parameters(self, self.formula.names | self.bare.names)
         return "Flow of a potential", {"dU/dkappa": self.formula.text, "V": self.bare.text, **named}
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         return [
-            f"equation.{name} has no effect: neither the rate nor the potential uses it."
-            for name in ("m2", "lam")
-            if f"equation.{name}" in given and name not in self.formula.names | self.bare.names
+            f"{key} has no effect: neither the rate nor the potential uses it."
+            for key in unused_keys(self, self.formula.names | self.bare.names, given)
         ]
-
-    @property
-    def _named(self) -> dict[str, float | str]:
-        return {"m2": self.m2, "lam": self.lam, **self.parameters}
 
     @cached_property
     def _has_pole(self) -> bool:
@@ -136,16 +126,19 @@ class PotentialFlow(InfiniteVolume):
     ) -> str | None:
         with np.errstate(all="ignore"):
             values = np.add(*self.formula(kappa, phi, slope, curvature))
+            # The solver differentiates by a complex step, which can fail where the value does not.
+            stepped = self.formula(kappa, *(x + 1j * _STEP for x in (phi, slope, curvature)))[1]
             diffusion = self.formula.by_curvature(kappa, phi, slope, curvature)
 
         def where(k: np.intp) -> str:
             point = zip(VARIABLES, (kappa, phi[k], slope[k], curvature[k]))
             return ", ".join(f"{name} = {value:.4g}" for name, value in point)
 
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
+        if len(bad := np.flatnonzero(~np.isfinite(values + stepped))):
             return (
-                f"equation.rate is undefined at {where(bad[np.abs(phi[bad]).argmin()])}: it is "
-                "NaN or infinite there. Check its roots, logarithms and denominators"
+                f"equation.rate is undefined at {where(bad[np.abs(phi[bad]).argmin()])}: it or "
+                "its derivative is NaN or infinite there. Check its roots, logarithms and "
+                "denominators"
             )
         diffusion = np.nan_to_num(diffusion) * (-1 if self.downward else 1)
         if diffusion.min() < -_SLIGHT * np.abs(diffusion).max():

@@ -11,7 +11,7 @@ from frgrun.equations.base import FlowEquation
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.inputs.potential import PHI4, Potential
-from frgrun.parameters import Count, Real
+from frgrun.parameters import Count, NumberOrFormula, Real
 
 _DROP = 8.0
 """Test fields by default cover a site's weight down to exp(-this) of its peak."""
@@ -25,7 +25,7 @@ class Theory(FlowEquation):
     m2: Real = -1.5
     lam: Real = 1.0
     potential: str = PHI4
-    parameters: dict[str, Real] = field(default_factory=dict)
+    parameters: dict[str, NumberOrFormula] = field(default_factory=dict)
 
     prior_mean: ClassVar[str] = "bare"
     arbitrary_constant: ClassVar[bool] = True
@@ -50,16 +50,15 @@ class Theory(FlowEquation):
         return self.bare.reach(0.0, _DROP)
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
-        used = {k: v for k, v in {"m2": self.m2, "lam": self.lam}.items() if k in self.bare.names}
+        used = used_parameters(self, self.bare.names)
         if self.bare.text == PHI4:
             return "phi^4 theory", used
-        return "Scalar theory", {"V": self.bare.text, **used, **self.parameters}
+        return "Scalar theory", {"V": self.bare.text, **used}
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         doubts = [
-            f"equation.{name} has no effect: the potential {self.bare.text} does not use it."
-            for name in ("m2", "lam")
-            if f"equation.{name}" in given and name not in self.bare.names
+            f"{key} has no effect: the potential {self.bare.text} does not use it."
+            for key in unused_keys(self, self.bare.names, given)
         ]
         if kappa_ir > kappa_uv:
             doubts.append(
@@ -67,6 +66,27 @@ class Theory(FlowEquation):
                 "Make flow.kappa_uv the larger scale."
             )
         return doubts
+
+
+def named_parameters(theory: Theory) -> dict[str, float | str]:
+    """All that its formulas may refer to."""
+    return {"m2": theory.m2, "lam": theory.lam, **theory.parameters}
+
+
+def used_parameters(theory: Theory, used: set[str]) -> dict[str, float | str]:
+    """Those with the `used` names, as they are shown. Infinity is text, since JSON has none."""
+    return {
+        name: str(value) if value in (np.inf, -np.inf) else value
+        for name, value in named_parameters(theory).items()
+        if name in used
+    }
+
+
+def unused_keys(theory: Theory, used: set[str], given: set[str]) -> list[str]:
+    """The keys of the parameters that the user has set, and that are not among the `used` names."""
+    keys = {name: f"equation.{name}" for name in ("m2", "lam") if f"equation.{name}" in given}
+    keys |= {name: f"equation.parameters.{name}" for name in theory.parameters}
+    return [key for name, key in keys.items() if name not in used]
 
 
 @dataclass(frozen=True, kw_only=True)

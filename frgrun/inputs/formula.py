@@ -1,9 +1,12 @@
 """Formulas in one variable, `phi`, with their derivatives."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from frgrun.inputs.overflow import Evaluation, ScaledArithmetic, is_exponential
 from frgrun.inputs.parser import Parameters, Parser
 from frgrun.inputs.trees import Tree, differentiate, evaluate
 
@@ -17,8 +20,9 @@ class Formula:
         with parsed.bounded():
             for _ in range(3):
                 self._trees.append(differentiate(self._trees[-1], "phi"))
+            self._exponential = is_exponential(parsed.tree, {})
         with np.errstate(all="ignore"):
-            self._limits = [_limit_at_zero(tree) for tree in self._trees]
+            self._limits = [_limit_at_zero(partial(self._at, tree)) for tree in self._trees]
 
     @property
     def has_gap(self) -> bool:
@@ -30,27 +34,36 @@ class Formula:
         tree, limit = self._trees[order], self._limits[order]
         with np.errstate(all="ignore"):
             if limit is None:
-                return _at(tree, phi, xp) + xp.zeros_like(phi, dtype=float)
+                return self._at(tree, phi, xp) + xp.zeros_like(phi, dtype=float)
             value, beside = limit
             if xp is np:
-                return np.where(phi == 0, value, _at(tree, phi, xp))
+                return np.where(phi == 0, value, self._at(tree, phi, xp))
             # JAX differentiates what it is given, so it gets a point just beside the gap.
-            return _at(tree, phi + beside * (phi == 0), xp)
+            return self._at(tree, phi + beside * (phi == 0), xp)
+
+    def _at(self, tree: Tree, phi: Any, xp: Any = np) -> Any:
+        if xp is not np and self._overflows_on_the_way:
+            scaled = ScaledArithmetic(xp)
+            return scaled.plain(evaluate(tree, {"phi": phi}, scaled, {}))
+        return Evaluation({"phi": phi}, xp, self._exponential and xp is np)(tree)
+
+    @cached_property
+    def _overflows_on_the_way(self) -> bool:
+        """Whether a plain evaluation fails at any field. JAX cannot notice that as it computes."""
+        phi = np.outer([1, -1], np.geomspace(1e-6, 1e6, 200))
+        plain, careful = evaluate(self._trees[0], {"phi": phi}, np, {}), self(phi)
+        return not np.all(np.isclose(plain, careful) | ~(np.abs(careful) < 1e100))
 
 
-def _at(tree: Tree, phi: Any, xp: Any) -> Any:
-    return evaluate(tree, {"phi": phi}, xp, {})
-
-
-def _limit_at_zero(tree: Tree) -> tuple[float, float] | None:
+def _limit_at_zero(function: Callable[[Any], Any]) -> tuple[float, float] | None:
     """If the formula is 0/0 or the like at 0 but has a limit: that, and a point that is as good.
 
     The approach stops once round-off makes the values move more again, as in sin(phi) / phi.
     """
-    if not np.isnan(_at(tree, np.float64(0.0), np)):
+    if not np.isnan(function(np.float64(0.0))):
         return None
     distances = 10.0 ** -np.arange(2.0, 31.0)
-    sides = _at(tree, np.outer(distances, [1, -1]), np) + np.zeros((len(distances), 2))
+    sides = function(np.outer(distances, [1, -1])) + np.zeros((len(distances), 2))
     size = np.abs(sides[0]).max() + np.abs(sides[1:]).max(axis=1) + 1e-3
     moves, gaps = np.abs(np.diff(sides.mean(axis=1))), np.abs(sides[1:, 0] - sides[1:, 1])
     small = (moves < 1e-4 * size) & (gaps < 1e-2 * size)

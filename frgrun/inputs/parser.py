@@ -11,11 +11,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from frgrun.errors import ConfigError, suggestion
+from frgrun.errors import ConfigError
+from frgrun.inputs import notation
+from frgrun.inputs.large_limit import at_infinity
 from frgrun.inputs.trees import SLOPES, Tree, apply, times
 
 Parameters = Mapping[str, float | str]
-"""Numbers, or formulas that stand in for their names."""
+"""Numbers, or formulas that stand in for their names. An infinite number stands for a limit."""
 
 MAX_LENGTH = 1000
 _CONSTANTS = {"pi": math.pi, "e": math.e}
@@ -35,10 +37,12 @@ _OPERATORS = {
     ast.GtE: "greater_equal",
 }
 _ALIASES = {"ln": "log", "atan": "arctan", "min": "minimum", "max": "maximum"}
-_ARITY = dict.fromkeys([*SLOPES, "coth"], 1) | {"minimum": 2, "maximum": 2, "where": 3}
-RESERVED = {"phi", *_CONSTANTS, *_ARITY, *_ALIASES} - {"arcsinh", "coth"}
+_RECIPROCALS = {"coth": "tanh", "sech": "cosh", "csch": "sinh"}
+_ARITY = dict.fromkeys([*SLOPES, *_RECIPROCALS], 1) | {"minimum": 2, "maximum": 2, "where": 3}
+RESERVED = {"phi", *_CONSTANTS, *_ARITY, *_ALIASES} - {"arcsinh", *_RECIPROCALS}
 """No parameter has these names. Those left out were free in a release, and must stay so."""
 _ALIASES |= {"asinh": "arcsinh", "arsinh": "arcsinh"}
+_INFINITE = (math.inf, -math.inf)
 _KEYWORDS = set(keyword.kwlist) - {"and", "or"}
 _SLIPS = {
     r"!": "there is no factorial; write its value, as 24 for 4!",
@@ -68,14 +72,15 @@ class Parser:
         self._source = self.text.replace("^", "**")
         if len(self.text) > MAX_LENGTH:
             raise ConfigError(f"{key}: at most {MAX_LENGTH} characters are allowed.")
-        if foreign := re.search(r"[^ -~]|[#\\;]", self._source):
-            self._fail(f"the character {foreign.group()!r} is not allowed", foreign.start())
+        self._check_characters()
         try:
             with warnings.catch_warnings(), self.bounded():
                 warnings.simplefilter("ignore")
                 self.tree: Tree = self._read(ast.parse(self._source, mode="eval").body)
         except SyntaxError as error:
             self._explain(error.msg, error.offset - 1 if error.offset else len(self._source))
+        if known is None:  # Only the whole formula need have a limit, not each of its parameters.
+            self._take_limit()
 
     @contextmanager
     def bounded(self) -> Iterator[None]:
@@ -85,11 +90,41 @@ class Parser:
         except (RecursionError, MemoryError, OverflowError):
             self._fail("the formula is nested too deeply, or a number is too large", 0)
 
+    @property
+    def _allowed(self) -> set[str]:
+        return {*self._variables, *_CONSTANTS, *self._parameters}
+
+    def _check_characters(self) -> None:
+        if primed := re.search(r"""\w['"\u2019\u2032\u2033]""", self._source):
+            advice = notation.for_primes(self._variables)
+            self._fail(f"a prime is not allowed. {advice}", primed.start())
+        if foreign := re.search(r"[^ -~]|[#\\;]", self._source):
+            advice = notation.for_character(foreign[0], self._variables, self._allowed)
+            self._fail(f"the character {foreign[0]!r} is not allowed. {advice}", foreign.start())
+
+    def _take_limit(self) -> None:
+        infinite = [name for name in sorted(self.names) if self._parameters[name] in _INFINITE]
+        keys = " and ".join(f"equation.parameters.{name}" for name in infinite)
+        if len(infinite) > 1:
+            raise ConfigError(
+                f"{keys} are infinite in {self._key}, and the order of such limits can matter. "
+                "Make all but one of them large numbers, or formulas in that one."
+            )
+        for name in infinite:
+            with self.bounded():
+                self.tree = at_infinity(self.tree, name)
+            if self.tree is None:
+                raise ConfigError(
+                    f"{keys} is infinite, and frgrun finds no finite limit of {self._key} "
+                    f"({self.text}). Write it so that the terms which drop out are divided by "
+                    f"{name}, or give {name} a large value."
+                )
+
     def _explain(self, syntax_error: str, column: int) -> NoReturn:
         """Python's parser stops at the wrong place, or in its own terms, for the usual slips."""
         words = re.finditer(r"[A-Za-z_]\w*", self._source)
         if found := next((w for w in words if w[0] in _KEYWORDS), None):
-            hint = "The quartic coupling is lam" if found[0] == "lambda" else "Pick another name"
+            hint = notation.for_keyword(found[0])
             self._fail(f"'{found[0]}' cannot be a name. {hint}", found.start())
         for pattern, problem in _SLIPS.items():
             if found := re.search(pattern, self._source):
@@ -107,9 +142,8 @@ class Parser:
             case ast.Name(id=name) if name in _CONSTANTS:
                 return _CONSTANTS[name]
             case ast.Name(id=name):
-                known = suggestion(name, [*self._variables, *_CONSTANTS, *self._parameters])
-                hint = f"Give your own as equation.parameters.{name}=1.0"
-                self._fail(f"unknown name '{name}'. {known} {hint}", node.col_offset)
+                advice = notation.for_name(name, self._variables, self._allowed)
+                self._fail(f"unknown name '{name}'. {advice}", node.col_offset)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return times(-1.0 if isinstance(sign, ast.USub) else 1.0, self._read(operand))
             case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div() | ast.Pow()):
@@ -125,6 +159,8 @@ class Parser:
     def _parameter(self, name: str, column: int) -> Tree:
         value, key = self._parameters[name], f"equation.parameters.{name}"
         self.names.add(name)
+        if value in _INFINITE:  # It stays a variable until the limit is taken.
+            return times(1.0 if value == math.inf else -1.0, name)
         if not isinstance(value, str):
             return float(value)
         if name not in self._known:
@@ -137,7 +173,8 @@ class Parser:
 
     def _read_call(self, name: str, node: ast.Call) -> Tree:
         if name not in _ARITY:
-            self._fail(f"unknown function '{name}'. {suggestion(name, _ARITY)}", node.col_offset)
+            advice = notation.for_function(name, _ARITY, self._allowed)
+            self._fail(f"unknown function '{name}'. {advice}", node.col_offset)
         if len(node.args) != _ARITY[name]:
             self._fail(f"{name} takes {_ARITY[name]} argument(s)", node.col_offset)
         if name == "where":
@@ -145,8 +182,8 @@ class Parser:
         arguments = [self._read(argument) for argument in node.args]
         if name in ("minimum", "maximum"):
             return ("where", ("less" if name == "minimum" else "greater", *arguments), *arguments)
-        if name == "coth":
-            return apply("divide", 1.0, apply("tanh", *arguments))
+        if name in _RECIPROCALS:
+            return apply("divide", 1.0, apply(_RECIPROCALS[name], *arguments))
         return apply(name, *arguments)
 
     def _read_condition(self, node: ast.expr) -> Tree:
@@ -172,4 +209,6 @@ class Parser:
         """`column` counts in the source, where each ^ takes two places."""
         widths = np.cumsum([1 + (character == "^") for character in self.text])
         caret = " " * int(np.searchsorted(widths, column, side="right")) + "^"
-        raise ConfigError(f"{self._key}: {problem}\n    {self.text}\n    {caret}") from None
+        raise ConfigError(
+            f"{self._key}: {problem.rstrip()}\n    {self.text}\n    {caret}"
+        ) from None

@@ -30,11 +30,6 @@ class Potential(Formula):
         if taken := sorted(set(parameters) & {*RESERVED, "m2", "lam"}):
             raise ConfigError(f"equation.parameters.{taken[0]}: that name is taken; pick another.")
         super().__init__(text, {"m2": m2, "lam": lam, **parameters})
-        if unused := sorted(set(parameters) - self.names):
-            raise ConfigError(
-                f"equation.parameters.{unused[0]} does not occur in equation.potential "
-                f"({self.text}). Use it there, or leave it out."
-            )
         self._probed = self(_PROBES)
         self._check_stable()
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from frgrun.errors import ConfigError
+from frgrun.inputs.overflow import Evaluation, is_exponential
 from frgrun.inputs.parser import Parameters, Parser
 from frgrun.inputs.trees import SLOPES, Tree, differentiate, evaluate, power, times, variables
 
@@ -15,6 +16,9 @@ VARIABLES = ("kappa", "phi", "dU", "d2U")
 _FLAT = 1e-3
 """A rate that varies by less than this part of itself would lose its detail to round-off."""
 _ROUND_OFF = 1e-15
+_SIMILAR, _IN_RANGE = 1e2, 1e100
+"""The product rule for a change is stable while a factor changes by less than the first of these,
+and stays between the second and its inverse."""
 
 
 class _Analytic:
@@ -45,6 +49,8 @@ class Rate:
         with parsed.bounded():
             self._diffusion = differentiate(self._tree, "d2U")
             self._masses = [(mass, differentiate(mass, "d2U")) for mass in _masses(self._tree)]
+            self._exponentials: dict[int, bool] = {}
+            self._exponential = is_exponential(self._tree, self._exponentials)
 
     @cached_property
     def variables(self) -> set[str]:
@@ -53,30 +59,35 @@ class Rate:
     def __call__(
         self, kappa: float, phi: Any, slope: Any, curvature: Any
     ) -> tuple[Any, np.ndarray]:
-        """As a number and a rest, which keeps its digits however large the number is."""
-        here, done = _point(kappa, phi, slope, curvature), dict[int, Any]()
+        """dU/dkappa in two parts: one that does not depend on the field, and the remainder.
+
+        Apart, the first cannot drown the second in round-off.
+        """
+        here = self._at(kappa, phi, slope, curvature)
         zero = 0 * (phi + slope + curvature)
-        values = evaluate(self._tree, here, _NUMPY, done) + zero
+        values = here(self._tree) + zero
         low, high = values.real.min(), values.real.max()
         if not high - low < _FLAT * abs(high):
             return 0.0, values
         centre = np.abs(phi + zero).argmin()
-        origin = _point(
+        origin = self._at(
             kappa, *((part + zero).real.flat[centre] for part in (phi, slope, curvature))
         )
-        return values.real.flat[centre], _Change(here, done, origin)(self._tree) + zero
+        change = np.real(_Change(here, origin, self._exponentials)(self._tree))
+        # A complex step's part holds no large constant, so it is taken as it is.
+        return values.real.flat[centre], change + (values - values.real)
 
     def by_curvature(self, kappa: float, phi: Any, slope: Any, curvature: Any) -> np.ndarray:
-        return evaluate(self._diffusion, _point(kappa, phi, slope, curvature), _NUMPY, {}) + 0 * phi
+        return self._at(kappa, phi, slope, curvature)(self._diffusion) + 0 * phi
 
     def poles(self, kappa: complex) -> list[Any]:
         """The values of -d2U at which a denominator, root or logarithm meets 0, whatever phi is."""
-        at = {"kappa": np.complex128(kappa), "d2U": 0.0}
-        return [evaluate(a, at, _NUMPY, {}) / evaluate(b, at, _NUMPY, {}) for a, b in self._masses]
+        at = Evaluation({"kappa": np.complex128(kappa), "d2U": 0.0}, _NUMPY, self._exponential)
+        return [at(mass) / at(factor) for mass, factor in self._masses]
 
-
-def _point(kappa: float, *others: Any) -> dict[str, Any]:
-    return dict(zip(VARIABLES, (np.float64(kappa), *others)))
+    def _at(self, kappa: float, *others: Any) -> Evaluation:
+        point = dict(zip(VARIABLES, (np.float64(kappa), *others)))
+        return Evaluation(point, _NUMPY, self._exponential)
 
 
 def _masses(whole: Tree) -> Iterator[Tree]:
@@ -107,33 +118,38 @@ class _Change:
     """A tree's value `here` less that at the `origin`, with no difference of large numbers."""
 
     def __init__(
-        self, here: Mapping[str, Any], done: dict[int, Any], origin: Mapping[str, Any]
+        self, here: Evaluation, origin: Evaluation, exponential: Mapping[int, bool]
     ) -> None:
-        self._points = (here, done), (origin, dict[int, Any]())
+        self._here, self._origin, self._exponential = here, origin, exponential
         self._done: dict[int, Any] = {}
 
     def __call__(self, tree: Tree) -> Any:
         if id(tree) not in self._done:
-            self._done[id(tree)] = self._of(tree) if np.ndim(self._value(tree)) else 0.0
+            self._done[id(tree)] = self._of(tree) if np.ndim(self._here(tree)) else 0.0
         return self._done[id(tree)]
 
-    def _value(self, tree: Tree, at_origin: bool = False) -> Any:
-        values, done = self._points[at_origin]
-        return evaluate(tree, values, _NUMPY, done)
+    def _if_stable(self, product_rule: Any, tree: Tree) -> Any:
+        """Exponentials can change by many decades. Then the plain difference has more digits."""
+        if not self._exponential[id(tree)]:
+            return product_rule
+        here, there = np.abs(self._here(tree[2])), np.abs(self._origin(tree[2]))
+        similar = (here < _SIMILAR * there) & (there < _SIMILAR * here)
+        stable = similar & (1 / _IN_RANGE < there < _IN_RANGE) & np.isfinite(product_rule)
+        return np.where(stable, product_rule, self._here(tree) - self._origin(tree))
 
     def _of(self, tree: Tree) -> Any:
-        value, origin = self._value(tree), self._value(tree, True)
+        value, origin = self._here(tree), self._origin(tree)
         match tree:
             case ("add", a, b):
                 return self(a) + self(b)
             case ("subtract", a, b):
                 return self(a) - self(b)
             case ("multiply", a, b):
-                return self(a) * self._value(b) + self._value(a, True) * self(b)
+                return self._if_stable(self(a) * self._here(b) + self._origin(a) * self(b), tree)
             case ("divide", a, b):
-                return (self(a) - origin * self(b)) / self._value(b)
+                return self._if_stable((self(a) - origin * self(b)) / self._here(b), tree)
             case ("where", condition, a, b):
-                here, there = self._value(condition), self._value(condition, True)
+                here, there = self._here(condition), self._origin(condition)
                 return np.where(here == there, self(a if there else b), value - origin)
             case ("power", a, float() as n):
                 slope = times(n, power("x", n - 1))
@@ -142,6 +158,6 @@ class _Change:
             case _:
                 return value - origin
         # The midpoint rule has more digits wherever it agrees with the difference to round-off.
-        middle = {"x": self._value(a, True) + self(a) / 2}
+        middle = {"x": self._origin(a) + self(a) / 2}
         rule, plain = self(a) * evaluate(slope, middle, _NUMPY, {}), value - origin
         return np.where(np.abs(rule - plain) <= _ROUND_OFF * abs(origin), rule, plain)

@@ -9,6 +9,10 @@ import numpy as np
 Tree = Any
 """A number, a variable's name, or a tuple of a NumPy function's name and its arguments."""
 
+EXPONENTIALS = ("exp", "sinh", "cosh", "power")
+_EXTREME = 1e20
+"""An exponential beyond this stays in the tree, since its powers and products could overflow."""
+
 SLOPES: dict[str, Callable[[Tree], Tree]] = {
     "abs": lambda x: ("sign", x),
     "sign": lambda x: 0.0,
@@ -71,6 +75,8 @@ def _chain_rule(tree: Tree, d: Callable[[Tree], Tree]) -> Tree:
             return plus(times(d(a), power(b, -1.0)), of_b)
         case ("power", a, float() as n):
             return times(times(n, power(a, n - 1)), d(a))
+        case ("power", a, b) if d(b) == 0.0:
+            return times(times(b, ("power", a, ("subtract", b, 1.0))), d(a))
         case ("power", a, b):
             of_a = times(times(b, d(a)), power(a, -1.0))
             return times(tree, plus(times(d(b), apply("log", a)), of_a))
@@ -80,9 +86,12 @@ def _chain_rule(tree: Tree, d: Callable[[Tree], Tree]) -> Tree:
 
 
 def apply(name: str, *arguments: Tree) -> Tree:
+    """Numbers are combined at once, unless that leaves their range, as exp(mu/T) may."""
     if all(isinstance(argument, float) for argument in arguments):
         with np.errstate(all="ignore"):
-            return float(getattr(np, name)(*arguments))
+            value = float(getattr(np, name)(*arguments))
+        if name not in EXPONENTIALS or 1 / _EXTREME < abs(value) < _EXTREME or 0.0 in arguments:
+            return value
     return (name, *arguments)
 
 

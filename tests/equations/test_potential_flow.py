@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import frgrun
 from frgrun.errors import ConfigError
-from tests.support import EXAMPLES, INFINITE, problem, solve, worst
+from tests.support import EXAMPLES, INFINITE, problem, read_metrics, solve, worst
 
 BASE = "equation=potential_flow"
 LOOP = "kappa^4/(6*pi^2)/(kappa^2+d2U)"
@@ -54,7 +56,7 @@ def test_an_upward_flow_without_a_pole_is_a_convolution(tmp_path):
         ("equation.rate=-sqrt(d2U)", r"undefined at kappa = 1, phi = .*d2U = -"),
         ("equation.rate=1/(kappa^2+d3U)", "d3U"),
         ("equation.rate=a equation.parameters.a=b+1 equation.parameters.b=2*a", "itself"),
-        ("equation.parameters.g=2", "occurs neither"),
+        ("equation.rate=N/(kappa^2+d2U) equation.parameters.N=inf", "no finite limit"),
         ("equation.parameters.dU=2", "taken"),
         ("regulator=mass", "part of equation.rate"),
     ],
@@ -75,3 +77,53 @@ def test_a_fault_on_the_way_is_named_and_the_scales_before_it_are_kept(tmp_path,
     run = frgrun.load(tmp_path)
     assert run.status == "failed" and 0.4 < run.kappa[-1] < 0.6
     assert run.gradient([[1.0]], kappa=0.8) == pytest.approx(0.6, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "factor", ["1/(exp(E/0.001)+1)", "(1+x+x^2)/(1+x+x^2+x^3)", "1-sinh(E/0.001)/cosh(E/0.001)"]
+)
+def test_a_thermal_factor_at_low_temperature_does_not_overflow(factor):
+    """With E > 0.9 at the minimum each factor vanishes there, so the vacuum's flow is the truth."""
+    words = f"{BASE} equation.sources=0.1 equation.rate=kappa^4/(kappa^2+d2U)/60"
+    named = "equation.parameters.E=sqrt(kappa^2+phi^2) equation.parameters.x=exp(E/0.001)"
+    found = solve(f"{words}+kappa^4/E*({factor}) {named}").observables[M]
+    assert found == pytest.approx(solve(words).observables[M], rel=1e-6)
+    assert found == pytest.approx(0.9020478, rel=1e-6)
+
+
+def test_infinitely_many_flavours_solve_the_gap_equation(cli, tmp_path):
+    temperature, mu, cutoff, sources = 0.1, 0.1, 1e5, [0.01, 1.0]
+
+    def loop(ln_kappa, m):
+        """d/dm of the fermions' rate, by ln kappa."""
+        kappa = np.exp(ln_kappa)
+        energy = np.hypot(kappa, m)
+        tanh = np.tanh((energy + np.array([-mu, mu])) / (2 * temperature))
+        slope = np.sum((1 - tanh**2) / (2 * temperature * energy) - tanh / energy**2)
+        return kappa**3 * slope * m / energy / (2 * np.pi)
+
+    def gap(m, source):
+        bare = (np.arcsinh(cutoff) - cutoff / np.hypot(1, cutoff)) * m / np.pi
+        return bare + quad(loop, np.log(1e-4), np.log(cutoff), (m,), epsabs=1e-11)[0] - source
+
+    words = ["equation.parameters.N=inf", "equation.sources=[0.01,1.0]", "plots=false"]
+    code, out, err = cli(EXAMPLES / "gross_neveu.yaml", *words, "hydra.run.dir=a")
+    assert (code, err) == (0, "") and "N = inf" in " ".join(out.split())
+    assert cli("repeat", "a", "flow.n_scales=3", "--out", "b")[0] == 0
+    for folder in "ab":
+        metrics, run = read_metrics(folder), frgrun.load(tmp_path / folder)
+        assert worst(metrics["observables"][M], [brentq(gap, 0.5, 5, (c,)) for c in sources]) < 1e-6
+        assert metrics["model"]["parameters"]["N"] == "inf"
+        assert run.config["equation"]["parameters"]["N"] == np.inf
+
+
+@pytest.mark.parametrize(
+    "term", ["sqrt(kappa-0.5+phi^2)", "log(kappa-0.5)", "sqrt(kappa-0.5)*log(kappa-0.5+phi^2)"]
+)
+def test_a_rate_that_turns_nan_is_blamed_and_not_the_grid(tmp_path, term):
+    words = f"{BASE} equation.m2=0.1 equation.rate={LOOP}+{term} plots=false"
+    with pytest.raises(
+        frgrun.FrgrunError, match=r"stopped .*equation\.rate is undefined"
+    ) as failure:
+        frgrun.run(*words.split(), directory=tmp_path)
+    assert "sampler.n" not in str(failure.value)

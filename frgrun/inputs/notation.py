@@ -1,0 +1,131 @@
+"""What to tell someone who writes a formula in the notation of a paper.
+
+A name is never matched by its looks alone: U is not dU, and sech is not sinh. A wrong guess would
+run without complaint, and solve another equation. So each piece of advice says when it applies.
+"""
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+_CUTOFF = "equation.parameters.{name}='${{flow.kappa_uv}}'"
+_BY_RHO = "By rho = phi^2/2, the first derivative is dU/phi and the second (d2U - dU/phi)/phi^2."
+_QUARTIC = "The quartic coupling is lam, whose value is equation.lam."
+_POTENTIAL = "[UVWuvw](_?k)?"
+
+_IN_A_RATE = {
+    "k|K": "The running scale is called kappa: write that in its place.",
+    r"(k|kappa)_?[2-9]": "For a power of the running scale, write kappa^2 and so on.",
+    "t|tau": "If it is the RG time, write it out, as in log(kappa). The rate is dU/dkappa: "
+    "divide a formula for dU/dt by kappa if t = ln kappa, and by -kappa if t = -ln kappa.",
+    "[UV](_?k)?|u": "The rate cannot depend on U itself, only on its derivatives.",
+    rf"d[3-9]{_POTENTIAL}|d{{3,}}{_POTENTIAL}|{_POTENTIAL}_?p{{3,}}|[UV]_?[3-9]": "The rate "
+    "cannot depend on derivatives of U beyond the second.",
+    rf"(dd?|d[12]|D2?){_POTENTIAL}(2|_?d?(phi|rho)2?)?|{_POTENTIAL}_?(pp?|p?prime2?|(phi|rho|x)+)"
+    "|[UV]_?[12]": f"By phi, the first derivative of U is dU and the second d2U. {_BY_RHO}",
+    r"(E|omega|eps|epsilon)(_?\w{1,5})?": "If it is an energy, define it by its formula, as in "
+    "equation.parameters.{name}='sqrt(kappa^2+d2U)' for a boson of mass^2 d2U.",
+    "q|p": "The rate has no loop momentum: do that integral first.",
+}
+_IN_A_POTENTIAL = {
+    "k|kappa": "The potential is that at the first scale, and cannot depend on the running one. "
+    f"If you mean the first scale, set {_CUTOFF}.",
+    "[UV]|d2?U": "The potential is a formula in phi, and cannot refer to itself.",
+    "T|mu|N|d|temperature|yukawa|dim": "A parameter acts only in formulas: it does not set "
+    "equation.temperature, mu, n_components or dim. To use such a key in the formula, write for "
+    "instance equation.parameters.T='${{equation.temperature}}'.",
+    "E": "Euler's number is e.",
+}
+_ANYWHERE = {
+    "rho": "If it is the invariant of the field, define it in your convention, as in "
+    "equation.parameters.rho='phi^2/2'.",
+    "sigma|x|Phi|PHI|varphi|psi|chi|field": "If it is the field, write phi in its place.",
+    r"phi_?[2-9]": "For a power of the field, write phi^2 and so on.",
+    "Lambda|L|cutoff|(k|kappa)_?(uv|UV|0)": f"If it is the first scale, set {_CUTOFF}.",
+    "lambda_?|lamb?da|lamb|lmbda": _QUARTIC,
+    "m|M|mass": "If it is the bare mass, its square is m2, whose value is equation.m2.",
+    "Pi|PI": "The number 3.14159... is pi.",
+    "(?i:inf|infinity)": "For a limit, give a parameter the value inf.",
+}
+_FUNCTIONS = {
+    "sec": "1/cos(x)",
+    "csc": "1/sin(x)",
+    "cot": "1/tan(x)",
+    "log10|lg": "log(x)/log(10)",
+    "log2": "log(x)/log(2)",
+    "log1p": "log(1 + x)",
+    "expm1": "exp(x) - 1",
+    "pow|power": "x^y",
+    "sqr|square": "x^2",
+    "sgn": "sign(x)",
+    "a(rc?)?tanh": "log((1 + x)/(1 - x))/2",
+    "a(rc?)?cosh": "log(x + sqrt(x^2 - 1))",
+    "a(rc)?sin": "arctan(x/sqrt(1 - x^2))",
+    "a(rc)?cos": "pi/2 - arctan(x/sqrt(1 - x^2))",
+    "theta|heaviside|step": "where(x > 0, 1, 0)",
+    "n_?b": "1/(exp(x/T) - 1), if it is Bose's distribution",
+    "n_?f": "1/(exp(x/T) + 1), if it is Fermi's distribution",
+}
+_SIGNS = {"\u2212": "-", "\u2013": "-", "\u00b7": "*", "\u22c5": "*", "\u00d7": "*", "\u00f7": "/"}
+_SIGNS |= {"\u221a": "sqrt(...)", "\u2264": "<=", "\u2265": ">=", "\u00bd": "(1/2)"}
+
+
+def for_name(name: str, variables: Collection[str], known: Collection[str]) -> str:
+    """For a name that is not among the `known` ones, in a formula of these `variables`."""
+    usual = (_IN_A_RATE if "kappa" in variables else _IN_A_POTENTIAL) | _ANYWHERE
+    meant = next((text for names, text in usual.items() if re.fullmatch(names, name)), "")
+    allowed = f"The names here are {', '.join(sorted(known))}."
+    if meant and name in ("k", "U", "V", "Pi", "rho") and "kappa" in variables:
+        return f"{meant} {allowed}"  # Defining these as numbers would give another equation.
+    meant = meant.format(name=name) or _misspelt(name, known)
+    own = (
+        f"If it is a constant or an abbreviation of your own, set equation.parameters.{name} to "
+        "its value or its formula."
+    )
+    return f"{meant} {own} {allowed}".lstrip()
+
+
+def for_function(name: str, functions: Collection[str], known: Collection[str]) -> str:
+    """For a call of something that is not among the `functions`."""
+    if name in known:
+        return f"Write {name} without an argument, and each product with *."
+    written = [text for names, text in _FUNCTIONS.items() if re.fullmatch(names, name, re.I)]
+    meant = f"Write it out, as {written[0]}." if written else _misspelt(name, functions)
+    return f"{meant} The functions are {', '.join(sorted(functions))}.".lstrip()
+
+
+def for_keyword(word: str) -> str:
+    """For a word of Python's, which its parser does not take for a name."""
+    if word == "lambda":
+        return f"{_QUARTIC} For a parameter of your own, pick another name."
+    return "Write where(condition, a, b)." if word in ("if", "else") else "Pick another name."
+
+
+def for_primes(variables: Collection[str]) -> str:
+    """For U' and U''."""
+    if "dU" not in variables:
+        return "Write the derivative out."
+    return f"By phi, U' is written dU, and U'' is d2U. {_BY_RHO}"
+
+
+def for_character(character: str, variables: Collection[str], known: Collection[str]) -> str:
+    """For one that is not plain ASCII. Empty if there is nothing to say."""
+    plain = unicodedata.normalize("NFKC", character)
+    title = unicodedata.name(plain[0], "")
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", title):
+        name = greek[2].lower().replace("lamda", "lambda")
+        name = name.title() if greek[1] == "CAPITAL" else name
+        if name in known:
+            return f"Write {name}."
+        if name == "lambda":
+            return for_keyword(name)
+        return f"Spell it {name}. {for_name(name, variables, known)}"
+    if "SUPERSCRIPT" in unicodedata.name(character, ""):
+        return f"Write a power with ^, as in ^{plain if plain.isdigit() else '(-1)'}."
+    return f"Write {_SIGNS[character]}." if character in _SIGNS else ""
+
+
+def _misspelt(name: str, known: Collection[str]) -> str:
+    """The guess has the same letters, but for their case, their order or a doubled one."""
+    alike = [other for other in sorted(known) if set(other.lower()) == set(name.lower())]
+    return f"Did you mean '{alike[0]}'?" if alike and len(name) > 2 else ""

@@ -1,0 +1,171 @@
+"""Evaluating formulas whose exponentials leave the range of floating-point numbers.
+
+A Fermi factor 1 / (exp(E/T) + 1) is harmless at any temperature, but exp(E/T) overflows above
+E/T = 710, and ratios, logarithms and complex steps of infinity are NaN or wrong. So where a plain
+evaluation overflows or underflows, it is done again with numbers of the form
+mantissa * exp(exponent). Every rule for them is an analytic identity, chosen by real parts only.
+So complex steps and JAX's derivatives pass through them.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from frgrun.inputs.trees import Tree, evaluate
+
+_MODEST_POWER = 12
+"""A higher power can overflow as an exponential does."""
+_LARGEST_EXPONENT = 1400.0
+"""exp of half of this is still a number."""
+
+
+def is_exponential(tree: Tree, done: dict[int, bool]) -> bool:
+    """Whether any part of it grows or decays exponentially. `done` keeps the branches' answers."""
+    if not isinstance(tree, tuple):
+        return False
+    if id(tree) not in done:
+        branches = [is_exponential(branch, done) for branch in tree[1:]]
+        done[id(tree)] = _grows(*tree) or any(branches)
+    return done[id(tree)]
+
+
+def _grows(name: str, *arguments: Any) -> bool:
+    if name == "power":
+        return not (isinstance(arguments[1], float) and abs(arguments[1]) <= _MODEST_POWER)
+    return name in ("exp", "sinh", "cosh")
+
+
+class Evaluation:
+    """The values of trees at one point. Branches that they share are evaluated once.
+
+    Trees that are not `exponential` are evaluated plainly, without a watch for overflow.
+    """
+
+    def __init__(self, point: Mapping[str, Any], xp: Any, exponential: bool) -> None:
+        self._point, self._xp, self._watched = point, xp, exponential
+        self._done: dict[int, Any] = {}
+        self._scaled: ScaledArithmetic | None = None
+
+    def __call__(self, tree: Tree) -> Any:
+        if not self._watched:
+            return evaluate(tree, self._point, self._xp, self._done)
+        if self._scaled is None:
+            try:
+                with np.errstate(all="raise"):
+                    return evaluate(tree, self._point, self._xp, self._done)
+            except FloatingPointError:
+                self._scaled, self._done = ScaledArithmetic(self._xp), {}
+        with np.errstate(all="ignore"):
+            return self._scaled.plain(evaluate(tree, self._point, self._scaled, self._done))
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """mantissa * exp(exponent). Both may be complex arrays."""
+
+    mantissa: Any
+    exponent: Any
+
+    def __mul__(self, other: "_Scaled") -> "_Scaled":
+        return _Scaled(self.mantissa * other.mantissa, self.exponent + other.exponent)
+
+
+class ScaledArithmetic:
+    """Takes the place of the array module `xp` in `evaluate`. `plain` turns its results back."""
+
+    def __init__(self, xp: Any) -> None:
+        self._xp = xp
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return partial(self._apply, name)
+
+    def plain(self, x: Any) -> Any:
+        """As an ordinary number, which is 0 or infinite if it is out of range."""
+        if not isinstance(x, _Scaled):
+            return x
+        xp, size = self._xp, self._xp.real(x.exponent)
+        clipped = xp.where(abs(size) > _LARGEST_EXPONENT, xp.sign(size) * _LARGEST_EXPONENT, size)
+        root = xp.exp(xp.where(clipped == size, x.exponent, clipped) / 2)
+        return x.mantissa * root * root
+
+    def _apply(self, name: str, *arguments: Any) -> Any:
+        if not (_grows(name, *arguments) or any(isinstance(x, _Scaled) for x in arguments)):
+            return getattr(self._xp, name)(*arguments)
+        if rule := vars(ScaledArithmetic).get(f"_{name}"):
+            return rule(self, *arguments)
+        if name in ("less", "less_equal", "greater", "greater_equal"):
+            return getattr(self._xp, name)(self._subtract(*arguments).mantissa, 0.0)
+        return getattr(self._xp, name)(*map(self.plain, arguments))
+
+    def _exp(self, x: Any) -> _Scaled:
+        return _Scaled(1.0, self.plain(x))
+
+    def _cosh(self, x: Any) -> _Scaled:
+        size = self._side(x := self.plain(x)) * x
+        return _Scaled((1 + self._xp.exp(-2 * size)) / 2, size)
+
+    def _sinh(self, x: Any) -> _Scaled:
+        return self._multiply(self._xp.tanh(self.plain(x)), self._cosh(x))
+
+    def _log(self, x: _Scaled) -> Any:
+        return self._xp.log(x.mantissa) + x.exponent
+
+    def _arcsinh(self, x: _Scaled) -> Any:
+        side = self._side(x.mantissa)
+        size = self._multiply(side, x)
+        far = self._log(self._add(size, self._sqrt(self._add(x * x, 1.0))))
+        near = self._xp.real(far) < 1
+        return self._xp.where(
+            near, self._xp.arcsinh(self.plain(self._where(near, x, 0.0))), side * far
+        )
+
+    def _sqrt(self, x: _Scaled) -> _Scaled:
+        return _Scaled(self._xp.sqrt(x.mantissa), x.exponent / 2)
+
+    def _abs(self, x: _Scaled) -> _Scaled:
+        return _Scaled(self._xp.abs(x.mantissa), x.exponent)
+
+    def _sign(self, x: _Scaled) -> Any:
+        return self._xp.sign(x.mantissa)
+
+    def _power(self, base: Any, n: Any) -> _Scaled:
+        xp, base = self._xp, _scaled(base)
+        if not _grows("power", base, n):
+            return _Scaled(xp.power(base.mantissa, n), n * base.exponent)
+        n, sign = self.plain(n), xp.sign(xp.real(base.mantissa))
+        logarithm = xp.log(xp.where(sign == 0, 1.0, sign * base.mantissa)) + base.exponent
+        return _Scaled(xp.power(sign, xp.real(n)), n * logarithm)
+
+    def _multiply(self, a: Any, b: Any) -> _Scaled:
+        return _scaled(a) * _scaled(b)
+
+    def _divide(self, a: Any, b: Any) -> _Scaled:
+        a, b = _scaled(a), _scaled(b)
+        return _Scaled(self._xp.divide(a.mantissa, b.mantissa), a.exponent - b.exponent)
+
+    def _add(self, a: Any, b: Any) -> _Scaled:
+        """In units of the term with the larger exponent, unless that term is 0."""
+        a, b = _scaled(a), _scaled(b)
+        larger = self._xp.real(a.exponent) > self._xp.real(b.exponent)
+        first = (larger & (a.mantissa != 0)) | (b.mantissa == 0)
+        large, small = self._where(first, a, b), self._where(first, b, a)
+        rest = self.plain(_Scaled(small.mantissa, small.exponent - large.exponent))
+        return _Scaled(large.mantissa + rest, large.exponent)
+
+    def _subtract(self, a: Any, b: Any) -> _Scaled:
+        return self._add(a, self._multiply(-1.0, b))
+
+    def _where(self, condition: Any, a: Any, b: Any) -> _Scaled:
+        a, b, where = _scaled(a), _scaled(b), partial(self._xp.where, condition)
+        return _Scaled(where(a.mantissa, b.mantissa), where(a.exponent, b.exponent))
+
+    def _side(self, x: Any) -> Any:
+        """The sign, but 1 at 0."""
+        return self._xp.where(self._xp.real(x) < 0, -1.0, 1.0)
+
+
+def _scaled(x: Any) -> _Scaled:
+    return x if isinstance(x, _Scaled) else _Scaled(x, 0.0)

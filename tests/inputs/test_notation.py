@@ -1,0 +1,66 @@
+"""The advice for a formula in a paper's notation must not lead to another equation."""
+
+import pytest
+
+from frgrun.errors import ConfigError
+from frgrun.inputs.formula import Formula
+from frgrun.inputs.rate import Rate
+
+NAMED = {"m2": 1.0, "lam": 1.0}
+ANYWHERE = {
+    "rho": "equation.parameters.rho='phi^2/2'",
+    **dict.fromkeys(["sigma", "x", "Phi", "\u03c3"], "If it is the field, write phi"),
+    **dict.fromkeys(["lambda", "\u03bb", "lamda"], "coupling is lam"),
+    **dict.fromkeys(["Lambda", "\u039b", "kappa_uv"], "'${flow.kappa_uv}'"),
+    **dict.fromkeys(["\u03c6", "\u03d5"], "Write phi."),
+    "\u03c0": "Write pi.",
+    "Pi": "is pi",
+    "phi\u00b2": "as in ^2",
+    "phi2": "phi^2",
+    "m": "its square is m2",
+    "lam6": "equation.parameters.lam6 to its value",
+    "T": "equation.parameters.T to its value",
+    "mu": "equation.parameters.mu to its value",
+    "1 \u2212 phi": "Write -.",
+    "log10(phi)": "log(x)/log(10)",
+    "arcsin(phi)": "arctan(x/sqrt(1 - x^2))",
+    "erf(phi)": "The functions are",
+    "phi(1)": "without an argument",
+}
+IN_A_RATE = {
+    "k": "called kappa",
+    "\u03ba": "Write kappa.",
+    "t": "divide a formula for dU/dt by kappa",
+    **dict.fromkeys(["U", "V", "U_k"], "cannot depend on U itself"),
+    **dict.fromkeys(["Up", "Upp", "U2", "ddU", "dV", "d2V", "dU2", "dU_drho"], "the second d2U"),
+    **dict.fromkeys(["U'", "U''", "u''(phi)", "U\u2033"], "U' is written dU, and U'' is d2U"),
+    **dict.fromkeys(["d3U", "Uppp"], "beyond the second"),
+    "E": "equation.parameters.E='sqrt(kappa^2+d2U)'",
+}
+IN_A_POTENTIAL = {"kappa": "first scale", "U": "itself", "T": "does not set equation.temperature"}
+
+
+def advice(kind, text):
+    with pytest.raises(ConfigError) as refusal:
+        kind(text, NAMED)
+    return str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "expected"),
+    [(Rate, *case) for case in (ANYWHERE | IN_A_RATE).items()]
+    + [(Formula, *case) for case in (ANYWHERE | IN_A_POTENTIAL).items()],
+)
+def test_the_advice_says_what_a_name_may_mean(kind, text, expected):
+    message = advice(kind, text)
+    assert expected in message and "Did you mean" not in message and "=1.0" not in message
+
+
+@pytest.mark.parametrize("name", ["k", "U", "V"])
+def test_what_flows_is_not_advised_as_a_parameter(name):
+    assert "equation.parameters" not in advice(Rate, name)
+
+
+@pytest.mark.parametrize(("text", "meant"), [("kapa", "kappa"), ("Sqrt(phi)", "sqrt")])
+def test_a_slip_of_the_finger_is_guessed(text, meant):
+    assert f"Did you mean '{meant}'" in advice(Rate, text)
