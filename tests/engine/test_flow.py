@@ -4,17 +4,17 @@ import numpy as np
 import psutil
 import pytest
 
-import frgrun
 from frgrun.autodiff import jnp
 from frgrun.engine.problem import Flow
 from frgrun.engine.search import Search
+from frgrun.equations import Equation
 from frgrun.solvers import Lsoda, Radau
 from tests.benchmarks.transcription import transcribe
 from tests.support import problem, solve
 
 
 @dataclass(frozen=True)
-class Scalar(frgrun.Equation):
+class Scalar(Equation):
     """An ODE for a constant functional that starts at 1."""
 
     law: object = None
