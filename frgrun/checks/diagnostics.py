@@ -1,16 +1,20 @@
 """How wrong a run may be, judged without a reference."""
 
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 
-from frgrun.checks import responses
+from frgrun.checks import idle_keys, last_scale, responses
 from frgrun.checks.budget import Budget, draw_up
 from frgrun.checks.residual import Residual
 from frgrun.engine import advice, start
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
+from frgrun.engine.surrogates.slope import SlopeSurrogate
+from frgrun.equations.infinite_volume import InfiniteVolume
+from frgrun.results.metrics import at_sources, results
 
 _PER_RTOL = 10
 """The integrator's global error is about this multiple of its local tolerance."""
@@ -18,19 +22,25 @@ _PER_RTOL = 10
 
 @dataclass
 class Diagnosis:
-    """The `budget` is that of the observables, if the run has any."""
+    """The `budget` is that of the observables, if the run has any. `by_source` holds its totals as
+    datasets of `/observables`, and `metrics` further entries of `metrics.json`."""
 
     datasets: dict[str, np.ndarray] = field(default_factory=dict)
     estimates: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     budget: Budget | None = None
+    by_source: dict[str, np.ndarray] = field(default_factory=dict)
+    metrics: dict[str, Any] = field(default_factory=dict)
 
 
 def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Diagnosis:
     """`given` are the keys that the user set."""
     solution, problem = search.kept, search.problem
     residual = Residual(solution) if problem.form.has_residual else None
-    datasets = residual.along_flow(held_out) if residual else {}
+    if residual:
+        datasets = residual.along_flow(held_out)
+    else:
+        datasets = solution.surrogate.examined(solution.states_at(problem.probes))
     budget, doubts = None, []
     if residual and solution.observables and not problem.form.on_line:
         budget = responses.draw_up(search, residual, held_out)
@@ -38,22 +48,35 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Diagnosis
     elif solution.observables:
         budget = draw_up(search)
     estimates = _by_residual(problem, datasets) if datasets else {}
+    remainder, on_line = budget.remainder if budget else None, problem.form.on_line
     warnings = [
         *(_unreliable(solution, estimates) if datasets else []),
-        *(_over_budget(problem, budget) if budget else _low_start(problem)),
+        *(_over_budget(solution, budget) if budget else _low_start(problem)),
         *doubts,
         *_unstable(solution),
+        *_forbidden_order(solution),
+        *(remainder.phase_changes(problem.flow.kappa_ir) if remainder else []),
+        *(problem.line_equation.result_doubts(solution.observables, given) if on_line else []),
         *problem.equation.set_up_doubts(problem.flow.kappa_uv, problem.flow.kappa_ir, given),
+        *idle_keys.warnings(problem, given),
     ]
-    for name, error in budget.total().items() if budget else ():
-        estimates[name] = estimates.get(name, 0.0) + error
-    return Diagnosis(datasets, estimates, warnings, budget)
+    found = Diagnosis(datasets, estimates, warnings, budget)
+    shapes = {name: np.shape(value) for name, value in results(solution.observables).items()}
+    for name, errors in budget.total().items() if budget else ():
+        estimates[name] = estimates.get(name, 0.0) + float(np.max(errors))
+        if shapes.get(name):
+            found.by_source[f"{name}_estimate"] = errors + np.zeros(shapes[name])
+    if last_scale.stops_early(solution):
+        found.metrics["last_scale"] = last_scale.report(search, remainder)
+    return found
 
 
 def _by_residual(problem: Problem, datasets: dict[str, np.ndarray]) -> dict[str, float]:
+    """Where the change between two grids gives the error of the values, the residual does not."""
+    values = float(datasets["value_error"][-1]) + _PER_RTOL * problem.solver.rtol
     return {
         "residual": float(datasets["residual"].max()),
-        "values": float(datasets["value_error"][-1]) + _PER_RTOL * problem.solver.rtol,
+        "values": values * problem.form.has_residual,
         "smallest_eigenvalue": float(datasets["smallest_eigenvalue"].min()),
     }
 
@@ -82,19 +105,41 @@ def _unstable(solution: Solution) -> list[str]:
     return [f"A susceptibility is negative, which no stable state has. {remedy}"]
 
 
-def _over_budget(problem: Problem, budget: Budget) -> list[str]:
+def _forbidden_order(solution: Solution) -> list[str]:
+    """Order that no infinite system has can still reach further than any grid resolves."""
+    equation, found = solution.problem.equation, solution.observables
+    if not isinstance(equation, InfiniteVolume) or not equation.even:
+        return []
+    ordered = found["magnetization"][found["source"] == 0]
+    if not (ordered.any() and equation.long_distances.forbids_order):
+        return []
+    graph = cast(SlopeSurrogate, solution.surrogate).curves(solution.weights[-1])
+    lightest = graph.shift + graph.depth * graph.frame.stiffness / abs(ordered[0])
+    dim, has_goldstones = equation.long_distances
+    theorem = "Mermin and Wagner's theorem" if has_goldstones else "Landau's argument"
+    return [
+        "The magnetization at no source holds only up to a length of about "
+        f"{(lightest + 1e-300) ** -0.5:.0e}, where this run's resolution ends. Beyond it the field "
+        f"fluctuates in {dim:g} dimensions, and by {theorem} an infinite system has m = 0. Give a "
+        "source above 0, or take m as that of a sample of this size."
+    ]
+
+
+def _over_budget(solution: Solution, budget: Budget) -> list[str]:
+    problem, source = solution.problem, solution.observables.get("source", np.empty(0))
     found = [
         f"The error is unknown: {entry.cause}, and no flow to compare with could be solved. "
         + entry.remedy
         for entry in budget.entries
         if not entry.errors
     ]
-    for name, error in budget.total().items():
-        if not error <= problem.tolerance.get(name, np.inf):
-            entry = budget.largest(name)
+    for name, errors in budget.total().items():
+        if name in problem.tolerance and np.any(over := ~(errors <= problem.tolerance[name])):
+            entry, rows = budget.largest(name), at_sources(source, over)
             found.append(
-                f"The relative error of the {name} may be {error:.2g}, above tolerance.{name} = "
-                f"{problem.tolerance[name]:g}, because {entry.cause}. {entry.remedy}"
+                f"The relative error of the {name}{rows} may be {np.max(errors):.2g}, above "
+                f"tolerance.{name} = {problem.tolerance[name]:g}, because {entry.cause}. "
+                + entry.remedy
             )
     return found
 

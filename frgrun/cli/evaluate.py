@@ -22,22 +22,40 @@ def main(arguments: Namespace) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         rows, sampled = _as_fields(run, numbers, path, arguments.samples)
-        if arguments.respond:
-            fields = run.respond(_as_sources(run, rows) if sampled else rows, arguments.kappa)
-            names, columns = [f"phi_{k}" for k in range(fields.shape[1])], [fields]
-        else:
-            fields = rows
-            names, columns = ["value", "std"], [run(fields, arguments.kappa), run.std(fields)]
-        if arguments.gradient:
-            names += [f"gradient_{k}" for k in range(fields.shape[1])]
-            columns.append(run.gradient(fields, arguments.kappa))
+        columns = _columns(run, rows, sampled, arguments)
     doubts = [str(w.message) for w in caught if w.category is AccuracyWarning]
     for message in dict.fromkeys([*doubts, *run.metrics["warnings"]]):
         print(f"warning: {message}", file=sys.stderr)
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(names)
-    writer.writerows(np.column_stack(columns).tolist())
+    writer.writerow(columns)
+    writer.writerows(np.column_stack(list(columns.values())).tolist())
     return 0
+
+
+def _columns(
+    run: Run, rows: np.ndarray, sampled: bool, arguments: Namespace
+) -> dict[str, np.ndarray]:
+    """By name. Those of the errors come last, so that they move no other."""
+    found: dict[str, np.ndarray] = {}
+    errors: dict[str, np.ndarray] = {}
+
+    def add(name: str, answer: np.ndarray, error: np.ndarray) -> None:
+        names = [name] if answer.ndim == 1 else [f"{name}_{k}" for k in range(answer.shape[1])]
+        found.update(zip(names, np.atleast_2d(answer.T)))
+        errors.update(zip((f"{each}_error" for each in names), np.atleast_2d(error.T)))
+
+    if arguments.respond:
+        sources = _as_sources(run, rows) if sampled else rows
+        rows, error = run.respond(sources, arguments.kappa, errors=True)
+        add("phi", rows, error)
+    else:
+        add("value", *run(rows, arguments.kappa, errors=True))
+        found["std"] = run.std(rows)
+    if arguments.gradient:
+        lost = np.isnan(rows).any(axis=1, keepdims=True)  # Sources without a response.
+        pair = run.gradient(np.where(lost, rows[lost.argmin()], rows), arguments.kappa, errors=True)
+        add("gradient", *np.where(lost, np.nan, pair))
+    return found | (errors if arguments.errors else {})
 
 
 def _as_sources(run: Run, functions: np.ndarray) -> np.ndarray:

@@ -49,6 +49,7 @@ def _parser(command: str) -> _Parser:
         add("--kappa", type=float, metavar="K", help="the scale (default: the last)")
         add("--gradient", action="store_true", help="add the derivatives by the coordinates")
         add("--respond", action="store_true", help="the rows are sources; print their mean fields")
+        add("--errors", action="store_true", help="add a column with the error of each number")
         add("--samples", action="store_true", help="rows are samples at x = 0, 1/n, ..., 1 - 1/n")
         add("--decimal", choices=["point", "comma"], help="the decimal mark, if it is ambiguous")
         add("--header", choices=["yes", "no"], help="whether a first row like 0,1,2 is a header")

@@ -65,10 +65,18 @@ def after_stop(problem: Problem, n_fields: int, trajectory: Trajectory) -> str:
     tried_all = problem.finds_grid and not (problem.sampler.n or problem.cramped() or problem.loose)
     if tried_all and (limitation := problem.line_equation.limitation()):
         return f"{limitation} {_EARLIER}"
+    if tried_all and not problem.form.has_residual:
+        return (
+            "frgrun has chosen these grids itself, and finer ones seldom cure this. Either the "
+            "solution itself blows up; or the smallest of equation.sources needs too fine a "
+            f"detail, so raise it. {_EARLIER}"
+        )
     if trajectory.steps >= problem.solver.max_steps and not trajectory.at_pole:
         return "Raise solver.max_steps, or loosen solver.rtol and solver.atol."
     if problem.form.on_line and problem.loose:
         return f"{tighter(problem)} {_EARLIER}"
+    if problem.finds_grid and problem.sampler.n and not problem.cramped():
+        return f"Leave out sampler.n, so that frgrun chooses the grid. {_EARLIER}"
     if problem.form.on_line:
         return f"{finer(problem, n_fields)} {_EARLIER}"
     coarse = f"If the surrogate is too coarse, raise sampler.n or kernel.nugget. {_EARLIER}"

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import cast
 
 import numpy as np
 
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
-from frgrun.engine.surrogates.graph import Graph
+from frgrun.engine.surrogates.graph import Graph, unsettled
 from frgrun.engine.surrogates.slope import SlopeSurrogate
 from frgrun.equations.slope import SlopeEquation
 
@@ -40,16 +41,31 @@ _TALL, _RIPPLE = 0.04, 1e-3
 at most."""
 _MARGIN, _SOFT = 0.2, 0.1
 """This part of the window is added at an edge near which V'' is below that part of its mean."""
+_SHALLOWER, _SHALLOWEST = 30.0, 3e-3
+"""If flows keep failing, the smallest sources are given up so that the others get a result: the
+depth grows by the first factor each time, up to the second part of the window."""
+_CORNER_CELLS, _MOST_CORNERS = 2.0, 2
+"""U' has a corner where its steepness changes within this many cells, and a focus on it is as wide.
+The second number is how many such foci one grid may add."""
+_WELL_ABOVE = 4.0
+"""Below this multiple of the tolerance, the next grid settles U' without a new focus."""
+_PILOTS = 2
+"""Before a grid of a given size, this many smaller ones find its coordinate and its foci."""
 _MOST = 2500
 
 
 def focused(problem: Problem) -> Iterator[Solution]:
     """Ever finer grids. Each is solved before the next is asked for."""
     focus, asked = Focus.first(problem), problem.sampler.n
-    solution = focus.laid(round(asked / _GROWTH) if asked else None)
-    while asked or len(solution.fields) <= _MOST * (1 + problem.equation.even):
+    most = asked / _GROWTH**2 if asked else _MOST * (1 + problem.equation.even)
+    for _ in range(_PILOTS) if asked else count():
+        if len((solution := focus.laid(None)).fields) > most:
+            break
         yield solution
-        solution = (focus := focus.after(solution)).laid(asked)
+        focus = focus.after(solution)
+    if asked:
+        yield (solution := focus.laid(round(asked / _GROWTH)))
+        yield focus.after(solution).laid(asked)
 
 
 @dataclass(frozen=True)
@@ -68,6 +84,12 @@ class Focus:
     weight: float = 1.0
     switched: bool = False
     """Whether the flow in the field has failed, so that there is no going back to it."""
+    failures: int = 0
+    """How many flows in a row have failed."""
+    corners: tuple[tuple[float, float], ...] = ()
+    """Foci where two grids disagreed on U'. Unlike those at the sources, they are kept."""
+    before: Graph | None = None
+    """The result on the last grid."""
 
     @staticmethod
     def first(problem: Problem) -> "Focus":
@@ -88,21 +110,26 @@ class Focus:
         if failed and self.depth < _LIMIT_DEPTH:
             depth = min(self.depth ** (_DEEPER**-0.5), _LIMIT_DEPTH)
             return replace(self, depth=depth, deepest=depth)
+        if failed and self.failures and self._cored and not self.equation.rounding:
+            depth = min(_SHALLOWER * self.depth, _SHALLOWEST)
+            return replace(finer, depth=depth, deepest=depth)
         if failed:
-            return finer
+            return replace(finer, failures=self.failures + 1)
         graph = cast(SlopeSurrogate, solution.surrogate).curves(solution.weights[-1])
         depth = max(self.depth**_DEEPER, self.deepest) if self._limit_is_open(graph) else self.depth
-        return replace(finer, foci=finer._foci_for(graph), depth=depth)
+        learnt = replace(finer, corners=self.corners + self._corners_in(graph), before=graph)
+        return replace(learnt, foci=finer._foci_for(graph), depth=depth, failures=0)
 
-    def laid(self, count: int | None) -> Solution:
+    def laid(self, n_fields: int | None) -> Solution:
         equation, core, ends = self.equation, self._core, self._ends()
         low, high = ends + (margins := np.ptp(ends) * _MARGIN * self._humps * [-1, 1])
-        mirrored = [(-x, width) for x, width in self.foci if equation.even]
+        own = (*self.foci, *self.corners)
+        mirrored = [(-x, width) for x, width in own if equation.even]
         if self.in_source and not equation.even and not self.foci:
             # The sources may span far less than U' does.
             x = (equation.source - self._anchors["tilt"]) / self._anchors["stiffness"]
             mirrored = [(x.mean(), max(np.ptp(x) / 2, _LIMIT_DEPTH**0.5 * (high - low)))]
-        foci = np.array([*self.foci, *mirrored, *[(0.0, core)] * self._cored]).reshape(-1, 2)
+        foci = np.array([*own, *mirrored, *[(0.0, core)] * self._cored]).reshape(-1, 2)
         weights = np.append(np.full(len(foci) - self._cored, self.weight), [1.0] * self._cored)
 
         def measure(x: np.ndarray) -> np.ndarray:
@@ -111,7 +138,7 @@ class Focus:
             return near + 2 * self._uniform * x / (high - low)
 
         span = measure(np.array([low, high]))
-        half = count // 2 if count else round(self.density * np.ptp(span) / 2)
+        half = n_fields // 2 if n_fields else round(self.density * np.ptp(span) / 2)
         nodes = _inverse(measure, np.linspace(span[0], span[1], 2 * half + 1), low, high, foci)
         nodes = (nodes - nodes[::-1]) / 2 if equation.even else nodes
         covered = self._window(equation.shown_drop)
@@ -186,7 +213,8 @@ class Focus:
         left = equation.shift(kappa)[0] * edge / 10 if kappa else 0.0
         nearest = (np.abs(equation.source) + left) / anchors["stiffness"]
         least = anchors["depth"] + equation.rounding / anchors["stiffness"]
-        nearest = np.where(equation.source == 0, nearest.clip(min=least), nearest)
+        given_up = (equation.source == 0) | (self.depth > _LIMIT_DEPTH)
+        nearest = np.where(given_up, nearest.clip(min=least), nearest)
         return float(nearest.min(initial=_WIDEST * edge)) / _CLEAR
 
     def _swept_in(self, solution: Solution) -> tuple[float, float]:
@@ -210,6 +238,22 @@ class Focus:
             if known * distance < _ZOOM:
                 foci.append((float(place), float(_ZOOM * distance)))
         return tuple(foci)
+
+    def _corners_in(self, graph: Graph) -> tuple[tuple[float, float], ...]:
+        """Foci where U' has not settled, from the worst place on."""
+        if self.before is None:
+            return ()
+        x, foci = graph.frame.nodes, list[tuple[float, float]]()
+        allowed, details = (
+            _WELL_ABOVE * self.problem.tolerance["magnetization"],
+            self._details(graph),
+        )
+        for place in unsettled(self.before, graph, allowed):
+            width = _CORNER_CELLS * float(np.interp(place, x, np.gradient(x)))
+            is_corner = np.any(details[np.abs(x[1:-1] - place) < width] < width)
+            if is_corner and all(abs(place - at) > _CLEAR * width for at, _ in foci):
+                foci.append((float(place), width))
+        return tuple(foci[:_MOST_CORNERS])
 
     def _details(self, graph: Graph) -> np.ndarray:
         """(inner node,): the length on which the graph's steepness changes."""

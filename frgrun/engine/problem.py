@@ -1,6 +1,6 @@
 """A complete problem: the pieces, the scales, and what to compare with."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, cast
 
@@ -52,6 +52,11 @@ class Flow:
     @property
     def nominal(self) -> float:
         return self.kappa_nominal or self.kappa_uv
+
+    @property
+    def reaches_zero(self) -> bool:
+        """The usual last scale, 1e-10, stands for 0."""
+        return self.kappa_ir <= 1e-10 * min(1.0, self.kappa_uv)
 
     @property
     def scales(self) -> np.ndarray:
@@ -128,12 +133,21 @@ class Problem:
         first, nominal = self.flow.kappa_uv, self.flow.nominal
         return self.equation.free_loop(first, nominal) if first != nominal else 0.0
 
+    def to_the_limit(self) -> "Problem":
+        """The same flow down to kappa = 0, of which only the end is wanted."""
+        flow = replace(self.flow, n_scales=2)
+        if flow.kappa_ir > flow.kappa_uv:
+            return replace(self, flow=flow)
+        equation = self.equation.with_flow_ends(flow.nominal, 0.0)
+        return replace(self, equation=equation, flow=replace(flow, kappa_ir=0.0))
+
     def description(self) -> dict[str, Any]:
         """The entries of `metrics.json` that say what is solved, and how."""
         name, parameters = self.equation.describe_model()
         plain = {k: v for k, v in parameters.items() if isinstance(v, bool | int | float | str)}
         found = {"model": {"name": name, "parameters": plain}, "method": self.equation.method_label}
-        return found | ({"remark": self.solver.remark} if self.solver.remark else {})
+        remark = f"{self.equation.model_remark} {self.solver.remark}".strip()
+        return found | ({"remark": remark} if remark else {})
 
     def rng(
         self, purpose: Literal["collocation", "held_out", "test", "reference", "directions"]

@@ -22,10 +22,16 @@ _DENSE, _ENTRIES = 1024, 2**22
 
 @dataclass
 class Minima:
-    """`fields` are NaN where no stable one was found. A `rivalled` one is the lowest of several."""
+    """`fields` are NaN where no stable one was found. A `rivalled` one is the lowest of several.
+
+    Those that were read off the graph of U' have a `susceptibility`, which is else NaN; and at no
+    source, the error of that limit.
+    """
 
     fields: np.ndarray
     rivalled: np.ndarray
+    susceptibility: np.ndarray
+    limit_errors: np.ndarray
 
 
 class Functional:
@@ -34,23 +40,67 @@ class Functional:
     def __init__(self, surrogate: Surrogate, weights: np.ndarray) -> None:
         self._surrogate, self._weights = surrogate, weights
         self._features = surrogate.equation.features
+        self.even = surrogate.equation.even
+
+    def values(self, fields: np.ndarray) -> np.ndarray:
+        return np.asarray(self._surrogate.values(fields, self._weights[None])[0])
+
+    def gradient(self, fields: np.ndarray) -> np.ndarray:
+        return self._surrogate.gradient(fields, self._weights)
+
+    def hessian(self, fields: np.ndarray) -> np.ndarray:
+        return self._surrogate.hessian(fields, self._weights)
+
+    @cached_property
+    def extent(self) -> float:
+        """The range of the values that the run's fields take."""
+        return float(np.ptp(self._surrogate.covered))
+
+    @property
+    def constant(self) -> float:
+        """The part of Gamma that means nothing, so that it must not hide errors."""
+        return float(self._own_values.mean()) * self._surrogate.equation.arbitrary_constant
+
+    @property
+    def spread(self) -> float:
+        """The usual size of the rest, on the run's own fields."""
+        return float(np.sqrt(np.mean((self._own_values - self.constant) ** 2)))
+
+    @cached_property
+    def _own_values(self) -> np.ndarray:
+        return self.values(self._surrogate.fields)
 
     def respond(self, sources: np.ndarray) -> Minima:
-        """By Newton's method, from each well that constant fields show."""
+        """As the run reads its own observables off, where it can; else by Newton's method."""
+        unknown, zeros = np.full(len(sources), np.nan), np.zeros(len(sources))
+        result = Minima(np.full(sources.shape, np.nan), zeros > 0, unknown, zeros)
+        constant = np.flatnonzero(np.ptp(sources, axis=1) == 0)
+        if len(constant) and (
+            read := self._surrogate.read_off(sources[constant, 0], self._weights)
+        ):
+            result.fields[constant] = read.magnetization[:, None]
+            result.susceptibility[constant] = read.susceptibility
+            result.rivalled[constant], result.limit_errors[constant] = read.rivalled, read.error
+        if len(rest := np.flatnonzero(np.isnan(result.fields[:, 0]))):
+            result.fields[rest], result.rivalled[rest] = self._lowest_minima(sources[rest])
+        return result
+
+    def _lowest_minima(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From each well that constant fields show; and whether there were several."""
         owners, starts = map(np.array, zip(*self._starts(sources)))
         size = min(self._features.n_coordinates, _DENSE)
         parts = np.array_split(np.arange(len(owners)), 1 + len(owners) * size**2 // _ENTRIES)
         with np.errstate(all="ignore"):
             found = [self._descend(starts[k], sources[owners[k]]) for k in parts if len(k)]
         fields, heights = map(np.concatenate, zip(*found))
-        result = Minima(np.full(sources.shape, np.nan), np.zeros(len(sources), bool))
+        best, rivalled = np.full(sources.shape, np.nan), np.zeros(len(sources), bool)
         for k in range(len(sources)):
             if len(stable := np.flatnonzero((owners == k) & np.isfinite(heights))):
                 lowest = heights[stable].min()
                 tied = fields[stable[heights[stable] <= lowest + _ROUND_OFF * abs(lowest)]]
-                best = result.fields[k] = tied[self._features.to_modes(tied)[:, 0].argmax()]
-                result.rivalled[k] = np.abs(fields[stable] - best).max() > _DISTINCT * self._size
-        return result
+                best[k] = tied[self._features.to_modes(tied)[:, 0].argmax()]
+                rivalled[k] = np.abs(fields[stable] - best[k]).max() > _DISTINCT * self.extent
+        return best, rivalled
 
     def correlator(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse Hessians, NaN where they are singular; and whether each is positive."""
@@ -75,14 +125,10 @@ class Functional:
         identity = np.eye(features.n_coordinates)
         return identity - features.from_modes(features.to_modes(identity))
 
-    @cached_property
-    def _size(self) -> float:
-        return float(np.ptp(self._surrogate.covered))
-
     def _starts(self, sources: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         features, phi = self._features, np.linspace(*self._surrogate.covered, _SCAN)
         constants, one = features.constant(phi), features.constant(np.ones(1))[0]
-        values = self._surrogate.values(constants, self._weights[None])[0]
+        values = self.values(constants)
         for k, source in enumerate(sources):
             with np.errstate(all="ignore"):
                 tilted = np.nan_to_num(values - phi * (source @ one))
@@ -103,8 +149,8 @@ class Functional:
             forces = self._forces(here, sources[live])
             steps, stable = self._steps(here, forces)
             length, size = np.abs(steps).max(axis=1), np.abs(here).max(axis=1)
-            found[live] = stable & (length <= _SETTLED * np.maximum(size, 1e-3 * self._size))
-            steps /= np.maximum(1, length / np.maximum(size, self._size / 4))[:, None]
+            found[live] = stable & (length <= _SETTLED * np.maximum(size, 1e-3 * self.extent))
+            steps /= np.maximum(1, length / np.maximum(size, self.extent / 4))[:, None]
             going = np.isfinite(length) & ~found[live]
             steps[going] = self._shortened(
                 *(x[going] for x in (here, sources[live], forces, steps))
@@ -114,7 +160,7 @@ class Functional:
                 break
         heights = np.full(len(fields), np.nan)
         if found.any():
-            values = self._surrogate.values(fields[found], self._weights[None])[0]
+            values = self.values(fields[found])
             heights[found] = values - np.sum(sources * fields, axis=1)[found]
         return fields, heights
 
@@ -136,10 +182,10 @@ class Functional:
         return steps
 
     def _forces(self, fields: np.ndarray, sources: np.ndarray) -> np.ndarray:
-        return np.asarray(sources - self._surrogate.gradient(fields, self._weights))
+        return np.asarray(sources - self.gradient(fields))
 
     def _hessians(self, fields: np.ndarray) -> np.ndarray:
-        return self._surrogate.hessian(fields, self._weights) + self._unresolved
+        return self.hessian(fields) + self._unresolved
 
     def _steps(self, fields: np.ndarray, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Newton's, but downhill where the Hessian is not positive; and where it is."""
@@ -152,7 +198,7 @@ class Functional:
         for k in np.flatnonzero(~stable & np.isfinite(hessians).all(axis=(1, 2))):
             values, vectors = np.linalg.eigh(hessians[k])
             along = forces[k] @ vectors / np.maximum(np.abs(values), 1e-9 * np.abs(values).max())
-            along[0] += np.copysign(1e-2 * self._size, along[0])  # So that no saddle holds it.
+            along[0] += np.copysign(1e-2 * self.extent, along[0])  # So that no saddle holds it.
             steps[k] = vectors @ along
         return steps, stable
 
@@ -161,10 +207,10 @@ class Functional:
         features, curvatures = self._features, []
 
         def product(direction: np.ndarray) -> np.ndarray:
-            if not (h := np.abs(direction).max() / (1e-6 * self._size)):
+            if not (h := np.abs(direction).max() / (1e-6 * self.extent)):
                 return direction
             ends = field + np.outer([1, -1], direction / h)
-            ahead, behind = self._surrogate.gradient(ends, self._weights)
+            ahead, behind = self.gradient(ends)
             curvatures.append((ahead - behind) @ direction * h / 2 / (direction @ direction))
             return (ahead - behind) * h / 2
 

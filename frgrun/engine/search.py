@@ -17,7 +17,7 @@ from frgrun.engine.surrogates.ansatz import LocalAnsatz
 from frgrun.engine.trajectory import Progress
 from frgrun.errors import FlowError
 from frgrun.kernels import Matern
-from frgrun.results.metrics import relative_errors
+from frgrun.results.metrics import limit_errors
 from frgrun.samplers import ConstantGrid, Sampler
 from frgrun.solvers import Lsoda
 
@@ -29,6 +29,8 @@ order by 11, so the change between two grids is a safe bound on the finer one's 
 _FINER, _BY_CHANCE = 1.2, 0.01
 """Grids must differ by this factor for their agreement to count, unless it is this much closer."""
 _CONVINCING = 3
+_EXTRA_GRIDS = 2
+"""So many grids may follow once the observables have settled. A true jump would never settle."""
 _HEAD_START, _PILOT_TOLERANCE = 1.6, {"susceptibility": 3e-2}
 """After a rough pilot flow, the first grid has this multiple of the nodes that it asks for."""
 _BUDGET, _OVERHEAD, _NARROW, _BANDING = 3.5e7, 150, 20, 1.3
@@ -65,7 +67,7 @@ class Search:
         self.finished: list[Solution] = []
         self._current: Solution | None = None
         self._progress: Progress | None = None
-        self._work, self._faults = 0.0, 0
+        self._work, self._faults, self._extra_grids = 0.0, 0, 0
 
     def solve(self, progress: Progress | None = None) -> Solution:
         problem, self._progress = self.problem, progress
@@ -95,15 +97,15 @@ class Search:
         return self.finished[-1] if self.finished else self._current
 
     @property
-    def changes(self) -> dict[str, float] | None:
-        """How far the observables moved from the grid before; None if there was none.
+    def changes(self) -> dict[str, np.ndarray] | None:
+        """How far each observable moved from the grid before, by source; None if there was none.
 
         It is None too if a finer grid then failed, since the flow cannot have been converging.
         """
         if len(self.finished) < 2 or (self._current and self._current.trajectory.failure):
             return None
         coarse, fine = (solution.observables for solution in self.finished[-2:])
-        return relative_errors(coarse, fine) | self.problem.form.value_change(coarse, fine)
+        return self.problem.form.changes(coarse, fine)
 
     def begun(self) -> bool:
         """Whether there is a scale to keep."""
@@ -120,7 +122,12 @@ class Search:
         )
         share = 1.0 if alike else _BY_CHANCE
         tolerance = self.problem.tolerance
-        return all(changes[k] <= share * tolerance[k] for k in changes if k in tolerance)
+        # No finer grid helps a row whose limit of no source is the larger doubt.
+        floors = limit_errors(self.finished[-1].observables)
+        return all(
+            np.all(changes[name] <= np.maximum(share * tolerance[name], floors.get(name, 0.0)))
+            for name in changes.keys() & tolerance.keys()
+        )
 
     def _spacing_shrank(self) -> bool:
         """Once nodes move, more of them need not be better, and two grids can share an error."""
@@ -143,7 +150,20 @@ class Search:
             return len(solution.fields) >= asked
         if trajectory.failure:
             return self._work > _BUDGET or self._faults >= _CONVINCING
-        return self.settled() or (self._work > _BUDGET and self.changes is not None)
+        if self._work > _BUDGET and self.changes is not None:
+            return True
+        return self.settled() and not self._wants_detail()
+
+    def _wants_detail(self) -> bool:
+        """Whether one more grid is due for a shock or corner that lies away from the sources."""
+        coarse, fine = self.finished[-2:]
+        self._extra_grids += 1
+        return self._extra_grids <= _EXTRA_GRIDS and fine.surrogate.misses_detail(
+            fine.weights[-1],
+            coarse.surrogate,
+            coarse.weights[-1],
+            self.problem.tolerance.get("magnetization", np.inf),
+        )
 
     def _solve(self, solution: Solution) -> None:
         self._current = solution

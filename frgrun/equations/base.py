@@ -52,6 +52,16 @@ class FlowEquation:
         """Whether its solution differs from that of the theory, however well it is solved."""
         return False
 
+    @property
+    def estimates_truncation(self) -> bool:
+        """Whether a run can estimate that difference."""
+        return False
+
+    @property
+    def model_remark(self) -> str:
+        """What every run should tell its user about the model."""
+        return ""
+
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         """The equation, once its flow's ends are known. It may refuse them."""
         return self

@@ -92,6 +92,10 @@ class FixedPoint(FlowEquation):
         """The order before, whose distance gives the error bar."""
         return replace(self, truncation="lpa") if self.truncation == "de2" else None
 
+    @property
+    def estimates_truncation(self) -> bool:
+        return self.simpler() is not None
+
     def tolerances(self) -> dict[str, float]:
         allowed = 1e-5 if self.optimise else 1e-6 if self.truncation == "de2" else 1e-8
         others = {"values": 1e-3, "truncation": POOR}
@@ -100,7 +104,3 @@ class FixedPoint(FlowEquation):
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         shown: dict[str, Any] = {"n_components": self.n_components, "dim": self.dim}
         return "Wilson-Fisher fixed point", shown | ({"optimise": True} if self.optimise else {})
-
-    def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
-        unused = sorted(key for key in given if key.startswith("flow.") or key == "sampler.window")
-        return [f"{key} has no effect on a fixed point." for key in unused]

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from frgrun.equations.readout import Readout
-from frgrun.equations.slope import Local, SlopeEquation
+from frgrun.equations.slope import NO_POLE, Local, SlopeEquation
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 
@@ -20,6 +20,23 @@ _ROOM, _DROP = 1.3, 12.0
 """The window is this multiple of the largest magnetization, plus the way that information travels:
 by drift, and by diffusion down to the weight exp(-`_DROP`)."""
 _STEP = 1e-100
+_FAR_BELOW = np.array([1e-8, 1e-12])
+"""As parts of the first scale: two scales below any temperature or mass of a real model."""
+_FEW = 1e-3
+"""Less than this many Goldstone modes count as none."""
+
+
+class LongDistances(NamedTuple):
+    """The dimension in which the field fluctuates there, which is infinite for a mean field; and
+    whether it has Goldstone modes."""
+
+    dim: float
+    has_goldstones: bool
+
+    @property
+    def forbids_order(self) -> bool:
+        """By the theorems of Mermin and Wagner, and of Landau for one dimension."""
+        return self.dim <= 2 if self.has_goldstones else self.dim < 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,10 +89,29 @@ class InfiniteVolume(SlopeEquation):
     def downward(self) -> bool:
         return self.scales[0] > self.scales[1]
 
-    @property
-    def scaling_dim(self) -> float:
-        """The dimension that sets its critical exponents. From 4 on they are Landau's."""
-        return 4.0
+    @cached_property
+    def long_distances(self) -> LongDistances:
+        """Read off the rate at small scales, so that a typed flow is treated as a built-in one.
+
+        In d dimensions a massless field's loop changes U by mass^d in each e-fold of the
+        regulator's mass. A temperature removes the direction of time from d.
+        """
+        if not self.downward:
+            return LongDistances(np.inf, False)
+        phi, steps = np.full((2, 1), self.window()[1] / 2), 1j * _STEP * np.eye(2)[:, :, None]
+        scales = _FAR_BELOW * min(self.scales[0], 1.0)
+        shifts = np.array([self.shift(kappa)[0] for kappa in scales])
+        with np.errstate(all="ignore"):
+            rates = [
+                np.add(*self.local_rate(kappa, Local.at(phi, phi * steps[0], steps[1], shift)))
+                for kappa, shift in zip(scales, shifts)
+            ]
+            goldstones, radial = np.abs(np.imag(rates))[:, :, 0].T / _STEP
+            loops = scales * shifts * (goldstones + radial)
+            dim = 2 * np.log(loops[1] / loops[0]) / np.log(shifts[1] / shifts[0])
+        if not (np.isfinite(dim) and shifts.max() < NO_POLE):
+            return LongDistances(np.inf, False)
+        return LongDistances(round(float(dim), 2), bool(goldstones[1] > _FEW * radial[1]))
 
     def window(self, drop: float | None = None) -> tuple[float, float]:
         slope, drift, variance = self._one_loop
@@ -126,9 +162,7 @@ class InfiniteVolume(SlopeEquation):
         """The bare potential with its masses held above 0, and with `steps` in phi, U' and U''."""
         ratio = np.abs(self.bare(phi, 1) / phi)
         slope, curvature = ratio * phi + steps[1], np.abs(self.bare(phi, 2)) + steps[2]
-        phi, shift = phi + steps[0], self.shift(kappa)[0]
-        masses, stiffness = np.stack([curvature, slope / phi]), curvature.real
-        return Local(phi, slope, stiffness, shift, (stiffness - masses) / (masses + shift))
+        return Local.at(phi + steps[0], slope, curvature, self.shift(kappa)[0])
 
     @cached_property
     def _one_loop(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -38,6 +38,10 @@ class OnLine(Theory):
         return self.sensitivity_factor is not None
 
     @property
+    def estimates_truncation(self) -> bool:
+        return self.same_for_all_regulators
+
+    @property
     def n_channels(self) -> int:
         return 1
 
@@ -65,6 +69,10 @@ class OnLine(Theory):
 
     def tolerances(self) -> dict[str, float]:
         return {"magnetization": 2e-5, "susceptibility": 1e-3, "values": 1e-2}
+
+    def result_doubts(self, found: dict[str, np.ndarray], given: set[str]) -> list[str]:
+        """Warnings about what its observables mean. `given` are the keys that the user set."""
+        return []
 
     def simpler(self) -> Any:
         """The same theory in the truncation before this one, which is cheap to solve; or None."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frgrun.equations.infinite_volume import InfiniteVolume
-from frgrun.equations.slope import Local
+from frgrun.equations.slope import NO_POLE, Local
 from frgrun.equations.theory import named_parameters, unused_keys, used_parameters
 from frgrun.errors import ConfigError
 from frgrun.inputs.rate import VARIABLES, Rate
@@ -15,8 +15,6 @@ from frgrun.parameters import Real
 from frgrun.regulators import Litim
 
 _SOURCES = np.logspace(-3, 0, 7)
-_NO_POLE = 1e80
-"""The shift of a rate that has no pole."""
 _STEP, _AHEAD = 1e-30, 1e-7
 _SLIGHT = 1e-9
 """Diffusion of the wrong sign below this part of the largest is round-off."""
@@ -57,7 +55,7 @@ class PotentialFlow(InfiniteVolume):
 
     def shift(self, kappa: float) -> tuple[float, float]:
         if not self._has_pole:
-            return _NO_POLE, 0.0
+            return NO_POLE, 0.0
         nearest = min(self.formula.poles(kappa * (1 + 1j * _STEP)), key=np.real)
         return float(nearest.real), float(nearest.imag / _STEP / kappa)
 
@@ -119,7 +117,7 @@ class PotentialFlow(InfiniteVolume):
         """Whether one lies at a negative U'' at every scale, as a regulator puts it."""
         with np.errstate(all="ignore"):
             poles = np.real([self.formula.poles(kappa) for kappa in self.sample_scales()])
-        return bool(poles.size and np.all((poles > 0) & (poles < _NO_POLE)))
+        return bool(poles.size and np.all((poles > 0) & (poles < NO_POLE)))
 
     def _fault(
         self, kappa: float, phi: np.ndarray, slope: np.ndarray, curvature: np.ndarray

@@ -38,6 +38,7 @@ class QuarkMeson(WetterichInfinite):
     lattice: bool = field(default=False, init=False)
 
     ends_by_definition: ClassVar[bool] = True
+    units_hint: ClassVar[str] = "The model is in GeV: is that number in MeV?"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,6 +90,10 @@ class QuarkMeson(WetterichInfinite):
                 "cannot follow a sharper Fermi surface. Raise equation.temperature to that."
             )
         return doubts
+
+    @property
+    def energies(self) -> dict[str, float]:
+        return {"temperature": self.temperature, "mu": self.mu}
 
     @property
     def fermi_width(self) -> float:

@@ -8,6 +8,9 @@ import numpy as np
 
 from frgrun.equations.on_line import OnLine
 
+NO_POLE = 1e80
+"""The shift of a rate that has no pole."""
+
 
 class Local(NamedTuple):
     """The potential at some points of its graph, as a rate needs it.
@@ -22,6 +25,12 @@ class Local(NamedTuple):
     stiffness: Any
     shift: float
     softening: np.ndarray
+
+    @staticmethod
+    def at(phi: np.ndarray, slope: np.ndarray, curvature: np.ndarray, shift: float) -> "Local":
+        """From phi, U' and U''."""
+        masses, stiffness = np.stack([curvature, slope / phi]), curvature.real
+        return Local(phi, slope, stiffness, shift, (stiffness - masses) / (masses + shift))
 
     @property
     def mass(self) -> Any:

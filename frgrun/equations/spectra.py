@@ -30,13 +30,18 @@ _SOFTEST = 1e-34
 """The least eigenvalue that the infinite lattice's quadrature resolves."""
 
 
+def ball(dim: float) -> float:
+    """The integral of d^dq / (2 pi)^d over |q| < 1."""
+    return float(2 / (dim * math.gamma(dim / 2) * (4 * math.pi) ** (dim / 2)))
+
+
 def continuum(regulator: Regulator, dim: float, kappa_uv: float, power: float) -> Spectrum:
     """In `dim` directions. The loop's l falls as E^-`power`."""
-    ball = 2 / (dim * math.gamma(dim / 2) * (4 * math.pi) ** (dim / 2))
+    volume = ball(dim)
     if type(regulator) is Litim:
-        return lambda kappa: Terms(kappa**2, 2 * kappa, 0.0, ball * kappa ** (dim + 1))
+        return lambda kappa: Terms(kappa**2, 2 * kappa, 0.0, volume * kappa ** (dim + 1))
     y, shares = _settled_rule(regulator, dim, kappa_uv, power)
-    shares = ball * shares
+    shares = volume * shares
 
     @lru_cache(1)
     def terms(kappa: float) -> Terms:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,8 @@ from frgrun.parameters import NonNegative, Real
 from frgrun.regulators import value_and_rate
 
 _SOURCES = np.logspace(-4, -1, 7)
+_CUTOFF_MATTERS = 1e-2
+"""A default cutoff is warned of if it changes a mass squared by more than this part."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,8 @@ class WetterichInfinite(InfiniteVolume):
     n_components: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     temperature: NonNegative | None = None
     lattice: bool = False
+
+    units_hint: ClassVar[str] = "Raise flow.kappa_uv, or check the units."
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,10 +69,6 @@ class WetterichInfinite(InfiniteVolume):
     @property
     def soft_goldstones(self) -> bool:
         return self.n_components > 1 and self.dim + (self.temperature == 0) <= 4
-
-    @property
-    def scaling_dim(self) -> float:
-        return 4.0 if self.scales[1] else self.dim + (self.temperature == 0)
 
     def masses(self, found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         m, inverse = found["magnetization"], 1 / found["susceptibility"]
@@ -106,6 +106,46 @@ class WetterichInfinite(InfiniteVolume):
         space = "on the infinite lattice" if self.lattice else "in infinite volume"
         cutoff = {} if self.lattice else {"cutoff": self.scales[0]}
         return f"{name} {space}", parameters | {"temperature": self.temperature} | cutoff
+
+    @property
+    def model_remark(self) -> str:
+        return (not self.lattice) * (
+            f"The cutoff, flow.kappa_uv = {self.scales[0]:g}, is part of this model, and the "
+            "results depend on it: see 'The cutoff' in docs/infinite-volume.md."
+        )
+
+    def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
+        return super().set_up_doubts(kappa_uv, kappa_ir, given) + [
+            f"equation.{key} = {value:g} is above the cutoff, flow.kappa_uv = {self.scales[0]:g}, "
+            f"so most of the modes that it would excite are missing. {self.units_hint}"
+            for key, value in self.energies.items()
+            if abs(value) > self.scales[0] and not self.lattice
+        ]
+
+    @property
+    def energies(self) -> dict[str, float]:
+        """The keys that must lie below the cutoff."""
+        return {"temperature": self.temperature or 0.0}
+
+    def result_doubts(self, found: dict[str, np.ndarray], given: set[str]) -> list[str]:
+        """Below two dimensions the theory needs no cutoff, so a user may not expect one."""
+        if self.lattice or self.temperature is not None or self.dim >= 2:
+            return []
+        cutoff, m, step = self.scales[0], found["magnetization"], 1e-3 * self.window()[1]
+        quartic = (self.bare(m + step, 3) - self.bare(m - step, 3)) / (2 * step)
+        loop = spectra.ball(self.dim) * 2 / (2 - self.dim) * cutoff ** (self.dim - 2)
+        shift = (
+            np.abs(quartic) * (self.n_components + 2) / 6 * loop
+        )  # Of U'', by one loop above it.
+        effect = float(np.max(shift / np.maximum(found["mass_radial"] ** 2, shift + 1e-300)))
+        if effect < _CUTOFF_MATTERS or "flow.kappa_uv" in given:
+            return []
+        enough = cutoff * (10 * effect / _CUTOFF_MATTERS) ** (1 / (2 - self.dim))
+        return [
+            f"The default cutoff, {cutoff:g}, changes the masses by about {effect / 2:.0%}. For "
+            "the theory without one, as for a quantum oscillator, set flow.kappa_uv="
+            f"{min(enough, 1e30):.0e} or more. To keep this cutoff, give it as flow.kappa_uv."
+        ]
 
     @property
     def nominal_start(self) -> float:  # type: ignore[override]

@@ -99,12 +99,18 @@ class Folder:
             with suppress(FileError):
                 self.write_failure(message, record.metrics["overrides"])
             raise FileError(message) from None
-        # What belongs to an earlier run goes first, so that the folder never mixes two.
-        for name in _DERIVED:
-            (self.directory / name).unlink(missing_ok=True)
-        if "tuned" not in record.metrics:
-            (self.directory / TRIALS).unlink(missing_ok=True)
+        self._remove(*_DERIVED, *[TRIALS] * ("tuned" not in record.metrics))
         os.replace(staged, self.directory / hdf5.FILE_NAME)
+
+    def write_trials(self, table: str) -> None:
+        """A search's trials so far. They take the place of any earlier run."""
+        self._remove(*_DERIVED, hdf5.FILE_NAME)
+        write_whole(self.directory / TRIALS, table.encode())
+
+    def _remove(self, *names: str) -> None:
+        """What belongs to an earlier run goes first, so that the folder never mixes two."""
+        for name in names:
+            (self.directory / name).unlink(missing_ok=True)
 
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         write_whole(self.directory / METRICS, hdf5.strict_json(metrics).encode())

@@ -47,13 +47,13 @@ def exact_reference(datasets: Datasets) -> dict[str, np.ndarray]:
 
 def results(found: Datasets) -> dict[str, np.ndarray]:
     """Those of a run's or a reference's observables that are numbers, or lists by source."""
-    shapes = {(), np.shape(found.get("source", 0.0))}
+    shapes = {(), np.shape(found.get("source", found.get("magnetization", 0.0)))}
     chosen = dict(zip(VERTICES, found["vertices"])) if "vertices" in found else {}
     return chosen | {
         name: array
         for name, array in found.items()
         if np.shape(array) in shapes and name not in _CURVES and "/" not in name
-        if not name.endswith(("_error", "_truncation"))
+        if not name.endswith(("_error", "_truncation", "_estimate"))
     }
 
 
@@ -88,6 +88,22 @@ def _gap(ours: np.ndarray, theirs: np.ndarray, size: np.ndarray) -> np.ndarray:
 def relative_errors(found: Datasets, truth: Datasets) -> dict[str, float]:
     """The largest relative error of each observable that both have."""
     return {name: float(np.max(errors)) for name, errors in deviations(found, truth).items()}
+
+
+def at_sources(source: np.ndarray, chosen: np.ndarray) -> str:
+    """Words that name the `chosen` rows in a message; none if that is all of them."""
+    if np.shape(chosen) != np.shape(source) or np.all(chosen):
+        return ""
+    names = [f"{value:.3g}" for value in source[chosen]]
+    return (
+        f" at the source{'s' * (len(names) > 1)} {', '.join(names[:6])}{', ...' * (len(names) > 6)}"
+    )
+
+
+def limit_errors(found: Datasets) -> dict[str, np.ndarray]:
+    """The relative errors, by source, that taking the limit of no source has left in m and chi."""
+    names = [name for name in ("magnetization", "susceptibility") if f"{name}_error" in found]
+    return deviations({name: found[name] + found[f"{name}_error"] for name in names}, found)
 
 
 def _compared(found: Datasets) -> dict[str, np.ndarray]:

@@ -21,6 +21,13 @@ class Result:
     truncation_error: np.ndarray | None = None
     exact: np.ndarray | None = None
 
+    @property
+    def uncertainty(self) -> np.ndarray:
+        """The solver's error, plus the truncation's if it has one. NaN if the first is unknown."""
+        if self.solver_error is None:
+            return np.full_like(self.value, np.nan, float)
+        return self.solver_error + (0.0 if self.truncation_error is None else self.truncation_error)
+
 
 @dataclass(frozen=True)
 class Results:
@@ -35,6 +42,12 @@ def for_metrics(datasets: metrics.Datasets) -> dict[str, Any]:
     found = metrics.group(datasets, "observables")
     source = {"source": found["source"]} if "source" in found else {}
     return {name: array.tolist() for name, array in (source | metrics.results(found)).items()}
+
+
+def uncertainties(record: Record) -> dict[str, Any]:
+    """The entry of `metrics.json`: shaped as the observables, for those that have an estimate."""
+    found = of(record).by_name if record.ok and record.metrics["observables"] else {}
+    return {k: v.uncertainty.tolist() for k, v in found.items() if v.solver_error is not None}
 
 
 def of(record: Record) -> Results:
@@ -55,7 +68,7 @@ def of(record: Record) -> Results:
     by_name = {
         name: Result(
             value,
-            absolute(name, estimate.get(name)),
+            absolute(name, found.get(f"{name}_estimate", estimate.get(name))),
             absolute(name, found.get(f"{name}_truncation", overall.get(name))),
             exact.get(name),
         )

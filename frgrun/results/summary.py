@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from frgrun.results import observables
+from frgrun.results.digits import bracketed
 from frgrun.results.hdf5 import Record
 from frgrun.results.tables import Metrics, Table, error_rows
 
@@ -27,6 +28,7 @@ _MEANINGS = {
     "(lpa against exact)": "the true error of that LPA",
     "own estimate": "of the solver alone",
     "truncation": "of the approximation, estimated",
+    "last scale": "the change on the way to kappa = 0",
 }
 
 
@@ -41,21 +43,6 @@ def model(metrics: Metrics, hidden: tuple[str, ...] = ()) -> str:
     return f"{name}: {', '.join(listed)}" if listed else str(name)
 
 
-def bracketed(value: float, error: float) -> str:
-    """As in 0.628(6) and 4.5(11)e-5: the bracket is the uncertainty of the last digits."""
-    if math.isinf(value):
-        return f"{value}"
-    if not (math.isfinite(value) and math.isfinite(error) and (value or error)):
-        return f"{value:.6g}" + "(?)" * (not math.isfinite(error))
-    error = max(error, abs(value) * 10.0**-_DIGITS)
-    last = math.floor(math.log10(error / 2.5))
-    leading = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if -4 <= leading < 6 else leading
-    last = min(last, power)
-    units = math.ceil(error / 10.0**last - 0.3)  # Rounded up, but for a small excess.
-    return f"{value / 10.0**power:.{power - last}f}({units})" + f"e{power}" * bool(power)
-
-
 def summary(record: Record) -> str:
     metrics = record.metrics
     parts = [_heading(record), _results(observables.of(record)), _errors(metrics)]
@@ -65,10 +52,11 @@ def summary(record: Record) -> str:
 def _tuned(metrics: Metrics) -> str:
     errors = metrics.get("tuned_error", {})
     found = [
-        f"{key} = {bracketed(value, errors[key]) if key in errors else f'{value:.9g}'}"
+        f"{key} = {bracketed(value, errors.get(key) or math.nan, math.inf)}"
         for key, value in metrics.get("tuned", {}).items()
     ]
-    return f"Tuned in {len(metrics.get('trials', []))} trials: {', '.join(found)}"
+    line = f"Tuned in {len(metrics.get('trials', []))} trials: {', '.join(found)}"
+    return "\n".join([line, *_wrapped(metrics.get("tuned_note", ""))])
 
 
 def _heading(record: Record) -> str:
@@ -79,6 +67,8 @@ def _heading(record: Record) -> str:
     )
     count = len(record.datasets["collocation/fields"])
     method = f"Method: {metrics['method']}; {pieces}, {count} collocation fields"
+    if len(kappa := record.datasets["kappa"]) > 1:
+        method += f"\nScales: from kappa = {kappa[0]:g} to {kappa[-1]:g}"
     return "\n".join([*_wrapped(model(metrics)), method, *_wrapped(metrics.get("remark", ""))])
 
 
@@ -87,11 +77,9 @@ def _results(results: observables.Results) -> str:
     columns: dict[str, list[str]] = {}
     numbers = []
     for name, result in results.by_name.items():
-        error = np.full_like(result.value, np.nan, float)
-        if result.solver_error is not None:
-            extra = result.truncation_error
-            error = result.solver_error + (0.0 if extra is None else extra)
-        cells = [bracketed(*pair) for pair in zip(np.ravel(result.value), np.ravel(error))]
+        values = np.ravel(result.value)
+        size = np.abs(values[np.isfinite(values)]).max(initial=1.0)
+        cells = [bracketed(*pair, size) for pair in zip(values, np.ravel(result.uncertainty))]
         exact = [] if result.exact is None else [f"{x:.{_DIGITS}g}" for x in np.ravel(result.exact)]
         if np.ndim(result.value) == 0:
             numbers.append(f"{name} = {cells[0]}" + "".join(f"   exact: {x}" for x in exact))
@@ -102,8 +90,10 @@ def _results(results: observables.Results) -> str:
     truncated = any(result.truncation_error is not None for result in results.by_name.values())
     whose = "the solver's and the approximation's" if truncated else "the solver's"
     note = f"Brackets hold {whose} uncertainty in the last digits."
+    if any(cell.endswith("?") for cells in (numbers, *columns.values()) for cell in cells):
+        note += " Where ? stands, no digit is known."
     if not columns:
-        return "\n".join([*numbers, note])
+        return "\n".join([*numbers, *_wrapped(note)])
     header = [results.axis, *(name.partition("\0")[0] for name in columns)]
     table = Table(header, list(zip([f"{x:.6g}" for x in results.points[shown]], *columns.values())))
     if len(shown) < len(results.points):
@@ -116,6 +106,9 @@ def _errors(metrics: Metrics) -> str:
         label: {_COLUMNS.get(name, name): error for name, error in errors.items()}
         for label, errors in error_rows(metrics).items()
     }
+    last_scale = metrics.get("last_scale", {})
+    if "would_move" in last_scale:
+        rows["last scale"] = {_COLUMNS.get(k, k): v for k, v in last_scale["would_move"].items()}
     names = list(dict.fromkeys(name for errors in rows.values() for name in errors))
     body = [
         [label, *(_error(errors.get(name)) for name in names), _MEANINGS.get(label, "")]
@@ -126,6 +119,7 @@ def _errors(metrics: Metrics) -> str:
         [
             Table(["relative error", *names, ""], body).text(),
             *_wrapped(metrics.get("truncation_note", "")),
+            *_wrapped(last_scale.get("note", "")),
             *_health(metrics["estimate"]),
             f"Solved in {seconds['solve']:.1f} s, {seconds['total']:.1f} s in all.",
         ]

@@ -1,5 +1,6 @@
 """A sweep's jobs side by side: the swept keys, the observables and the errors."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ def swept_values(jobs: Sequence[Metrics]) -> dict[str, list[str | None]]:
 
 def observable_columns(jobs: Sequence[Metrics], position: int = 0) -> dict[str, list[Any]]:
     """name -> that observable in each job, at this `position` among the sources."""
-    return _columns([_at(job.get("observables", {}), position) for job in jobs])
+    return _columns([_at(job, position) for job in jobs])
 
 
 def error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
@@ -62,19 +63,33 @@ def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
 
 
 def long_table(jobs: Mapping[str, Metrics]) -> Table:
-    """One row for each job and source."""
-    swept, rows = swept_values(list(jobs.values())), []
+    """One row for each job and source, with the uncertainties last."""
+    swept, rows, errors = swept_values(list(jobs.values())), [], []
     for k, (name, job) in enumerate(jobs.items()):
         found, keys = job.get("observables", {}), {key: swept[key][k] for key in swept}
         for position in range(len(found.get("source", [0]))):
-            rows.append({"job": name, **keys, **_at(found, position)})
-    columns = _columns(rows)
+            rows.append({"job": name, **keys, **(results := _at(job, position))})
+            errors.append(
+                {
+                    f"{k}_uncertainty": getattr(results[k], "uncertainty", None)
+                    for k in job.get("uncertainties", {})
+                }
+            )
+    columns = _columns(rows) | _columns(errors)
     return Table(list(columns), list(zip(*columns.values())))
 
 
-def _at(observables: Metrics, position: int) -> dict[str, Any]:
-    found = {k: v[position] if isinstance(v, list) else v for k, v in observables.items()}
-    return {name: None if value is None else Precise(value) for name, value in found.items()}
+def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
+    """In a file, an infinite value or uncertainty is None."""
+    values, uncertainties = (
+        {k: v[position] if isinstance(v, list) else v for k, v in job.get(part, {}).items()}
+        for part in ("observables", "uncertainties")
+    )
+    found = {name: None if value is None else Precise(value) for name, value in values.items()}
+    for name, uncertainty in uncertainties.items():
+        if (value := found[name]) is not None:
+            value.uncertainty = math.inf if uncertainty is None else uncertainty
+    return found
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from frgrun.results.digits import bracketed
 from frgrun.results.metrics import EXACT
 
 Metrics = Mapping[str, Any]
@@ -58,12 +59,14 @@ class Table:
 
 
 class Precise(float):
-    """A result, which shows more digits than an error or a time."""
+    """A result. CSV has all its digits, and text those that its `uncertainty` leaves known."""
+
+    uncertainty: float | None = None
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, Precise):
-        return f"{value:.6g}"
+        return f"{value:.6g}" if value.uncertainty is None else bracketed(value, value.uncertainty)
     if isinstance(value, float):
         return f"{value:.2f}" if 0.1 <= abs(value) < 1000 else f"{value:.2e}"
     return "" if value is None else str(value)
@@ -88,11 +91,8 @@ def _markdown(value: Any) -> str:
 
 def _latex(value: Any) -> str:
     if isinstance(value, float):
-        return (
-            "$"
-            + re.sub(r"e([-+]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", _cell(value))
-            + "$"
-        )
+        number = re.sub(r"e([-+]?\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", _cell(value))
+        return "$" + number.replace("+-", r"\pm") + "$"
     text = " ".join(_cell(value).splitlines()).translate(_LATEX)
     # Braces keep -- from becoming a dash, and [ or * from being read as part of the \\ before it.
     return re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", text)

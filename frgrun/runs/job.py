@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +30,12 @@ def execute(
     trust: bool = True,
     progress: bool = False,
     started: float | None = None,
-    remarks: dict[str, Any] | None = None,
+    remarks: Callable[[Record], dict[str, Any]] | None = None,
 ) -> Record:
     """Run `config` into `directory`, and return what was stored, whether it succeeded or failed.
 
     A bad config or folder raises before any work. The total time counts from `started`, a
-    `time.time()`. `remarks` are further entries of `metrics.json`.
+    `time.time()`. `remarks` gives further entries of `metrics.json`.
     """
     started = started or time.time()
     try:
@@ -59,7 +60,9 @@ def execute(
         steps.examine()
         steps.compare()
         steps.weigh_truncation()
-        record = Record(steps.datasets, config, steps.metrics() | (remarks or {}))
+        record = Record(steps.datasets, config, steps.metrics())
+        record.metrics["uncertainties"] = observables.uncertainties(record)
+        record.metrics |= remarks(record) if remarks else {}
         _write(record, folder, settings.plots, started)
     return record
 

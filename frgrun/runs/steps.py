@@ -18,6 +18,7 @@ from frgrun.runs import signals
 from frgrun.runs.origin import Origin
 from frgrun.runs.progress import progress_bar
 from frgrun.runs.stages import Stages
+from frgrun.runs.stored_flow import SECOND_GRID, second_grid_datasets
 
 _EXAMINED = 200
 """How many of the test fields join the held-out ones on which the residual is taken."""
@@ -71,6 +72,9 @@ class Steps:
             self._add("step", self._search.kept.step)
             self._diagnosis = diagnose(self._search, self._held_out, self._origin.given)
             self._add("diagnostics", self._diagnosis.datasets)
+            self._add("observables", self._diagnosis.by_source)
+            if budget := self._diagnosis.budget:
+                self._add(SECOND_GRID, second_grid_datasets(budget, self._search.kept))
 
     def compare(self) -> None:
         if self._stage.failure:
@@ -107,6 +111,7 @@ class Steps:
             "references": comparison.errors,
             "lpa_error": comparison.lpa_error(),
             "estimate": self._diagnosis.estimates,
+            **self._diagnosis.metrics,
             **self._verdict.metrics,
             "warnings": self._diagnosis.warnings + comparison.warnings() + self._verdict.warnings,
             "seconds": self._stage.seconds | {"total": time.time() - self._started},

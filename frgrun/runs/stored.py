@@ -13,17 +13,16 @@ from threadpoolctl import threadpool_limits
 from frgrun.config.build import assemble
 from frgrun.config.compose import make_importable
 from frgrun.config.limits import available_bytes
-from frgrun.engine import advice, surrogates
-from frgrun.engine.flow import integrate
+from frgrun.engine import advice
 from frgrun.engine.response import Functional
-from frgrun.engine.trajectory import Trajectory
-from frgrun.errors import AccuracyWarning, ConfigError, FileError, FlowError
+from frgrun.errors import AccuracyWarning, ConfigError, FileError, FlowError, FrgrunError
 from frgrun.features import Fourier
 from frgrun.results import hdf5, observables
-from frgrun.results.metrics import group
+from frgrun.runs.row_errors import ByEstimates, BySecondGrid, RowErrors
+from frgrun.runs.stored_flow import StoredFlow, own_flow, second_flow
 
-_COPIES = 5
-"""Of the Hessians, while they are inverted."""
+_COPIES = 8
+"""Of the Hessians, while they are inverted and compared with the second grid's."""
 
 
 def load(path: str | Path, trust: bool = False) -> "Run":
@@ -50,6 +49,10 @@ def described(record: hdf5.Record) -> hdf5.Record:
 class Run:
     """Call it for the functional's values. Fields are (field, coordinate), or one (coordinate,).
 
+    A row that the run does not resolve gets an `AccuracyWarning`. With `errors=True` each method
+    returns a pair: the result, and its absolute errors. These are NaN where they are unknown, and
+    infinite where nothing is resolved.
+
     `run["observables/magnetization"]` gives a dataset; `kappa`, `config`, `metrics`, `status`,
     `n_coordinates` and `path` describe the run.
     """
@@ -69,7 +72,6 @@ class Run:
         except ConfigError as error:
             raise FileError(f"{self.path}: {error}") from None
         self.n_coordinates: int = self._problem.equation.features.n_coordinates
-        self._between: dict[float, np.ndarray] = {}
 
     def __repr__(self) -> str:
         return f"<frgrun.Run {type(self._problem.equation).__name__}, {self.status}, {self.path}>"
@@ -77,41 +79,52 @@ class Run:
     def __getitem__(self, name: str) -> np.ndarray:
         return self._datasets[name.lstrip("/")]
 
-    def __call__(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
+    def __call__(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field,), at `kappa` or else at the last scale."""
-        return self._surrogate.values(self._checked(fields), self._weights(kappa)[None])[0]
+        array, judge = self._checked(fields), self._judge(kappa)
+        values = judge.own.values(array)
+        return self._answer(values, judge.of_values(array, values), array, errors, "values")
 
-    def gradient(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
+    def gradient(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field, coordinate): the partial derivatives by the coordinates."""
-        return self._surrogate.gradient(self._checked(fields), self._weights(kappa))
+        array, judge = self._checked(fields), self._judge(kappa)
+        found = judge.own.gradient(array)
+        return self._answer(found, judge.of_gradients(array, found), array, errors, "gradients")
 
-    def hessian(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
+    def hessian(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field, coordinate, coordinate)."""
-        return self._surrogate.hessian(self._checked(fields), self._weights(kappa))
+        array, judge = self._checked(fields), self._judge(kappa)
+        found = judge.own.hessian(array)
+        rows = judge.of_matrices(Functional.hessian, array, found)
+        return self._answer(found, rows, array, errors, "Hessians")
 
     def std(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
         """(field,): the GP's posterior standard deviation, which is the same at every scale.
 
         It shows where the collocation fields leave the functional open. It is not an error bar.
         """
-        return self._surrogate.std(self._checked(fields))
+        return self._own.surrogate.std(self._checked(fields))
 
-    def respond(self, sources: ArrayLike, kappa: float | None = None) -> np.ndarray:
-        """(source, coordinate): the stable mean fields, where the gradient equals each source."""
-        given, functional = self._array(sources, "Source"), self._functional(kappa)
-        seen = functional.resolved(given)
+    def respond(self, sources: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
+        """(source, coordinate): the stable mean fields, where the gradient equals each source.
+
+        A source that has none gets NaN and a warning. If none has one, that is an error.
+        """
+        given, judge = self._array(sources, "Source"), self._judge(kappa)
+        seen = judge.own.resolved(given)
         if np.any(cut := np.abs(seen - given).max(axis=1) > 1e-6 * np.abs(given).max(axis=1)):
             _warn(f"{_some(cut, 'sources')} hold modes above features.p_max, which are cut.")
         with threadpool_limits(1):
-            found = functional.respond(seen)
-        if np.any(lost := np.isnan(found.fields).any(axis=1)):
-            raise ConfigError(
-                f"{_some(lost, 'sources')} have no stable response: the functional less source . "
-                "field has no minimum. Either the source is far too large, so lower it; or the "
-                "functional is flat, as in a broken phase without a source, so add a small one; or "
-                "it is concave, as Polchinski's is, and then run.gradient is its response."
-            )
-        if np.any(outside := self._surrogate.outside(found.fields)):
+            found = judge.own.respond(seen)
+            rows = judge.of_responses(seen, found)
+        _refuse_or_warn(
+            lost := np.isnan(found.fields).any(axis=1),
+            f"{_some(lost, 'sources')} have no stable response: the functional less source . "
+            "field has no minimum. Either the source is far too large, so lower it; or the "
+            "functional is flat, as in a broken phase without a source, so add a small one; or "
+            "it is concave, as Polchinski's is, and then run.gradient is its response.",
+        )
+        if np.any(outside := self._own.surrogate.outside(found.fields)):
             _warn(
                 f"The responses to {_some(outside, 'sources')} lie outside the region that the run "
                 f"covered, so they are extrapolated. {advice.wider(self._problem)}"
@@ -121,29 +134,36 @@ class Run:
                 f"{_some(found.rivalled, 'sources')} have several stable responses, since the "
                 "functional is not convex at this scale. The lowest that was found is given."
             )
-        return found.fields
+        return self._answer(found.fields, rows, found.fields, errors, "responses", "sources")
 
-    def correlator(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
-        """(field, coordinate, coordinate): the inverse Hessian, which holds no regulator."""
-        array = self._checked(fields)
+    def correlator(
+        self, fields: ArrayLike, kappa: float | None = None, errors: bool = False
+    ) -> Any:
+        """(field, coordinate, coordinate): the inverse Hessian, which holds no regulator.
+
+        A singular one gets NaN and a warning. If all are singular, that is an error.
+        """
+        array, judge = self._checked(fields), self._judge(kappa)
         if (needed := _COPIES * array.nbytes * self.n_coordinates) > available_bytes():
             raise ConfigError(
                 f"These correlators need about {needed / 1e9:.3g} GB of memory. Take fewer fields; "
                 "or, for one column, the change of respond under a small source at one site."
             )
         with threadpool_limits(1):
-            found, stable = self._functional(kappa).correlator(array)
-        if np.any(singular := ~np.isfinite(found).all(axis=(1, 2))):
-            raise ConfigError(
-                f"At {_some(singular, 'fields')} the Hessian is singular, so it has no inverse. "
-                "Take the fields from respond."
-            )
-        if not np.all(stable):
+            found, stable = judge.own.correlator(array)
+            rows = judge.of_matrices(lambda of, at: of.correlator(at)[0], array, found)
+        _refuse_or_warn(
+            singular := ~np.isfinite(found).all(axis=(1, 2)),
+            f"At {_some(singular, 'fields')} the Hessian is singular, so it has no inverse. "
+            "Take the fields from respond.",
+        )
+        found[singular] = np.nan
+        if np.any(unstable := ~stable & ~singular):
             _warn(
-                f"At {_some(~stable, 'fields')} the Hessian is not positive. No source holds such "
+                f"At {_some(unstable, 'fields')} the Hessian is not positive. No source holds such "
                 "a field, and the inverse is no covariance."
             )
-        return found
+        return self._answer(found, rows, array, errors, "correlators")
 
     def from_samples(self, samples: ArrayLike) -> np.ndarray:
         """The continuum fields with these samples at x = 0, 1/n, ..., 1 - 1/n, for any n."""
@@ -163,18 +183,63 @@ class Run:
         return fields
 
     @cached_property
-    def _surrogate(self) -> surrogates.Surrogate:
+    def _own(self) -> StoredFlow:
         if len(self.kappa) == 0:
             raise FlowError(f"{self.path} holds no scale. {self.metrics.get('message', '')}")
-        problem, anchors = self._problem, group(self._datasets, "surrogate/anchors")
-        # Files without this anchor show it: only a rough potential starts from nonzero weights.
-        anchors.setdefault("rough", np.array(float(np.any(self["surrogate/weights"][0]))))
-        form = surrogates.form(problem.equation, problem.kernel, anchors)
-        fields = self["collocation/fields"]
-        return form(problem.equation, problem.kernel, fields, problem.flow.kappa_uv, anchors)
+        return own_flow(self._problem, self._datasets)
 
-    def _functional(self, kappa: float | None) -> Functional:
-        return Functional(self._surrogate, self._weights(kappa))
+    @cached_property
+    def _second(self) -> StoredFlow | None:
+        return second_flow(self._own, self._datasets)
+
+    def _judge(self, kappa: float | None) -> ByEstimates:
+        """The functional at that scale, with what is known of its errors."""
+        if kappa is None:
+            kappa = float(self.kappa[-1]) if len(self.kappa) else 0.0
+            if self.status != "ok" and len(self.kappa):
+                _warn(f"This run failed; its last scale is kappa = {kappa:g}.")
+        known = self._own.at(kappa), self.metrics["estimate"], self._problem.tolerance
+        if not self._second:
+            return ByEstimates(*known)
+        try:
+            return BySecondGrid(
+                *known, self._second.at(kappa), self._second.problem is not self._problem
+            )
+        except FrgrunError:
+            _warn(f"The errors at kappa = {kappa:g} are unknown: no second grid got that far.")
+            return ByEstimates(known[0], {}, known[2])
+
+    def _answer(
+        self,
+        found: np.ndarray,
+        rows: RowErrors,
+        fields: np.ndarray,
+        with_errors: bool,
+        what: str,
+        given: str = "fields",
+    ) -> Any:
+        """Warn of the rows that are not resolved. Those outside have had their warning."""
+        lost = np.isnan(found).reshape(len(found), -1).any(axis=1)
+        unknown = lost | self._own.surrogate.outside(fields)
+        for poor, how in (
+            (np.isinf(rows.relative), "are not resolved, and may be wholly wrong"),
+            (np.isfinite(rows.relative) & (rows.relative > rows.allowed), ""),
+        ):
+            if np.any(poor := poor & ~unknown):
+                how = how or f"have relative errors of up to {rows.relative[poor].max():.1g}"
+                _warn(f"The {what} at {_some(poor, given)} {how}. {self._remedy(given)}")
+        if not with_errors:
+            return found
+        errors = np.broadcast_to(rows.errors, found.shape).copy()
+        errors[unknown] = np.nan
+        return found, errors
+
+    def _remedy(self, given: str) -> str:
+        if self._problem.finds_grid and self._problem.form.on_line and given == "sources":
+            return "Run again with these among equation.sources, so that the grid resolves them."
+        finer = advice.finer(self._problem, len(self._own.fields))
+        flat = " Inside a flat part of U, only a smaller equation.sources helps."
+        return f"Run again. {finer}{flat * ('observables/slope' in self._datasets)}"
 
     def _array(self, rows: ArrayLike, name: str) -> np.ndarray:
         if np.iscomplexobj(rows):
@@ -188,43 +253,20 @@ class Run:
         return array
 
     def _checked(self, fields: ArrayLike) -> np.ndarray:
-        if np.any(outside := self._surrogate.outside(array := self._array(fields, "Field"))):
+        if np.any(outside := self._own.surrogate.outside(array := self._array(fields, "Field"))):
             _warn(
                 f"{_some(outside, 'fields')} lie outside the region that the run covered, so their "
                 "results are extrapolated. Run again with a sampler that covers them."
             )
         return array
 
-    def _weights(self, kappa: float | None) -> np.ndarray:
-        stored = self["surrogate/weights"]
-        if kappa is None:
-            if self.status != "ok":
-                _warn(f"This run failed; its last scale is kappa = {self.kappa[-1]:g}.")
-            return stored[-1]
-        nearest = int(np.argmin(np.abs(self.kappa - kappa)))
-        # The usual last scale, 1e-10, stands for 0.
-        if abs(self.kappa[nearest] - kappa) <= 1e-12 * abs(kappa) + 1e-9 * (kappa == 0):
-            return stored[nearest]
-        if not self.kappa.min() < kappa < self.kappa.max():
-            raise ConfigError(
-                f"kappa = {kappa:g} is outside the run's scales, "
-                f"{self.kappa[0]:g} to {self.kappa[-1]:g}."
-            )
-        if kappa not in self._between:
-            self._between = {kappa: self._flow_to(kappa)}
-        return self._between[kappa]
 
-    def _flow_to(self, kappa: float) -> np.ndarray:
-        """Between stored scales the flow is continued from the one before, not interpolated."""
-        before = int(np.sum((self.kappa - kappa) * (self.kappa[0] - kappa) > 0)) - 1
-        surrogate, trajectory = self._surrogate, Trajectory()
-        with threadpool_limits(1):
-            state = surrogate.state(self["surrogate/weights"][before])
-            scales = np.array([self.kappa[before], kappa])
-            integrate(surrogate, self._problem.solver, state, scales, trajectory)
-        if trajectory.failure:
-            raise FlowError(trajectory.failure)
-        return surrogate.stored(np.array(trajectory.states), scales)[-1]
+def _refuse_or_warn(lost: np.ndarray, message: str) -> None:
+    """One row without an answer must not cost the others theirs."""
+    if lost.all():
+        raise ConfigError(message)
+    if lost.any():
+        _warn(f"{message} Those rows are NaN.")
 
 
 def _some(chosen: np.ndarray, name: str) -> str:

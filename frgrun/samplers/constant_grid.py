@@ -44,9 +44,9 @@ class ConstantGrid(Sampler):
             raise ConfigError(
                 "sampler: this equation needs constant_grid with sampler.signed=true."
             )
-        if self.window or not (edge := self.preferred_window):
+        if self.window or not (edge := self.preferred_window) or not isinstance(equation, Theory):
             return self
-        bare = cast(Theory, equation).bare
+        bare = equation.bare
         serves = not (on_hump(bare, -edge, edge) or on_hump(bare, edge, -edge))
         return replace(self, window=edge) if serves else self
 

@@ -44,6 +44,10 @@ class Solver(ABC):
     def check(self, equation: FlowEquation, kernel: Prior) -> None:  # noqa: B027
         """Refuse a problem that this solver cannot take."""
 
+    def idle_keys(self, equation: FlowEquation) -> dict[str, str]:
+        """Those of its keys that have no effect on this equation, each with the reason."""
+        return {}
+
     def switches(self, equation: FlowEquation) -> list[float]:
         """Scales at which this solver wants a fresh integrator."""
         return []

@@ -49,6 +49,12 @@ class LeastSquares(Lsoda):
                 "Use solver=lsoda or radau here."
             )
 
+    def idle_keys(self, equation: FlowEquation) -> dict[str, str]:
+        if any(self.switches(equation)):
+            return {}
+        why = "the flow takes no least-squares steps outside deep wells, unless solver.below is set"
+        return dict.fromkeys(["solver.step", "solver.damping", "solver.iterations"], why)
+
     def switches(self, equation: FlowEquation) -> list[float]:
         assert isinstance(equation, WetterichLatticeFields)
         if self.below is not None:

@@ -8,9 +8,10 @@ import pytest
 import frgrun
 from frgrun.engine.search import Search
 from frgrun.errors import FlowError
-from tests.support import FRGRUN, read_metrics, solve
+from tests.support import EXAMPLES, FRGRUN, read_metrics, solve
 
 FREE = "equation=wetterich_infinite equation.lam=0 equation.sources=0.1"
+QUARKS = "equation=quark_meson equation.sources=0"
 
 
 @pytest.fixture
@@ -93,9 +94,12 @@ def test_nu_from_a_flow_near_its_critical_point(tune):
 
 
 def test_a_critical_temperature_parts_the_phases(tune):
-    model = "equation=quark_meson equation.sources=0"
-    code, _, metrics = tune(f"--vary equation.temperature=0.1:0.2 --until critical {model}")
-    critical = metrics["tuned"]["equation.temperature"]
+    """Those of the limit, though the model's own flow stops at kappa = 0.04."""
+    code, text, metrics = tune(
+        "--vary equation.temperature=0.1:0.2 --until critical equation=quark_meson"
+    )
+    critical, model = metrics["tuned"]["equation.temperature"], f"{QUARKS} flow.kappa_ir=0"
+    assert critical == pytest.approx(0.1312, abs=5e-5) and "taken to kappa = 0" in text
     cold, hot = (
         solve(f"{model} equation.temperature={critical * k}").observables["magnetization"]
         for k in (0.999, 1.001)
@@ -103,7 +107,58 @@ def test_a_critical_temperature_parts_the_phases(tune):
     assert code == 0 and cold > 0 and hot == 0
 
 
+def critical(tune, words):
+    code, text, metrics = tune(f"{words} --until critical overwrite=true")
+    assert code == 0, text
+    return (*metrics["tuned"].values(), *metrics["tuned_error"].values())
+
+
+def test_near_two_dimensions_the_point_does_not_follow_the_range(tune):
+    model = "equation=wetterich_infinite equation.dim=2.2 equation.n_components=3"
+    (first, error), (second, other_error) = (
+        critical(tune, f"--vary equation.m2={low}:0.3 {model} equation.sources=0.1")
+        for low in (-0.99, -0.7)
+    )
+    assert -0.7 < first < -0.6 and abs(first - second) < error + other_error < 1e-3
+
+
+def test_a_typed_flow_has_the_critical_point_of_the_built_in_one(tune):
+    (typed, error), (built_in, _) = (
+        critical(tune, f"--vary equation.m2={ends} equation={name} equation.sources=0.1")
+        for ends, name in (("-0.5:0.3", "potential_flow"), ("-0.1:0", "wetterich_infinite"))
+    )
+    assert abs(typed - built_in) < error < 1e-5
+
+
+def test_the_mean_field_critical_points(tune):
+    """Gross-Neveu's is at T = exp(Euler's gamma) / pi, in units of the fermion's mass."""
+    model = f"{EXAMPLES / 'gross_neveu.yaml'} equation.parameters.N=inf equation.parameters.mu=0"
+    found, error = critical(tune, f"{model} --vary equation.parameters.T=0.3:0.8")
+    assert abs(found - np.exp(np.euler_gamma) / np.pi) < error < 1e-4
+    found, error = critical(tune, f"--vary equation.m2=-1:1.3 {WELLS}")
+    assert abs(found + 3e-9) < error < 1e-7
+
+
+def test_a_tuned_value_has_an_error_that_holds(tune):
+    model = "equation=wetterich_infinite equation.sources=0.01"
+    code, _, metrics = tune(f"--vary equation.m2=-0.5:0 --until magnetization=0.7827971 {model}")
+    found, error = (metrics[part]["equation.m2"] for part in ("tuned", "tuned_error"))
+    assert code == 0 and abs(found + 0.3) < error < 1e-5
+
+
+def test_a_failed_search_replaces_the_run_that_it_overwrites(tune, tmp_path):
+    words = f"--until susceptibility=1.25 {FREE} overwrite=true"
+    assert tune(f"--vary equation.m2=0.1:3 {words}")[0] == 0
+    assert tune(f"--vary equation.m2=0.1:3 {words.replace('susc', 'sus')}")[0] == 2
+    assert read_metrics(tmp_path / "run")["status"] == "ok"
+    code, _, metrics = tune(f"--vary equation.m2=2:3 {words}")
+    left = {path.name for path in (tmp_path / "run").iterdir()}
+    assert code == 1 and metrics["status"] == "failed"
+    assert left == {"frgrun.log", "metrics.json", "trials.csv"}
+
+
 WELLS = "equation=potential_flow equation.rate=-1e-9*d2U"
+PLANE = "equation=potential_flow equation.rate=kappa^3/(4*pi)*(2/(kappa^2+dU/phi)+1/(kappa^2+d2U))"
 
 
 @pytest.mark.parametrize(
@@ -113,6 +168,11 @@ WELLS = "equation=potential_flow equation.rate=-1e-9*d2U"
         (f"equation.m2=1:2 --until susceptibility=0.7 --until mass_radial=1 {FREE}", "Nearest"),
         (f"equation.sources=-0.1:0.13 --until magnetization=0.1 {WELLS}", "jumps across"),
         ("equation.m2=0.1:1 --until critical equation=wetterich_infinite", "symmetric phase"),
+        (f"equation.m2=-1:1 --until magnetization=0 {WELLS} equation.sources=0",
+         "use --until critical"),
+        (f"equation.m2=1:2 --until susceptibility=1 {FREE}", "does not cross"),
+        (f"equation.m2=0.1:3 --vary equation.sources=0.01:1 --until mass_radial=1 {FREE} "
+         "--until susceptibility=1", "do not determine"),
         (f"equation.m2=0.1:1 --until critical {WELLS} equation.potential=m2*phi^2-phi^4+phi^6",
          "first order"),
     ],
@@ -136,6 +196,7 @@ def test_a_search_that_fails_says_what_it_found(tune, tmp_path, words, message):
         ("--vary equation.m2=0:1 --until magnetization=1 kernel=matern", "18 sources"),
         (f"--vary equation.m2=1:2 --until presure=1 {FREE}", "pressure"),
         (f"--vary equation.m2=1:2 --until critical {FREE} equation.dim=2", "two dimensions"),
+        (f"--vary equation.m2=-0.9:0.3 --until critical {PLANE}", "two dimensions"),
     ],
 )
 def test_bad_requests(tune, words, message):

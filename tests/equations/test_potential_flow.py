@@ -118,7 +118,13 @@ def test_infinitely_many_flavours_solve_the_gap_equation(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "term", ["sqrt(kappa-0.5+phi^2)", "log(kappa-0.5)", "sqrt(kappa-0.5)*log(kappa-0.5+phi^2)"]
+    "term",
+    [
+        "sqrt(kappa-0.5+phi^2)",
+        "log(kappa-0.5)",
+        "sqrt(kappa-0.5)*log(kappa-0.5+phi^2)",
+        "sqrt(4*kappa-phi^2/4)/1e3",
+    ],
 )
 def test_a_rate_that_turns_nan_is_blamed_and_not_the_grid(tmp_path, term):
     words = f"{BASE} equation.m2=0.1 equation.rate={LOOP}+{term} plots=false"

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frgrun.results import figures, hdf5, sweep
+from frgrun.results.digits import bracketed
 from frgrun.results.figures.style import Sheet
-from frgrun.results.summary import bracketed
 from frgrun.runs.stored import described
 from tests.support import DATA, SMALL, read_metrics
 
@@ -26,17 +26,22 @@ def rows(path):
         (0.62752, 0.0055, "0.628(6)"),
         (0.04551, 0.011, "0.046(11)"),
         (-262.15, 11.0, "-262(11)"),
-        (265.0, 800.0, "265(800)"),
+        (265.0, 800.0, "?"),
+        (73.0, 32.0, "?"),
+        (73.0, np.inf, "?"),
+        (1e-15, 2.4e-13, "0 +- 3e-13"),
+        (0.0, 2.4e-3, "0 +- 0.003"),
         (4.5e-7, 1.1e-7, "4.5(11)e-7"),
-        (1.0, np.nan, "1(?)"),
+        (1.23456, np.nan, "1.23(?)"),
     ],
 )
 def test_brackets(value, error, text):
     assert bracketed(value, error) == text
 
 
-@given(st.floats(-1e12, 1e12), st.floats(1e-12, 1e6))
-def test_brackets_read_back(value, error):
+@given(st.floats(1e-12, 1e12), st.sampled_from([1, -1]), st.floats(1e-14, 0.39))
+def test_brackets_read_back(size, sign, relative):
+    value, error = sign * size, relative * size
     digits, units, power = re.fullmatch(r"(.*)\((\d+)\)(.*)", bracketed(value, error)).groups()
     unit = float(f"1{power}") / 10 ** len(digits.partition(".")[2])
     assert abs(float(digits + power) - value) <= 0.5001 * unit
@@ -122,6 +127,16 @@ def test_a_sweep_over_two_keys_gives_a_heat_map_with_gaps(tmp_path, sheets):
     figures.draw_sweep(jobs, tmp_path)
     assert sheets[0].axes[0].collections[0].get_array().tolist() == [[11, None, 13], [21, 22, 23]]
     assert_readable(sheets[0])
+
+
+def test_a_sweeps_tables_show_the_digits_that_are_known():
+    jobs = {"0": job(0, 1.23456789) | {"uncertainties": {"magnetization": [3e-4, None]}}}
+    table = sweep.table(jobs)
+    assert "1.2346(3)" in table.markdown() and "$1.2346(3)$" in table.latex()
+    assert "1.23456789" in table.csv()
+    assert sweep.long_table(jobs).csv().splitlines()[1:] == [
+        "0,0.1,1.23456789,0.0003", "0,0.2,7.0,inf",
+    ]  # fmt: skip
 
 
 def test_the_papers_table(cli):

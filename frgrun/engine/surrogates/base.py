@@ -1,14 +1,24 @@
 """What the engine and a stored run ask of a surrogate."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from frgrun.equations import FlowEquation
 from frgrun.kernels.base import Anchors, Prior
-from frgrun.results.metrics import Datasets
+from frgrun.results.metrics import Datasets, deviations
 from frgrun.solvers.collocation import Collocation
+
+
+class ReadOff(NamedTuple):
+    """By source. The `magnetization` is NaN beyond the covered fields. A `rivalled` one is the
+    lowest of several minima, and `error` is what the limit of no source leaves in it."""
+
+    magnetization: np.ndarray
+    susceptibility: np.ndarray
+    rivalled: np.ndarray
+    error: np.ndarray
 
 
 class Surrogate(ABC):
@@ -53,8 +63,14 @@ class Surrogate(ABC):
         return True
 
     @staticmethod
-    def value_change(coarse: Datasets, fine: Datasets) -> dict[str, float]:
-        """From two grids' observables, where no residual estimates the error of the values."""
+    def changes(coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+        """The relative changes between two grids' observables, each by source. Where no residual
+        estimates the error of the `values`, their change is among them."""
+        return deviations(coarse, fine)
+
+    @staticmethod
+    def idle_keys(equation: Any, kernel: Any) -> dict[str, str]:
+        """The keys that have no effect on it, each with the reason; `group.*` for a whole group."""
         return {}
 
     @staticmethod
@@ -74,6 +90,24 @@ class Surrogate(ABC):
     def restarts(self) -> np.ndarray:
         """The scales at which the rate is not smooth."""
         return np.asarray(self.equation.regulator.jumps(self.equation.features.eigenvalues))
+
+    def misses_detail(
+        self, weights: np.ndarray, coarse: "Surrogate", its_weights: np.ndarray, tolerance: float
+    ) -> bool:
+        """Whether it differs from a `coarse` one somewhere that its observables do not show."""
+        return False
+
+    def read_off(self, source: np.ndarray, weights: np.ndarray) -> ReadOff | None:
+        """The responses to constant sources, if a flat part would defeat Newton's method."""
+        return None
+
+    def coarser(self) -> tuple[np.ndarray, Anchors] | None:
+        """The fields and anchors of a coarser grid, if only a second one shows what it resolves."""
+        return None
+
+    def examined(self, states: dict[float, np.ndarray]) -> dict[str, np.ndarray]:
+        """The datasets of `/diagnostics` at these scales, if it cannot `collocate` elsewhere."""
+        return {}
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """The datasets of `/observables`."""

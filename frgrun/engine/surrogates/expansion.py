@@ -9,6 +9,7 @@ import numpy as np
 from frgrun.engine.surrogates.base import Surrogate
 from frgrun.engine.surrogates.conditioning import Conditioning
 from frgrun.equations import Equation
+from frgrun.kernels import Prior
 from frgrun.solvers.collocation import Collocation
 
 _SHOWN = 50
@@ -20,6 +21,10 @@ class Expansion(Surrogate):
 
     patience = 30
     default_nugget: ClassVar[float]
+
+    @staticmethod
+    def idle_keys(equation: Equation, kernel: Prior) -> dict[str, str]:
+        return {"kernel.neighbours": "only flows on constant fields condition on nearby nodes"}
 
     @abstractmethod
     def design(self, fields: np.ndarray) -> np.ndarray:

@@ -141,6 +141,22 @@ class Graph:
         return _newton(self.frame.inside(self.curve[row], cell), wanted, start, cell)
 
 
+def unsettled(coarse: Graph, fine: Graph, tolerance: float) -> np.ndarray:
+    """The fields at which two grids' U' differ by more than `tolerance` of its range, worst first.
+
+    That is for flows in the field, where a shock or a corner can lie away from every source. In
+    the source they are the ends of a flat part, which no grid resolves.
+    """
+    if fine.frame.in_source:
+        return np.empty(0)
+    phi, slope = fine.curve[
+        :, (fine.covered[0] <= fine.curve[0]) & (fine.curve[0] <= fine.covered[1])
+    ]
+    change = np.abs(coarse.potential(phi, 1) - slope)
+    order = np.argsort(-change)
+    return phi[order[change[order] > tolerance * np.ptp(fine.sampled[1])]]
+
+
 def _newton(
     function: Callable[[np.ndarray], np.ndarray],
     wanted: np.ndarray,

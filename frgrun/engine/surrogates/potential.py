@@ -61,6 +61,11 @@ class PotentialSurrogate(LocalAnsatz):
             )
 
     @staticmethod
+    def idle_keys(equation: PotentialEquation, kernel: Prior) -> dict[str, str]:
+        why = "on constant fields this kernel conditions on kernel.neighbours, and picks no centres"
+        return {"kernel.rank": why} if kernel.line_reach else {}
+
+    @staticmethod
     def floats(equation: PotentialEquation, kernel: Prior, n_fields: int, n_scales: int) -> float:
         channels, sites = equation.n_channels, equation.features.n_modes
         # For each node: the Jacobian, its factors and the kernel's own work arrays.

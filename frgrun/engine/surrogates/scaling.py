@@ -36,13 +36,21 @@ class ScalingSurrogate(Surrogate):
             raise ConfigError("kernel: a fixed point needs kernel=chebyshev.")
 
     @staticmethod
+    def idle_keys(equation: FixedPoint, kernel: Prior) -> dict[str, str]:
+        unused = ["flow.*", "features.*", "kernel.mean", "kernel.nugget"]
+        unused += ["sampler.window", "sampler.preferred_window"]
+        unused += ["tolerance.eta"] * (equation.truncation == "lpa")
+        return dict.fromkeys(unused, "a fixed point does not use it")
+
+    @staticmethod
     def floats(equation: FixedPoint, kernel: Prior, n_fields: int, n_scales: int) -> float:
         return 2000.0 * n_fields**2
 
     @staticmethod
-    def value_change(coarse: Datasets, fine: Datasets) -> dict[str, float]:
-        """That of u' at 0, where the two grids share a point."""
-        return {"values": float(abs(coarse["du_drho"][0] / fine["du_drho"][0] - 1))}
+    def changes(coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+        """For the values, that of u' at 0, where the two grids share a point."""
+        at_zero = np.abs(coarse["du_drho"][0] / fine["du_drho"][0] - 1)
+        return Surrogate.changes(coarse, fine) | {"values": at_zero}
 
     @cached_property
     def system(self) -> System:

@@ -1,14 +1,18 @@
 """The surrogate of a flow of the slope: a GP along the graph of U'."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import make_interp_spline
 from scipy.optimize.elementwise import bracket_root, find_root
 
 from frgrun.engine.surrogates.ansatz import LocalAnsatz
+from frgrun.engine.surrogates.base import ReadOff, Surrogate
 from frgrun.engine.surrogates.frame import Frame, stencils_of
-from frgrun.engine.surrogates.graph import Graph
+from frgrun.engine.surrogates.graph import Graph, unsettled
 from frgrun.engine.surrogates.slope_collocation import SlopeCollocation
 from frgrun.equations import FlowEquation
 from frgrun.equations.slope import SlopeEquation
@@ -16,6 +20,12 @@ from frgrun.errors import ConfigError
 from frgrun.kernels import Matern, Prior
 from frgrun.kernels.base import Anchors
 from frgrun.results.metrics import Datasets
+
+_COARSER = 1.5
+"""The factor on the spacing of a grid to compare with. Its integrator's tolerance grows as the
+fourth power of that."""
+_LEAST_KAPPA = 1e-30
+"""It stands for 0, where a rate can be undefined."""
 
 
 class SlopeSurrogate(LocalAnsatz):
@@ -51,12 +61,18 @@ class SlopeSurrogate(LocalAnsatz):
         return n_fields * (2000 + 3 * n_scales + 2 * equation.features.n_modes)
 
     @staticmethod
-    def value_change(coarse: Datasets, fine: Datasets) -> dict[str, float]:
-        """In the L2 norm and of U', since a large constant can hide U's."""
+    def changes(coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+        """For the values, that of U' in the L2 norm, since a large constant can hide U's."""
         inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
         before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
         change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))
-        return {"values": float(change / np.std(fine["slope"]))}
+        return Surrogate.changes(coarse, fine) | {"values": change / np.std(fine["slope"])}
+
+    @staticmethod
+    def idle_keys(equation: SlopeEquation, kernel: Prior) -> dict[str, str]:
+        why = "in large and infinite volumes the GP uses only kernel.nu and kernel.neighbours"
+        idle = {f"kernel.{key}": why for key in ("length", "nugget", "mean", "rank")}
+        return idle | {"features.*": "the equation says where the field lives"}
 
     @staticmethod
     def errs_steadily(equation: SlopeEquation) -> bool:
@@ -120,6 +136,42 @@ class SlopeSurrogate(LocalAnsatz):
             found |= {"magnetization_error": errors[0], "susceptibility_error": errors[1]}
         return found
 
+    def misses_detail(
+        self, weights: np.ndarray, coarse: Any, its_weights: np.ndarray, tolerance: float
+    ) -> bool:
+        return len(unsettled(coarse.curves(its_weights), self.curves(weights), tolerance)) > 0
+
+    def read_off(self, source: np.ndarray, weights: np.ndarray) -> ReadOff:
+        graph, (low, high) = self.curves(weights), self.covered
+        (m, chi), above = graph.respond(source), graph.sampled[1] > source[:, None]
+        minima = np.sum(above[:, 1:] > above[:, :-1], axis=1)
+        error = (source == 0) * (graph.limit.errors[0] if graph.depth and 0 in source else 0.0)
+        m, chi = np.where((low <= m) & (m <= high), [m, chi], np.nan)
+        # With the regulator gone U is convex, and only the ripples in a flat part make minima.
+        return ReadOff(m, chi, (minima > 1) & (graph.shift > 0) & (not graph.depth), error)
+
+    def coarser(self) -> tuple[np.ndarray, Anchors]:
+        nodes = self.fields[:, 0]
+        index = np.linspace(0, len(nodes) - 1, 2 * round(len(nodes) / _COARSER / 2) + 1)
+        fewer = make_interp_spline(np.arange(len(nodes)), nodes, k=7)(index)
+        fewer = (fewer - fewer[::-1]) / 2 if self.equation.even else fewer
+        looser = {"enough": _COARSER**4 * self.anchors["enough"]}
+        return self.equation.features.constant(fewer), self.anchors | looser
+
+    def examined(self, states: dict[float, np.ndarray]) -> dict[str, np.ndarray]:
+        scales, collocation = np.array(list(states)), self.collocation
+        path = list(zip(scales.clip(min=_LEAST_KAPPA).tolist(), states.values()))
+        with np.errstate(all="ignore"):
+            residuals, rates = np.stack([collocation.residual(*at) for at in path], axis=1)
+            smallest = [collocation.smallest_eigenvalues(*at).min() for at in path]
+        added_up = cumulative_trapezoid(residuals, scales, axis=0, initial=0)
+        return {
+            "probe": scales,
+            "residual": residuals.std(axis=1) / (rates.std(axis=1) + 1e-300),
+            "value_error": added_up.std(axis=1) / np.std(self.frame.nodes**2 / 2),
+            "smallest_eigenvalue": np.array(smallest),
+        }
+
     def std(self, fields: np.ndarray) -> np.ndarray:
         """That of the GP on the nodes' index, where the fields lie at the first scale."""
         nodes = self.curves(
@@ -128,7 +180,8 @@ class SlopeSurrogate(LocalAnsatz):
         index = np.arange(len(nodes), dtype=float)
         phi, where = np.unique(np.abs(fields) if self.frame.even else fields, return_inverse=True)
         place = make_interp_spline(nodes, index, k=1)(phi)
-        basis = self.kernel.line_basis(self.kernel.anchor_line(index, False))
+        kernel = replace(self.kernel, length=None, nugget=None)  # The flow uses neither.
+        basis = kernel.line_basis(kernel.anchor_line(index, False))
         return np.sqrt(basis.unexplained(place))[where].reshape(fields.shape).sum(axis=1)
 
     @property

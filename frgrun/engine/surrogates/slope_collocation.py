@@ -4,9 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from frgrun.engine.surrogates.frame import Frame
-from frgrun.equations.slope import SlopeEquation
+from frgrun.equations.slope import NO_POLE, SlopeEquation
 from frgrun.solvers.collocation import Collocation
 
 _COMPLEX_STEP, _REAL_STEP = 1e-60, 1e-8
@@ -16,6 +17,8 @@ _ROUGH = 1e-2
 At a tenth of it, steps spread too far on coarse grids; without it, they stall the integrator."""
 _IS_ROUGH = 0.98
 """A step is where the part of the flux that has the full order is less."""
+_SMOOTH = 1e-2
+"""U'' means something where the ripples are below this part of the rise across a cell."""
 _TERMS = 20
 """This many terms of a loop cost about as much as the rest of the rate."""
 _IN_A_STEP = 1000.0
@@ -69,9 +72,8 @@ class SlopeCollocation(Collocation):
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)
-        constant, flux = self._flux(kappa, y + 1j * _COMPLEX_STEP, rise / self._dx)
-        gap = odd + (1 - self._calm(odd, even)) * rise
-        flux = flux.real + self._against / _COMPLEX_STEP * np.abs(flux.imag) * gap
+        constant, flux = self._flux(kappa, self._x, y + 1j * _COMPLEX_STEP, rise / self._dx)
+        flux = self._damped(flux, rise, odd, even)
         rates = np.correlate(flux, self._slope) / self._frame.widths
         outflow = constant + flux[-len(self._end) :] @ self._end
         return -np.concatenate([rates[self._first :], np.ravel(outflow)])
@@ -92,14 +94,38 @@ class SlopeCollocation(Collocation):
         return np.bincount(places, factors * rows.ravel()[entries], size).reshape(-1, len(state))
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """Infinite, since the frame keeps the flow from its pole."""
-        return np.full(len(self._x), np.inf)
+        """U'' + shift between the nodes. It is infinite in a step and its ripples, which have no
+        U'', and if the rate has no pole."""
+        frame, shift = self._frame, self._equation.shift(kappa)[0]
+        if shift >= NO_POLE:
+            return np.full(len(self._x), np.inf)
+        _, rise, odd, even = self._midway(state)
+        e, mass = frame.share(shift)[0], frame.stiffness + shift
+        # Across a cell: the rise of phi, and that of (U' + shift phi) / mass.
+        of_field = self._dx + e * rise
+        of_source = self._dx - (not frame.in_source) * frame.stiffness / mass * rise
+        ripples = maximum_filter1d(np.abs(odd) + np.abs(even), 3) * frame.stiffness / mass
+        smooth = ripples < _SMOOTH * np.minimum(np.abs(of_field), np.abs(of_source))
+        return np.where(smooth, mass * of_source / of_field, np.inf)
+
+    def residual(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """(2, node): by how much the flow misses the equation's flux at the nodes, where it is not
+        imposed; and that flux. The first is 0 in a step, where only conservation holds. The nodes
+        at the outer edge are left out."""
+        (y, rise, odd, even), inner = self._midway(state), slice(1, -self.bandwidth)
+        at_nodes = [
+            np.correlate(each, self._value)[inner] for each in (self._x, y, rise / self._dx)
+        ]
+        x, y, dy = map(np.append, (self._x, y, rise / self._dx), at_nodes)
+        # In one call, since the rate may leave out a constant that differs from call to call.
+        midway, flux = np.split(self._flux(kappa, x, y + 1j * _COMPLEX_STEP, dy)[1], [len(rise)])
+        used = np.correlate(self._damped(midway, rise, odd, even), self._value)[inner]
+        in_a_step = np.correlate(self._calm(odd, even) < _IS_ROUGH, np.abs(self._value))[inner] > 0
+        return np.nan_to_num([np.where(in_a_step, 0.0, used - flux.real), flux.real])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        inside = slice(self.bandwidth // 2 + 1, -(self.bandwidth // 2 + 1))
         (y, rise), shift = self._midway(state)[:2], self._equation.shift(kappa)[0]
-        local = self._frame.local(shift, self._x[inside], y[inside], (rise / self._dx)[inside])
-        return self._equation.fault(kappa, local)
+        return self._equation.fault(kappa, self._frame.local(shift, self._x, y, rise / self._dx))
 
     def in_a_step(self, state: np.ndarray) -> np.ndarray:
         """The values of x at which y is not resolved."""
@@ -114,9 +140,18 @@ class SlopeCollocation(Collocation):
         """1 where y is resolved, and 0 in a step."""
         return self._rough / (self._rough + odd * odd + even * even)
 
-    def _flux(self, kappa: float, y: np.ndarray, dy: np.ndarray) -> tuple[Any, np.ndarray]:
+    def _damped(
+        self, flux: np.ndarray, rise: np.ndarray, odd: np.ndarray, even: np.ndarray
+    ) -> np.ndarray:
+        """From a `flux` whose imaginary part holds the local speed."""
+        gap = odd + (1 - self._calm(odd, even)) * rise
+        return flux.real + self._against / _COMPLEX_STEP * np.abs(flux.imag) * gap
+
+    def _flux(
+        self, kappa: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray
+    ) -> tuple[Any, np.ndarray]:
         frame, (shift, shift_rate) = self._frame, self._equation.shift(kappa)
-        constant, rest = self._equation.local_rate(kappa, frame.local(shift, self._x, y, dy))
+        constant, rest = self._equation.local_rate(kappa, frame.local(shift, x, y, dy))
         drift = frame.in_source * shift_rate * frame.stiffness / (frame.stiffness + shift) ** 2 / 2
         return constant / frame.stiffness, rest / frame.stiffness + drift * y * y
 
@@ -126,7 +161,7 @@ class SlopeCollocation(Collocation):
         dy, calm, tiny = rise / self._dx, self._calm(odd, even), 1j * _COMPLEX_STEP
         steps = _REAL_STEP * np.array([np.abs(y) + self._dx, np.abs(dy) + 1])
         ys = np.array([y, y + tiny, y - steps[0] + tiny, y + tiny])
-        flux = self._flux(kappa, ys, np.array([dy + tiny, dy, dy, dy - steps[1]]))[1]
+        flux = self._flux(kappa, self._x, ys, np.array([dy + tiny, dy, dy, dy - steps[1]]))[1]
         by_dy, by_y, *moved = flux.imag / _COMPLEX_STEP + 0 * flux.real  # Keeps NaN.
         speed = self._against * np.abs(by_y)
         faster = (speed - self._against * np.abs(moved)) / steps * (odd + (1 - calm) * rise)

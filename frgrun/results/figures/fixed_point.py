@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from frgrun.results import metrics
+from frgrun.results.digits import bracketed
 from frgrun.results.figures.base import Layout
 from frgrun.results.figures.style import COLOURS
-from frgrun.results.summary import bracketed
 
 _RHO = "ρ = φ² / 2, in units of κ"
 _ROOM, _MODES = 2.0, 4

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from frgrun.errors import ConfigError
 
@@ -19,9 +20,19 @@ class Range:
     high: float
 
     def at(self, share: float) -> float:
-        if 0 < _DECADES * self.low <= self.high:
+        if self._is_logarithmic:
             return float(self.low ** (1 - share) * self.high**share)
         return float(self.low * (1 - share) + self.high * share)
+
+    def pace(self, share: float) -> float:
+        """The derivative of `at`."""
+        if self._is_logarithmic:
+            return self.at(share) * math.log(self.high / self.low)
+        return self.high - self.low
+
+    @property
+    def _is_logarithmic(self) -> bool:
+        return 0 < _DECADES * self.low <= self.high
 
 
 @dataclass(frozen=True)
@@ -33,9 +44,9 @@ class Target:
     position: int | None
     value: float
 
-    def miss(self, found: float) -> float:
-        """Relative, unless the target is 0."""
-        return (found - self.value) / (abs(self.value) or 1.0)
+    def pick(self, by_source: Any) -> float:
+        """Its own entry of an array that goes by source, or that is one number."""
+        return float(by_source.flat[self.position or 0])
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """A search, and then an ordinary run at what it found."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from hydra._internal.hydra import Hydra
 from threadpoolctl import threadpool_limits
 
@@ -12,15 +14,16 @@ from frgrun.config.request import Request, key_of
 from frgrun.engine import critical
 from frgrun.engine.problem import Problem
 from frgrun.errors import ConfigError, FlowError
+from frgrun.results import observables
 from frgrun.results.folder import TRIALS, Folder
 from frgrun.results.hdf5 import Record
 from frgrun.runs import job, launch
-from frgrun.runs.tuning import roots
+from frgrun.runs.tuning import roots, transition
 from frgrun.runs.tuning.goal import Goal
 from frgrun.runs.tuning.trials import Trials
 
-_NOISE = 5e-6
-"""The integrator's scatter in a critical value, which one difference of two levels can miss."""
+Remarks = Callable[[Record], dict[str, Any]]
+"""The stored run at the tuned values -> the search's entries of `metrics.json`."""
 
 
 def tune(request: Request, goal: Goal, started: float) -> tuple[Path, Record]:
@@ -30,26 +33,40 @@ def tune(request: Request, goal: Goal, started: float) -> tuple[Path, Record]:
     with hydra_for(centre) as hydra, threadpool_limits(1):
         _check(hydra, request, goal)
         with Folder.claim(directory, config["overwrite"]) as folder:
-            trials = Trials(goal, lambda values: _posed(hydra, request, values), directory)
+            trials = Trials(goal, lambda values: _posed(hydra, request, values), folder)
             try:
-                found = _search(trials)
+                values, remarks = _search(trials)
             except (FlowError, KeyboardInterrupt) as error:
                 stopped = "Interrupted." if isinstance(error, KeyboardInterrupt) else error
                 message = f"{stopped} The trials so far are in {directory / TRIALS}."
                 folder.write_failure(message, list(request.overrides))
                 raise FlowError(message) from None
-    config, _, origin = launch.prepared(_at(request, found["tuned"]))
-    found["trials"] = trials.rows
-    return directory, job.execute(config, directory, origin, started=started, remarks=found)
+    config, _, origin = launch.prepared(_at(request, values))
+    return directory, job.execute(config, directory, origin, started=started, remarks=remarks)
 
 
-def _search(trials: Trials) -> dict[str, Any]:
-    """The entries of `metrics.json`."""
-    if trials.goal.targets:
-        return {"tuned": roots.meet(trials).values}
-    fine, coarse = (trials.goal.at([share]) for share in roots.critical_point(trials))
-    errors = {key: abs(value - coarse[key]) + _NOISE * abs(value) for key, value in fine.items()}
-    return {"tuned": fine, "tuned_error": errors}
+def _search(trials: Trials) -> tuple[dict[str, float], Remarks]:
+    def entries(values: dict[str, float], errors: list[float], note: str) -> dict[str, Any]:
+        found = {"tuned": values, "tuned_error": dict(zip(values, errors))}
+        return found | {"tuned_note": note, "trials": trials.rows}
+
+    if not trials.goal.targets:
+        value, error = transition.critical_point(trials)
+        point = {trials.goal.ranges[0].key: float(value)}
+        note = "That is LPA's critical point, with the flow taken to kappa = 0 and no source."
+        return point, lambda record: entries(point, [float(error)], note)
+    best = roots.meet(trials)
+    sensitivities = roots.sensitivities(trials, best)
+
+    def remarks(record: Record) -> dict[str, Any]:
+        """The run knows its errors better than a trial, which has only compared two grids."""
+        results = observables.of(record).by_name if record.ok else {}
+        known = {k: v.solver_error for k, v in results.items() if v.solver_error is not None}
+        own = [t.pick(known[t.name]) if t.name in known else np.nan for t in trials.goal.targets]
+        errors = np.abs(sensitivities) @ (np.abs(best.offsets) + own)
+        return entries(best.values, errors.tolist(), "Those uncertainties are the solver's.")
+
+    return best.values, remarks
 
 
 def _check(hydra: Hydra, request: Request, goal: Goal) -> None:

@@ -3,8 +3,9 @@
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.errors import ConfigError, FlowError, FrgrunError, suggestion
 from frgrun.results import metrics
-from frgrun.results.folder import TRIALS, write_whole
+from frgrun.results.folder import Folder
 from frgrun.results.tables import Table
 from frgrun.runs import signals
 from frgrun.runs.tuning.goal import Goal, Target
@@ -29,14 +30,21 @@ class BadTarget(ConfigError):
 
 @dataclass(frozen=True)
 class Trial:
-    """`shares` place it in the ranges. If it failed, its `misses` are NaN."""
+    """`shares` place it in the ranges. `offsets` are its observables less their targets, or NaN if
+    it failed; and `errors` are their changes between its last two grids, or 0 if it had one."""
 
     shares: tuple[float, ...]
     values: dict[str, float]
-    misses: np.ndarray
+    offsets: np.ndarray
+    errors: np.ndarray
     found: dict[str, float] = field(default_factory=dict)
-    met: bool = False
+    probe: critical.Probe | None = None
     failure: str = ""
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it lies on one side of the first target, whatever its error."""
+        return bool(abs(self.offsets[0]) > self.errors[0])
 
     def text(self) -> str:
         values, found = (
@@ -50,9 +58,9 @@ class Trials:
     """`level` is that of the search for a critical point."""
 
     def __init__(
-        self, goal: Goal, posed: Callable[[dict[str, float]], Problem], directory: Path
+        self, goal: Goal, posed: Callable[[dict[str, float]], Problem], folder: Folder
     ) -> None:
-        self.goal, self._posed, self._directory = goal, posed, directory
+        self.goal, self._posed, self._folder = goal, posed, folder
         self.level, self.rows = 0, list[dict[str, Any]]()
         self._made: dict[tuple[int, tuple[float, ...]], Trial] = {}
 
@@ -66,7 +74,7 @@ class Trials:
             self.rows[-1]["failure"] = trial.failure
             header = list(dict.fromkeys(name for row in self.rows for name in row))
             table = Table(header, [[row.get(name) for name in header] for row in self.rows])
-            write_whole(self._directory / TRIALS, table.csv().encode())
+            self._folder.write_trials(table.csv())
             print(f"trial {len(self.rows)}: {trial.text()}", file=sys.stderr, flush=True)
         return self._made[key]
 
@@ -75,33 +83,66 @@ class Trials:
         """Those of this level that did not fail."""
         return [t for (level, _), t in self._made.items() if level == self.level and not t.failure]
 
-    def best(self) -> Trial:
+    def between(self, ends: tuple[Trial, Trial]) -> list[Trial]:
+        """The finished ones from one end of a bracket to the other."""
+        return [
+            trial for trial in self.finished if ends[0].shares <= trial.shares <= ends[1].shares
+        ]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """What misses are relative to: each target, or if that is 0 the largest value seen."""
+        wanted = np.abs([target.value for target in self.goal.targets] or [0.0])
+        seen = np.abs([0 * wanted, *(trial.offsets for trial in self.finished)]).max(axis=0)
+        return np.where(wanted > 0, wanted, seen + 1e-300)
+
+    def misses(self, trial: Trial) -> np.ndarray:
+        return trial.offsets / self.sizes
+
+    def meets(self, trial: Trial) -> bool:
+        return bool(
+            np.all(np.abs(trial.offsets) <= np.maximum(_MET * self.sizes, 2 * trial.errors))
+        )
+
+    def best(self, between: tuple[Trial, Trial] | None = None) -> Trial:
         if not self.finished:
             raise FlowError(f"Every trial failed. The last: {[*self._made.values()][-1].text()}")
-        return min(self.finished, key=lambda trial: float(np.linalg.norm(trial.misses)))
+        among, sizes = self.between(between) if between else self.finished, self.sizes
+        return min(among, key=lambda trial: float(np.linalg.norm(trial.offsets / sizes)))
+
+    @cached_property
+    def _usual_source(self) -> float:
+        found = [0.0]
+        for share in (0.0, 0.5, 1.0):
+            with suppress(FrgrunError):
+                found.append(critical.natural_source(self._posed(self.goal.at([share]))))
+        return max(found)
 
     def _make(self, shares: tuple[float, ...]) -> Trial:
         values, targets = self.goal.at(shares), self.goal.targets
         try:
             problem = self._posed(values)
             if not targets:
-                distance = critical.distance(problem, self.level)
-                return Trial(shares, values, np.array([distance]), {"distance": distance})
+                probe = critical.probe(problem, self.level, self._usual_source)
+                found = {"distance": probe.distance}
+                return Trial(shares, values, np.array([probe.distance]), np.zeros(1), found, probe)
             solution = (search := Search(problem)).solve()
             if solution.trajectory.failure:
                 raise FlowError(solution.trajectory.failure)
-            found = {each.label: _measure(solution.observables, each) for each in targets}
+            results = metrics.results(solution.observables)
+            found = {each.label: _measure(results, each) for each in targets}
         except BadTarget:
             raise
         except (FrgrunError, ArithmeticError, np.linalg.LinAlgError) as error:
-            return Trial(shares, values, np.full(len(targets) or 1, np.nan), failure=str(error))
-        misses = np.array([each.miss(found[each.label]) for each in targets])
-        allowed = [max(_MET, 2 * (search.changes or {}).get(each.name, 0.0)) for each in targets]
-        return Trial(shares, values, misses, found, bool(np.all(np.abs(misses) <= allowed)))
+            unknown = np.full(len(targets) or 1, np.nan)
+            return Trial(shares, values, unknown, unknown, failure=str(error))
+        offsets = np.array([found[each.label] - each.value for each in targets])
+        changes, sizes = search.changes or {}, metrics.sizes(solution.observables)
+        errors = [each.pick(changes.get(each.name, 0.0) * sizes[each.name]) for each in targets]
+        return Trial(shares, values, offsets, np.array(errors), found)
 
 
-def _measure(observables: metrics.Datasets, target: Target) -> float:
-    results = metrics.results(observables)
+def _measure(results: metrics.Datasets, target: Target) -> float:
     if target.name not in results:
         known = suggestion(target.name, results) if results else "It has none."
         raise BadTarget(f"--until {target.name} is not an observable of this equation. {known}")
@@ -111,6 +152,6 @@ def _measure(observables: metrics.Datasets, target: Target) -> float:
             f"--until {target.label}: it has a value for each of {len(values)} sources. Give one "
             f"equation.sources, or pick one as '{target.name}[0]={target.value:g}'."
         )
-    if not np.isfinite(value := float(values[target.position or 0])):
+    if not np.isfinite(value := target.pick(values)):
         raise FlowError(f"{target.name} is {value}.")
     return value

@@ -1,0 +1,125 @@
+"""How wrong a stored run's answer to each of a user's fields or sources may be.
+
+A run on constant fields asks its second grid the same question. Another has only its overall
+estimates, which hold where its fields lie.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from frgrun.checks.budget import LEAST_SHARE
+from frgrun.engine.response import Functional, Minima
+
+_SLOW = 3.0
+"""Beside a corner an error falls only as the spacing, and is then twice the change between two
+grids. So this multiple of the change counts, and may be this multiple squared of the tolerance."""
+_NEARBY, _NEAR_ZERO = 1e-2, 1e-3
+"""Two grids can agree at one point by chance. So a field is also moved either way by the first
+part of itself, plus the second part of the run's range of fields. The better side counts, since a
+flat part may begin on the other."""
+_NEARBY_SOURCES = (0.9, 1.1)
+"""The same for a constant source, as factors."""
+_UNRESOLVED = 0.05
+"""Where two grids' chi differ by this part, the response lies in or beside a flat part of U. Both
+grids can then miss m altogether."""
+_TOLERANCES = {"values": 1e-3, "magnetization": 1e-5, "susceptibility": 1e-3}
+"""For runs that have none of that name."""
+
+Question = Callable[[Functional, np.ndarray], np.ndarray]
+"""A functional and fields -> an array with one row for each field."""
+
+
+class RowErrors(NamedTuple):
+    """`errors` are absolute and shaped as the answer: NaN if unknown, and infinite where nothing is
+    resolved. `relative` has one number for each row, and should be below `allowed`."""
+
+    errors: np.ndarray
+    relative: np.ndarray
+    allowed: float
+
+
+@dataclass(frozen=True)
+class ByEstimates:
+    """From the run's own `estimates` and its `tolerances`, both by name."""
+
+    own: Functional
+    estimates: Mapping[str, float | None]
+    tolerances: Mapping[str, float]
+
+    def of_values(self, fields: np.ndarray, values: np.ndarray) -> RowErrors:
+        sizes = np.maximum(np.abs(values - self.own.constant), self.own.spread)
+        return self._overall("values", sizes)
+
+    def of_gradients(self, fields: np.ndarray, gradients: np.ndarray) -> RowErrors:
+        return self._overall("values", np.nan * gradients)
+
+    def of_matrices(self, ask: Question, fields: np.ndarray, matrices: np.ndarray) -> RowErrors:
+        """Hessians, or their inverses."""
+        return self._overall("values", np.nan * matrices)
+
+    def of_responses(self, sources: np.ndarray, found: Minima) -> RowErrors:
+        if "response" not in self.estimates:
+            return self._overall("values", np.nan * found.fields)
+        return self._overall("response", np.sqrt(np.mean(found.fields**2, 1, keepdims=True)))
+
+    def _overall(self, name: str, sizes: np.ndarray) -> RowErrors:
+        relative = np.full(len(sizes), self.estimates.get(name), float)
+        return RowErrors(relative[0] * sizes, relative, self._tolerance(name))
+
+    def _tolerance(self, name: str) -> float:
+        return self.tolerances.get(name) or _TOLERANCES[name]
+
+
+@dataclass(frozen=True)
+class BySecondGrid(ByEstimates):
+    """The `second` is coarser; or, if `independent`, finer and of another kernel."""
+
+    second: Functional
+    independent: bool
+
+    def of_values(self, fields: np.ndarray, values: np.ndarray) -> RowErrors:
+        change = self._change(Functional.values, fields, values)
+        return self._judged("values", change, np.abs(values - self.own.constant) + self.own.spread)
+
+    def of_gradients(self, fields: np.ndarray, gradients: np.ndarray) -> RowErrors:
+        """An error counts by the relative change of the field that it amounts to."""
+        above, below = (self.own.gradient(near) for near in self._nearby(fields))
+        sizes = np.abs(gradients) + np.abs(above - below) / (2 * _NEARBY)
+        change = self._change(Functional.gradient, fields, gradients)
+        return self._judged("magnetization", change, sizes)
+
+    def of_matrices(self, ask: Question, fields: np.ndarray, matrices: np.ndarray) -> RowErrors:
+        return self._judged("susceptibility", self._change(ask, fields, matrices), np.abs(matrices))
+
+    def of_responses(self, sources: np.ndarray, found: Minima) -> RowErrors:
+        other, constant = self.second.respond(sources), np.ptp(sources, axis=1) == 0
+        change = np.abs(other.fields - found.fields) + found.limit_errors[:, None]
+        for factor in _NEARBY_SOURCES if constant.any() else ():
+            ours, theirs = (f.respond(factor * sources[constant]) for f in (self.own, self.second))
+            change[constant] = np.fmax(change[constant], np.abs(ours.fields - theirs.fields))
+        with np.errstate(invalid="ignore"):
+            change[np.abs(other.susceptibility / found.susceptibility - 1) > _UNRESOLVED] = np.inf
+        # Without a symmetry, a mean field can vanish by chance.
+        by_chance = np.all(sources == 0, axis=1, keepdims=True) | (not self.own.even)
+        least = _NEAR_ZERO * self.own.extent * by_chance
+        return self._judged("magnetization", change, np.abs(found.fields) + least)
+
+    def _nearby(self, fields: np.ndarray) -> list[np.ndarray]:
+        step = _NEARBY * np.abs(fields).max(axis=1, keepdims=True) + _NEAR_ZERO * self.own.extent
+        return [fields + step, fields - step]
+
+    def _change(self, ask: Question, fields: np.ndarray, answer: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            sides = (np.abs(ask(self.second, x) - ask(self.own, x)) for x in self._nearby(fields))
+            return np.maximum(np.abs(ask(self.second, fields) - answer), np.fmin(*sides))
+
+    def _judged(self, name: str, change: np.ndarray, sizes: np.ndarray) -> RowErrors:
+        factor = 1.0 if self.independent else _SLOW
+        errors = factor * np.where(np.isnan(change), np.inf, change)
+        errors = np.fmax(errors, LEAST_SHARE * self.tolerances.get("magnetization", 0.0) * sizes)
+        worst, size = (x.reshape(len(x), -1).max(axis=1) for x in (errors, sizes))
+        with np.errstate(invalid="ignore", over="ignore"):
+            return RowErrors(errors, worst / (size + 1e-300), factor**2 * self._tolerance(name))
