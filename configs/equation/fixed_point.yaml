@@ -1,5 +1,6 @@
 # @package _global_
 # the Wilson-Fisher point of O(N), and its critical exponents
+# Mass dimensions: none, since everything is in units of kappa.
 defaults:
   - override /features: lattice
   - override /regulator: litim
@@ -18,7 +19,7 @@ features:
   n_sites: 1
   dim: 1
 
-flow: # Everything is in units of kappa.
+flow:
   kappa_uv: 1.0
   kappa_ir: 0.0
   n_scales: 2

@@ -1,5 +1,6 @@
 # @package _global_
 # the Wilson-Polchinski flow of the free field
+# Mass dimensions: none, since the interval has the length 1.
 defaults:
   - override /features: hartley
   - override /regulator: litim

@@ -1,5 +1,7 @@
 # @package _global_
 # your own dU/dkappa for a potential, as the formula equation.rate
+# Mass dimensions: m2 2, lam 1, sources 2.5; magnetization 0.5, susceptibility -2, mass_radial 1,
+#   pressure 3. Those are for the default rate.
 defaults:
   - override /features: lattice
   - override /regulator: litim

@@ -1,5 +1,7 @@
 # @package _global_
 # the quark-meson model at a temperature and density, in GeV (LPA)
+# Mass dimensions: temperature 1, mu 1, m2 2, sources 3; magnetization 1, susceptibility -2,
+#   mass_radial 1, mass_goldstone 1, mass_fermion 1, pressure 4.
 defaults:
   - override /features: lattice
   - override /regulator: litim
@@ -14,7 +16,7 @@ equation:
   m2: 0.630436
   lam: 12.0
   potential: m2*phi**2/2 + lam*phi**4/24
-  parameters: {}
+  parameters: {} # numbers, or formulas
   sources: [0.00175] # 0 for the chiral limit
 
 features:

@@ -1,5 +1,6 @@
 # @package _global_
 # phi^4 on [0, 1], on non-constant fields
+# Mass dimensions: none, since the interval has the length 1.
 defaults:
   - override /features: fourier
   - override /regulator: litim
@@ -11,7 +12,7 @@ equation:
   m2: -1.5
   lam: 1.0
   potential: m2*phi**2/2 + lam*phi**4/24
-  parameters: {}
+  parameters: {} # numbers, or formulas
 
 flow:
   kappa_ir: 2.0

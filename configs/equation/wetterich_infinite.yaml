@@ -1,5 +1,7 @@
 # @package _global_
 # O(N) in infinite volume, at any temperature (LPA)
+# Mass dimensions: m2 2, lam 1, sources 2.5; magnetization 0.5, susceptibility -2, mass_radial 1,
+#   pressure 3. Those are at the default dim.
 defaults:
   - override /features: lattice
   - override /regulator: litim
@@ -11,7 +13,7 @@ equation:
   m2: -0.3
   lam: 3.0
   potential: m2*phi**2/2 + lam*phi**4/24
-  parameters: {}
+  parameters: {} # numbers, or formulas
   dim: 3
   n_components: 1
   temperature: null # with one, a direction of time is added to the dim of space

@@ -1,5 +1,6 @@
 # @package _global_
 # lattice phi^4 on constant fields (LPA); the default
+# Mass dimensions: none, since the lattice spacing is 1.
 defaults:
   - override /features: lattice
   - override /regulator: litim
@@ -11,7 +12,7 @@ equation:
   m2: -1.5
   lam: 1.0
   potential: m2*phi**2/2 + lam*phi**4/24
-  parameters: {}
+  parameters: {} # numbers, or formulas
   n_sites: 32
   dim: 1
   n_components: 1

@@ -1,5 +1,6 @@
 # @package _global_
 # the functional on non-constant lattice fields, as a sum of terms on nearby sites
+# Mass dimensions: none, since the lattice spacing is 1.
 defaults:
   - override /features: lattice
   - override /regulator: mass
@@ -13,7 +14,7 @@ equation:
   m2: -0.5
   lam: 1.0
   potential: m2*phi**2/2 + lam*phi**4/24
-  parameters: {}
+  parameters: {} # numbers, or formulas
   n_sites: ${frgrun.if:${oc.select:equation.dim,1},2,6,32} # 32, or 6 in two dimensions
   dim: 1
   n_components: 1

@@ -1,5 +1,7 @@
 # @package _global_
 # the zero-dimensional O(N) model
+# Mass dimensions: m2 2, lam 4, sources 1; magnetization -1, susceptibility -2, gamma2 2,
+#   gamma4 4, gamma6 6.
 defaults:
   - override /features: lattice
   - override /regulator: mass
@@ -12,7 +14,7 @@ equation:
   m2: -1.0
   lam: 1.0
   potential: m2*phi**2/2 + lam*phi**4/24
-  parameters: {}
+  parameters: {} # numbers, or formulas
   n_components: 1
   sources: null # none; with some, m and chi join the vertices
 

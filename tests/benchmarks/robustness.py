@@ -1,4 +1,4 @@
-"""`make robustness`: each method, with its defaults, on inputs that it was not tuned for.
+"""`make robustness`: each method with its defaults, `tune` and `--respond`, on unseen inputs.
 
 A run is accurate, or warns, or fails with a remedy. One that does none of these is silently wrong,
 and makes this script fail, as does a share below 98% of finished random cases on constant fields.
@@ -17,7 +17,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import frgrun
-from tests.benchmarks import bulk, potentials
+from tests.benchmarks import bulk, commands, potentials
 from tests.benchmarks.measure import publish, run
 from tests.support import problem, worst
 
@@ -140,7 +140,11 @@ STUDIES = {
     "bmw": phi4(f"{BMW} references=[] {OFF}", THIRD, within_finer),
     "fields": phi4(FIELDS, THIRD, within_functional),
     "cluster": random(8, 32, (-1, 0.3), on_lattice_fields, potentials.FAMILIES[:-1]),
+    "tune": drawn(9, 60, commands.tune_case),
+    "respond": drawn(10, 80, commands.respond_case),
 }
+TRIALS = {"tune": commands.tune, "respond": commands.respond}
+"""The studies of a command, each with what judges one of its cases."""
 RANDOM = list(STUDIES)[:8]
 OUTCOMES = ("accurate", "warns", "fails", "silently wrong")
 
@@ -165,9 +169,17 @@ def outcome(case):
     return "silently wrong", seconds, str(judged)
 
 
+def trial(judge, case):
+    start = time.perf_counter()
+    result, reason = judge(case)
+    return result, time.perf_counter() - start, reason
+
+
 def study(name, pool):
     cases, counts, longest = list(STUDIES[name]), Counter(), 0.0
-    for (words, _), (result, seconds, reason) in zip(cases, pool.map(outcome, cases)):
+    judge = partial(trial, TRIALS[name]) if name in TRIALS else outcome
+    for case, (result, seconds, reason) in zip(cases, pool.map(judge, cases)):
+        words = " ".join(map(str, case)) if name in TRIALS else case[0]
         if result != "accurate":
             print(f"{words}\n    {result} in {seconds:.0f} s. {reason}", flush=True)
         counts[result] += 1

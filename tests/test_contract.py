@@ -1,0 +1,259 @@
+"""What every equation in `configs/` owes its users. A new one is held to it with no edit here."""
+
+import re
+import tempfile
+import warnings
+from collections import namedtuple
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from omegaconf import OmegaConf
+
+import frgrun
+from frgrun.config import CONFIGS
+from frgrun.config.compose import compose, hydra_for, resolved
+from frgrun.config.request import Request
+from frgrun.errors import ConfigError
+from frgrun.results import hdf5, observables
+from frgrun.runs import job
+from frgrun.runs.origin import Origin
+from tests.support import config
+
+EQUATIONS = sorted(path.stem for path in (CONFIGS / "equation").glob("*.yaml"))
+LARGEST = {
+    "equation.n_sites": 3,
+    "features.p_max": 2,
+    "sampler.n": 60,
+    "test.n": 24,
+    "kernel.rank": 20,
+    "flow.n_scales": 4,
+}
+"""Where an equation's defaults are larger than these, they are cut to them."""
+QUICK = {"sampler.n": 40, "equation.sources": [0.05]}
+"""For the many runs that only show whether a key acts."""
+ABOUT_FILES = ("plots", "overwrite")
+
+every_equation = pytest.mark.parametrize("equation", EQUATIONS)
+pytestmark = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
+folders = tempfile.TemporaryDirectory()
+
+
+def leaves(entries, prefix=""):
+    for name, value in entries.items():
+        if isinstance(value, dict) and value:
+            yield from leaves(value, f"{prefix}{name}.")
+        elif name != "_target_":
+            yield f"{prefix}{name}", value
+
+
+@cache
+def keys_of(equation):
+    """Each key of a small run, with its value; and the overrides that make it so."""
+    whole = config(f"equation={equation}")
+    keys = dict(leaves(whole))
+    draws_many = keys["sampler.n"] is None and "preferred_window" not in whole["sampler"]
+    keys["sampler.n"] = np.inf if draws_many else keys["sampler.n"]
+    cut = {key: most for key, most in LARGEST.items() if (keys.get(key) or 0) > most}
+    return keys | cut, cut | {"references": []}
+
+
+def written(value):
+    if isinstance(value, list):
+        return f"[{','.join(map(written, value))}]"
+    return f"'{value}'" if isinstance(value, str) else "null" if value is None else repr(value)
+
+
+def words(equation, given):
+    return [f"equation={equation}", *(f"{key}={written(value)}" for key, value in given.items())]
+
+
+@cache
+def _solved(*overrides):
+    return frgrun.run(*overrides, "plots=false", directory=tempfile.mkdtemp(dir=folders.name)).path
+
+
+def solved(equation, changes=None):
+    """The file of a small run."""
+    return _solved(*words(equation, keys_of(equation)[1] | (changes or {})))
+
+
+def with_sources(equation):
+    """A run that has responses, if the equation takes sources."""
+    if "equation.sources" not in keys_of(equation)[0]:
+        return None
+    run = frgrun.load(solved(equation))
+    if "source" in run.metrics["observables"]:
+        return run
+    return frgrun.load(solved(equation, {"equation.sources": [0.01, 0.3]}))
+
+
+def caught(call, *arguments, **options):
+    """The result, and whether it came with a warning."""
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", frgrun.AccuracyWarning)
+        return call(*arguments, **options), any(
+            d.category is frgrun.AccuracyWarning for d in doubts
+        )
+
+
+def stated(run):
+    """name -> the values, and their absolute errors."""
+    found = observables.of(hdf5.read(run.path)).by_name
+    return {name: (np.ravel(r.value), np.ravel(r.solver_error)) for name, r in found.items()}
+
+
+def constant(run, values):
+    return np.outer(values, np.ones(run.n_coordinates))
+
+
+@every_equation
+def test_a_stored_run_gives_back_its_own_results(equation):
+    run = frgrun.load(solved(equation))
+    assert run.status == "ok"
+    for scale, values in zip(run.kappa, run["test/values"]):
+        assert run(run["test/fields"], scale) == pytest.approx(values, rel=1e-9, abs=1e-12)
+    if run := with_sources(equation):
+        fields, warned = caught(run.respond, constant(run, run["observables/source"]))
+        assert fields == pytest.approx(constant(run, run["observables/magnetization"]), rel=1e-6)
+        assert not warned or run.metrics["warnings"]
+        chi = run.correlator(fields)[:, 0].sum(axis=1)
+        assert chi == pytest.approx(run["observables/susceptibility"], rel=1e-5)
+
+
+@every_equation
+def test_far_outside_it_is_right_or_warns(equation):
+    run = frgrun.load(solved(equation))
+    far = constant(run, [30 * np.abs(run["collocation/fields"]).max()])
+    assert all(caught(method, far)[1] for method in (run, run.gradient, run.hessian))
+    if not (run := with_sources(equation)):
+        return
+    own = np.abs(run["observables/source"])
+    for source in (1e-3 * own.min(), 1e-1 * own.min(), 30 * own.max()):
+        fields, warned = caught(run.respond, constant(run, [source, own.max()]))
+        assert fields[1, 0] == pytest.approx(run["observables/magnetization"][own.argmax()])
+        if not warned:
+            error = run.respond(constant(run, [source]), errors=True)[1][0, 0]
+            direct = frgrun.load(solved(equation, {"equation.sources": [float(source)]}))
+            m, its_error = stated(direct)["magnetization"]
+            assert abs(fields[0, 0] - m[0]) <= error + its_error[0]
+
+
+@every_equation
+@pytest.mark.parametrize("factor", [1e-3, 3.0])
+def test_a_second_source_moves_nothing(equation, factor):
+    if not (run := with_sources(equation)):
+        pytest.skip("It takes no sources.")
+    source = float(np.median(run["observables/source"]))
+    alone, beside = (
+        stated(frgrun.load(solved(equation, {"equation.sources": sources})))
+        for sources in ([source], [source, factor * source])
+    )
+    for name, (values, errors) in alone.items():
+        assert abs(values[0] - beside[name][0][0]) <= errors[0] + beside[name][1][0], name
+
+
+@every_equation
+@pytest.mark.parametrize("unit", [1e3, 1e-2])
+def test_a_change_of_units_moves_nothing(equation, unit):
+    text = (CONFIGS / "equation" / f"{equation}.yaml").read_text().replace("\n#   ", " ")
+    line = re.search(r"^# Mass dimensions: (.*)", text, re.MULTILINE)
+    assert line, "Give its YAML a line '# Mass dimensions: m2 2, ...', or '... none, since ...'."
+    if line[1].startswith("none"):
+        pytest.skip(line[1])
+    dimensions = {
+        name: float(power) for name, power in re.findall(r"(\w+) (-?\d+(?:\.\d+)?)", line[1])
+    }
+    run = with_sources(equation) or frgrun.load(solved(equation))
+    values = dict(leaves(run.config)) | {"equation.sources": run["observables/source"]}
+    powers = {f"equation.{name}": power for name, power in dimensions.items()}
+    powers |= {"flow.kappa_uv": 1, "flow.kappa_ir": 1}
+    changes = {
+        key: np.multiply(values[key], unit**power).tolist()
+        for key, power in powers.items()
+        if values.get(key) is not None
+    }
+    other = stated(frgrun.load(solved(equation, changes)))
+    for name, (found, errors) in stated(run).items():
+        theirs, their_errors = np.divide(other[name], unit ** dimensions[name])
+        assert np.all(np.abs(found - theirs) <= errors + their_errors), name
+
+
+Outcome = namedtuple("Outcome", "results datasets status warnings")
+
+
+@cache
+def quick_config(equation):
+    """Not yet resolved, so that keys which follow others still do; and the keys that it sets."""
+    keys, given = keys_of(equation)
+    given = given | {name: value for name, value in QUICK.items() if name in keys}
+    request = Request([*words(equation, given), "plots=false"])
+    with hydra_for(request) as hydra:
+        whole = compose(hydra, request)
+    return OmegaConf.to_container(OmegaConf.masked_copy(whole, set(whole) - {"hydra"})), given
+
+
+def outcome(equation, changes):
+    """Composing each of these many runs anew would take as long as solving it."""
+    entries, given = quick_config(equation)
+    changed = OmegaConf.create(entries)
+    for key, value in changes.items():
+        OmegaConf.update(changed, key, value)
+    with tempfile.TemporaryDirectory() as folder:
+        origin = Origin(words(equation, given | changes), [])
+        record = job.execute(resolved(changed), Path(folder), origin)
+    datasets = {path: array.tobytes() for path, array in record.datasets.items()}
+    results = {k: v for k, v in datasets.items() if k.startswith(("observables/", "test/values"))}
+    return Outcome(results, datasets, record.metrics["status"], record.metrics["warnings"])
+
+
+@cache
+def unchanged(equation):
+    return outcome(equation, {})
+
+
+def other_values(equation, key, value):
+    """Values to try in its place. Many are refused at once, which costs little."""
+    if isinstance(value, bool):
+        return [not value]
+    if isinstance(value, int):
+        return [value + 1, 1, value - 1]
+    if isinstance(value, float):
+        return [1.1 * value, 1e8 * value, 1e3 * value, 1e-3 * value] if value else [0.05]
+    if isinstance(value, list):
+        return [[1.1 * item for item in value]] if value else [["exact"], ["lpa"]]
+    if key.startswith("tolerance."):
+        return [1e-15, 1e-14, 0.7]
+    with pytest.raises(ConfigError) as refusal:
+        outcome(equation, {key: "?"})
+    named = [word for word in re.findall(r"'(\w+)'", str(refusal.value)) if word != value]
+    if isinstance(value, str):
+        return [f"1.05*({value})", *named, True, False]
+    return [*named, 3, 0.7, 50]
+
+
+@pytest.mark.parametrize(
+    ("equation", "key"),
+    [(name, key) for name in EQUATIONS for key in keys_of(name)[0] if key not in ABOUT_FILES],
+)
+def test_a_key_changes_something_or_says_that_it_does_not(equation, key):
+    value, before = (keys_of(equation)[0] | quick_config(equation)[1])[key], unchanged(equation)
+    if value == {}:
+        key, value = f"{key}.unused", 1.0
+    accepted, refusals = [], set()
+    for other in other_values(equation, key, value):
+        try:
+            after = outcome(equation, {key: other})
+        except ConfigError as refusal:
+            if str(refusal) in refusals:  # It is the key that is refused, whatever its value.
+                break
+            refusals.add(str(refusal))
+            continue
+        if any(text.startswith(f"{key} has no effect") for text in after.warnings):
+            assert after.results == before.results, "It says that it has no effect, and has one."
+            return
+        if after != before:
+            return
+        accepted += [other] * (other != value)
+    assert not accepted, f"These values change nothing, without a word: {accepted}"
