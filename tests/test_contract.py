@@ -224,7 +224,7 @@ def other_values(equation, key, value):
     if isinstance(value, list):
         return [[1.1 * item for item in value]] if value else [["exact"], ["lpa"]]
     if key.startswith("tolerance."):
-        return [1e-15, 1e-14, 0.7]
+        return [0.7, 0.6, 1e-15]
     with pytest.raises(ConfigError) as refusal:
         outcome(equation, {key: "?"})
     named = [word for word in re.findall(r"'(\w+)'", str(refusal.value)) if word != value]
