@@ -8,7 +8,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Verdict:
-    """Entries for `metrics.json`, warnings, and the estimates by source for `/observables`."""
+    """Entries for `metrics.json`, warnings, and the estimates by source for `/observables`.
+
+    The estimates are relative errors. An infinite one says that the result has no error bar.
+    """
 
     metrics: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -1,7 +1,8 @@
-"""`make truncation`: the estimate of LPA's and BMW's own error, over the true error.
+"""`make truncation`: the error bars of LPA and BMW, against the true errors.
 
-The parameters are random, and not those on which the estimate's constants were chosen. Set SEED
-for others. Name parts to run only those.
+It exits with 1 if any result in one dimension lies outside its bar. The theories are random, and
+not those on which the bars' constants were fitted. Set SEED for others. Name parts to run only
+those.
 """
 
 import os
@@ -11,48 +12,57 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from tests.benchmarks import potentials
+from frgrun.errors import ConfigError, FlowError
+from tests.benchmarks.chains import CHAIN, NAMES, errors_and_bars, theories
 from tests.benchmarks.measure import publish, run
 from tests.benchmarks.robustness import BMW, LPA
 
-NAMES = ("magnetization", "susceptibility")
 SQUARES = [(4, -1, 1), (6, -0.8, 6), (8, -2, 6), (8, -4, 20), (12, -1.7, 6), (12, -3.5, 20)]
-"""Sites per direction, m2 and lam: on both sides of the critical line."""
+SQUARES += [(32, -1.2, 6), (32, -3.5, 20), (32, -2.4, 6)]
+"""Sites per direction, m2 and lam: on both sides of the critical line. The largest lattices are
+estimated as the infinite ones are."""
 
 
-def theories(stream, count, sizes):
-    """Two in three are phi^4, from symmetric to deep wells. The rest are of other families."""
+def on_chain(words):
+    """(error or bar, m or chi, source); None if the run itself is refused or fails."""
+    try:
+        found = run(f"{words} references=[]")
+    except (ConfigError, FlowError) as error:
+        print(f"No result for {words}: {error}", flush=True)
+        return None
+    errors, bars = errors_and_bars(words, found)
+    if not np.all(errors <= bars):
+        print(f"Outside its bar: {words}\n{errors / bars}", flush=True)
+    return np.array([errors, bars])
+
+
+def coverage(pool, name, title, method, stream, count, sizes=None):
+    """Writes the table, and returns how many results lie outside their bars."""
     rng = np.random.default_rng([int(os.environ.get("SEED", 1)), stream])
-    for k in range(count):
-        lam = 10 ** rng.uniform(-1, 1.5)
-        words = f"equation.m2={rng.uniform(-1.9, 0.6) * lam ** (2 / 3):.3f} equation.lam={lam:.3f}"
-        if k % 3 == 2:
-            words = potentials.draw(rng, potentials.FAMILIES[k % 5], (-0.4, 0.2)).words
-        yield f"{words} equation.n_sites={round(np.exp(rng.uniform(*np.log(sizes))))}"
+    cases = [f"{method} {case}" for case in theories(rng, count, sizes)]
+    found = [result for result in pool.map(on_chain, cases) if result is not None]
+    rows = []
+    for label, errors, bars in zip(NAMES, *np.concatenate(found, axis=-1)):
+        outside, has_bar = int(np.sum(~(errors <= bars))), np.isfinite(bars)
+        telling = has_bar & (errors > 1e-9)  # An m that is 0 by symmetry tests nothing.
+        spread = np.percentile(bars[telling] / errors[telling], [0, 50])
+        rows.append([label, len(found), len(bars), int(np.sum(~has_bar)), outside, *spread])
+    header = ["error of", "runs", "rows", "with no bar", "outside the bar"]
+    header += ["least bar / error", "median bar / error"]
+    publish(f"truncation_{name}", f"{title}, against the transfer matrix", header, rows)
+    return sum(row[4] for row in rows)
 
 
-def on_ring(words):
-    metrics = run(f"{words} references=[transfer_matrix] estimate_truncation=true").metrics
-    seconds = metrics["seconds"]
-    errors = [[metrics[key][name] for name in NAMES] for key in ("error", "truncation")]
-    return *errors, seconds["truncation"] / seconds["solve"]
+def chains(pool):
+    return coverage(pool, "chains", "LPA on the infinite chain", CHAIN, 2, 66)
 
 
 def rings(pool):
-    rows = []
-    for label, method, cases in (
-        ("LPA", LPA, theories(0, 60, (12, 256))),
-        ("BMW", BMW, theories(1, 24, (12, 24))),
-    ):
-        found = list(pool.map(on_ring, [f"{method} {case}" for case in cases]))
-        true, estimated, costs = (np.array(column) for column in zip(*found))
-        for name, errors, ratios in zip(NAMES, true.T, (estimated / true).T):
-            inside = int(np.sum((ratios >= 1) & (ratios <= 30)))
-            spread = [errors.min(), errors.max(), *np.percentile(ratios, [0, 50, 100])]
-            rows.append([label, name, len(found), inside, *spread, np.median(costs)])
-    header = ["method", "error of", "rings", "within 1 to 30", "least error", "largest error"]
-    header += ["least ratio", "median ratio", "largest ratio", "median cost / solve"]
-    publish("truncation_rings", "Estimate / true error, against the transfer matrix", header, rows)
+    return coverage(pool, "rings", "LPA on rings", LPA, 3, 80, (4, 256))
+
+
+def bmw(pool):
+    return coverage(pool, "bmw", "BMW on rings", BMW, 4, 30, (4, 24))
 
 
 def on_square(case):
@@ -64,7 +74,7 @@ def on_square(case):
         truth = found[f"reference/monte_carlo/{name}"]
         errors = np.abs(found[f"observables/{name}"] / truth - 1)
         noise = (found[f"reference/monte_carlo/{name}_error"] / truth)[errors.argmax()]
-        row += [errors.max(), noise, found.metrics["truncation"][name]]
+        row += [errors.max(), noise, found[f"observables/{name}_truncation"][errors.argmax()]]
     return row
 
 
@@ -79,5 +89,6 @@ def squares(pool):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for part in sys.argv[1:] or ("rings", "squares"):
-            globals()[part](pool)
+        parts = sys.argv[1:] or ("chains", "rings", "bmw", "squares")
+        outside = [globals()[part](pool) for part in parts]
+    sys.exit(int(any(outside)))
