@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import cast
 
-import numpy as np
-
 from frgrun.checks.verdict import Verdict
 from frgrun.engine.search import Search
 from frgrun.equations import FixedPoint
@@ -13,6 +11,7 @@ from frgrun.results.metrics import EXPONENTS, Datasets
 
 _NEXT_ORDER = 0.25
 """The small parameter of the derivative expansion: Balog et al., arXiv:1907.01829."""
+_SOLVERS_DIGITS = "the digits shown are the solver's and not the theory's"
 
 
 def weigh(judge: Search, wanted: bool | str) -> Verdict:
@@ -20,10 +19,9 @@ def weigh(judge: Search, wanted: bool | str) -> Verdict:
     equation = cast(FixedPoint, problem.equation)
     subject, doubts = f"The error of {equation.method_label} itself", _doubts(equation, found)
     if not (lower := equation.simpler()) or not wanted:
-        why = (
-            " (estimate_truncation=false)" if lower else "; equation.truncation=de2 has error bars"
-        )
-        return Verdict({"truncation_note": f"{subject} is not estimated{why}."}, doubts)
+        remedy = "estimate_truncation=true" if lower else "equation.truncation=de2"
+        note = f"{subject} is not estimated, so {_SOLVERS_DIGITS}. {remedy} gives error bars."
+        return Verdict({"truncation_note": note}, doubts)
     try:
         before = Search(replace(problem, equation=lower)).solve()
         if before.trajectory.failure:
@@ -32,13 +30,12 @@ def weigh(judge: Search, wanted: bool | str) -> Verdict:
             name: _NEXT_ORDER * abs(found[name] - before.observables[name]) for name in EXPONENTS
         }
     except FlowError as error:
-        note = f"{subject} is unknown, since LPA failed."
+        note = f"{subject} is unknown, since LPA failed, so {_SOLVERS_DIGITS}."
         return Verdict({"truncation_note": note}, [*doubts, f"{note} {error}"])
-    # The two orders' omega cross near N = 4, where they both miss it.
-    bars["omega"] += abs(found["eta"])
-    if np.diff(found["eigenvalues"][1:3]).min(initial=np.inf) < bars["omega"]:
-        bars["omega"] *= 2  # Two directions mix, as for N = 0.
-    note = f"{subject} is a quarter of its distance from LPA, and more for omega."
+    note = (
+        f"{subject} is taken as a quarter of its distance from LPA. That rule is known to fall "
+        "short for omega where the two orders happen to agree."
+    )
     relative = {name: float(bar / abs(found[name])) for name, bar in bars.items()}
     if relative["nu"] > (allowed := problem.tolerance["truncation"]):
         doubts.append(

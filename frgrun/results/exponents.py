@@ -18,6 +18,11 @@ BEST_KNOWN: dict[float, tuple[float, ...]] = {
 }
 """By N, in three dimensions: from Clisby's self-avoiding walks for 0, the conformal bootstrap for
 1, and Hasenbusch's Monte Carlo for the others."""
+_HOW_TO_READ = (
+    "Without a bracket, the digits are the solver's and not the theory's: the approximation's own\n"
+    "error is not estimated. A bracket is a quarter of the distance from LPA. That rule is known\n"
+    "to fall short for omega where the two orders happen to agree."
+)
 
 
 def write(sweep: Path, out: Path) -> str:
@@ -40,7 +45,7 @@ def write(sweep: Path, out: Path) -> str:
     table = Table(["d", "N", "exponent", *methods, "best known", "within the bar"], rows)
     out.mkdir(parents=True, exist_ok=True)
     report.write_table(table, stem := out / "exponents")
-    return f"{table.text()}\nWritten to {stem}.md, .csv and .tex"
+    return f"{table.text()}\n{_HOW_TO_READ}\nWritten to {stem}.md, .csv and .tex"
 
 
 def _cell(job: Metrics, name: str) -> str:

@@ -50,6 +50,23 @@ def test_minimal_sensitivity_and_its_error_bars(case, tmp_path):
             assert abs(best / results[name] - 1) < metrics["truncation"][name] <= 0.25
 
 
+def test_every_bar_is_a_quarter_of_the_distance_from_lpa(tmp_path):
+    words = "equation.n_components=0 regulator=exponential regulator.strength=2"
+    metrics = run(f"{words} equation.truncation=de2", tmp_path).metrics
+    for name in EXPONENTS:
+        value = metrics["observables"][name]
+        distance = abs(value - found(words)[name])
+        assert metrics["truncation"][name] * value == pytest.approx(distance / 4, rel=1e-5)
+    assert "fall short for omega" in metrics["truncation_note"]
+
+
+@pytest.mark.parametrize("truncation", ["lpa", "lpa_prime"])
+def test_without_a_bar_it_says_whose_digits_they_are(truncation, tmp_path):
+    metrics = run(f"equation.truncation={truncation}", tmp_path).metrics
+    assert "truncation" not in metrics
+    assert "the solver's and not the theory's" in metrics["truncation_note"]
+
+
 def test_litims_regulator_is_its_own_optimum():
     best = found("equation.optimise=true regulator.strength=3")
     assert best["nu_at_strength"] == pytest.approx(1, abs=0.01)
@@ -190,4 +207,6 @@ def test_the_table_of_exponents(cli):
     sweep = f"-m {BASE} {words} regulator.strength=2 plots=false hydra.sweep.dir=table"
     assert cli(*sweep.split())[0] == 0
     code, out, _ = cli("report", "table", "--exponents")
-    assert code == 0 and out.count("yes") == 3 and "0.587597" in out
+    assert code == 0 and "0.587597" in out and "the solver's and not the theory's" in out
+    verdicts = [line.split()[-1] for line in out.splitlines() if line.split()[:2] == ["3", "0"]]
+    assert verdicts == ["yes", "yes", "no"]  # The plain rule misses omega.
