@@ -3,7 +3,6 @@
 import numpy as np
 
 from frgrun.checks.references import transfer_matrix
-from frgrun.results import observables
 from tests.benchmarks import potentials
 from tests.support import problem
 
@@ -59,13 +58,14 @@ def exact(equation, source):
 def errors_and_bars(words, found):
     """Each is (m or chi, source), and absolute. A bar is the approximation's plus the solver's.
 
-    Where there is no bar at all, the exact answer is not computed and the error counts as 0.
+    It is infinite if the run says that either is unknown. Where neither m nor chi has a bar, the
+    exact answer is not computed and the error counts as 0.
     """
-    equation, results = problem(words).equation, observables.of(found).by_name
-    values = np.array([results[name].value for name in NAMES])
-    bars = np.array([results[name].truncation_error for name in NAMES])
-    for bar, name in zip(bars, NAMES):
-        bar += 0.0 if results[name].solver_error is None else results[name].solver_error
+    equation = problem(words).equation
+    values = np.array([found[f"observables/{name}"] for name in NAMES])
+    relative = np.array([found[f"observables/{name}_truncation"] for name in NAMES])
+    relative += [[found.metrics["estimate"].get(name, np.inf)] for name in NAMES]
+    bars = relative * np.where(np.isinf(relative), 1.0, np.abs(values))
     truth = values.copy()
     for k in np.flatnonzero(np.isfinite(bars).any(axis=0)):
         truth[:, k] = exact(equation, equation.source[k])

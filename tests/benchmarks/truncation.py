@@ -12,6 +12,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from frgrun.checks.references.support import Unconverged
 from frgrun.errors import ConfigError, FlowError
 from tests.benchmarks.chains import CHAIN, NAMES, errors_and_bars, theories
 from tests.benchmarks.measure import publish, run
@@ -24,13 +25,13 @@ estimated as the infinite ones are."""
 
 
 def on_chain(words):
-    """(error or bar, m or chi, source); None if the run itself is refused or fails."""
+    """(error or bar, m or chi, source); None if the run, or the transfer matrix, fails."""
     try:
         found = run(f"{words} references=[]")
-    except (ConfigError, FlowError) as error:
+        errors, bars = errors_and_bars(words, found)
+    except (ConfigError, FlowError, Unconverged) as error:
         print(f"No result for {words}: {error}", flush=True)
         return None
-    errors, bars = errors_and_bars(words, found)
     if not np.all(errors <= bars):
         print(f"Outside its bar: {words}\n{errors / bars}", flush=True)
     return np.array([errors, bars])
@@ -54,7 +55,7 @@ def coverage(pool, name, title, method, stream, count, sizes=None):
 
 
 def chains(pool):
-    return coverage(pool, "chains", "LPA on the infinite chain", CHAIN, 2, 66)
+    return coverage(pool, "chains", "LPA on the infinite chain", CHAIN, 5, 66)
 
 
 def rings(pool):
