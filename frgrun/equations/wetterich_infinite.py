@@ -160,8 +160,9 @@ class WetterichInfinite(InfiniteVolume):
         """On a lattice, the loop above `kappa` shifts the source by about N V''' l / 2."""
         if not self.lattice:
             return 0.0
-        phi = np.linspace(*self.window(), 1001)
-        shift = max(self.n_components, 1) * np.abs(self.bare(phi, 3)).max() / 2
+        phi, step = np.linspace(*self.window(), 1001, retstep=True)
+        third = np.abs(np.diff(self.bare(phi, 1), 2)).max() / step**2  # Differences see kinks too.
+        shift = max(self.n_components, 1) * third / 2
         weakest = float(
             value_and_rate(self.regulator, kappa, np.array([0.0, 4 * self.dim]))[0].min()
         )

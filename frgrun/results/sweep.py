@@ -57,7 +57,11 @@ def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
         results = set(job.get("observables", {})) - {"source"} or {"values", "test", "median"}
         parts = {f"against {name}": row for name, row in job.get("references", {}).items()}
         parts |= {"own estimate": job.get("estimate", {}), "truncation": job.get("truncation", {})}
-        known = {k: [row[n] for n in results if row.get(n) is not None] for k, row in parts.items()}
+        # In a file, an error without a bound is None.
+        known = {
+            label: [math.inf if row[name] is None else row[name] for name in results if name in row]
+            for label, row in parts.items()
+        }
         flat.append({label: max(errors) for label, errors in known.items() if errors})
     return _columns(flat)
 

@@ -64,7 +64,8 @@ def errors_and_bars(words, found):
     equation = problem(words).equation
     values = np.array([found[f"observables/{name}"] for name in NAMES])
     relative = np.array([found[f"observables/{name}_truncation"] for name in NAMES])
-    relative += [[found.metrics["estimate"].get(name, np.inf)] for name in NAMES]
+    known = found.metrics["estimate"].keys() >= set(NAMES)
+    relative += [found[f"observables/{name}_estimate"] for name in NAMES] if known else np.inf
     bars = relative * np.where(np.isinf(relative), 1.0, np.abs(values))
     truth = values.copy()
     for k in np.flatnonzero(np.isfinite(bars).any(axis=0)):

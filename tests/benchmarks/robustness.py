@@ -161,6 +161,8 @@ def outcome(case):
         return "warns", seconds, own[0]
     if any("left out" in text for text in found.metrics["warnings"]) and check is within_its_word:
         return "silently wrong", seconds, "It has no reference, so it cannot count as right."
+    if lacking := [text for text in found.metrics["warnings"] if "no error bar" in text]:
+        return "warns", seconds, lacking[0]
     if check(words, found):
         return "accurate", seconds, ""
     if doubts := [text for text in found.metrics["warnings"] if "tolerance.truncation" in text]:
