@@ -141,4 +141,5 @@ def test_a_large_lattice_has_diagnostics_whose_residual_falls_with_the_grid(tmp_
     assert 0 < 16 * fine["diagnostics/residual"][0] < coarse["diagnostics/residual"][0]
     assert fine.metrics["estimate"]["residual"] < 1e-2
     least = fine["diagnostics/smallest_eigenvalue"]
-    assert least[0] == pytest.approx(fine.kappa[0] ** 2) and 0 < least[-1] < 0.1
+    assert least[0] == pytest.approx(fine.kappa[0] ** 2)
+    assert 0 < least[-1] < 1 / fine["observables/susceptibility"][0]

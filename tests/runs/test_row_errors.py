@@ -91,7 +91,7 @@ def test_the_papers_scheme_knows_its_errors_at_other_sources_and_scales(tmp_path
     for kappa in (None, 1.0):
         m, errors = run.respond(np.outer([0.03, 0.5], np.ones(3)), kappa, errors=True)
         true = np.abs(m - fine.respond(np.outer([0.03, 0.5], np.ones(3)), kappa))
-        assert np.all((true < 1.01 * errors) & (errors < 30 * true))
+        assert np.all(true < 1.01 * errors) and errors.max() < 3 * true.max()
 
 
 SHOCK = (

@@ -19,6 +19,8 @@ _IS_ROUGH = 0.98
 """A step is where the part of the flux that has the full order is less."""
 _SMOOTH = 1e-2
 """U'' means something where the ripples are below this part of the rise across a cell."""
+_AT_THE_POLE = 0.05
+"""In a flat part U'' hugs the pole, and the frame lets it stray this part of the shift beyond."""
 _TERMS = 20
 """This many terms of a loop cost about as much as the rest of the rate."""
 _IN_A_STEP = 1000.0
@@ -106,7 +108,8 @@ class SlopeCollocation(Collocation):
         of_source = self._dx - (not frame.in_source) * frame.stiffness / mass * rise
         ripples = maximum_filter1d(np.abs(odd) + np.abs(even), 3) * frame.stiffness / mass
         smooth = ripples < _SMOOTH * np.minimum(np.abs(of_field), np.abs(of_source))
-        return np.where(smooth, mass * of_source / of_field, np.inf)
+        found = mass * of_source / of_field
+        return np.where(smooth & ((found > 0) | (found < -_AT_THE_POLE * shift)), found, np.inf)
 
     def residual(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """(2, node): by how much the flow misses the equation's flux at the nodes, where it is not
