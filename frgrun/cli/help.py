@@ -10,7 +10,7 @@ Usage:
   frgrun FILE.yaml [KEY=VALUE ...]            the same from a file, with lines like 'kernel: matern'
   frgrun -m KEY=A,B,C ...                     a sweep (--multirun)
   frgrun evaluate RUN FIELDS [--kappa K]      a stored run's functional on your fields, as CSV
-  frgrun evaluate RUN SOURCES --respond       its mean fields at your sources
+  frgrun evaluate RUN SOURCES --respond       its mean fields at your sources; --errors adds errors
   frgrun report DIR                           the table and figures of a stored run or sweep
   frgrun repeat RUN [KEY=VALUE ...]           a stored run's config, solved again
   frgrun tune --vary KEY=LOW:HIGH --until NAME=VALUE|critical [KEY=VALUE ...]

@@ -119,7 +119,9 @@ class BySecondGrid(ByEstimates):
     def _judged(self, name: str, change: np.ndarray, sizes: np.ndarray) -> RowErrors:
         factor = 1.0 if self.independent else _SLOW
         errors = factor * np.where(np.isnan(change), np.inf, change)
-        errors = np.fmax(errors, LEAST_SHARE * self.tolerances.get("magnetization", 0.0) * sizes)
+        if not self.independent:  # two grids of one scheme can share an error
+            least = LEAST_SHARE * self.tolerances.get("magnetization", 0.0)
+            errors = np.fmax(errors, least * sizes)
         worst, size = (x.reshape(len(x), -1).max(axis=1) for x in (errors, sizes))
         with np.errstate(invalid="ignore", over="ignore"):
             return RowErrors(errors, worst / (size + 1e-300), factor**2 * self._tolerance(name))
