@@ -16,6 +16,14 @@ from frgrun.results.metrics import Datasets
 _SYMBOLS = {"magnetization": "m", "susceptibility": "χ"}
 _MATTERS = 5.0
 """The potential is shown up to where the whole lattice's weight has fallen by exp(-this)."""
+_NO_BAR: Any = {
+    "label": "no error bar: trust no digit",
+    "marker": "o",
+    "markersize": 11,
+    "fillstyle": "none",
+    "linestyle": "none",
+    "color": COLOURS[1],
+}
 
 
 class Responses(Layout):
@@ -46,6 +54,8 @@ class Responses(Layout):
                 style = self.style(method) if len(source) > 1 else scattered(self.style(method))
                 bars = found[f"{name}_error"][order] if method == "monte_carlo" else None
                 panel.errorbar(source, found[name][order], bars, **style)
+            if np.any(lacking := np.isinf(own.get(f"{name}_truncation", 0.0))):
+                panel.plot(own["source"][lacking], own[name][lacking], **_NO_BAR)
             scales = {"xscale": xscale, "yscale": scale_for(own[name])}
             self.label(panel, name.capitalize(), "source c", symbol, **scales)
         for name, symbol in _SYMBOLS.items():
@@ -83,7 +93,8 @@ class Responses(Layout):
                 style |= {"color": "black", "linewidth": 1.0}
             axes.plot(source, metrics.deviations(own, found)[name][order], **style)
         if error := self.metrics["estimate"].get(name):
-            axes.plot(source, error * flat, **ESTIMATE | (dots if len(order) == 1 else {}))
+            by_source = own.get(f"{name}_estimate", error * flat)[order]
+            axes.plot(source, by_source, **ESTIMATE | (dots if len(order) == 1 else {}))
         if (errors := own.get(f"{name}_truncation")) is not None:
             label = f"{self.metrics['method']}'s own error, estimated"
             axes.plot(source, errors[order], "-.", color=COLOURS[1], label=label, **dots)
