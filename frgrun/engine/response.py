@@ -51,6 +51,15 @@ class Functional:
     def hessian(self, fields: np.ndarray) -> np.ndarray:
         return self._surrogate.hessian(fields, self._weights)
 
+    def edge_errors(self, fields: np.ndarray) -> np.ndarray:
+        return self._surrogate.edge_errors(np.nan_to_num(fields), self._weights)
+
+    def offset_from(self, other: "Functional") -> float:
+        """By how much its constant differs from the `other`'s, if that constant means nothing."""
+        fields = self._surrogate.fields[:: 1 + len(self._own_values) // 50]
+        difference = np.median(self.values(fields) - other.values(fields))
+        return float(difference) * self._surrogate.equation.arbitrary_constant
+
     @cached_property
     def extent(self) -> float:
         """The range of the values that the run's fields take."""

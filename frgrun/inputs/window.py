@@ -28,6 +28,24 @@ def edge_curvature(bare: Potential, inner: float, edge: float) -> float:
     return float(np.clip(curvature, stiffness / _MATCH, _MATCH * stiffness))
 
 
+def edge_error(
+    bare: Potential, inner: float, edge: float, n_components: int
+) -> tuple[float, float]:
+    """By what part of itself the true U'' at the `edge` may differ from `edge_curvature`; and how
+    far the field fluctuates there.
+
+    The bound is from one loop, (ln V'' + (N - 1) ln(V' / phi)) / 2, with no cancellation of terms.
+    """
+    held = edge_curvature(bare, inner, edge)
+    length = held**-0.5
+    phi = edge + length * np.array([-0.1, 0.0, 0.1])
+    with np.errstate(all="ignore"):
+        masses = np.array([bare(phi, 2), bare(phi, 1) / phi][: 1 + (n_components > 1)])
+        first, second = (masses @ np.array([[-5, 100], [0, -200], [5, 100]])).T / masses[:, 1]
+        loop = (first**2 + np.abs(second)) @ [1, n_components - 1][: len(masses)] / 2
+        return float(np.fmin(loop + abs(masses[0, 1] / held - 1), 1.0)), length
+
+
 def on_hump(bare: Potential, inner: float, edge: float) -> bool:
     """Whether V's tangent at the `edge` cuts V inside, or V bends down there."""
     return _inside(bare, inner, edge)[1] > _DIP or not bare(np.array(edge), 2) > 0

@@ -81,18 +81,26 @@ class BySecondGrid(ByEstimates):
     independent: bool
 
     def of_values(self, fields: np.ndarray, values: np.ndarray) -> RowErrors:
-        change = self._change(Functional.values, fields, values)
-        return self._judged("values", change, np.abs(values - self.own.constant) + self.own.spread)
+        """A large constant has a large error. That is stated, but spoils no difference."""
+        offset, sizes = self.own.offset_from(self.second), np.abs(values - self.own.constant)
+
+        def shifted(functional: Functional, at: np.ndarray) -> np.ndarray:
+            return functional.values(at) + offset * (functional is self.second)
+
+        change, edge = self._change(shifted, fields, values), self.own.edge_errors(fields)[0]
+        rows = self._judged("values", change, sizes + self.own.spread, edge)
+        return rows._replace(errors=rows.errors + _SLOW * abs(offset))
 
     def of_gradients(self, fields: np.ndarray, gradients: np.ndarray) -> RowErrors:
         """An error counts by the relative change of the field that it amounts to."""
         above, below = (self.own.gradient(near) for near in self._nearby(fields))
         sizes = np.abs(gradients) + np.abs(above - below) / (2 * _NEARBY)
         change = self._change(Functional.gradient, fields, gradients)
-        return self._judged("magnetization", change, sizes)
+        return self._judged("magnetization", change, sizes, self.own.edge_errors(fields)[0])
 
     def of_matrices(self, ask: Question, fields: np.ndarray, matrices: np.ndarray) -> RowErrors:
-        return self._judged("susceptibility", self._change(ask, fields, matrices), np.abs(matrices))
+        change, edge = self._change(ask, fields, matrices), self.own.edge_errors(fields)[1]
+        return self._judged("susceptibility", change, np.abs(matrices), edge)
 
     def of_responses(self, sources: np.ndarray, found: Minima) -> RowErrors:
         other, constant = self.second.respond(sources), np.ptp(sources, axis=1) == 0
@@ -105,7 +113,8 @@ class BySecondGrid(ByEstimates):
         # Without a symmetry, a mean field can vanish by chance.
         by_chance = np.all(sources == 0, axis=1, keepdims=True) | (not self.own.even)
         least = _NEAR_ZERO * self.own.extent * by_chance
-        return self._judged("magnetization", change, np.abs(found.fields) + least)
+        edge = self.own.edge_errors(found.fields)[0]
+        return self._judged("magnetization", change, np.abs(found.fields) + least, edge)
 
     def _nearby(self, fields: np.ndarray) -> list[np.ndarray]:
         step = _NEARBY * np.abs(fields).max(axis=1, keepdims=True) + _NEAR_ZERO * self.own.extent
@@ -116,12 +125,15 @@ class BySecondGrid(ByEstimates):
             sides = (np.abs(ask(self.second, x) - ask(self.own, x)) for x in self._nearby(fields))
             return np.maximum(np.abs(ask(self.second, fields) - answer), np.fmin(*sides))
 
-    def _judged(self, name: str, change: np.ndarray, sizes: np.ndarray) -> RowErrors:
+    def _judged(
+        self, name: str, change: np.ndarray, sizes: np.ndarray, edge: np.ndarray
+    ) -> RowErrors:
+        """`edge` is each row's relative error from the window's edge."""
         factor = 1.0 if self.independent else _SLOW
         errors = factor * np.where(np.isnan(change), np.inf, change)
         if not self.independent:  # two grids of one scheme can share an error
             least = LEAST_SHARE * self.tolerances.get("magnetization", 0.0)
-            errors = np.fmax(errors, least * sizes)
+            errors = np.fmax(errors + (edge * sizes.T).T, least * sizes)
         worst, size = (x.reshape(len(x), -1).max(axis=1) for x in (errors, sizes))
         with np.errstate(invalid="ignore", over="ignore"):
             return RowErrors(errors, worst / (size + 1e-300), factor**2 * self._tolerance(name))

@@ -237,7 +237,13 @@ class Run:
     def _remedy(self, given: str) -> str:
         if self._problem.finds_grid and self._problem.form.on_line and given == "sources":
             return "Run again with these among equation.sources, so that the grid resolves them."
-        finer = advice.finer(self._problem, len(self._own.fields))
+        count = len(self._own.fields)
+        finer = advice.finer(self._problem, count)
+        if self._problem.finds_grid and self._problem.form.on_line:
+            finer = (
+                f"Set sampler.n={2 * count} or more. Near the edge of the covered fields, add a "
+                "larger source to equation.sources instead."
+            )
         flat = " Inside a flat part of U, only a smaller equation.sources helps."
         return f"Run again. {finer}{flat * ('observables/slope' in self._datasets)}"
 

@@ -6,6 +6,8 @@ import shutil
 import h5py
 import numpy as np
 import pytest
+from scipy.integrate import simpson
+from scipy.special import softmax
 
 import frgrun
 from tests.support import DATA, EXAMPLES, INFINITE
@@ -106,3 +108,32 @@ def test_the_slope_beside_a_shock(tmp_path, grid):
     """The value is from the data of M. J. Steil's thesis."""
     slope, error = solved(tmp_path, f"{SHOCK} {grid}").gradient([0.7987988], errors=True)
     assert slope == pytest.approx(-0.0495867, abs=2e-5) and error < 2e-5
+
+
+@quiet
+@pytest.mark.parametrize(("m2", "lam", "n"), [(-2.778, 7, 1), (0.4, 0.03, 1), (1, 30, 3)])
+def test_the_errors_hold_up_to_the_edge_of_the_window(tmp_path, m2, lam, n):
+    theory = f"equation.m2={m2} equation.lam={lam} equation.n_components={n}"
+    run = solved(tmp_path, f"kernel=matern equation.n_sites=1 equation.sources=0 {theory}")
+    edge = run["observables/phi"][-1]
+    sources = run.gradient(edge * column(0.5, 0.7, 0.8, 0.9, 0.95, 0.99))
+    x = np.linspace(-3 * edge, 3 * edge, 6001)
+    potential = m2 * x**2 / 2 + lam * x**4 / 24
+    if n == 3:  # The two other components are integrated out, as an integral over the radius.
+        across = [simpson((np.abs(x) * np.exp(-potential))[k:]) for k in range(3000, 6001)]
+        potential = -np.log(np.append(across[:0:-1], across) + 1e-300)
+    weights = softmax(sources * x - potential, axis=1)
+    m = weights @ x[:, None]
+    chi = np.sum(weights * (x - m) ** 2, axis=1)
+    found, errors = run.respond(sources, errors=True)
+    assert np.all(np.abs(found - m) < errors) and errors[0] < 1e-4 * m[0]
+    found, errors = (part.ravel() for part in run.correlator(m, errors=True))
+    assert np.all(np.abs(found - chi) < errors)
+
+
+@strict
+def test_a_large_constant_has_a_large_error_but_spoils_no_difference(tmp_path):
+    mean_field = "equation.parameters.N=inf equation.parameters.T=0.6"
+    run = solved(tmp_path, f"{EXAMPLES / 'gross_neveu.yaml'} {mean_field}")
+    values, errors = run(column(0.0, 0.1, 1.0), errors=True)
+    assert np.all(errors < 1e-6 * np.abs(values)) and np.all(errors > 1e-12 * np.abs(values))

@@ -101,6 +101,11 @@ class Surrogate(ABC):
         """The responses to constant sources, if a flat part would defeat Newton's method."""
         return None
 
+    def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(2, field): the relative errors of the gradient and of the Hessian that the window's
+        edge causes, if a second grid has the same edge and so cannot show them."""
+        return np.zeros((2, len(fields)))
+
     def coarser(self) -> tuple[np.ndarray, Anchors] | None:
         """The fields and anchors of a coarser grid, if only a second one shows what it resolves."""
         return None

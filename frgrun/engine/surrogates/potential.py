@@ -19,6 +19,7 @@ from frgrun.equations import FlowEquation
 from frgrun.equations.constant_fields import PotentialEquation
 from frgrun.equations.readout import Curves
 from frgrun.errors import ConfigError
+from frgrun.inputs.window import edge_error
 from frgrun.kernels import Prior
 from frgrun.kernels.base import Anchors, LineBasis
 
@@ -145,6 +146,20 @@ class PotentialSurrogate(LocalAnsatz):
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         return self.equation.observables(self.curves(weights))
+
+    def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The flow holds U'' fixed at an edge. That error reaches a field phi by the weight that
+        the edge has under the source U'(phi)."""
+        ends, bare, n = self.nodes[[0, -1]], self.equation.bare, self.equation.n_components
+        phi = np.array([fields.min(axis=1), fields.max(axis=1)]).clip(*ends)
+        values, slopes = (
+            self.channels(phi.ravel(), weights, k).reshape(*phi.shape, -1)[..., 0] for k in (0, 1)
+        )
+        rise = self.channels(ends, weights, 0)[:, :1] - values - slopes * (ends[:, None] - phi)
+        missed, length = np.transpose([edge_error(bare, a, b, n) for a, b in (ends[::-1], ends)])
+        of_hessian = missed[:, None] * np.exp(-rise.clip(min=0))
+        of_gradient = of_hessian * length[:, None] / (np.ptp(ends) / 2)
+        return np.array([of_gradient.max(axis=0), of_hessian.max(axis=0)])
 
     def std(self, fields: np.ndarray) -> np.ndarray:
         variances = []
