@@ -19,6 +19,10 @@ _PER_E_FOLD, _E_FOLDS = 3, 7
 _ROOM, _DROP = 1.3, 12.0
 """The window is this multiple of the largest magnetization, plus the way that information travels:
 by drift, and by diffusion down to the weight exp(-`_DROP`)."""
+_WALL = 30.0
+"""The window ends sooner where its distance is this multiple of the local spread by diffusion."""
+_BENT = 1e-4
+"""The loop's part of U' counts as bent where it has left a straight line by this part of itself."""
 _STEP = 1e-100
 _FAR_BELOW = np.array([1e-8, 1e-12])
 """As parts of the first scale: two scales below any temperature or mass of a real model."""
@@ -127,7 +131,10 @@ class InfiniteVolume(SlopeEquation):
                     "lower equation.sources, or rescale the field."
                 )
             centre = _LADDER[last + side]
-            spread = np.sqrt(2 * (drop or _DROP) * variance[last + side])
+            spreads = np.sqrt(2 * (drop or _DROP) * variance)
+            # In low dimensions a massless centre diffuses without bound, but V's walls stop that.
+            walls = side * (_LADDER - centre) > _WALL * spreads
+            spread = np.abs(_LADDER - centre)[walls].min(initial=spreads[last + side])
             # The drift slows on the way out, so it ends where it has covered its own distance.
             beyond = side * (_LADDER - centre) - drift
             arrival = centre + side * drift[last + side]
@@ -136,7 +143,21 @@ class InfiniteVolume(SlopeEquation):
             ends.append(arrival + side * spread)
             centres.append(centre)
         low, high = ends + (_ROOM - 1) * np.ptp(centres) * np.array([-0.5, 0.5])
-        return (-high, high) if self.even else (low, high)
+        if not self.even:
+            return low, high
+        high = max(high, self._least_edge)
+        return -high, high
+
+    @cached_property
+    def _least_edge(self) -> float:
+        """A rate that is a function of phi needs fields at which it differs from its value at 0 by
+        more than round-off. So the window reaches to where U' begins to bend."""
+        if not self.sees_field:
+            return 0.0
+        with np.errstate(all="ignore"):
+            loop = (self._one_loop[0] - self.bare(_LADDER, 1))[len(_MAGNITUDES) :] / _MAGNITUDES
+            bent = _MAGNITUDES[np.abs(loop / loop[0] - 1) > _BENT]
+        return float(bent[0]) if len(bent) else 0.0
 
     def edge_sources(self) -> np.ndarray:
         return np.interp(self.window(), _LADDER, self._one_loop[0])

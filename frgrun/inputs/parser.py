@@ -142,6 +142,9 @@ class Parser:
             case ast.Name(id=name) if name in _CONSTANTS:
                 return _CONSTANTS[name]
             case ast.Name(id=name):
+                if _ALIASES.get(name, name) in _ARITY:
+                    usage = f"{name}(phi), and its square as {name}(phi)^2"
+                    self._fail(f"'{name}' is a function: write it as {usage}", node.col_offset)
                 advice = notation.for_name(name, self._variables, self._allowed)
                 self._fail(f"unknown name '{name}'. {advice}", node.col_offset)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):

@@ -48,7 +48,7 @@ class Rate:
         self.text, self.names, self._tree = parsed.text, parsed.names, parsed.tree
         with parsed.bounded():
             self._diffusion = differentiate(self._tree, "d2U")
-            self._masses = [(mass, differentiate(mass, "d2U")) for mass in _masses(self._tree)]
+            self._masses = [*_masses(self._tree, "d2U"), *_masses(self._tree, "dU", "phi")]
             self._exponentials: dict[int, bool] = {}
             self._exponential = is_exponential(self._tree, self._exponentials)
 
@@ -81,8 +81,10 @@ class Rate:
         return self._at(kappa, phi, slope, curvature)(self._diffusion) + 0 * phi
 
     def poles(self, kappa: complex) -> list[Any]:
-        """The values of -d2U at which a denominator, root or logarithm meets 0, whatever phi is."""
-        at = Evaluation({"kappa": np.complex128(kappa), "d2U": 0.0}, _NUMPY, self._exponential)
+        """The values of -d2U or of -dU / phi at which a denominator, root or logarithm meets 0,
+        whatever phi is."""
+        origin = {"kappa": np.complex128(kappa), "phi": 1.0, "dU": 0.0, "d2U": 0.0}
+        at = Evaluation(origin, _NUMPY, self._exponential)
         return [at(mass) / at(factor) for mass, factor in self._masses]
 
     def _at(self, kappa: float, *others: Any) -> Evaluation:
@@ -90,18 +92,21 @@ class Rate:
         return Evaluation(point, _NUMPY, self._exponential)
 
 
-def _masses(whole: Tree) -> Iterator[Tree]:
-    """The branches a(kappa) + b(kappa) d2U that must not vanish."""
+def _masses(whole: Tree, name: str, *more: str) -> Iterator[tuple[Tree, Tree]]:
+    """The branches a(kappa) + b(kappa) M that must not vanish, each with its derivative by `name`.
+
+    M is d2U, or dU / phi. They hold only kappa, that name and the `more`.
+    """
     pending, seen, names = [(whole, False)], set(), dict[int, set[str]]()
     while pending:
         tree, fragile = pending.pop()
-        if (id(tree), fragile) in seen or "d2U" not in variables(tree, names):
+        if (id(tree), fragile) in seen or name not in variables(tree, names):
             continue
         seen.add((id(tree), fragile))
-        if fragile and variables(tree, names) <= {"kappa", "d2U"}:
-            factor = differentiate(tree, "d2U")
-            if factor != 0.0 and "d2U" not in variables(factor):
-                yield tree
+        if fragile and variables(tree, names) <= {"kappa", name, *more}:
+            factor = differentiate(tree, name)
+            if factor != 0.0 and name not in variables(factor) and _is_a_mass(tree):
+                yield tree, factor
                 continue
         match tree:
             case ("divide", a, b):
@@ -110,8 +115,17 @@ def _masses(whole: Tree) -> Iterator[Tree]:
                 pending.append((a, True))
             case ("power", a, float() as n):
                 pending.append((a, fragile or n < 0 or n != round(n)))
-            case (name, *branches):
-                pending += [(branch, fragile and name == "multiply") for branch in branches]
+            case (operation, *branches):
+                pending += [(branch, fragile and operation == "multiply") for branch in branches]
+
+
+def _is_a_mass(tree: Tree) -> bool:
+    """Whether it holds phi and dU only as dU / phi."""
+    phi = np.array([0.37, 1.0, 2.9])
+    with np.errstate(all="ignore"):
+        point = {"kappa": 0.7, "phi": phi, "dU": 0.3 * phi, "d2U": 0.3}
+        values = evaluate(tree, point, _NUMPY, {}) + 0 * phi
+    return bool(np.allclose(values, values[0], rtol=1e-12, atol=0, equal_nan=True))
 
 
 class _Change:

@@ -214,3 +214,12 @@ def test_a_signal_keeps_the_trials(tmp_path):
     assert process.returncode == 128 + signal.SIGTERM
     assert trials(tmp_path)[0]["equation.m2"] == "-0.5"
     assert "Interrupted" in read_metrics(tmp_path)["message"]
+
+
+def test_the_critical_point_at_large_n(tune):
+    rate = "equation=potential_flow equation.rate=kappa^4/(6*pi^2)/(kappa^2+dU/phi)"
+    units = "equation.lam=1200 flow.kappa_uv=100 equation.sources=100"
+    code, text, metrics = tune(f"--vary equation.m2=-825:-100 --until critical {rate} {units}")
+    assert code == 0, text
+    miss = abs(metrics["tuned"]["equation.m2"] + 1200 * 100 / (18 * np.pi**2))
+    assert miss < metrics["tuned_error"]["equation.m2"] < 1

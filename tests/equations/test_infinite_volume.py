@@ -211,3 +211,10 @@ def test_both_forms_of_the_flow_agree_on_a_large_lattice(monkeypatch):
 def test_refusals(words, message):
     with pytest.raises(ConfigError, match=message):
         problem(f"{BASE} {words}")
+
+
+def test_a_massless_oscillator_has_the_same_pressure_at_no_source_as_at_a_tiny_one():
+    words = "equation=wetterich_infinite equation.dim=1 equation.m2=0 equation.lam=24"
+    none, tiny = (solve(f"{words} equation.sources={c}") for c in (0, 1e-3))
+    assert none.fields.max() < 10
+    assert worst(none.observables["pressure"], tiny.observables["pressure"]) < 2e-5

@@ -133,3 +133,38 @@ def test_a_rate_that_turns_nan_is_blamed_and_not_the_grid(tmp_path, term):
     ) as failure:
         frgrun.run(*words.split(), directory=tmp_path)
     assert "sampler.n" not in str(failure.value)
+
+
+def test_a_pole_in_the_goldstone_mass_alone():
+    """At large N the flow is of first order, and its characteristics give U' in closed form."""
+    sources = [1e-3, 0.1]
+    found = solve(
+        f"{BASE} equation.rate=kappa^4/(6*pi^2)/(kappa^2+dU/phi) equation.lam=12 "
+        f"equation.m2=-0.15 equation.sources={str(sources).replace(' ', '')}"
+    ).observables
+
+    def field(mass):
+        loop = quad(lambda k: k**4 / (k**2 + mass) ** 2, 0, 1, epsabs=1e-13)[0] / (6 * np.pi**2)
+        return np.sqrt((mass + 0.15) / 2 - 2 * loop)
+
+    exact = [field(brentq(lambda mass, c=c: mass * field(mass) - c, 1e-9, 9)) for c in sources]
+    assert worst(found[M], exact) < 1e-5
+
+
+def test_a_symmetric_mean_field_at_no_source():
+    """Nothing spreads this field, so only the loop's own shape gives the window its size."""
+    keys = "equation.parameters.N=inf equation.parameters.mu=0.3 equation.parameters.T=0.6"
+    found = solve(f"{EXAMPLES / 'gross_neveu.yaml'} {keys} equation.sources=0").observables
+
+    def filled(k):
+        return (np.tanh((k - 0.3) / 1.2) + np.tanh((k + 0.3) / 1.2)) / k
+
+    # The loop's curvature at phi = 0 is k filled'(k) / 2 pi, which is integrated by parts.
+    integral = quad(lambda t: filled(np.exp(t)) * np.exp(t), np.log(1e-4), np.log(1e5))[0]
+    loop = (1e5 * filled(1e5) - 1e-4 * filled(1e-4) - integral) / (2 * np.pi)
+    assert found[M] == 0 and worst(1 / found[CHI], (np.arcsinh(1e5) - 1) / np.pi + loop) < 1e-4
+
+
+def test_a_function_without_its_argument():
+    with pytest.raises(ConfigError, match=r"its square as sin\(phi\)\^2"):
+        problem(f"{BASE} equation.potential=phi^2+sin^2(phi)")

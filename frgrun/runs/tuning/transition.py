@@ -70,10 +70,20 @@ def _in_scaling_region(trials: Trials) -> Trial:
 
 def _jumps(trials: Trials, ends: tuple[Trial, Trial]) -> bool:
     ordered, symmetric = sorted(ends, key=lambda trial: trial.offsets[0])
-    place = ordered.shares[0] + _FURTHER * (ordered.shares[0] - symmetric.shares[0])
-    if (further := trials([place])).failure:
+    step = _FURTHER * (ordered.shares[0] - symmetric.shares[0])
+    further = trials([ordered.shares[0] + step])
+    if further.failure or _probe(ordered).magnetization <= _LEVEL * _probe(further).magnetization:
         return False
-    return _probe(ordered).magnetization > _LEVEL * _probe(further).magnetization
+    # One grid that fails to resolve a flow can make a jump too. So finer ones must agree.
+    trials.level += 1
+    beside = [trials([ordered.shares[0] + step]), trials([symmetric.shares[0] - step])]
+    trials.level -= 1
+    if not beside[0].offsets[0] < 0 < beside[1].offsets[0]:
+        raise FlowError(
+            f"Two grids disagree on the phase, so the flow is not resolved here: {symmetric.text()}"
+            f", and on a finer grid {beside[1].text()}. Try a range that leaves this point out."
+        )
+    return True
 
 
 def _by_secants(trials: Trials, share: float, slope: float) -> tuple[float, float]:
