@@ -40,7 +40,7 @@ class Remainder:
         return {k: np.minimum(v, np.where(self.now[k] == 0, 1, np.inf)) for k, v in moves.items()}
 
     def phase_changes(self, kappa: float) -> list[str]:
-        """Warnings."""
+        """Warnings. Only an infinite volume, which has a pressure, has phases at a source."""
         if "magnetization" not in self.now:
             return []
         source, (now, limit) = self.now["source"], (x["magnetization"] for x in vars(self).values())
@@ -51,7 +51,7 @@ class Remainder:
                 f"At the last scale, kappa = {kappa:g}, the theory looks {here}, but it is {there} "
                 f"as kappa goes to 0. {remedy}"
             ]
-        if np.any(far := self.moves["magnetization"] > _FAR):
+        if "pressure" in self.now and np.any(far := self.moves["magnetization"] > _FAR):
             return [
                 f"The phase may change below the last scale, kappa = {kappa:g}: the magnetization"
                 f"{at_sources(source, far)} would move from {now[far][0]:.3g} to "

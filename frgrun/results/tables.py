@@ -92,7 +92,8 @@ def _markdown(value: Any) -> str:
 def _latex(value: Any) -> str:
     if isinstance(value, float):
         number = re.sub(r"e([-+]?\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", _cell(value))
-        return "$" + number.replace("+-", r"\pm") + "$"
+        number = number.replace("+-", r"\pm").replace("inf", r"\infty")
+        return f"${number if value or isinstance(value, Precise) else 0}$"
     text = " ".join(_cell(value).splitlines()).translate(_LATEX)
     # Braces keep -- from becoming a dash, and [ or * from being read as part of the \\ before it.
     return re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", text)

@@ -155,7 +155,7 @@ def _plain_ticks(axis: Axis) -> None:
     if axis.get_scale() == "log" and high < 3 * low:
         axis.set_major_locator(MaxNLocator(4))
     elif axis.get_scale() == "log":
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 20 * low else (1,), numticks=7))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 90 * low else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(_power_of_ten))
 

@@ -78,6 +78,11 @@ def _observable(
         sizes: Any = {"markersize": 3.5 + 1.8 * below, "linewidth": 1.1 + 1.1 * below}
         axes.plot(x[order], y[order], "o" + "-" * (len(keys) == 1), label=label, **sizes)
         drawn.extend(y)
+        if np.any(infinite := np.isposinf(y)):
+            top = axes.get_xaxis_transform()
+            axes.plot(
+                x[infinite], np.full(infinite.sum(), 0.96), "k^", transform=top, label="infinite"
+            )
     sheet.label(axes, name, key, name, yscale=scale_for(drawn), **_xscale(x))
 
 
