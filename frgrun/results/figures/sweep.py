@@ -57,6 +57,7 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
             y = np.array(errors, float)[order]
             axes.plot(x[order], y, _MARKERS[-1 - k % 8] + dashes, label=name, **style)
         sheet.label(axes, "Largest errors", key, "relative error", yscale="log", **_xscale(x))
+        _fewer_ticks(axes, x)
 
 
 def _observable(
@@ -84,6 +85,13 @@ def _observable(
                 x[infinite], np.full(infinite.sum(), 0.96), "k^", transform=top, label="infinite"
             )
     sheet.label(axes, name, key, name, yscale=scale_for(drawn), **_xscale(x))
+    _fewer_ticks(axes, x)
+
+
+def _fewer_ticks(axes: Axes, x: np.ndarray) -> None:
+    """Matplotlib's usual number lets long labels touch."""
+    if x.dtype.kind == "f" and not _xscale(x):
+        axes.locator_params(axis="x", nbins=5)
 
 
 def _heat_map(
