@@ -1,3 +1,4 @@
+import gc
 import warnings
 from functools import cache
 
@@ -10,6 +11,7 @@ from tests.support import SMALL
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # As the command does. The libraries hold a million objects.
 
 
 @pytest.fixture(scope="session")

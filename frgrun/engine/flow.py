@@ -13,8 +13,9 @@ from frgrun.engine.watchdog import Stopped, Watchdog
 from frgrun.solvers.base import Projection, Solver
 from frgrun.solvers.ode import Ode
 
-_RESTARTS = 3
-"""A fresh start often gets an integrator past a step at which it gave up."""
+_RESTARTS, _PROGRESS = 3, 0.01
+"""A fresh start often gets an integrator past a step at which it gave up. So many are tried in a
+row; one that covers the second part of the whole flow ends the row."""
 _UNSTICK_EVERY = 40
 """Steps. LSODA needs 20 before it may switch methods by itself."""
 _SLIGHT = 3.0
@@ -92,7 +93,8 @@ class _Loop:
                 t, state, gave_up = self._run(t, state)
             finally:
                 self._solver.release(self._stepper)
-            attempts += gave_up
+            progressed = abs(t - before) > _PROGRESS * abs(self.recorder.span)
+            attempts = gave_up + (0 if progressed else attempts)
             if attempts > _RESTARTS or (t == before and attempts > 1):
                 raise self._stop(t, state, "the integrator cannot take another step")
         return state

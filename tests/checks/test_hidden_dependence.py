@@ -104,6 +104,13 @@ def test_the_gps_spread_does_not_follow_keys_that_have_no_effect(tmp_path):
     assert other.std([0.9]) == plain.std([0.9])
 
 
+def test_an_integrator_that_gives_up_often_but_advances_gets_through():
+    """The stiffness falls by twenty decades here, and LSODA's stale Jacobian trips it up."""
+    words = f"{INFINITE} equation.potential=0.01/6*(phi^2/2-0.050459)^2 sampler.n=600"
+    found = solve(f"{words} equation.sources=[0,1e-8,1e-4]").observables
+    assert found[M][2] == pytest.approx(0.3967580, abs=2e-6)
+
+
 def test_each_row_has_its_own_error(run):
     words = f"{INFINITE} equation.potential=0.01/6*(phi^2/2-0.050459)^2 sampler.n=500"
     out, err, metrics = run(f"{words} equation.sources=[0,1e-8,1e-4]")
