@@ -18,14 +18,14 @@ __all__ = ["Request", "choose", "compute"]
 
 
 def _offered(equation: FlowEquation, kappa_ir: float) -> dict[str, type[Reference]]:
-    """By name, the exact ones first."""
+    """The references that exist for this run, by name, with the exact ones first."""
     serving = [cls for cls in subclasses(Reference, __name__) if cls.serves(equation, kappa_ir)]
     serving.sort(key=lambda cls: (cls.names[0] not in EXACT, cls.names))
     return {name: cls for cls in serving for name in cls.names}
 
 
 def choose(equation: FlowEquation, kappa_ir: float, names: Sequence[str] | None) -> tuple[str, ...]:
-    """Check the user's choice. The default is all that exist and are cheap."""
+    """The references to compute: the user's `names`, checked, or else all cheap ones."""
     offered = _offered(equation, kappa_ir)
     if names is None:
         return tuple(
@@ -46,7 +46,7 @@ def choose(equation: FlowEquation, kappa_ir: float, names: Sequence[str] | None)
 
 
 def compute(name: str, request: Request) -> dict[str, np.ndarray]:
-    """The datasets of `/reference/NAME`, with the run's constant."""
+    """The datasets of `/reference/NAME`, shifted by the constant that the run added to V."""
     found = _offered(request.equation, request.scales[-1])[name].compute(request)
     for path in found:
         if path == "potential" or path.endswith("/values"):

@@ -1,4 +1,4 @@
-"""What a reference is given, and what it says of itself."""
+"""The interface of a reference: an independent solution that a run is compared with."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,14 +10,17 @@ from frgrun.equations import FlowEquation, WetterichZeroDim
 from frgrun.equations.truncated import Truncated
 
 WHOLE = 1e-3
-"""A flow that ends above this scale stops short of the theory that is solved exactly."""
+"""A flow that ends below this kappa counts as having integrated out all fluctuations. Only then can
+it be compared with an exact solution of the unregulated theory."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """The run's equation, its stored scales, and its fields by ensemble.
+    """What a reference is told about the run.
 
-    `constant` is what the run added to the bare potential.
+    `scales` are the stored values of kappa, in the order of the flow. `fields` maps each ensemble,
+    such as "test" or "collocation", to an array (field, coordinate). `rng` and `sweeps` are for
+    Monte Carlo. `constant` is what the run added to the bare potential.
     """
 
     equation: Any
@@ -29,18 +32,20 @@ class Request:
 
 
 class Reference(ABC):
-    """A subclass in any module of this package is found."""
+    """One independent method. A subclass in any module of this package is found automatically."""
 
     names: ClassVar[tuple[str, ...]]
-    """What `references=` calls it. Its results go under the first, unless another is asked for."""
+    """The names by which `references=` selects this class. The default selection uses the first."""
 
     @staticmethod
     def by_default(equation: FlowEquation) -> bool:
+        """Whether the method is cheap enough to run without being asked for."""
         return True
 
     @staticmethod
     @abstractmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool: ...
+    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+        """Whether this reference exists for the equation, with a flow that ends at `kappa_ir`."""
 
     @staticmethod
     @abstractmethod
@@ -49,5 +54,8 @@ class Reference(ABC):
 
 
 def on_constant_lattice_fields(equation: FlowEquation) -> TypeGuard[Truncated]:
-    """Whether it approximates m and chi of a lattice theory. Zero dimensions have quadrature."""
+    """Whether the equation is a truncation, such as LPA, that gives m and chi on a lattice.
+
+    The zero-dimensional model does not count, since quadrature solves it.
+    """
     return isinstance(equation, Truncated) and not isinstance(equation, WetterichZeroDim)

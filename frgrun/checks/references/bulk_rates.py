@@ -1,12 +1,19 @@
-"""dU/dkappa in a large or infinite volume, as the finite-volume reference writes it."""
+"""The LPA rate dU/dkappa in a large or infinite volume, for the finite-volume reference.
+
+    dU/dkappa = sum over q of w_q [G_q(U'') + (N - 1) G_q(U' / phi)]
+
+G_q(M) = 1 / (eigenvalue_q + r_q + M) is the propagator of mode q at the squared mass M, r is the
+regulator, and N the number of components. The weight w_q is dr_q/dkappa / 2, times the mode's share
+of the momentum integral. The solver has its own version of these sums; this one checks it.
+"""
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import roots_jacobi, roots_legendre
+import scipy
 
 from frgrun.equations import PotentialFlow, QuarkMeson, WetterichInfinite
 from frgrun.regulators import Litim, value_and_rate
@@ -15,50 +22,70 @@ Modes = Callable[[float], tuple[np.ndarray, np.ndarray]]
 """kappa -> eigenvalue + r of each mode, and its weight in the loop."""
 
 
+_MOMENTA = {1: 2000, 2: 400, 3: 100, 4: 36}
+"""Gauss points along each direction of the Brillouin zone, by dimension."""
+_BINS_NEAR_ZERO = 12
+"""Logarithmic bins for a lattice's eigenvalues up to 1e-3, which hold few modes."""
+_BINS_ABOVE = 36
+"""Logarithmic bins for the larger eigenvalues."""
+
+
 class Rate(NamedTuple):
-    """`of(kappa, phi, U', U'', U' / phi)` leaves out a constant. `pole(kappa)` gives the -U'' at
-    which it diverges, and that value's derivative."""
+    """The right-hand side of the flow of U."""
 
     of: Callable[..., np.ndarray]
+    """(kappa, phi, U', U'', U' / phi) -> dU/dkappa, up to a term that does not depend on phi."""
     pole: Callable[[float], tuple[float, float]]
+    """kappa -> s and ds/dkappa, where the propagator of the softest mode is 1 / (U'' + s)."""
     jumps: np.ndarray
+    """The values of kappa at which the rate is discontinuous."""
 
 
 def rate_of(equation: Any) -> Rate:
+    """The rate of an equation: from a user's formula, or from the loop over its modes."""
     if isinstance(equation, PotentialFlow):
         return Rate(lambda *point: equation.formula(*point[:4])[1], equation.shift, np.empty(0))
     if not isinstance(equation, WetterichInfinite):
-        modes, jumps = _lattice(equation.regulator, equation.features.eigenvalues, None)
+        modes, jumps = _lattice_modes(equation.regulator, equation.features.eigenvalues, None)
     elif equation.lattice:
-        modes, jumps = _lattice(equation.regulator, *_brillouin_zone(round(equation.dim)))
+        modes, jumps = _lattice_modes(equation.regulator, *_brillouin_zone(round(equation.dim)))
     else:
-        modes, jumps = _continuum(equation.regulator, equation.dim), np.empty(0)
+        modes, jumps = _continuum_modes(equation.regulator, equation.dim), np.empty(0)
     modes, temperature = lru_cache(4)(modes), getattr(equation, "temperature", None)
 
     def of(kappa: float, phi: Any, slope: Any, radial: Any, angular: Any) -> np.ndarray:
-        total = _loop(*modes(kappa), radial, temperature)
+        total = _boson_loop(*modes(kappa), radial, temperature)
         if equation.n_components != 1:
-            total = total + (equation.n_components - 1) * _loop(*modes(kappa), angular, temperature)
-        return total + _quarks(equation, kappa, phi) if isinstance(equation, QuarkMeson) else total
+            total = total + (equation.n_components - 1) * _boson_loop(
+                *modes(kappa), angular, temperature
+            )
+        return (
+            total + _quark_loop(equation, kappa, phi) if isinstance(equation, QuarkMeson) else total
+        )
 
     def pole(kappa: float) -> tuple[float, float]:
         r, r_dot = zero_mode(kappa)
         return float(r[0]), float(r_dot[0])
 
     zero_mode = equation.regulator.profile(np.zeros(1))
-    if value_and_rate(equation.regulator, 1.0, np.zeros(1))[0][0] > modes(1.0)[0].min() * (
-        1 + 1e-9
-    ):
-        return Rate(of, lambda kappa: _softest(modes, kappa), jumps)
-    return Rate(of, pole, jumps)
+    r_at_zero = value_and_rate(equation.regulator, 1.0, np.zeros(1))[0][0]
+    another_is_softer = r_at_zero > modes(1.0)[0].min() * (1 + 1e-9)
+    return Rate(of, partial(_softest, modes) if another_is_softer else pole, jumps)
 
 
 def _softest(modes: Modes, kappa: float) -> tuple[float, float]:
+    """The least eigenvalue + r of all modes, and its derivative in kappa."""
     low, middle, high = (float(modes(kappa * factor)[0].min()) for factor in (0.9999, 1.0, 1.0001))
     return middle, (high - low) / (2e-4 * kappa)
 
 
-def _loop(kinetic: np.ndarray, weights: np.ndarray, mass: Any, temperature: float | None) -> Any:
+def _boson_loop(
+    kinetic: np.ndarray, weights: np.ndarray, mass: Any, temperature: float | None
+) -> Any:
+    """The sum of w_q G_q(mass), less a term without the field. `kinetic` is eigenvalue + r.
+
+    At a temperature T, the Matsubara sum turns G into coth(E / 2T) / 2E, with E^2 = kinetic + mass.
+    """
     mass = mass[..., None]
     if temperature is None:
         change = -mass / (kinetic * (kinetic + mass))
@@ -70,7 +97,8 @@ def _loop(kinetic: np.ndarray, weights: np.ndarray, mass: Any, temperature: floa
     return change[..., 0] * weights[0] if len(weights) == 1 else change @ weights
 
 
-def _quarks(equation: QuarkMeson, kappa: float, phi: Any) -> Any:
+def _quark_loop(equation: QuarkMeson, kappa: float, phi: Any) -> Any:
+    """The quarks' term in the quark-meson model, for two flavours and three colours."""
     energy, width = np.sqrt(kappa**2 + (equation.yukawa * phi) ** 2), equation.fermi_width
     filled = (
         sum(np.tanh((energy + mu) / (2 * width)) for mu in (equation.mu, -equation.mu))
@@ -80,11 +108,19 @@ def _quarks(equation: QuarkMeson, kappa: float, phi: Any) -> Any:
     return -(kappa**4) / (math.pi**2 * energy) * filled
 
 
-def _continuum(regulator: Any, dim: float) -> Modes:
+def _continuum_modes(regulator: Any, dim: float) -> Modes:
+    """A quadrature rule for the radial momentum integral, in q = |p| / kappa.
+
+    Gauss-Jacobi points cover q < 1 with the measure q^(dim - 1). Gauss-Legendre points cover 1 to
+    2, 2 to 5, and in the variable 5 / q the rest. With Litim's regulator one mode is exact.
+    """
     sphere = 2 * math.pi ** (dim / 2) / math.gamma(dim / 2) / (2 * math.pi) ** dim
     if type(regulator) is Litim:
         return lambda k: (np.array([k * k]), np.array([sphere / dim * k ** (dim + 1)]))
-    (t, w), (inner, inner_w) = roots_legendre(9), roots_jacobi(10, 0, dim - 1)
+    (t, w), (inner, inner_w) = (
+        scipy.special.roots_legendre(9),
+        scipy.special.roots_jacobi(10, 0, dim - 1),
+    )
     t, w = (t + 1) / 2, w / 2
     outer = np.concatenate([1 + t, 2 + 3 * t, 5 / t])
     outer_w = np.concatenate([w, 3 * w, 5 * w / t**2]) * outer ** (dim - 1)
@@ -98,37 +134,50 @@ def _continuum(regulator: Any, dim: float) -> Modes:
 
 
 def _brillouin_zone(dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """A product rule, whose momenta crowd towards 0."""
-    t, w = roots_legendre({1: 2000, 2: 400, 3: 100, 4: 36}[dim])
+    """The eigenvalues and weights of a Gauss product rule on the infinite lattice.
+
+    Each component of the momentum is pi t^3, with t in [0, 1], so the points crowd in the infrared.
+    """
+    t, w = scipy.special.roots_legendre(_MOMENTA[dim])
     t = (t + 1) / 2
-    levels, shares = 4 * np.sin(math.pi * t**3 / 2) ** 2, 1.5 * w * t**2
-    return reduce(np.add.outer, [levels] * dim).ravel(), reduce(np.outer, [shares] * dim).ravel()
+    eigenvalues, shares = 4 * np.sin(math.pi * t**3 / 2) ** 2, 1.5 * w * t**2
+    return reduce(np.add.outer, [eigenvalues] * dim).ravel(), reduce(
+        np.outer, [shares] * dim
+    ).ravel()
 
 
-def _lattice(
-    regulator: Any, levels: np.ndarray, shares: np.ndarray | None
+def _lattice_modes(
+    regulator: Any, eigenvalues: np.ndarray, shares: np.ndarray | None
 ) -> tuple[Modes, np.ndarray]:
-    """The eigenvalues in each bin become two, with the same first three moments."""
-    shares = np.full(len(levels), 1 / len(levels)) if shares is None else shares
-    edges = np.append(np.geomspace(1e-9, 1e-3, 12), np.geomspace(1.3e-3, levels.max(), 36)[:-1])
-    label = np.unique(edges.searchsorted(levels), return_inverse=True)[1]
+    """A short list of modes that stands for a lattice's many, and the scales where the rate jumps.
+
+    `shares` are the weights of the `eigenvalues`, equal by default. The eigenvalues in each bin are
+    replaced by their two-point Gauss rule, which keeps their first three moments.
+    """
+    shares = np.full(len(eigenvalues), 1 / len(eigenvalues)) if shares is None else shares
+    near_zero = np.geomspace(1e-9, 1e-3, _BINS_NEAR_ZERO)
+    edges = np.append(near_zero, np.geomspace(1.3e-3, eigenvalues.max(), _BINS_ABOVE)[:-1])
+    label = np.unique(edges.searchsorted(eigenvalues), return_inverse=True)[1]
     total = np.bincount(label, shares)
-    mean = np.bincount(label, shares * levels) / total
+    mean = np.bincount(label, shares * eigenvalues) / total
     variance, third = (
-        np.bincount(label, shares * (levels - mean[label]) ** k) / total for k in (2, 3)
+        np.bincount(label, shares * (eigenvalues - mean[label]) ** k) / total for k in (2, 3)
     )
+    # The two points lie at mean + skew -+ spread, with the parts (1 +- lean) / 2 of the weight.
     wide = variance > (1e-9 * mean) ** 2
     skew = np.divide(third, 2 * variance, out=0 * mean, where=wide)
     spread = np.sqrt(wide * variance + skew**2)
     lean = np.divide(skew, spread, out=0 * mean, where=wide)
-    levels, label = np.unique([mean + skew - spread, mean + skew + spread], return_inverse=True)
+    eigenvalues, label = np.unique(
+        [mean + skew - spread, mean + skew + spread], return_inverse=True
+    )
     shares = np.bincount(label.ravel(), np.ravel([1 + lean, 1 - lean] * total) / 2)
-    profile = regulator.profile(levels)
+    profile = regulator.profile(eigenvalues)
 
     def modes(kappa: float) -> tuple[np.ndarray, np.ndarray]:
         if type(regulator) is Litim:
-            return np.array([kappa**2]), np.array([kappa * shares[levels < kappa**2].sum()])
+            return np.array([kappa**2]), np.array([kappa * shares[eigenvalues < kappa**2].sum()])
         r, r_dot = profile(kappa)
-        return levels + r, shares * r_dot / 2
+        return eigenvalues + r, shares * r_dot / 2
 
-    return modes, regulator.jumps(levels)
+    return modes, regulator.jumps(eigenvalues)

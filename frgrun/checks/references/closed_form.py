@@ -1,4 +1,8 @@
-"""The exact solutions of the Gaussian flows, and of users' equations that state theirs."""
+"""The exact solutions of the Gaussian flows, and of users' equations that have an `exact` method.
+
+Gamma_2 is the free inverse propagator and R the regulator. Both are diagonal in the modes. Below,
+`r` is R's diagonal, (scale, mode), and `modes` holds the fields phi or sources J, (field, mode).
+"""
 
 from typing import Any
 
@@ -25,7 +29,7 @@ SOLUTIONS: dict[type, Any] = {PolchinskiGaussian: _polchinski, WetterichGaussian
 
 
 def values(equation: Any, scales: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """(scale, field)."""
+    """(scale, field): the exact functional at `fields`, (field, coordinate)."""
     modes = equation.features.to_modes(fields)
     if type(equation) in SOLUTIONS:
         profile = equation.regulator.profile(equation.features.eigenvalues)

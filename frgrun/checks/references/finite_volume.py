@@ -1,4 +1,9 @@
-"""The flow of U' by second-order finite volumes: limited upwind fluxes, and a banded Jacobian."""
+"""The LPA flow in a large or infinite volume, by a second-order finite-volume scheme.
+
+Differentiated by the field, the flow dU/dkappa = F(kappa, phi, U', U'') is a conservation law for
+U' with the flux F. Shock-capturing methods then follow the fronts and corners that form as U
+becomes convex. This is a MUSCL scheme: limited linear reconstruction, and upwind fluxes.
+"""
 
 import math
 import warnings
@@ -6,8 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid, odeint
-from scipy.interpolate import CubicSpline
+import scipy
 
 from frgrun.checks.references.base import Reference, Request
 from frgrun.checks.references.bulk_rates import rate_of
@@ -16,20 +20,38 @@ from frgrun.equations import FlowEquation
 from frgrun.equations.infinite_volume import InfiniteVolume
 from frgrun.equations.slope import SlopeEquation
 
-_NAMES = {"magnetization": 3e-5, "susceptibility": 3e-3}
-"""With the changes at which they count as settled."""
+_SETTLED = {"magnetization": 3e-5, "susceptibility": 3e-3}
+"""For each observable, the relative error at which the grid is refined no further."""
 _TOLERANCE = 2e-2
-"""The integrator's, times the square of the count of cells."""
-_FAR, _ROOM = 16.0, 1.3
-"""Cells stop growing at the window over the first; the second widens the equation's window."""
-_OFF_CENTRE = 100.0
-"""Divides the tolerance if V is not even: u then does not vanish where cells are smallest."""
-_STEP, _STEPS = 1e-50, 20_000
+"""The integrator's tolerance is this over cells^2, so that it falls with the grid's error."""
+_UNEVEN_TIGHTER = 100.0
+"""Divides the tolerance if V is not even: u then does not vanish where the cells are smallest."""
+_GRADED_PART = 1 / 16
+"""Cells grow with their distance from the centre, up to this part of the window."""
+_ROOM = 1.3
+"""The reference's window is this much wider than the equation's."""
+_LEAST_KAPPA = 1e-30
+"""Stands for kappa = 0, where the rate cannot be evaluated."""
+_COMPLEX_STEP = 1e-50
+"""The imaginary step by which the Jacobian is taken."""
+_MAX_STEPS = 20_000
+"""The integrator gives up after this many steps between two jumps of the rate."""
+_KINK_SAMPLES = 64
+"""Points in each cell over which a potential with kinks is averaged."""
+_UNLIMITED = 10
+"""The limiter leaves alone slopes du/dx whose square is well below this."""
+_FLOOR = 0.1
+"""Over the number of faces, the relative distance from the pole at which the rate is tamed."""
 
 
 class Volumes:
-    """The unknown is u = U' / M - phi, where M is the potential's mean curvature. Its cells are in
-    the field, or in the source x = (U' + s phi) / (M + s), where s is the regulator's mass."""
+    """The flow on `count` cells, over the equation's window of fields widened by the factor `room`.
+
+    The unknown is u = U' / M - phi, (cell,), where M is the bare potential's mean curvature in the
+    window. The cells' coordinate x is the field phi. If `in_source`, it is instead the scaled
+    source x = (U' + s phi) / (M + s), where s is the regulator's mass, `pole` in the code. The flat
+    part of a convex U then shrinks to a point.
+    """
 
     def __init__(
         self, equation: Any, scales: np.ndarray, count: int, in_source: bool, room: float = 1.0
@@ -37,28 +59,33 @@ class Volumes:
         self._equation, self._scales, self._in_source = equation, scales, in_source
         self._rate, self._even = rate_of(equation), equation.even
         window, source = np.array(equation.window()), equation.source
-        window = _on_stiff_ground(equation.bare, window, room)
+        window = _convex_window(equation.bare, window, room)
         self._mass = mass = np.ptp(equation.bare(window, 1)) / np.ptp(window)
+        # The cells are smallest within `width` of `centre`.
         ends, centre, width = window, window.mean(), np.ptp(window) / 6
         if in_source:
-            first, last = (self._rate.pole(max(kappa, 1e-30))[0] for kappa in scales[[0, -1]])
+            first, last = (
+                self._rate.pole(max(kappa, _LEAST_KAPPA))[0] for kappa in scales[[0, -1]]
+            )
             ends = (equation.bare(window, 1) + first * window) / (mass + first)
             ends = np.array([min(ends[0], window[0]), max(ends[1], window[1])])
+            # The smallest cells must resolve the weakest source.
             centre = 0.0 if self._even else np.clip(np.median(source) / mass, *ends)
             nearest = (np.abs(source).min() + last * width) / mass if self._even else width / 50
             width = np.clip(nearest / 2, 1e-8 * width, width / 10)
-        # The cells grow with their distance from the centre, up to a part of the window.
-        far, ends = np.ptp(ends) / _FAR, np.array([0.0 if self._even else ends[0], ends[1]])
+        far, ends = np.ptp(ends) * _GRADED_PART, np.array([0.0 if self._even else ends[0], ends[1]])
         angles = np.arcsinh(far / width * np.sinh((ends - centre) / far))
+        # Faces and centres alternate in `points`, which has a ghost cell at each end.
         index = np.arange(-2, 2 * count + 3) / (2 * count)
         points = centre + far * np.arcsinh(
             width / far * np.sinh(angles[0] + np.ptp(angles) * index)
         )
         self.x, self._faces = points[3:-3:2], points[2:-2:2]
-        self._widths, self._apart = np.diff(self._faces), np.diff(points[1::2])
-        self._sizes = np.abs(self.x) if self._even else np.full(count, np.ptp(ends))
-        self._knee = math.sqrt(mass * self._widths.min() / np.ptp(ends))
-        self._bounds = 0.0, math.inf
+        self._widths, self._spacings = np.diff(self._faces), np.diff(points[1::2])
+        self._error_scales = np.abs(self.x) if self._even else np.full(count, np.ptp(ends))
+        # The integrator's time is asinh(kappa / this): logarithmic in kappa, yet reaching 0.
+        self._linear_below = math.sqrt(mass * self._widths.min() / np.ptp(ends))
+        self._kappa_range = 0.0, math.inf
 
     def solve(self, tolerance: float) -> dict[str, np.ndarray]:
         """The potential, m and chi at the last scale."""
@@ -66,48 +93,55 @@ class Volumes:
         jumps = [kappa for kappa in self._rate.jumps if last < kappa < first]
         u = self._start()
         for start, end in pairwise([first, *sorted(jumps, reverse=True), last]):
-            self._bounds = max(min(start, end) * (1 + 1e-14), 1e-30), max(start, end) * (1 - 1e-14)
-            u = self._advance(u, np.arcsinh(np.array([start, end]) / self._knee), tolerance)
-        return self._read(*self._graph(self._rate.pole(max(last, 1e-30))[0], self.x, u))
+            # Just inside the interval, so that no jump is evaluated from its wrong side.
+            self._kappa_range = (
+                max(min(start, end) * (1 + 1e-14), _LEAST_KAPPA),
+                max(start, end) * (1 - 1e-14),
+            )
+            u = self._advance(u, np.arcsinh(np.array([start, end]) / self._linear_below), tolerance)
+        return self._observables(
+            *self._field_and_slope(self._rate.pole(max(last, _LEAST_KAPPA))[0], self.x, u)
+        )
 
     def _advance(self, u: np.ndarray, times: np.ndarray, tolerance: float) -> np.ndarray:
-        tolerance /= 1 if self._even else _OFF_CENTRE
+        """u at the second of two `times`, given u at the first, by LSODA."""
+        tolerance /= 1 if self._even else _UNEVEN_TIGHTER
+        # The first step resolves the fastest decay, and is at most 1e-4 of the interval.
         fastest = np.abs(self._jacobian(times[0], u)).max() + 1e4 / np.ptp(times)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            path, info = odeint(
-                self._flow, u, times, Dfun=self._jacobian, ml=2, mu=2, tfirst=True, mxstep=_STEPS,
-                rtol=tolerance, atol=tolerance * self._sizes, tcrit=times[1:], full_output=True,
-                h0=np.sign(times[1] - times[0]) / fastest,
+            path, info = scipy.integrate.odeint(
+                self._flow, u, times, Dfun=self._jacobian, ml=2, mu=2, tfirst=True,
+                rtol=tolerance, atol=tolerance * self._error_scales, tcrit=times[1:],
+                h0=np.sign(times[1] - times[0]) / fastest, mxstep=_MAX_STEPS, full_output=True,
             )  # fmt: skip
         if info["message"] != "Integration successful." or not np.isfinite(path[1]).all():
-            reached = self._knee * math.sinh(info["tcur"][0])
+            reached = self._linear_below * math.sinh(info["tcur"][0])
             raise Unconverged(f"its flow stopped at kappa = {reached:.4g}")
         return np.asarray(path[1])
 
-    def _graph(self, pole: float, x: Any, u: Any) -> tuple[Any, Any]:
-        """phi and U'."""
+    def _field_and_slope(self, pole: float, x: Any, u: Any) -> tuple[Any, Any]:
+        """phi and U', which are linear in x and u."""
         if not self._in_source:
             return x, self._mass * (x + u)
-        return x - self._mass / (self._mass + pole) * u, self._mass * (
-            x + pole / (self._mass + pole) * u
-        )
+        mass = self._mass
+        return x - mass / (mass + pole) * u, mass * (x + pole / (mass + pole) * u)
 
     def _start(self) -> np.ndarray:
-        """The values at the centres; if V has kinks, the means over the cells."""
+        """The initial u: the values at the centres or, if V has kinks, the means over the cells."""
         if self._equation.bare.smooth:
             return self._bare_at(self.x)
-        x = self._faces[:-1, None] + np.outer(self._widths, (np.arange(64) + 0.5) / 64)
+        parts = (np.arange(_KINK_SAMPLES) + 0.5) / _KINK_SAMPLES
+        x = self._faces[:-1, None] + np.outer(self._widths, parts)
         return np.asarray(self._bare_at(x.ravel()).reshape(x.shape).mean(axis=1))
 
     def _bare_at(self, x: np.ndarray) -> np.ndarray:
+        """u of the bare potential V at the points `x`."""
         bare, mass, phi = self._equation.bare, self._mass, x
         if self._in_source:
-            pole, low, high = (
-                self._rate.pole(self._scales[0])[0],
-                *np.outer([-1, 1], np.ptp(phi) * 2 + abs(phi)),
-            )
-            for _ in range(100):
+            pole = self._rate.pole(self._scales[0])[0]
+            low, high = np.outer([-1, 1], np.ptp(phi) * 2 + abs(phi))
+            for _ in range(100):  # Bisection for the field that belongs to each source.
                 phi = (low + high) / 2
                 above = bare(phi, 1) + pole * phi > (mass + pole) * x
                 low, high = np.where(above, low, phi), np.where(above, phi, high)
@@ -118,55 +152,73 @@ class Volumes:
         return np.asarray(bare(phi, 1) / mass - phi)
 
     def _flow(self, t: float, u: np.ndarray) -> np.ndarray:
-        """Each row of `u` is a state."""
-        kappa = min(max(self._knee * math.sinh(t), self._bounds[0]), self._bounds[1])
+        """du/dt, (..., cell), at the integrator's time t. Each row of `u` is a state."""
+        kappa = min(
+            max(self._linear_below * math.sinh(t), self._kappa_range[0]), self._kappa_range[1]
+        )
         steps = np.diff(u)
+        # Ghost cells continue u as a straight line, or as an odd function at phi = 0.
         inner = [steps[..., :1], 2 * u[..., :1]] if self._even else [steps[..., :1]] * 2
         steps = np.concatenate([*inner, steps, steps[..., -1:], steps[..., -1:]], axis=-1)
         a, b = steps[..., :-1], steps[..., 1:]
-        # Van Albada's limiter, which is smooth. It leaves moderate slopes alone.
-        small = 10 * np.append(self._apart, self._apart[-1]) ** 2
+        # Van Albada's limiter, which is smooth, gives the change of u from a centre to its faces.
+        small = _UNLIMITED * np.append(self._spacings, self._spacings[-1]) ** 2
         half = ((a * a + small) * b + (b * b + small) * a) / (a * a + b * b + 2 * small) / 2
         u = np.concatenate([u[..., :1] - inner[1], u, u[..., -1:] + steps[..., -1:]], axis=-1)
         sides = np.array([(u + half)[..., :-1], (u - half)[..., 1:]])
-        left, right = self._flux(kappa, sides, steps[..., 1:-1] / self._apart)
+        left, right = self._flux(kappa, sides, steps[..., 1:-1] / self._spacings)
+        # The upwind side follows from the sign of dflux/du and the direction of the flow.
         rising = (right - left).real * (sides[1] - sides[0]).real > 0
         flux = np.where(rising == (self._scales[0] < self._scales[-1]), right, left)
-        return np.asarray(np.diff(flux) * (self._knee * math.cosh(t) / self._widths))
+        return np.asarray(np.diff(flux) * (self._linear_below * math.cosh(t) / self._widths))
 
     def _flux(self, kappa: float, u: np.ndarray, du: np.ndarray) -> np.ndarray:
+        """(..., face): the flux, given u and du/dx at the faces."""
         (pole, pole_rate), mass, x = self._rate.pole(kappa), self._mass, self._faces
-        phi, slope = self._graph(pole, x, u)
+        phi, slope = self._field_and_slope(pole, x, u)
         ratios = [du]
         if self._even:
             ratios.append(np.where(x == 0, du, u / np.where(x == 0, 1.0, x)))
-        masses = []
+        masses = []  # U'' from du/dx, and U' / phi from u / x.
         for ratio in ratios:
-            by_x, rise = self._graph(pole, 1.0, ratio)
+            run, rise = self._field_and_slope(pole, 1.0, ratio)
             if self._in_source:
-                by_x = _positive(by_x, 0.1 / len(x))
-                masses.append(
-                    np.where(by_x.real < 0.1 / len(x), (mass + pole) / by_x - pole, rise / by_x)
-                )
+                floor = _FLOOR / len(x)
+                run = _kept_positive(run, floor)
+                masses.append(np.where(run.real < floor, (mass + pole) / run - pole, rise / run))
             else:
-                floor = 0.1 * min(pole, mass) / len(x)
-                masses.append(
-                    np.where((rise + pole).real < floor, _positive(rise + pole, floor) - pole, rise)
-                )
+                floor = _FLOOR * min(pole, mass) / len(x)
+                tamed = _kept_positive(rise + pole, floor) - pole
+                masses.append(np.where((rise + pole).real < floor, tamed, rise))
         flux = self._rate.of(kappa, phi, slope, masses[0], masses[-1]) / mass
+        # Cells at a fixed source move in phi as s changes.
         drift = self._in_source * pole_rate * mass / (mass + pole) ** 2 / 2
         return np.asarray(flux + drift * u * u)
 
     def _jacobian(self, t: float, u: np.ndarray) -> np.ndarray:
-        """By five complex steps, each in every fifth cell."""
+        """(diagonal, cell): the five bands of the Jacobian, in LSODA's packing.
+
+        A cell affects only two neighbours to each side, so one complex step serves every fifth
+        cell.
+        """
         column = np.arange(len(u))
-        slopes = self._flow(t, u + 1j * _STEP * (column % 5 == np.arange(5)[:, None])).imag / _STEP
+        slopes = (
+            self._flow(t, u + 1j * _COMPLEX_STEP * (column % 5 == np.arange(5)[:, None])).imag
+            / _COMPLEX_STEP
+        )
         return np.pad(slopes, ((0, 0), (2, 2)))[column % 5, column + np.arange(5)[:, None]]
 
-    def _read(self, phi: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
+    def _observables(self, phi: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
+        """The curves U' and U, and at each source c the m with U'(m) = c and chi = 1 / U''(m).
+
+        Of several solutions, m is the one with the least U - c phi.
+        """
         if self._even:
             phi, slope = np.append(-phi[::-1], phi), np.append(-slope[::-1], slope)
-        potential, index = cumulative_trapezoid(slope, phi, initial=0), np.arange(len(phi))
+        potential, index = (
+            scipy.integrate.cumulative_trapezoid(slope, phi, initial=0),
+            np.arange(len(phi)),
+        )
         found = []
         for source in self._equation.source:
             cells = np.flatnonzero((slope[:-1] <= source) & (slope[1:] > source))
@@ -175,40 +227,51 @@ class Volumes:
                 raise Unconverged(f"its window does not reach the source {source:g}")
             cell = cells[np.argmin((potential - source * phi)[cells])]
             near = index[max(cell - 2, 0) : cell + 4]
-            field, pull = CubicSpline(near, phi[near]), CubicSpline(near, slope[near])
+            field, pull = (
+                scipy.interpolate.CubicSpline(near, phi[near]),
+                scipy.interpolate.CubicSpline(near, slope[near]),
+            )
             at = min(pull.solve(source), key=lambda root: abs(root - cell - 0.5))
             found.append([field(at), field(at, 1) / pull(at, 1)])
         curves = {"phi": phi, "slope": slope, "potential": potential - potential.min()}
-        return curves | dict(zip(_NAMES, np.transpose(found)))
+        return curves | dict(zip(_SETTLED, np.transpose(found)))
 
 
-def _on_stiff_ground(bare: Any, window: np.ndarray, room: float) -> np.ndarray:
-    """The window times `room`, or up to four times that where an edge would lie on a hump."""
+def _convex_window(bare: Any, window: np.ndarray, room: float) -> np.ndarray:
+    """The window times `room`, or up to four times that where an edge would lie on a hump.
+
+    An edge is accepted where V'' exceeds half its mean over the window.
+    """
     edges = window.mean() + np.outer(window - window.mean(), room * np.linspace(1, 4, 100))
     stiff = bare(edges, 2) > np.ptp(bare(window, 1)) / np.ptp(window) / 2
     return np.asarray(edges[[0, 1], stiff.argmax(axis=1)])
 
 
-def _positive(values: np.ndarray, floor: float) -> np.ndarray:
-    """Trial steps stray below the floor. There the inverse goes on as a straight line."""
+def _kept_positive(values: np.ndarray, floor: float) -> np.ndarray:
+    """The `values`, changed below `floor` so that their inverse goes on as a straight line.
+
+    The integrator's trial steps stray past the pole, and must find a finite rate there.
+    """
     low = values.real < floor
     return np.where(low, floor**2 / (2 * floor - np.where(low, values, 0.0)), values)
 
 
 def observables(equation: Any, scales: np.ndarray, in_source: bool) -> dict[str, np.ndarray]:
-    """From halving the cells, with Richardson's extrapolation. `*_error` is the size of that."""
+    """m and chi, (source,), from halving the cells, with Richardson's extrapolation.
+
+    `*_error` is the size of that extrapolation. The curves of U and U' are from the finest grid.
+    """
     # A lattice has this reference by default, so there it must be quick.
     first, *finer = (400, 800, 1600) if isinstance(equation, InfiniteVolume) else (250, 500)
     found = Volumes(equation, scales, first, in_source, _ROOM).solve(_TOLERANCE / first**2)
     for count in finer:
-        coarse, found = (
-            found,
-            Volumes(equation, scales, count, in_source, _ROOM).solve(_TOLERANCE / count**2),
-        )
-        change = {name: (found[name] - coarse[name]) / 3 for name in _NAMES}
-        if all(np.all(abs(change[k]) <= _NAMES[k] * abs(found[k]) + 1e-12) for k in _NAMES):
+        coarse = found
+        found = Volumes(equation, scales, count, in_source, _ROOM).solve(_TOLERANCE / count**2)
+        # At second order, the finer grid's error is a third of the difference.
+        change = {name: (found[name] - coarse[name]) / 3 for name in _SETTLED}
+        if all(np.all(abs(change[k]) <= _SETTLED[k] * abs(found[k]) + 1e-12) for k in _SETTLED):
             break
-    for name in _NAMES:
+    for name in _SETTLED:
         found[name], found[f"{name}_error"] = found[name] + change[name], np.abs(change[name])
     return found
 

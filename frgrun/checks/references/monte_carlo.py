@@ -1,20 +1,37 @@
-"""Lattice Monte Carlo: Metropolis sweeps, and Swendsen-Wang flips so that deep wells tunnel."""
+"""Lattice Monte Carlo for one component, with the weight exp(-S + sum of source phi).
+
+The action is S = sum over bonds of (phi - phi')^2 / 2 + sum over sites of V(phi). Metropolis sweeps
+alternate with Swendsen-Wang flips of the field's sign, so that deep wells tunnel. Measurements are
+averaged over all possible flips ("improved estimators"), which lowers the noise.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
-from scipy.special import expit
+import scipy
 
 from frgrun.checks.references.base import WHOLE, Reference, Request, on_constant_lattice_fields
 from frgrun.checks.references.support import Bare, support
 from frgrun.equations import FlowEquation, WetterichLatticeFields
 
 _SITE_UPDATES = 6e7
-"""The default effort, over all sources and chains."""
-_CHAIN_SITES = 2**13
-"""Of all chains for one site-dependent source. With fewer, the time goes to Python."""
+"""The default effort: updates of one site, summed over all sources, chains and sweeps."""
+_LEAST_SWEEPS = 300
+"""The default length of a chain on the largest lattices."""
+_MOST_SWEEPS = 5000
+"""The default length of a chain on the smallest lattices, at constant sources."""
+_LEAST_CHAINS = 8
+"""Independent chains for each source: enough to estimate an error from their scatter."""
+_MOST_CHAINS = 32
+"""The limit on chains for each constant source."""
+_SITES_IF_CONSTANT = 2**15
+"""Sites of all chains together, for one constant source. With fewer, the time goes to Python."""
+_SITES_IF_VARYING = 2**13
+"""The same for a source that varies from site to site."""
+_ACCEPTANCE = 0.5
+"""The rate of acceptance to which the Metropolis step is tuned."""
+_TUNING_GAIN = 0.2
+"""The change of ln(step) in one update, per unit of excess acceptance."""
 
 
 def sample(
@@ -24,23 +41,26 @@ def sample(
     rng: np.random.Generator,
     sweeps: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """m and chi with one standard error, `*_error`.
+    """m and chi, (source,), at constant `sources`, on a periodic lattice of this `shape`.
 
-    The errors are a jackknife over independent chains, so they include any autocorrelation.
+    `*_error` is one standard error, from a jackknife over independent chains, so it includes any
+    autocorrelation.
     """
     volume = int(np.prod(shape))
-    n_chains = int(np.clip(2**15 // volume, 8, 32))
-    sweeps = sweeps or int(np.clip(_SITE_UPDATES / (volume * n_chains * len(sources)), 300, 5000))
+    n_chains = int(np.clip(_SITES_IF_CONSTANT // volume, _LEAST_CHAINS, _MOST_CHAINS))
+    affordable = _SITE_UPDATES / (volume * n_chains * len(sources))
+    sweeps = sweeps or int(np.clip(affordable, _LEAST_SWEEPS, _MOST_SWEEPS))
     chains = _Chains(bare, shape, np.tile(np.repeat(sources, n_chains), (volume, 1)), rng)
     chains.thermalise(sweeps)
     sums = np.zeros((2, len(sources) * n_chains))
     for _ in range(sweeps):
         chains.metropolis()
-        mean, variance = chains.flip_clusters().of_sum()
+        mean, variance = chains.flip_clusters().moments_of_sum()
         sums += mean, variance + mean**2
 
     moments = sums.reshape(2, len(sources), n_chains) / sweeps
     whole = moments.mean(axis=2, keepdims=True)
+    # Column 0 is the mean of all chains, and each further column leaves one chain out.
     first, second = np.concatenate([whole, (n_chains * whole - moments) / (n_chains - 1)], axis=2)
     found = {}
     for name, estimates in (("magnetization", first), ("susceptibility", second - first**2)):
@@ -56,21 +76,22 @@ def respond(
     rng: np.random.Generator,
     sweeps: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean field at a `source` that varies from site to site, and its standard error.
+    """(site,): the mean field at a `source` that varies from site to site, and its standard error.
 
-    The force dS/dphi - source has the mean 0, so the part of the field that follows it is noise.
-    That part is fitted for each momentum, and taken out.
+    The force dS/dphi - source has the mean 0, and serves as a control variate: the part of the
+    field that follows the force is noise. That part is fitted for each momentum, and taken out.
     """
-    n_chains, axes = max(8, _CHAIN_SITES // len(source)), tuple(range(len(shape)))
-    sweeps = sweeps or max(300, int(_SITE_UPDATES / (len(source) * n_chains)))
+    n_chains = max(_LEAST_CHAINS, _SITES_IF_VARYING // len(source))
+    axes = tuple(range(len(shape)))
+    sweeps = sweeps or max(_LEAST_SWEEPS, int(_SITE_UPDATES / (len(source) * n_chains)))
     chains = _Chains(bare, shape, np.tile(source[:, None], n_chains), rng)
     chains.thermalise(sweeps)
     sums, products = np.zeros((2, *shape, n_chains), complex), np.zeros((2, *shape))
     for _ in range(sweeps):
         chains.metropolis()
         flips = chains.flip_clusters()
-        field = flips.at_sites(lambda phi: phi)
-        force = flips.at_sites(lambda phi: (bare(phi + 1e-5) - bare(phi - 1e-5)) / 2e-5)
+        field = flips.mean_at_sites(lambda phi: phi)
+        force = flips.mean_at_sites(lambda phi: (bare(phi + 1e-5) - bare(phi - 1e-5)) / 2e-5)
         force += chains.kinetic(field) - source[:, None]
         pair = np.array(
             [np.fft.fftn(part.reshape(*shape, -1), axes=axes) for part in (field, force)]
@@ -91,23 +112,23 @@ class _Flips(NamedTuple):
     labels: np.ndarray
     chance: np.ndarray
 
-    def of_sum(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance, over all flips, of each chain's sum."""
+    def moments_of_sum(self) -> tuple[np.ndarray, np.ndarray]:
+        """(chain,): the mean and variance, over all flips, of the field's sum over the sites."""
         chance, n_chains = self.chance, self.field.shape[1]
         total, chain = np.bincount(self.labels, self.field.ravel()), np.empty(len(chance), int)
         chain[self.labels] = np.arange(self.field.size) % n_chains
         mean = np.bincount(chain, total * (1 - 2 * chance), n_chains)
         return mean, np.bincount(chain, 4 * chance * (1 - chance) * total**2, n_chains)
 
-    def at_sites(self, function: Bare) -> np.ndarray:
-        """Its mean over all flips."""
+    def mean_at_sites(self, function: Bare) -> np.ndarray:
+        """(site, chain): the mean of function(phi) over all flips."""
         chance = self.chance[self.labels].reshape(self.field.shape)
         flipped = function(np.where(chance > 0, -self.field, self.field))
         return (1 - chance) * function(self.field) + chance * flipped
 
 
 class _Chains:
-    """Independent lattices. The field and the `sources` are (site, chain)."""
+    """Markov chains on independent lattices. The field and the `sources` are (site, chain)."""
 
     def __init__(
         self, bare: Bare, shape: tuple[int, ...], sources: np.ndarray, rng: np.random.Generator
@@ -121,10 +142,11 @@ class _Chains:
             )
             for shift in (-1, 1)
         )
-        # Neighbours get different colours; an odd ring needs a third.
+        # Sites of one colour are not neighbours, and move together. Odd lengths need three colours.
         position, odd = np.indices(shape).reshape(len(shape), -1), shape[0] % 2
         colours = (position % 2 + 2 * odd * (position == shape[0] - 1)).sum(axis=0) % (2 + odd)
         self._colours = [np.flatnonzero(colours == colour) for colour in np.unique(colours)]
+        # Each chain starts from the constant field of least action.
         grid = np.linspace(*support(lambda x: bare(x) - np.abs(sources).max() * abs(x), 5.0), 2001)
         start = grid[np.argmin(bare(grid) - sources.mean(axis=0)[:, None] * grid, axis=1)]
         self._field = np.tile(start, (sites.size, 1))
@@ -132,15 +154,17 @@ class _Chains:
         self._step = np.ones(sources.shape[1])
 
     def thermalise(self, sweeps: int) -> None:
-        """For a measurement of that many sweeps."""
+        """Equilibrate and tune the step, before a measurement of that many `sweeps`."""
         for _ in range(max(sweeps // 5, 60)):
             self.metropolis(tune=True)
             self.flip_clusters()
 
     def kinetic(self, field: np.ndarray) -> np.ndarray:
+        """(site, chain): minus the lattice Laplacian of the field."""
         return np.sum(2 * field - field[self._ahead] - field[self._behind], axis=0)
 
     def metropolis(self, tune: bool = False) -> None:
+        """One sweep over all sites. If `tune`, each chain also adapts the size of its steps."""
         field, rng, degree = self._field, self._rng, 2 * len(self._ahead)
         for sites in self._colours:
             neighbours = field[self._ahead[:, sites]] + field[self._behind[:, sites]]
@@ -154,22 +178,28 @@ class _Chains:
             field[sites] = np.where(accepted, new, old)
             self._potential[sites] = np.where(accepted, potential, self._potential[sites])
             if tune:
-                self._step *= np.exp(0.2 * (accepted.mean(axis=0) - 0.5))
+                self._step *= np.exp(_TUNING_GAIN * (accepted.mean(axis=0) - _ACCEPTANCE))
 
     def flip_clusters(self) -> _Flips:
-        """By heat bath."""
+        """One Swendsen-Wang update. Returns the clusters as they were before the flips.
+
+        Neighbours of equal sign are bonded with the probability 1 - exp(-2 phi phi'). Each cluster
+        then flips by heat bath, given the cost in the potential and the source.
+        """
         field = self._field
         index = np.arange(field.size).reshape(field.shape)
         ahead = field[self._ahead]
         bonded = 2 * field * ahead > self._rng.standard_exponential(ahead.shape)
         targets = np.moveaxis(np.where(bonded, index[self._ahead], index), 0, -1).ravel()
         starts = np.arange(field.size + 1) * len(self._ahead)
-        graph = csr_array((np.ones(len(targets)), targets, starts), shape=(field.size, field.size))
-        count, labels = connected_components(graph, directed=False)
+        graph = scipy.sparse.csr_array(
+            (np.ones(len(targets)), targets, starts), shape=(field.size, field.size)
+        )
+        count, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
 
         mirrored = self._bare(-field)
         cost = mirrored - self._potential + 2 * self._sources * field
-        chance = expit(-np.bincount(labels, cost.ravel()))
+        chance = scipy.special.expit(-np.bincount(labels, cost.ravel()))
         flipped = (self._rng.random(count) < chance)[labels].reshape(field.shape)
         self._field = np.where(flipped, -field, field)
         self._potential = np.where(flipped, mirrored, self._potential)
@@ -194,6 +224,6 @@ class MonteCarlo(Reference):
         equation, shape = request.equation, (request.equation.n_sites,) * request.equation.dim
         found = sample(equation.bare, shape, equation.source, request.rng, request.sweeps)
         if isinstance(equation, WetterichLatticeFields):
-            kink = respond(equation.bare, shape, equation.step_source, request.rng, request.sweeps)
-            found["step/mean_field"], found["step/mean_field_error"] = kink
+            step = respond(equation.bare, shape, equation.step_source, request.rng, request.sweeps)
+            found["step/mean_field"], found["step/mean_field_error"] = step
         return {"source": equation.source} | found

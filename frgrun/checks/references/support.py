@@ -5,17 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 Bare = Callable[[np.ndarray], np.ndarray]
-"""The bare potential. References use its values only."""
+"""A function of the field, applied to each entry of an array: the bare potential V or an action."""
 
 
 class Unconverged(Exception):
     """A reference could not reach its own accuracy."""
 
 
-def support(action: Bare, drop: float, centre: float = 0.0) -> tuple[float, float]:
-    """The smallest interval outside which `action` exceeds its minimum by `drop`."""
+def support(action: Bare, drop: float) -> tuple[float, float]:
+    """The smallest interval outside which exp(-action) is below exp(-drop) times its peak."""
+    # The field's scale is unknown, so the search is logarithmic and spans 15 decades.
     offsets = np.geomspace(1e-9, 2e6, 6000)
-    phi = centre + np.concatenate([-offsets[::-1], offsets])
+    phi = np.concatenate([-offsets[::-1], offsets])
     with np.errstate(all="ignore"):
         values = np.nan_to_num(action(phi), nan=np.inf)
     inside = np.flatnonzero(values < values.min() + drop)
