@@ -1,4 +1,8 @@
-"""The priors. A new kernel is a subclass of `Kernel` here and a file in `configs/kernel/`."""
+"""The Gaussian-process (GP) priors, which say what the flowing function may look like.
+
+A prior's kernel k(x, y) is the covariance of the function's values at the points x and y. A new
+kernel is a subclass of `Kernel` here and a file in `configs/kernel/`.
+"""
 
 from frgrun.kernels.base import Kernel, Prior
 from frgrun.kernels.chebyshev import Chebyshev

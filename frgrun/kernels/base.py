@@ -1,4 +1,10 @@
-"""What the engine asks of every prior, and of one that is given by a kernel's formula."""
+"""The base classes of the priors.
+
+frgrun forms no Gram matrix of all fields. It writes each GP as a finite sum of basis functions with
+independent standard normal weights. The "anchors" are the arrays that fix those functions, and a
+"design" matrix holds their values, (point, weight). "Line" means the axis of one field value, on
+which a potential U(phi) lives.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -14,20 +20,25 @@ __all__ = ["Anchors", "Kernel", "LineBasis", "Prior"]
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """A GP prior. `mean` and `nugget` default to what suits the equation."""
+    """A GP prior. Its keys `mean` and `nugget` default to what suits the equation.
+
+    `mean` names the prior mean. `nugget` is a variance of noise on the values at the collocation
+    fields, which regularises the fit.
+    """
 
     mean: Mean | None = None
     nugget: NonNegative | None = None
 
     assumes_even: ClassVar[bool] = False
+    """Whether the prior holds only functions that are even in the field."""
     serves_line: ClassVar[bool] = True
-    """Whether it can be the prior of a potential on constant fields."""
+    """Whether the prior suits a potential on constant fields."""
     serves_modes: ClassVar[bool] = True
-    """Whether it can be the prior of a functional that is no sum over space."""
+    """Whether the prior suits a functional of all modes at once, which is no sum of local terms."""
 
     @property
     def line_reach(self) -> int:
-        """On how many nodes to each side a potential is conditioned; 0 for all at once."""
+        """The half-width of a potential's stencil, in nodes; 0 if it depends on all nodes."""
         return 0
 
     @property
@@ -40,6 +51,7 @@ class Prior:
         raise NotImplementedError
 
     def line_basis(self, anchors: Anchors) -> LineBasis:
+        """The basis functions of a potential, given the anchors from `anchor_line`."""
         raise NotImplementedError
 
 

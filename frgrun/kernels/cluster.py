@@ -1,4 +1,7 @@
-"""A prior on single sites, pairs and triples of a lattice."""
+"""A cluster expansion of a lattice functional: terms on single sites, pairs and triples.
+
+The effective action is nearly local, so terms on few and nearby sites describe it well.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,31 +15,41 @@ from pydantic import Field
 from frgrun.features import Lattice
 from frgrun.kernels import orbits
 from frgrun.kernels.base import Anchors, Prior
-from frgrun.kernels.products import EXTRA
+from frgrun.kernels.products import UNBOUNDED
 from frgrun.parameters import Positive
 
-_REACH, _DEGREE, _FALL = {1: 8.0, 2: 5.0}, {1: 16, 2: 14}, {1: 0.5, 2: 0.75}
-"""By dimension. A cluster's degree falls with this power of its size."""
-_TRIPLES = 0.63
-"""Their part of the reach. In two dimensions their number grows as its fourth power."""
-_LEAST = 4
-"""The degree of the largest clusters."""
-_SINGLE, _SINGLE_FALL = 4, 0.9
-"""A single site must follow every ripple of V. So it has this multiple of a bond's degree, and a
-standard deviation that falls only by this factor."""
-_BY_SIZE, _BY_DEGREE, _CONSTANT = 0.4, 0.75, 1e3
-"""A feature's standard deviation falls by these factors. Gamma's constant grows large."""
+_REACH = {1: 8.0, 2: 5.0}
+"""The default distance of the widest pair, by the lattice's dimension."""
+_DEGREE = {1: 16, 2: 14}
+"""The default total degree of a pair of nearest neighbours, by the lattice's dimension."""
+_DEGREE_POWER = {1: 0.5, 2: 0.75}
+"""A cluster's degree is divided by this power of its size, by the lattice's dimension."""
+_LEAST_DEGREE = 4
+"""The degree does not fall below this, however large the cluster."""
+_TRIPLE_REACH = 0.63
+"""The largest triple, as a part of the reach. In two dimensions their number grows as size^4."""
+_SITE_DEGREE_FACTOR = 4
+"""A single site must follow every ripple of V, so its degree is this multiple of a bond's."""
+_SITE_STD_PER_DEGREE = 0.9
+"""The factor by which a single site's prior standard deviation falls with each degree."""
+_STD_PER_DEGREE = 0.75
+"""The same factor for pairs and triples."""
+_STD_PER_SIZE = 0.4
+"""The factor by which their standard deviation falls with each unit of the cluster's size."""
+_CONSTANT_STD = 1e3
+"""The standard deviation of the constant term. Gamma's constant grows large along the flow."""
 _LENGTH = 0.95
-"""The default, as a part of half the range of the fields."""
+"""The default `length`, as a part of half the range of the fields."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster(Prior):
-    """A sum over all clusters, each with a GP on the fields at its sites.
+    """A sum over all clusters of sites, each with a GP on the field's values at its sites.
 
-    That GP is a series of products of Chebyshev polynomials in u / sqrt(1 + u^2), where u is the
-    field over `length`. Pairs lie up to `reach` apart, and a bond has terms up to the total
-    `degree`. The sum has the lattice's symmetries, and is even if the theory is.
+    That GP is a series of products of Chebyshev polynomials T_k(u / sqrt(1 + u^2)), one for each
+    site, where u is the field over `length`. Pairs lie up to `reach` apart, and a pair of nearest
+    neighbours has terms up to the total `degree`. The sum has the lattice's symmetries, and is even
+    if the theory is.
     """
 
     reach: Annotated[float, Field(ge=0, le=16)] | None = None
@@ -47,7 +60,10 @@ class Cluster(Prior):
     serves_modes: ClassVar[bool] = False
 
     def anchor(self, fields: np.ndarray, lattice: Lattice, even: bool) -> Anchors:
-        """What `Products` needs. It is stored, so no change of a default can alter an old run."""
+        """The arrays that `Products` needs, for the collocation `fields`, (field, site).
+
+        They are stored with the run, so no change of a default can alter an old run.
+        """
         low, high = np.quantile(fields, [0.01, 0.99])
         centre = 0.0 if even else (low + high) / 2
         unit = self.length or _LENGTH * max(high - centre, centre - low) or 1.0
@@ -56,7 +72,7 @@ class Cluster(Prior):
         return scales | {"terms": terms, "spread": spread}
 
     def expansion(self, lattice: Lattice, even: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The table of terms, and each feature's standard deviation."""
+        """The table of terms that `Products` describes, and each feature's standard deviation."""
         reach = _REACH[lattice.dim] if self.reach is None else self.reach
         return _expansion(lattice, even, reach, self.degree or _DEGREE[lattice.dim])
 
@@ -69,6 +85,7 @@ def _expansion(
     for feature, (spread, terms) in enumerate(_features(lattice, even, reach, degree)):
         spreads.append(spread)
         for term in sorted(terms):
+            # A term with fewer than three sites is padded with factors T_0 = 1.
             sites, functions = zip(*term, *[(term[0][0], 0)] * (3 - len(term)))
             flat = np.ravel_multi_index(tuple(zip(*sites)), lattice.shape)
             rows.append([feature, *flat, *functions])
@@ -78,17 +95,20 @@ def _expansion(
 def _features(
     lattice: Lattice, even: bool, reach: float, degree: int
 ) -> Iterator[tuple[float, frozenset[orbits.Term]]]:
-    singles = {k: 1.0 for k, odd in EXTRA.items() if not (even and odd)} | {0: _CONSTANT}
-    singles |= {k: _SINGLE_FALL**k for k in range(1 + even, _SINGLE * degree + 1, 1 + even)}
+    """For each feature, its prior standard deviation and the equivalent terms that it sums."""
+    singles = {k: 1.0 for k, odd in UNBOUNDED.items() if not (even and odd)} | {0: _CONSTANT_STD}
+    site_degrees = range(1 + even, _SITE_DEGREE_FACTOR * degree + 1, 1 + even)
+    singles |= {k: _SITE_STD_PER_DEGREE**k for k in site_degrees}
     for k, spread in singles.items():
         yield spread, frozenset({(((0,) * lattice.dim, k),)})
-    for count, largest in ((2, reach), (3, _TRIPLES * reach)):
+    for count, largest in ((2, reach), (3, _TRIPLE_REACH * reach)):
         for size, sites in orbits.shapes(lattice, count, largest):
-            highest = max(min(_LEAST, degree), round(degree / size ** _FALL[lattice.dim]))
+            reduced = round(degree / size ** _DEGREE_POWER[lattice.dim])
+            highest = max(min(_LEAST_DEGREE, degree), reduced)
             found = {
                 orbits.orbit(tuple(zip(sites, degrees)), lattice): sum(degrees)
                 for degrees in product(range(1, highest), repeat=count)
                 if sum(degrees) <= highest and not (even and sum(degrees) % 2)
             }
             for terms, total in found.items():
-                yield _BY_SIZE**size * _BY_DEGREE**total, terms
+                yield _STD_PER_SIZE**size * _STD_PER_DEGREE**total, terms

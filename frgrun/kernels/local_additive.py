@@ -1,4 +1,4 @@
-"""The paper's kernel for the potential of the continuum phi^4 theory."""
+"""The kernel of arXiv:2512.20956 for the potential of the continuum phi^4 theory."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,7 +10,10 @@ from frgrun.parameters import Positive
 
 @dataclass(frozen=True, kw_only=True)
 class LocalAdditive(Kernel):
-    """k = 1 + u v + (u v)^2 + exp(-(u - v)^2 / (2 sigma^2)), with u and v the squared fields."""
+    """k(x, y) = 1 + u v + (u v)^2 + exp(-(u - v)^2 / (2 sigma^2)), with u = |x|^2 and v = |y|^2.
+
+    The polynomial terms stand for a constant, phi^2 and phi^4, and the Gaussian for a smooth rest.
+    """
 
     sigma: Positive = 10.0
 

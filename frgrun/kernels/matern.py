@@ -1,4 +1,4 @@
-"""The Matern kernel."""
+"""The Matern kernel, for functions of limited smoothness, such as a potential near a corner."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -11,14 +11,19 @@ from frgrun.kernels.base import Anchors, Kernel, LineBasis
 from frgrun.kernels.nearest import MaternProfile, NearestNodes
 from frgrun.parameters import Positive
 
+_TAYLOR_BELOW = 1e-8
+"""Below this z^2, the Taylor terms of k up to z^4 replace the closed form."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Matern(Kernel):
-    """k = P(z) exp(-z), with z = sqrt(2 nu) |x - y| / length and P of degree nu - 1/2.
+    """k(x, y) = P(z) exp(-z), with z = sqrt(2 nu) |x - y| / length.
 
-    For a potential on constant fields, each point is conditioned on the nearest node and
-    `neighbours` more to each side, which keeps the Jacobian banded. The default length is the
-    extent of the fields.
+    P is a polynomial of degree nu - 1/2, which is also how many derivatives the GP's functions
+    have. The default `length` is the extent of the fields.
+
+    For a potential on constant fields, each point is conditioned only on the nearest node and
+    `neighbours` more to each side. This is a finite-difference stencil, so the Jacobian is banded.
     """
 
     nu: Literal[2.5, 3.5, 4.5] = 3.5  # type: ignore[valid-type]
@@ -33,7 +38,7 @@ class Matern(Kernel):
         profile = MaternProfile(self.nu)
         z_squared = 2 * self.nu * jnp.sum((x - y) ** 2)
         # The square root has no derivative at 0, where the even Taylor terms are exact enough.
-        near = z_squared < 1e-8
+        near = z_squared < _TAYLOR_BELOW
         z = jnp.sqrt(jnp.where(near, 1.0, z_squared))
         closed_form = jnp.polyval(profile.polynomial[::-1], z) * jnp.exp(-z)
         return jnp.where(near, jnp.polyval(profile.series[4::-2], z_squared), closed_form)

@@ -9,7 +9,7 @@ from frgrun.features import Lattice
 
 Site = tuple[int, ...]
 Term = tuple[tuple[Site, int], ...]
-"""A product over distinct sites: each with the number of its function of the field."""
+"""A product of functions of the field at distinct sites, as pairs (site, index of the function)."""
 
 
 def shapes(lattice: Lattice, count: int, reach: float) -> list[tuple[float, tuple[Site, ...]]]:
@@ -35,17 +35,21 @@ def shapes(lattice: Lattice, count: int, reach: float) -> list[tuple[float, tupl
 
 
 def orbit(term: Term, lattice: Lattice) -> frozenset[Term]:
-    """Its rotations and reflections, with one for all that differ by a translation."""
+    """The images of `term` under the lattice's rotations and reflections.
+
+    Images that differ only by a translation count as one.
+    """
     images = set()
     for axes, signs in product(
         permutations(range(lattice.dim)), product((1, -1), repeat=lattice.dim)
     ):
         turned = tuple((tuple(s * site[a] for a, s in zip(axes, signs)), k) for site, k in term)
-        images.add(min(_from_each_site(turned, lattice.n_sites)))
+        images.add(min(_translations(turned, lattice.n_sites)))
     return frozenset(images)
 
 
-def _from_each_site(term: Term, length: int) -> Iterator[Term]:
+def _translations(term: Term, length: int) -> Iterator[Term]:
+    """The `term`, moved so that each of its sites in turn lies at the origin."""
     for root, _ in term:
         yield tuple(
             sorted((tuple((x - r) % length for x, r in zip(site, root)), k) for site, k in term)

@@ -1,4 +1,4 @@
-"""A kernel on patches of neighbouring lattice sites."""
+"""A convolutional kernel: the functional is a sum of one GP over all patches of nearby sites."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,16 +10,18 @@ from frgrun.kernels.base import Kernel
 from frgrun.parameters import Count, Positive
 
 _LENGTH = 0.3
-"""The default, as a part of the largest field."""
+"""The default `length`, as a part of the largest field."""
 _CONSTANT = 1e3
-"""Gamma's constant grows large along the flow. Were it costly, the RBF would ripple to mimic it."""
+"""The prior variance of the constant term. Gamma's constant grows large along the flow, and with a
+small variance the Gaussian terms would ripple to mimic it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Patch(Kernel):
-    """k0 of k(phi, phi') = sum_ij k0(patch_i phi, patch_j phi'), with `width` sites to a patch.
+    """k(phi, phi') = sum over i, j of k0(patch i of phi, patch j of phi').
 
-    It is an RBF, symmetrised under reflection, plus a constant and a mass term. The default length
+    A patch holds the field at `width` neighbouring sites. `__call__` is k0: a squared exponential,
+    symmetrised under reversing the patch, plus a constant and a mass term. The default `length`
     follows the extent of the fields, and so the potential.
     """
 

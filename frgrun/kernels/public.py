@@ -1,5 +1,8 @@
 """`frgrun.Kernel`, and how a kernel's formula becomes a finite expansion K = A A^T.
 
+This is Nystrom's approximation. The basis functions, or features, are A(x) = k(x, centres) W, where
+the matrix W, `whitening`, is the inverse Cholesky factor of the centres' Gram matrix.
+
 The class must never gain a member: any new name may be that of a parameter in some user's subclass.
 What else frgrun asks of a kernel belongs on `Prior`, and `config/adapters.py` joins the two.
 """
@@ -10,7 +13,7 @@ from functools import partial
 from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy
 
 from frgrun.autodiff import Array, Blocks, Compiled, jax, jnp, per_field
 from frgrun.errors import ConfigError
@@ -22,28 +25,32 @@ Anchors = dict[str, np.ndarray]
 """The arrays that fix an expansion. Stored with a run, they give its weights their meaning."""
 
 _CANDIDATES = 6000
+"""The centres are chosen among this many points."""
 _EXHAUSTED = 1e-13
-"""Below this part of the largest variance, what remains of it is round-off."""
+"""A remaining variance below this part of the largest one is round-off, and ends the expansion."""
 _INDEFINITE = 1e-6
-"""A remaining variance below minus this part is more than round-off."""
+"""A remaining variance below minus this part shows that the kernel is not positive definite."""
+_BLOCK = 512
+"""Field values that are evaluated in one compiled call."""
 
 
 class LineBasis(Protocol):
     """Functions of one field value, in which a potential is expanded."""
 
     def design(self, phi: np.ndarray, order: int) -> Any:
-        """(point, weight), dense or sparse: the derivatives of that order."""
+        """(point, weight), dense or sparse: the basis functions' derivatives of that order."""
 
     def unexplained(self, phi: np.ndarray) -> np.ndarray:
-        """The variance that is left when the weights are known."""
+        """(point,): the GP's variance that is left when the weights are known."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Kernel(ABC):
-    """Write `__call__` with `jax.numpy`; the expansion and its derivatives follow.
+    """A GP's covariance function. Write `__call__` with `jax.numpy`; the derivatives follow.
 
-    A pivoted Cholesky factorisation picks at most `rank` centres. If the theory is even, the
-    kernel is symmetrised under phi -> -phi.
+    A pivoted Cholesky factorisation picks at most `rank` centres. If the theory is even, the kernel
+    is symmetrised under phi -> -phi. `mean` names the prior mean, and `nugget` is a variance of
+    noise on the collocation values; both default to what suits the equation.
     """
 
     mean: Mean | None = None
@@ -51,6 +58,7 @@ class Kernel(ABC):
     rank: Count = 250
 
     assumes_even: ClassVar[bool] = False
+    """Whether the formula gives only functions that are even in the field."""
 
     @abstractmethod
     def __call__(self, x: Array, y: Array) -> Array:
@@ -61,11 +69,12 @@ class Kernel(ABC):
         return 1.0
 
     def covariance(self, x: Array, y: Array, anchors: Anchors) -> Array:
+        """k(x, y) of the scaled points, averaged with k(x, -y) if the theory is even."""
         x, y, even = x / anchors["unit"], y / anchors["unit"], anchors["even"]
         return jnp.reshape(self(x, y) + even * self(x, -y), ()) / (1 + even)
 
     def sections(self, x: Array, anchors: Anchors) -> Array:
-        """The covariance of `x` with each centre. Times `whitening` these are the features."""
+        """(centre,): the covariance of `x` with each centre. Times `whitening`, the features."""
         return jax.vmap(lambda centre: self.covariance(x, centre, anchors))(anchors["centres"])
 
     def anchor(self, points: np.ndarray, even: bool) -> Anchors:
@@ -89,7 +98,7 @@ class Kernel(ABC):
             pivots.append(pivot)
         if not remaining.min() > -_INDEFINITE * largest:
             raise ConfigError("kernel: its formula is not positive definite on these fields.")
-        whitening = solve_triangular(rows[: len(pivots), pivots], np.eye(len(pivots)))
+        whitening = scipy.linalg.solve_triangular(rows[: len(pivots), pivots], np.eye(len(pivots)))
         return anchors | {"centres": candidates[pivots], "whitening": whitening}
 
     def unexplained(self, x: Array, anchors: Anchors) -> Array:
@@ -98,9 +107,11 @@ class Kernel(ABC):
         return jnp.maximum(self.covariance(x, x, anchors) - features @ features, 0.0)
 
     def anchor_line(self, nodes: np.ndarray, even: bool) -> Anchors:
+        """Fix the expansion of a potential that is collocated at the field values `nodes`."""
         return self.anchor(nodes[:, None], even)
 
     def line_basis(self, anchors: Anchors) -> LineBasis:
+        """The basis functions of a potential, given the anchors from `anchor_line`."""
         return _CentredBasis(self, anchors)
 
 
@@ -113,17 +124,20 @@ class _CentredBasis:
         self._unexplained = per_field(type(kernel).unexplained, kernel)
 
     def design(self, phi: np.ndarray, order: int) -> np.ndarray:
-        return Blocks(phi, 512).map(self._orders[order], self._anchors)
+        return Blocks(phi, _BLOCK).map(self._orders[order], self._anchors)
 
     def unexplained(self, phi: np.ndarray) -> np.ndarray:
-        return Blocks(phi[:, None], 512).map(self._unexplained, self._anchors)
+        return Blocks(phi[:, None], _BLOCK).map(self._unexplained, self._anchors)
 
 
 def _pairs(kernel: Kernel, xs: Array, ys: Array, anchors: Anchors) -> Array:
+    """(point,): the covariance of each row of `xs` with the same row of `ys`."""
     return jax.vmap(kernel.covariance, in_axes=(0, 0, None))(xs, ys, anchors)
 
 
 def _derivative(order: int, kernel: Kernel, phi: Array, anchors: Anchors) -> Array:
+    """(feature,): the features' derivatives of this `order` at the one field value `phi`."""
+
     def sections(value: Array) -> Array:
         return kernel.sections(value[None], anchors)
 

@@ -1,4 +1,4 @@
-"""The additive quadratic kernel of the Gaussian flows."""
+"""The additive quadratic kernel, which holds the solutions of the Gaussian flows exactly."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,12 +11,15 @@ from frgrun.kernels.base import Prior
 
 @dataclass(frozen=True, kw_only=True)
 class Quadratic(Prior):
-    """k = sum_p (c_p c'_p + 1)^2 over the modes. Its Hessian is diagonal."""
+    """k(c, c') = sum over p of (c_p c'_p + 1)^2, where c_p is the field's coefficient of mode p.
+
+    No term couples two modes, so the Hessian of each of its functions is diagonal.
+    """
 
     serves_line: ClassVar[bool] = False
 
     def design(self, modes: np.ndarray) -> np.ndarray:
-        """(field, weight): the exact expansion, a constant, sqrt2 c_p and c_p^2."""
+        """(field, weight): the exact basis, which is a constant, all sqrt(2) c_p and all c_p^2."""
         constant = np.full((len(modes), 1), np.sqrt(modes.shape[1]))
         return np.hstack([constant, np.sqrt(2) * modes, modes**2])
 

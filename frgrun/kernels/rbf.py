@@ -1,4 +1,4 @@
-"""The squared-exponential kernel."""
+"""The squared-exponential kernel, or Gaussian radial basis function (RBF), for smooth functions."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,10 @@ from frgrun.autodiff import Array, jnp
 from frgrun.kernels.base import Kernel
 from frgrun.parameters import Positive
 
-_ON_LINE, _IN_MODES = 0.12, 0.4
-"""Default lengths, as parts of the largest field. Fields lie sparser in more dimensions."""
+_LENGTH_ON_LINE = 0.12
+"""The default `length` for a function of one variable, as a part of the largest field."""
+_LENGTH_IN_MODES = 0.4
+"""The same for a function of several modes, where the collocation fields lie further apart."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,5 +24,5 @@ class Rbf(Kernel):
         return jnp.exp(-jnp.sum((x - y) ** 2) / 2)
 
     def unit(self, points: np.ndarray) -> float:
-        share = _ON_LINE if points.shape[1] == 1 else _IN_MODES
+        share = _LENGTH_ON_LINE if points.shape[1] == 1 else _LENGTH_IN_MODES
         return self.length or share * float(np.linalg.norm(points, axis=1).max())

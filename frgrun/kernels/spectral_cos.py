@@ -1,4 +1,4 @@
-"""The paper's kernel for the lattice potential: a cosine series with a power-law spectrum."""
+"""The kernel of arXiv:2512.20956 for the lattice potential: a cosine series and two couplings."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,10 +11,14 @@ from frgrun.parameters import Count, NonNegative, Positive
 
 @dataclass(frozen=True, kw_only=True)
 class SpectralCos(Prior):
-    """k = sum_q variance (eta^2 + w_q^2)^-beta cos(w_q phi) cos(w_q phi') + f(phi) Sigma_a f(phi').
+    """A cosine series with a power-law spectrum, plus a quadratic and a quartic term.
 
-    Here w_q = pi q / window for q up to min(points - 1, `q_max`), f = (phi^2 / 2, phi^4 / 12) and
-    Sigma_a = `coupling_variance` I.
+        k(phi, phi') = variance sum over q of (eta^2 + w_q^2)^-beta cos(w_q phi) cos(w_q phi')
+                       + coupling_variance f(phi) . f(phi')
+
+    The frequencies are w_q = pi q / max |phi|, for q from 0 to `q_max` or to one less than the
+    number of nodes. f = (phi^2 / 2, phi^4 / 12) holds the two couplings' monomials. A larger `beta`
+    gives smoother functions, and the spectrum is flat below the frequency `eta`.
     """
 
     variance: Positive = 1.0
@@ -37,13 +41,18 @@ class SpectralCos(Prior):
 
 @dataclass(frozen=True)
 class CosineBasis:
-    """The cosines, then the two couplings' monomials times their prior `spread`."""
+    """The basis of `SpectralCos`: the cosines, then phi^2 / 2 and phi^4 / 12.
+
+    Each is multiplied by its prior standard deviation: its amplitude, or for the monomials
+    `spread`.
+    """
 
     frequencies: np.ndarray
     amplitudes: np.ndarray
     spread: float
 
     def design(self, phi: np.ndarray, order: int) -> np.ndarray:
+        # The derivatives of cos are -sin, -cos and sin.
         wave = np.sin if order % 2 else np.cos
         factor = (1, -1, -1, 1)[order] * self.amplitudes * self.frequencies**order
         monomials = [np.polynomial.Polynomial(c) for c in ([0, 0, 1 / 2], [0, 0, 0, 0, 1 / 12])]
@@ -51,4 +60,5 @@ class CosineBasis:
         return np.column_stack([factor * wave(np.outer(phi, self.frequencies)), *couplings])
 
     def unexplained(self, phi: np.ndarray) -> np.ndarray:
+        """Zero, since the expansion is exact."""
         return np.zeros(len(phi))
