@@ -1,4 +1,10 @@
-"""JAX as frgrun uses it: float64, compiled under JAX's own cache, mapped over fields in blocks."""
+"""Automatic differentiation and compilation with JAX, in double precision.
+
+A "piece" is an object whose formulas are compiled, such as an equation, a kernel or a regulator.
+Compiling is slow, so each piece is split into a static part, which is the key to JAX's cache of
+programs, and numbers, which are passed as arguments. Jobs that differ only in those numbers share
+one program.
+"""
 
 import os
 import sys
@@ -12,8 +18,11 @@ from typing import Any
 import numpy as np
 
 
-class _OnFirstUse:
-    """Stands for a module. JAX takes seconds to import, and flows on constant fields need none."""
+class _LazyModule:
+    """A module that is imported on first use.
+
+    JAX takes seconds to import, and flows on constant fields do not need it.
+    """
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -22,8 +31,8 @@ class _OnFirstUse:
         return getattr(import_module(self._name), attribute)
 
 
-jax: Any = _OnFirstUse("jax")
-jnp: Any = _OnFirstUse("jax.numpy")
+jax: Any = _LazyModule("jax")
+jnp: Any = _LazyModule("jax.numpy")
 
 os.environ["JAX_ENABLE_X64"] = "1"
 if "jax" in sys.modules:
@@ -32,7 +41,7 @@ if "jax" in sys.modules:
 Array = Any
 """A NumPy array, a JAX array or a tracer."""
 
-_seconds = [0.0]
+_compile_seconds = [0.0]
 
 
 def start_up() -> None:
@@ -42,11 +51,11 @@ def start_up() -> None:
 
 def compile_seconds() -> float:
     """The time that this process has spent in first calls, which trace and compile."""
-    return _seconds[0]
+    return _compile_seconds[0]
 
 
-class _Itself:
-    """A piece from outside frgrun. Its formulas may read anything, so it equals only itself."""
+class _ByIdentity:
+    """The static part of a user's piece. Its formulas may read anything, so none is shared."""
 
     def __init__(self, piece: Any) -> None:
         self.piece = piece
@@ -55,26 +64,27 @@ class _Itself:
         return id(self.piece)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Itself) and other.piece is self.piece
+        return isinstance(other, _ByIdentity) and other.piece is self.piece
 
-    def filled(self, numbers: Any) -> Any:
+    def rebuild(self, numbers: Any) -> Any:
         return self.piece
 
 
 @dataclass(frozen=True)
-class _Outline:
-    """One of frgrun's own pieces, or a dict, without the numbers that are passed as arguments.
+class _ByValue:
+    """The static part of one of frgrun's own pieces, or of a dict: all but the traced numbers.
 
-    The formulas are traced on a piece that is made from this alone, so equal outlines cannot give
-    different programs.
+    The formulas are traced on a piece that is rebuilt from this alone, so equal static parts cannot
+    give different programs.
     """
 
     cls: type
     constants: tuple[tuple[str, Any], ...]
 
-    def filled(self, numbers: dict[str, Any]) -> Any:
+    def rebuild(self, numbers: dict[str, Any]) -> Any:
+        """The piece with these `numbers`. Its constructor is skipped, since they may be tracers."""
         entries = numbers | {
-            name: part.filled(numbers[name]) if isinstance(part, _Outline | _Itself) else part
+            name: part.rebuild(numbers[name]) if isinstance(part, _ByValue | _ByIdentity) else part
             for name, part in self.constants
         }
         if self.cls is dict:
@@ -85,10 +95,11 @@ class _Outline:
 
 
 def _split(piece: Any) -> tuple[Any, Any]:
-    """A static argument for `jax.jit`, and the numbers that go with it.
+    """A piece's static part, for `jax.jit`, and the numbers that are passed as arguments.
 
-    A piece is its dataclass fields, or else the attributes that its class lists in `parts`. Those
-    that it lists in `traced` are the numbers.
+    A piece consists of its dataclass fields, or else of the attributes that its class lists in
+    `parts`. The ones that the class lists in `traced` are the numbers; the others are split in
+    turn.
     """
     cls = type(piece)
     if piece is None or cls in (bool, int, float, str):
@@ -99,20 +110,22 @@ def _split(piece: Any) -> tuple[Any, Any]:
         names = [field.name for field in fields(cls)] if is_dataclass(cls) else piece.parts
         entries = {name: getattr(piece, name) for name in names}
     else:
-        return _Itself(piece), None
+        return _ByIdentity(piece), None
     constants, numbers = {}, {}
     for name, value in entries.items():
         if name in getattr(cls, "traced", ()):
             numbers[name] = np.float64(value)
         else:
             constants[name], numbers[name] = _split(value)
-    return _Outline(cls, tuple(constants.items())), numbers
+    return _ByValue(cls, tuple(constants.items())), numbers
 
 
 @cache
 def _jitted(function: Callable[..., Any], batched: bool) -> Callable[..., Any]:
-    def call(outline: _Outline | _Itself, numbers: Any, first: Any, *shared: Any) -> Any:
-        piece = outline.filled(numbers)
+    """`function` under `jax.jit`, with the piece given as its static part and its numbers."""
+
+    def call(static: _ByValue | _ByIdentity, numbers: Any, first: Any, *shared: Any) -> Any:
+        piece = static.rebuild(numbers)
         if batched:
             return jax.vmap(lambda row: function(piece, row, *shared))(first)
         return function(piece, first, *shared)
@@ -124,26 +137,31 @@ def _jitted(function: Callable[..., Any], batched: bool) -> Callable[..., Any]:
 class Compiled:
     """`function(piece, *args)` under `jax.jit`; if `batched`, over the rows of the first of `args`.
 
-    `function` must be no closure, but take all that it needs as arguments. Then JAX's cache lets
+    `function` must not be a closure, but take all that it needs as arguments. Then JAX's cache lets
     the jobs of a sweep share a program exactly where their pieces agree.
     """
 
     def __init__(self, function: Callable[..., Any], piece: Any, batched: bool = False) -> None:
-        self._jitted, self._piece, self._fresh = _jitted(function, batched), _split(piece), True
+        self._jitted, self._piece, self._first_call = (
+            _jitted(function, batched),
+            _split(piece),
+            True,
+        )
 
     def __call__(self, *args: Any) -> Any:
         start = time.perf_counter()
         result = self._jitted(*self._piece, *args)
-        if self._fresh:
-            self._fresh = False
-            _seconds[0] += time.perf_counter() - start
+        if self._first_call:
+            self._first_call = False
+            _compile_seconds[0] += time.perf_counter() - start
         return result
 
 
 class Blocks:
-    """Per-field arrays, cut into blocks of one size.
+    """An array with one row per field, cut into blocks of `size` rows; the last block is padded.
 
-    One size means one compilation for any number of fields, and it bounds the working memory.
+    JAX compiles once for each shape. So one size means one compilation for any number of fields,
+    and it bounds the working memory.
     """
 
     def __init__(self, rows: np.ndarray, size: int) -> None:

@@ -1,4 +1,4 @@
-"""Finding the references and figures, so that a new one is a module and nothing else."""
+"""Plug-in discovery: a new reference or figure is found in its folder, and needs no registry."""
 
 import inspect
 import pkgutil

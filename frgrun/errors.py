@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class FrgrunError(Exception):
-    """Base of every failure that is the input's or the flow's, not a bug."""
+    """The base of all failures that come from the input or the flow, and not from a bug."""
 
 
 class ConfigError(FrgrunError, ValueError):

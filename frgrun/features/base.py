@@ -1,7 +1,8 @@
-"""The coordinates of a field, and its expansion in eigenfunctions of the Laplacian.
+"""How a field is written as a vector of numbers.
 
-Users see coordinates. Equations see modes: coefficients in a real orthonormal eigenbasis, in which
-every regulator is diagonal.
+Users see a field's coordinates, such as its values at the sites. Equations see its modes: the
+coefficients in a real orthonormal basis of the Laplacian's eigenfunctions, in which every regulator
+is diagonal. Unless a subclass says otherwise, the two are the same.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +15,8 @@ class Features(ABC):
 
     @property
     @abstractmethod
-    def n_modes(self) -> int: ...
+    def n_modes(self) -> int:
+        """The number of eigenfunctions that a field is expanded in."""
 
     @property
     def n_coordinates(self) -> int:
@@ -22,22 +24,26 @@ class Features(ABC):
 
     @property
     @abstractmethod
-    def volume(self) -> float: ...
+    def volume(self) -> float:
+        """The integral of 1 over space; on a lattice, the number of sites."""
 
     @property
     @abstractmethod
     def wavenumbers(self) -> np.ndarray:
-        """|p| of each mode; mode 0 is the constant."""
+        """(mode,): |p| in units of 2 pi over the system's length. Mode 0 is the constant."""
 
     @property
     @abstractmethod
     def eigenvalues(self) -> np.ndarray:
-        """Of minus the Laplacian, for each mode."""
+        """(mode,): the eigenvalues of minus the Laplacian, which are p^2 in the continuum."""
 
     @property
     @abstractmethod
     def quadrature(self) -> np.ndarray:
-        """(point, mode): the modes at equally weighted points that integrate local potentials."""
+        """(point, mode): the eigenfunctions at the points of an equally weighted quadrature rule.
+
+        The integral of V(phi(x)) is the volume times the mean of V over these points.
+        """
 
     def to_modes(self, fields: np.ndarray) -> np.ndarray:
         return fields
@@ -50,9 +56,9 @@ class Features(ABC):
         return self.from_modes(derivative)
 
     def constant(self, values: np.ndarray) -> np.ndarray:
-        """The constant fields with these values."""
+        """(field, coordinate): the constant fields with these `values`."""
         return self.from_modes(np.outer(values, np.eye(1, self.n_modes)) * np.sqrt(self.volume))
 
     def profiles(self, fields: np.ndarray) -> np.ndarray:
-        """(field, point): the fields in space."""
+        """(field, point): the fields' values at the points of `quadrature`."""
         return self.to_modes(fields) @ self.quadrature.T

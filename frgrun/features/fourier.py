@@ -1,4 +1,4 @@
-"""Real Fourier coefficients on the unit interval."""
+"""Fields on the periodic unit interval, by their real Fourier coefficients."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,10 @@ from frgrun.parameters import Count
 
 @dataclass(frozen=True)
 class Fourier(Features):
-    """Coefficients of 1, sqrt2 cos(2 pi x), sqrt2 sin(2 pi x), ... on [0, 1], up to `p_max`."""
+    """Coefficients of 1, sqrt(2) cos(2 pi p x) and sqrt(2) sin(2 pi p x), for p = 1 to `p_max`.
+
+    The constant comes first, then the cosine and the sine of each p in turn.
+    """
 
     p_max: Count = 20
 
@@ -44,10 +47,12 @@ class Fourier(Features):
         return modes
 
     def from_samples(self, samples: np.ndarray) -> np.ndarray:
-        """The fields whose trigonometric interpolants have these samples, cut at `p_max`."""
+        """The fields that interpolate evenly spaced `samples`, (field, point), cut at `p_max`."""
         n_points = samples.shape[1]
-        share = np.sign(n_points - 2 * self.wavenumbers) / 2 + 0.5  # Half at Nyquist's frequency.
+        # A mode counts fully below Nyquist's frequency, half at it, and not at all above.
+        share = np.sign(n_points - 2 * self.wavenumbers) / 2 + 0.5
         return self.from_modes(samples @ self.on_grid(n_points) * share / n_points)
 
     def _waves(self, angles: np.ndarray, first_of_pair: np.ndarray) -> np.ndarray:
+        """(point, mode): the two basis functions of each wavenumber, at `angles` = 2 pi p x."""
         return np.sqrt(2) * np.where(first_of_pair, np.cos(angles), np.sin(angles))

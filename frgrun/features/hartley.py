@@ -1,4 +1,4 @@
-"""Hartley's coefficients on the unit interval."""
+"""Fields on the periodic unit interval, by the coefficients of their Hartley transform."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Site values on a periodic lattice."""
+"""Fields on a periodic hypercubic lattice, by their values at the sites."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +10,17 @@ from pydantic import Field
 from frgrun.features.base import Features
 from frgrun.parameters import Count
 
+_DEGENERATE = 1e-13
+"""Eigenvalues closer than this differ only by round-off."""
+
 
 @dataclass(frozen=True)
 class Lattice(Features):
-    """Site values, in C order, on a periodic lattice of unit spacing. Its modes are Hartley's."""
+    """A lattice of unit spacing, with `n_sites` sites along each of `dim` directions.
+
+    Sites are numbered in row-major (C) order. The modes are those of the discrete Hartley
+    transform, cos(p x) + sin(p x), which is real and its own inverse.
+    """
 
     n_sites: Count = 32
     dim: Annotated[int, Field(ge=1, le=3)] = 1
@@ -32,8 +39,11 @@ class Lattice(Features):
 
     @cached_property
     def momenta(self) -> np.ndarray:
-        """(mode, direction): |p| in each direction, sorted, so equal rows are equivalent modes."""
-        p = np.indices((self.n_sites,) * self.dim).reshape(self.dim, -1).T
+        """(mode, direction): each |p_i| in units of 2 pi / `n_sites`.
+
+        Each row is sorted, so modes that the lattice's symmetries relate have equal rows.
+        """
+        p = np.indices(self.shape).reshape(self.dim, -1).T
         return np.sort(np.minimum(p, self.n_sites - p), axis=1)
 
     @cached_property
@@ -43,9 +53,9 @@ class Lattice(Features):
     @cached_property
     def eigenvalues(self) -> np.ndarray:
         eigenvalues = np.sum(4 * np.sin(np.pi * self.momenta / self.n_sites) ** 2, axis=1)
-        # Accidental degeneracies must be exact, or each would give two jumps an ulp apart.
+        # Accidental degeneracies are made exact, or Litim's regulator would jump twice at each.
         order = np.argsort(eigenvalues)
-        new = np.append(True, np.diff(eigenvalues[order]) > 1e-13)
+        new = np.append(True, np.diff(eigenvalues[order]) > _DEGENERATE)
         eigenvalues[order] = eigenvalues[order][new][np.cumsum(new) - 1]
         return eigenvalues
 
@@ -54,7 +64,7 @@ class Lattice(Features):
         return self.from_modes(np.eye(self.n_modes))
 
     def to_modes(self, fields: np.ndarray) -> np.ndarray:
-        cube = fields.reshape(-1, *(self.n_sites,) * self.dim)
+        cube = fields.reshape(-1, *self.shape)
         spectrum = np.fft.fftn(cube, axes=range(1, self.dim + 1), norm="ortho")
         return (spectrum.real - spectrum.imag).reshape(fields.shape)
 
@@ -68,16 +78,22 @@ class Lattice(Features):
         return fields
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The offsets from the `first` sites to the `second`, as the sites that they take 0 to."""
+        """The displacements from the `first` sites to the `second`.
+
+        A displacement, or offset, is given as the number of the site to which it takes the origin.
+        """
         here, there = (np.unravel_index(sites, self.shape) for sites in (first, second))
         return np.ravel_multi_index([b - a for a, b in zip(here, there)], self.shape, mode="wrap")
 
     def moved(self, offsets: np.ndarray) -> np.ndarray:
-        """(offset, site): where each offset takes each site."""
+        """(offset, site): the site to which each offset takes each site."""
         return self.between(self.between(offsets, 0 * offsets)[:, None], np.arange(self.n_modes))
 
     def operator(self, spectrum: np.ndarray) -> np.ndarray:
-        """(site, site): the matrix with these eigenvalues, which must be even in the momentum."""
+        """(site, site): the translation-invariant matrix with the eigenvalues `spectrum`, (mode,).
+
+        The spectrum must be even in the momentum.
+        """
         return (self.from_modes(spectrum) / np.sqrt(self.n_modes))[self._offsets]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Samples on the unit interval."""
+"""Fields on the periodic unit interval, by their values at evenly spaced points."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,11 @@ from frgrun.parameters import Count
 
 @dataclass(frozen=True)
 class Pointwise(Fourier):
-    """Samples at x = j / `n_points` (2 `p_max` + 1 by default), each of weight 1 / `n_points`."""
+    """Values at x = j / `n_points`, of a field with the Fourier modes up to `p_max`.
+
+    `n_points` is 2 `p_max` + 1 by default. In an integral, each point has the weight 1 /
+    `n_points`.
+    """
 
     n_points: Count | None = None
 
