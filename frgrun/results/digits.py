@@ -1,19 +1,21 @@
-"""Writing a number with the digits that are known, and no others."""
+"""A number with its uncertainty in the concise notation 0.628(6): only known digits show."""
 
 import math
 
-_DIGITS = 10
-"""The most that are ever shown."""
-_NO_DIGIT, _VANISHES = 0.4, 1e-6
-"""Above the first relative error no digit of a value is known. An uncertainty below the second
-number, or that part of its column, shows instead that the value is 0."""
+MAX_DIGITS = 10
+"""The most significant digits that are ever shown."""
+_NO_DIGIT = 0.4
+"""The relative error above which no digit of a value is known."""
+_VANISHES = 1e-6
+"""A value without a known digit is shown as 0 if its error is below this fraction of `size`."""
 
 
 def bracketed(value: float, error: float, size: float = 1.0) -> str:
     """As in 0.628(6) and 4.5(11)e-5: the bracket is the uncertainty of the last digits.
 
-    A value of which no digit is known is `?`. One that vanishes beside the `size` of its kind is 0,
-    with a bound. An `error` that is NaN has not been estimated.
+    `error` is absolute, and NaN if it has not been estimated. A value of which no digit is known is
+    `?`. But if it is negligible beside `size`, the typical size of such values, it is 0 with a
+    bound.
     """
     if math.isinf(error) or math.isnan(value):
         return "?"
@@ -24,7 +26,7 @@ def bracketed(value: float, error: float, size: float = 1.0) -> str:
     if error > _NO_DIGIT * abs(value):
         vanishes = value == 0 or error < _VANISHES * size
         return f"0 +- {_rounded_up(abs(value) + error):.1g}" if vanishes else "?"
-    error = max(error, abs(value) * 10.0**-_DIGITS)
+    error = max(error, abs(value) * 10.0**-MAX_DIGITS)
     last = math.floor(math.log10(error / 2.5))
     leading = math.floor(math.log10(max(abs(value), error)))
     power = 0 if -4 <= leading < 6 else leading
@@ -34,6 +36,6 @@ def bracketed(value: float, error: float, size: float = 1.0) -> str:
 
 
 def _rounded_up(number: float) -> float:
-    """To one digit."""
+    """Rounded up to one significant digit."""
     unit = 10.0 ** math.floor(math.log10(number))
     return math.ceil(number / unit) * unit

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from frgrun.errors import FileError
 from frgrun.results import report
+from frgrun.results.digits import bracketed
 from frgrun.results.metrics import EXPONENTS
-from frgrun.results.summary import bracketed
 from frgrun.results.tables import Metrics, Table
 
 BEST_KNOWN: dict[float, tuple[float, ...]] = {

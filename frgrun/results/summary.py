@@ -1,39 +1,43 @@
-"""What a run prints: what was solved, its results, and then its errors."""
+"""The summary that a run prints: what was solved, the results, and then their errors.
+
+No line is wider than `tables.WIDTH`, so that the summary can be read in a terminal or a job's log.
+"""
 
 import math
 import textwrap
-from typing import Any
 
 import numpy as np
 
 from frgrun.results import observables
-from frgrun.results.digits import bracketed
+from frgrun.results.digits import MAX_DIGITS, bracketed
 from frgrun.results.hdf5 import Record
-from frgrun.results.tables import Metrics, Table, error_rows
+from frgrun.results.tables import OWN_ESTIMATE, SOLVER_ESTIMATE, WIDTH, Metrics, Table, error_rows
 
-_WIDTH, _ROWS, _DIGITS = 100, 6, 10
-_COLUMNS = {
-    "values": "functional",
-    "test": "functional",
-    "collocation": "on its own fields",
-    "median": "median",
-    "largest_at_last_scale": "worst at the end",
-    "inverse_propagator": "1/propagator",
+_MAX_ROWS = 6
+"""The most sources, or test fields, whose results are printed."""
+_OF_THE_FUNCTIONAL = {
+    "values": "functional on test fields",
+    "test": "functional on test fields",
+    "collocation": "functional on collocation fields",
+    "median": "functional, median error",
+    "largest_at_last_scale": "functional, largest error at the last scale",
 }
-_MEANINGS = {
-    "against exact": "the true error",
-    "against transfer_matrix": "the true error",
-    "against monte_carlo": "the true error, plus noise",
-    "against lpa": "from an independent LPA solver",
-    "(lpa against exact)": "the true error of that LPA",
-    "own estimate": "of the solver alone",
-    "truncation": "of the approximation, estimated",
-    "last scale": "the change on the way to kappa = 0",
+"""The printed name of each error in `metrics.json` that is measured on values of the functional."""
+_LEGEND = {
+    "against exact": "the true error, from the exact solution",
+    "against transfer_matrix": "the true error, from the exact transfer matrix",
+    "against monte_carlo": "the true error plus the statistical noise of Monte Carlo",
+    "against lpa": "the difference from an independent solver of the LPA equation",
+    "(lpa against exact)": "the true error of that independent LPA solution",
+    SOLVER_ESTIMATE: "the estimated numerical error in solving the equation",
+    "truncation": "the estimated error of the approximation that the equation makes",
+    "last scale": "how far the result would move if the flow went on to kappa = 0",
 }
+"""What each column of the table of errors holds."""
 
 
 def model(metrics: Metrics, hidden: tuple[str, ...] = ()) -> str:
-    """Its name and its parameters, but for the `hidden` ones."""
+    """The model's name and its parameters, except for the `hidden` ones."""
     name, parameters = metrics["model"]["name"], metrics["model"]["parameters"]
     listed = [
         f"{key} = {value:.8g}" if isinstance(value, float) else f"{key} = {value}"
@@ -44,102 +48,119 @@ def model(metrics: Metrics, hidden: tuple[str, ...] = ()) -> str:
 
 
 def summary(record: Record) -> str:
-    metrics = record.metrics
-    parts = [_heading(record), _results(observables.of(record)), _errors(metrics)]
-    return "\n\n".join(parts + [_tuned(metrics)] * ("tuned" in metrics))
-
-
-def _tuned(metrics: Metrics) -> str:
-    errors = metrics.get("tuned_error", {})
-    found = [
-        f"{key} = {bracketed(value, errors.get(key) or math.nan, math.inf)}"
-        for key, value in metrics.get("tuned", {}).items()
-    ]
-    line = f"Tuned in {len(metrics.get('trials', []))} trials: {', '.join(found)}"
-    return "\n".join([line, *_wrapped(metrics.get("tuned_note", ""))])
+    """The text to print for a run that succeeded."""
+    metrics, seconds = record.metrics, record.metrics["seconds"]
+    notes = _wrapped(
+        metrics.get("truncation_note", ""),
+        metrics.get("last_scale", {}).get("note", ""),
+        _residual(metrics),
+        f"Solved in {seconds['solve']:.1f} s, {seconds['total']:.1f} s in all.",
+    )
+    parts = [_heading(record), _results(observables.of(record)), _errors(metrics), notes]
+    if "tuned" in metrics:
+        parts.append(_tuned(metrics))
+    return "\n\n".join(parts)
 
 
 def _heading(record: Record) -> str:
-    metrics, config = record.metrics, record.config
-    pieces = ", ".join(
-        f"{group} {config[group]['_target_'].rpartition('.')[2]}"
-        for group in ("regulator", "kernel")
-    )
+    metrics, kappa = record.metrics, record.datasets["kappa"]
+    scheme = metrics.get("scheme", {})  # Files of earlier releases have none.
+    groups = ("regulator", "kernel") if scheme.get("regulator", True) else ("kernel",)
+    pieces = ", ".join(f"{g} {record.config[g]['_target_'].rpartition('.')[2]}" for g in groups)
     count = len(record.datasets["collocation/fields"])
-    method = f"Method: {metrics['method']}; {pieces}, {count} collocation fields"
-    if len(kappa := record.datasets["kappa"]) > 1:
-        method += f"\nScales: from kappa = {kappa[0]:g} to {kappa[-1]:g}"
-    return "\n".join([*_wrapped(model(metrics)), method, *_wrapped(metrics.get("remark", ""))])
+    return _wrapped(
+        model(metrics),
+        f"Method: {metrics['method']}; {pieces}, {count} collocation fields",
+        f"Scheme: {scheme['name']} ({scheme['description']})" if scheme else "",
+        f"Scales: from kappa = {kappa[0]:g} to {kappa[-1]:g}" if len(kappa) > 1 else "",
+        metrics.get("remark", ""),
+    )
 
 
 def _results(results: observables.Results) -> str:
-    shown = np.unique(np.linspace(0, len(results.points) - 1, _ROWS).round().astype(int))
+    """A line for each result that is one number, and a table of those that go by source."""
+    points = results.points
+    lines = [f"{results.axis} = {points[0]:.6g}"] if len(points) == 1 else []
     columns: dict[str, list[str]] = {}
-    numbers = []
+    has_unknown = False
     for name, result in results.by_name.items():
         values = np.ravel(result.value)
         size = np.abs(values[np.isfinite(values)]).max(initial=1.0)
         cells = [bracketed(*pair, size) for pair in zip(values, np.ravel(result.uncertainty))]
-        exact = [] if result.exact is None else [f"{x:.{_DIGITS}g}" for x in np.ravel(result.exact)]
-        if np.ndim(result.value) == 0:
-            numbers.append(f"{name} = {cells[0]}" + "".join(f"   exact: {x}" for x in exact))
-            continue
-        columns[name] = [cells[k] for k in shown]
-        if exact:
-            columns[f"exact\0{name}"] = [exact[k] for k in shown]
+        known = [] if result.exact is None else np.ravel(result.exact)
+        exact = [f"{value:.{MAX_DIGITS}g}" for value in known]
+        if len(cells) == 1:
+            lines.append(f"{name} = {cells[0]}" + (f"   exact: {exact[0]}" if exact else ""))
+        else:
+            columns |= {name: cells} | ({f"exact {name}": exact} if exact else {})
+        has_unknown |= "?" in cells
+
     truncated = any(result.truncation_error is not None for result in results.by_name.values())
     whose = "the solver's and the approximation's" if truncated else "the solver's"
     note = f"Brackets hold {whose} uncertainty in the last digits."
-    if any(cell.endswith("?") for cells in (numbers, *columns.values()) for cell in cells):
+    if has_unknown:
         note += " Where ? stands, no digit is known."
-    if not columns:
-        return "\n".join([*numbers, *_wrapped(note)])
-    header = [results.axis, *(name.partition("\0")[0] for name in columns)]
-    table = Table(header, list(zip([f"{x:.6g}" for x in results.points[shown]], *columns.values())))
-    if len(shown) < len(results.points):
-        note += f" observables.csv has all {len(results.points)} rows."
-    return "\n".join([*numbers, table.text(), *_wrapped(note)])
+    if columns:
+        rows = list(zip([f"{point:.6g}" for point in points], *columns.values()))
+        shown = np.unique(np.linspace(0, len(rows) - 1, _MAX_ROWS).round().astype(int))
+        lines.append(Table([results.axis, *columns], [rows[k] for k in shown]).text())
+        if len(shown) < len(rows):
+            note += f" observables.csv has all {len(rows)} rows."
+    return "\n".join([*lines, _wrapped(note)])
 
 
 def _errors(metrics: Metrics) -> str:
-    rows = {
-        label: {_COLUMNS.get(name, name): error for name, error in errors.items()}
-        for label, errors in error_rows(metrics).items()
-    }
-    last_scale = metrics.get("last_scale", {})
-    if "would_move" in last_scale:
-        rows["last scale"] = {_COLUMNS.get(k, k): v for k, v in last_scale["would_move"].items()}
-    names = list(dict.fromkeys(name for errors in rows.values() for name in errors))
-    body = [
-        [label, *(_error(errors.get(name)) for name in names), _MEANINGS.get(label, "")]
-        for label, errors in rows.items()
-    ]
-    seconds = metrics["seconds"]
-    return "\n".join(
-        [
-            Table(["relative error", *names, ""], body).text(),
-            *_wrapped(metrics.get("truncation_note", "")),
-            *_wrapped(last_scale.get("note", "")),
-            *_health(metrics["estimate"]),
-            f"Solved in {seconds['solve']:.1f} s, {seconds['total']:.1f} s in all.",
-        ]
+    """A row for each result and a column for each way of measuring its error; then a legend."""
+    measured = error_rows(metrics)
+    measured["last scale"] = metrics.get("last_scale", {}).get("would_move", {})
+    # A run of a potential is judged by its observables, and has no functional to speak of.
+    of_a_potential = metrics["observables"] and metrics.get("kind") != "fields"
+    columns = {}
+    for label, errors in measured.items():
+        cells = {
+            _OF_THE_FUNCTIONAL.get(name, name): _error(error)
+            for name, error in errors.items()
+            if not (of_a_potential and name in _OF_THE_FUNCTIONAL)
+        }
+        if cells:
+            columns[SOLVER_ESTIMATE if label == OWN_ESTIMATE else label] = cells
+    names = dict.fromkeys(name for cells in columns.values() for name in cells)
+    rows = [[name, *(cells.get(name) for cells in columns.values())] for name in names]
+    legend = [f"{label} = {_LEGEND[label]}" for label in columns if label in _LEGEND]
+    return "\n".join([Table(["relative error", *columns], rows).text(), "", *legend])
+
+
+def _residual(metrics: Metrics) -> str:
+    """How well the equation holds. Left out if the observables have error estimates: the residual
+    can be large at fields or scales on which they do not depend."""
+    estimate = metrics["estimate"]
+    if estimate.get("residual") is None or estimate.keys() & metrics["observables"].keys():
+        return ""
+    text = (
+        "On fields where the flow equation was not imposed, its relative residual is up to "
+        f"{_error(estimate['residual'])}."
     )
+    if (least := estimate["smallest_eigenvalue"]) not in (None, math.inf):
+        text += f" The least eigenvalue of Gamma^(2) + R, which must be positive, is {least:.2g}."
+    return text
 
 
-def _health(estimate: Metrics) -> list[str]:
-    if "residual" not in estimate:
-        return []
-    health = f"Between the fields the equation holds to {_error(estimate['residual'])}"
-    if (smallest := estimate["smallest_eigenvalue"]) not in (None, math.inf):
-        health += f"; the least eigenvalue of Gamma^(2) + R is {smallest:.2g}"
-    return [f"{health}."]
+def _tuned(metrics: Metrics) -> str:
+    errors = metrics.get("tuned_error", {})
+    found = ", ".join(
+        f"{key} = {bracketed(value, errors.get(key) or math.nan, math.inf)}"
+        for key, value in metrics["tuned"].items()
+    )
+    count = len(metrics.get("trials", []))
+    return _wrapped(f"Tuned in {count} trials: {found}", metrics.get("tuned_note", ""))
 
 
-def _error(value: Any) -> str:
+def _error(value: float | None) -> str:
     if value is None:
         return ""
     return f"{value:.2f}" if 0.1 <= value < 100 else f"{value:.1e}"
 
 
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False, break_long_words=False)
+def _wrapped(*paragraphs: str) -> str:
+    """Each paragraph starts a line. Empty ones are left out."""
+    return "\n".join(textwrap.fill(p, WIDTH, break_on_hyphens=False) for p in paragraphs if p)

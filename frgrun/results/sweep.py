@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from frgrun.results.tables import Metrics, Precise, Table
+from frgrun.results.tables import SOLVER_ESTIMATE, Metrics, Precise, Table
 
 
 def swept_values(jobs: Sequence[Metrics]) -> dict[str, list[str | None]]:
@@ -35,6 +35,7 @@ def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
     A `brief` one keeps, of each kind of error, the largest.
     """
     listed = list(jobs.values())
+    swept = swept_values(listed)
     errors: dict[str, list[Any]] = error_columns(listed) | {
         "warnings": [len(job.get("warnings", [])) for job in listed],
         "seconds.solve": [job.get("seconds", {}).get("solve") for job in listed],
@@ -42,12 +43,12 @@ def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
     }
     columns: dict[str, list[Any]] = {
         "job": list(jobs),
-        **swept_values(listed),
+        **swept,
         "status": [job["status"] for job in listed],
         **observable_columns(listed),
         **(largest_errors(listed) | {"warnings": errors["warnings"]} if brief else errors),
     }
-    return Table(list(columns), list(zip(*columns.values())))
+    return Table(list(columns), list(zip(*columns.values())), label_columns=1 + len(swept))
 
 
 def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
@@ -56,7 +57,8 @@ def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
     for job in jobs:
         results = set(job.get("observables", {})) - {"source"} or {"values", "test", "median"}
         parts = {f"against {name}": row for name, row in job.get("references", {}).items()}
-        parts |= {"own estimate": job.get("estimate", {}), "truncation": job.get("truncation", {})}
+        parts[SOLVER_ESTIMATE] = job.get("estimate", {})
+        parts["truncation"] = job.get("truncation", {})
         # In a file, an error without a bound is None.
         known = {
             label: [math.inf if row[name] is None else row[name] for name in results if name in row]

@@ -1,9 +1,13 @@
-"""Tables as text, Markdown, CSV and LaTeX; and that of a run's errors."""
+"""Tables as plain text, Markdown, CSV and LaTeX, and the table of a run's errors.
+
+Cells can hold a user's text, such as a swept formula. So each format escapes what it would
+otherwise interpret.
+"""
 
 import csv
 import io
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +15,14 @@ from frgrun.results.digits import bracketed
 from frgrun.results.metrics import EXACT
 
 Metrics = Mapping[str, Any]
+"""The content of a run's `metrics.json`."""
+
+WIDTH = 100
+"""The most characters in a printed line."""
+OWN_ESTIMATE = "own estimate"
+"""The label of the solver's estimate of its numerical error, in a run's table files."""
+SOLVER_ESTIMATE = "solver's estimate"
+"""The label of the same estimate in print and in figures."""
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)", re.IGNORECASE)
 _MARKUP = re.compile(r"[\\|*<>`~$&]|(?<=\])[(\[]|(?<![^\W_])_|_(?![^\W_])")
@@ -31,11 +43,31 @@ _LATEX = str.maketrans(
 
 @dataclass(frozen=True)
 class Table:
+    """Cells are numbers, text or None. The first `label_columns` say which row is which."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    label_columns: int = 1
 
     def text(self) -> str:
-        return "\n".join("  ".join(row).rstrip() for row in self._padded(_cell))
+        """Aligned columns. A table wider than `WIDTH` is split into blocks, one below the other.
+
+        Each block repeats the label columns, or only the first if they would fill half a line.
+        """
+        cells = self._padded(_cell)
+
+        def line(row: list[str], columns: Iterable[int]) -> str:
+            return "  ".join(row[k] for k in columns)
+
+        labels = [*range(self.label_columns)]
+        if len(line(cells[0], labels)) > WIDTH / 2:
+            labels = [0]
+        blocks = [labels.copy()]
+        for k in range(len(labels), len(self.header)):
+            if blocks[-1] != labels and len(line(cells[0], [*blocks[-1], k])) > WIDTH:
+                blocks.append(labels.copy())
+            blocks[-1].append(k)
+        return "\n\n".join("\n".join(line(row, b).rstrip() for row in cells) for b in blocks)
 
     def markdown(self) -> str:
         header, *rows = self._padded(_markdown)
@@ -59,7 +91,8 @@ class Table:
 
 
 class Precise(float):
-    """A result. CSV has all its digits, and text those that its `uncertainty` leaves known."""
+    """A result in a table. CSV gets all its digits; the other formats get those that its absolute
+    `uncertainty` leaves known."""
 
     uncertainty: float | None = None
 
@@ -100,13 +133,14 @@ def _latex(value: Any) -> str:
 
 
 def error_rows(metrics: Metrics) -> dict[str, dict[str, float]]:
-    """Against each reference, the exact one first; then the run's own estimates."""
+    """label -> result -> relative error. The labels are each reference, the exact one first, and
+    then the run's own estimates."""
     references = sorted(metrics["references"], key=lambda name: (name not in EXACT, name))
     rows = {f"against {name}": metrics["references"][name] for name in references}
     if metrics["lpa_error"]:
         rows["(lpa against exact)"] = metrics["lpa_error"]
     hidden = ("residual", "smallest_eigenvalue")
-    rows["own estimate"] = {k: v for k, v in metrics["estimate"].items() if k not in hidden}
+    rows[OWN_ESTIMATE] = {k: v for k, v in metrics["estimate"].items() if k not in hidden}
     if "truncation" in metrics:
         rows["truncation"] = metrics["truncation"]
     results = list(metrics.get("observables", {}))
@@ -118,6 +152,7 @@ def error_rows(metrics: Metrics) -> dict[str, dict[str, float]]:
 
 
 def run_table(metrics: Metrics) -> Table:
+    """The errors of one run, as `frgrun report` writes them to table.md, .csv and .tex."""
     rows = error_rows(metrics)
     columns = list(dict.fromkeys(name for errors in rows.values() for name in errors))
     body = [[label, *(errors.get(name) for name in columns)] for label, errors in rows.items()]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from frgrun.results import figures, hdf5, sweep
 from frgrun.results.digits import bracketed
 from frgrun.results.figures.style import Sheet
+from frgrun.results.summary import summary
 from frgrun.runs.stored import described
 from tests.support import DATA, SMALL, read_metrics
 
@@ -51,8 +52,45 @@ def test_brackets_read_back(size, sign, relative):
 def test_the_main_job_says_what_it_is_then_its_results_then_its_errors(cli):
     _, out, _ = cli(*SMALL["paper"].split(), "plots=false", "references=[lpa,transfer_matrix]")
     marks = ["m2 = -0.5", "paper's scheme. kernel=matern", "source  ", "against transfer_matrix"]
-    places = [out.index(mark) for mark in [*marks, "against lpa", "own estimate"]]
+    places = [out.index(mark) for mark in [*marks, "against lpa", "solver's estimate"]]
     assert places == sorted(places)
+
+
+def stored(kind):
+    return described(hdf5.read(DATA / "format_1" / f"{kind}.h5"))
+
+
+@pytest.mark.parametrize("kind", sorted(path.stem for path in (DATA / "format_1").glob("*.h5")))
+def test_a_summary_fits_in_100_columns(kind):
+    record = stored(kind)
+    record.metrics["model"]["parameters"]["V"] = "+".join(["phi^2"] * 40)
+    record.metrics["scheme"] = {"name": "dense", "description": "a long description " * 8}
+    assert max(map(len, summary(record).splitlines())) <= 100
+
+
+def test_the_heading_names_the_scheme_and_a_regulator_only_if_one_is_used():
+    record = stored("formula")
+    assert "Scheme" not in summary(record)
+    record.metrics["scheme"] = {"name": "conservative", "description": "a conservation law"}
+    assert "Scheme: conservative (a conservation law)" in summary(record)
+    assert "regulator Litim" in summary(record)
+    record.metrics["scheme"]["regulator"] = False
+    assert "regulator" not in summary(record)
+
+
+@pytest.mark.parametrize(
+    ("kind", "functional", "residual"),
+    [
+        ("quarks", False, False),
+        ("matern", False, False),
+        ("fixed_point", False, False),
+        ("cluster", True, False),
+        ("gaussian", True, True),
+    ],
+)
+def test_a_summary_shows_only_the_errors_that_bear_on_its_results(kind, functional, residual):
+    text = summary(stored(kind))
+    assert ("functional" in text, "was not imposed" in text) == (functional, residual)
 
 
 def test_the_observables_agree_everywhere(small_run):
@@ -96,7 +134,7 @@ def assert_readable(figure):
 
 @pytest.mark.parametrize("kind", SMALL)
 def test_a_figure_names_its_model_and_hides_nothing(tmp_path, sheets, kind):
-    figures.draw_run(described(hdf5.read(DATA / "format_1" / f"{kind}.h5")), tmp_path)
+    figures.draw_run(stored(kind), tmp_path)
     assert any(f"{key} = " in sheets[0].get_suptitle() for key in ("m2", "V", "dim"))
     assert_readable(sheets[0])
 

@@ -13,6 +13,16 @@ from frgrun.results.tables import Table
 TEXT = st.text("ab1 =+-@*_|<>\\~^&%#${}[]()`,\"'\n\r\t", min_size=1, max_size=8)
 
 
+@given(st.lists(st.integers(3, 40), min_size=3, max_size=12), st.integers(1, 2))
+def test_a_wide_table_is_printed_in_blocks_that_lose_no_column(widths, label_columns):
+    header = [chr(ord("a") + k) * width for k, width in enumerate(widths)]
+    text = Table(header, [[name.upper() for name in header]], label_columns).text()
+    assert max(map(len, text.splitlines())) <= 100
+    blocks = [block.splitlines() for block in text.split("\n\n")]
+    assert all(row == names.upper() and names.startswith(header[0]) for names, row in blocks)
+    assert list(dict.fromkeys(" ".join(names for names, _ in blocks).split())) == header
+
+
 def read_csv(table):
     return list(csv.reader(io.StringIO(table.csv(), newline="")))
 
