@@ -1,1 +1,4 @@
-"""The stored run, and the metrics, tables and figures that are made from it alone."""
+"""A run's files: `run.h5`, and the summary, tables and figures that are made from that file alone.
+
+Nothing here solves an equation, so `frgrun report` can rebuild every output of a stored run.
+"""

@@ -16,8 +16,8 @@ BEST_KNOWN: dict[float, tuple[float, ...]] = {
     3: (0.71164, 0.03784, 0.759),
     4: (0.74817, 0.03624, 0.755),
 }
-"""By N, in three dimensions: from Clisby's self-avoiding walks for 0, the conformal bootstrap for
-1, and Hasenbusch's Monte Carlo for the others."""
+"""N -> (nu, eta, omega) of the O(N) model in three dimensions: from Clisby's self-avoiding walks
+for N = 0, the conformal bootstrap for N = 1, and Hasenbusch's Monte Carlo for the others."""
 _HOW_TO_READ = (
     "Without a bracket, the digits are the solver's and not the theory's: the approximation's own\n"
     "error is not estimated. A bracket is a quarter of the distance from LPA. That rule is known\n"
@@ -40,7 +40,7 @@ def write(sweep: Path, out: Path) -> str:
     for (dim, n), jobs in sorted(cells.items()):
         for name, best in zip_longest(EXPONENTS, BEST_KNOWN.get(n, ()) if dim == 3 else ()):
             found = [_cell(jobs[method], name) if method in jobs else "" for method in methods]
-            known = [best and str(best), best and _covers(jobs, name, best)]
+            known = [best and str(best), best and _within_bar(jobs, name, best)]
             rows.append([f"{dim:g}", f"{n:g}", name, *found, *known])
     table = Table(["d", "N", "exponent", *methods, "best known", "within the bar"], rows)
     out.mkdir(parents=True, exist_ok=True)
@@ -53,7 +53,8 @@ def _cell(job: Metrics, name: str) -> str:
     return bracketed(value, bar * value) if bar else f"{value:.4f}"
 
 
-def _covers(jobs: dict[str, Metrics], name: str, best: float) -> str:
+def _within_bar(jobs: dict[str, Metrics], name: str, best: float) -> str:
+    """ "yes" or "no": whether the first error bar among the `jobs` covers `best`; empty if none."""
     for job in jobs.values():
         if bar := job.get("truncation", {}).get(name):
             return "yes" if abs(best / job["observables"][name] - 1) <= bar else "no"

@@ -16,10 +16,11 @@ from frgrun.results import hdf5
 METRICS, LOG = "metrics.json", "frgrun.log"
 OBSERVABLES, TRIALS = "observables.csv", "trials.csv"
 _DERIVED = (METRICS, OBSERVABLES, "figure.png", "figure.pdf", "table.md", "table.csv", "table.tex")
+"""The files that are made from `run.h5`, and go when that file is replaced."""
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
-    """Write beside `path`, then rename, so that no kill or full disk leaves half a file there."""
+    """An atomic write: beside `path`, then renamed. No kill or full disk leaves half a file."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with open(partial, "wb") as stream:
@@ -48,7 +49,7 @@ def requeued() -> bool:
 
 
 def earlier_attempt(directory: Path, config: dict[str, Any]) -> hdf5.Record | None:
-    """What this same run wrote before it was requeued."""
+    """The run with this `config` that the job stored before Slurm requeued it, if any."""
     with suppress(FileError):
         if requeued() and (record := hdf5.read(directory)).config == config:
             return record
@@ -56,6 +57,8 @@ def earlier_attempt(directory: Path, config: dict[str, Any]) -> hdf5.Record | No
 
 
 class Folder:
+    """Writes a run's files. Use `claim` to get one that no other run can write to."""
+
     def __init__(self, directory: Path) -> None:
         self.directory = directory
 
@@ -89,7 +92,11 @@ class Folder:
                 handler.close()
 
     def write_run(self, record: hdf5.Record) -> None:
-        """If it cannot be written, `metrics.json` says so, unless an earlier result is there."""
+        """Write `run.h5`, in place of any earlier run's files.
+
+        If that fails, an earlier result stays as it was. Without one, `metrics.json` gives the
+        cause.
+        """
         hdf5.write(record, image := io.BytesIO())
         staged = self.directory / f".{hdf5.FILE_NAME}.new"
         try:
@@ -103,12 +110,12 @@ class Folder:
         os.replace(staged, self.directory / hdf5.FILE_NAME)
 
     def write_trials(self, table: str) -> None:
-        """A search's trials so far. They take the place of any earlier run."""
+        """Write the CSV `table` of a search's trials so far, in place of any earlier run."""
         self._remove(*_DERIVED, hdf5.FILE_NAME)
         write_whole(self.directory / TRIALS, table.encode())
 
     def _remove(self, *names: str) -> None:
-        """What belongs to an earlier run goes first, so that the folder never mixes two."""
+        """Delete an earlier run's files, so that the folder never mixes two runs."""
         for name in names:
             (self.directory / name).unlink(missing_ok=True)
 
@@ -116,7 +123,7 @@ class Folder:
         write_whole(self.directory / METRICS, hdf5.strict_json(metrics).encode())
 
     def write_failure(self, message: str, overrides: list[str]) -> None:
-        """For a job that has no `run.h5` of its own."""
+        """Record a failure in `metrics.json`, unless the folder holds a `run.h5`."""
         if not (self.directory / hdf5.FILE_NAME).exists():
             seconds = {"solve": 0.0, "total": 0.0}
             self.write_metrics(
@@ -125,7 +132,7 @@ class Folder:
 
 
 def _lock(stream: Any, directory: Path) -> None:
-    """The system drops the lock with the process, however that ends."""
+    """Lock the folder through its open log. The lock ends with the process, however that ends."""
     try:
         fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:

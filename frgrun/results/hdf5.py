@@ -1,4 +1,8 @@
-"""`run.h5`: plain arrays and text, with a dimension scale on every axis."""
+"""Writing and reading `run.h5`, the file that holds a whole run.
+
+It has only plain arrays and text, so any HDF5 reader opens it. Every axis has an HDF5 dimension
+scale, which tells such a reader what the axis runs over.
+"""
 
 import json
 import math
@@ -38,14 +42,16 @@ _AXES = {
     **dict.fromkeys(["vertices", "vertices_error"], ("order",)),
     **dict.fromkeys(["residual", "value_error", "smallest_eigenvalue"], ("probe",)),
 }
-"""By dataset name. An axis takes the dataset of its name, here or at the root, or else an index.
-Other datasets that are as long as a `source` beside them go by source."""
+"""A dataset's name -> the names of its axes. An axis is labelled by the dataset of its name in the
+same group (`kappa`: at the root), or else by an index. A dataset that is not listed goes by source
+if it has the shape of a `source` beside it."""
 _SCALES = {axis for axes in _AXES.values() for axis in axes}
 _REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
 
 
 def _versions() -> dict[str, str]:
-    """frgrun's is taken from its code: the metadata of an editable install can be out of date."""
+    """The versions of Python, frgrun and the libraries. frgrun's is taken from its code, since the
+    metadata of an editable install can be out of date."""
     libraries = {name: version(name) for name in _LIBRARIES}
     return {"python": python_version(), "frgrun": frgrun.__version__, **libraries}
 
@@ -104,6 +110,7 @@ def write(record: Record, stream: IO[bytes]) -> None:
 
 
 def _scale(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
+    """The dataset that labels the axis `name`. If there is none, an index 0, 1, ... is made."""
     if name == "kappa":
         return group.file[name]
     if name not in group:
@@ -114,13 +121,13 @@ def _scale(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
 
 
 def locate(path: str | Path) -> Path:
-    """The file, given it or its run's folder."""
+    """The path of `run.h5`, given either that file or its folder."""
     path = Path(path).expanduser()
     return path / FILE_NAME if path.is_dir() else path
 
 
 def read(path: str | Path) -> Record:
-    """Nothing in the file is executed, and no other file is followed from it."""
+    """The run in a file or folder. Nothing in it is executed, and no link out of it followed."""
     path = locate(path)
     if not path.is_file():
         raise FileError(f"{path} does not exist. Give a run's folder or its {FILE_NAME}.")

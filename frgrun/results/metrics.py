@@ -1,4 +1,7 @@
-"""A run's datasets by group, and the norms in which errors are measured."""
+"""Picking results out of a run's datasets, and the norms in which their errors are measured.
+
+Throughout, `found` holds a run's datasets and `truth` those of the reference that it is held to.
+"""
 
 from collections.abc import Mapping
 
@@ -10,6 +13,7 @@ Datasets = Mapping[str, np.ndarray]
 EXACT = ("exact", "transfer_matrix")
 """The references that have no truncation and no noise."""
 VERTICES = ("gamma2", "gamma4", "gamma6")
+"""The derivatives Gamma^(n) of the zero-dimensional effective action."""
 EXPONENTS = ("nu", "eta", "omega")
 
 _CURVES = {
@@ -23,11 +27,14 @@ _CURVES = {
     "vertices",
     "kappa",
 }
-_VANISHING, _SMALLEST = 1e-6, 1e-9
-"""A value below this part of its largest, or below the second number, counts as that large. So an
-exact zero, as at zero source, is not infinitely wrong."""
-_VANISHING_VERTEX = 1e-2
-"""The same for Gamma^(n), in units of its natural size, Gamma^(2) to the power n / 2."""
+"""Datasets that are axes or curves, and no results, even if as long as the list of sources."""
+_FLOOR_FRACTION = 1e-6
+"""An error is relative to at least this fraction of the observable's largest value. So an exact
+zero, as of the magnetization at zero source, is not infinitely wrong."""
+_FLOOR = 1e-9
+"""An error is also relative to at least this number, in case all values vanish."""
+_VERTEX_FLOOR = 1e-2
+"""The error of Gamma^(n) is relative to at least this fraction of |Gamma^(2)|^(n/2)."""
 
 
 def group(datasets: Datasets, name: str) -> dict[str, np.ndarray]:
@@ -36,17 +43,13 @@ def group(datasets: Datasets, name: str) -> dict[str, np.ndarray]:
     return {path[len(prefix) :]: v for path, v in datasets.items() if path.startswith(prefix)}
 
 
-def reference_names(datasets: Datasets) -> list[str]:
-    return list(dict.fromkeys(path.split("/")[0] for path in group(datasets, "reference")))
-
-
 def exact_reference(datasets: Datasets) -> dict[str, np.ndarray]:
-    """Its datasets; empty if the run has none."""
+    """The datasets of the run's exact reference; empty if it has none."""
     return next((found for name in EXACT if (found := group(datasets, f"reference/{name}"))), {})
 
 
 def results(found: Datasets) -> dict[str, np.ndarray]:
-    """Those of a run's or a reference's observables that are numbers, or lists by source."""
+    """The observables that are one number, or one for each source; no curves and no errors."""
     shapes = {(), np.shape(found.get("source", found.get("magnetization", 0.0)))}
     chosen = dict(zip(VERTICES, found["vertices"])) if "vertices" in found else {}
     return chosen | {
@@ -59,25 +62,29 @@ def results(found: Datasets) -> dict[str, np.ndarray]:
 
 def sizes(truth: Datasets) -> dict[str, np.ndarray]:
     """What the error of each observable is relative to."""
-    compared = {name: np.where(np.isinf(v), 0.0, v) for name, v in _compared(truth).items()}
+    compared = {name: np.where(np.isinf(v), 0.0, v) for name, v in _comparable(truth).items()}
     found = {
-        name: np.abs(values).clip(min=max(_VANISHING * np.abs(values).max(), _SMALLEST))
+        name: np.abs(values).clip(min=max(_FLOOR_FRACTION * np.abs(values).max(), _FLOOR))
         for name, values in compared.items()
     }
     if "vertices" in truth:
         for power, name in enumerate(VERTICES, 1):
             natural = abs(compared["gamma2"]) ** power
-            found[name] = np.maximum(abs(compared[name]), _VANISHING_VERTEX * natural)
+            found[name] = np.maximum(abs(compared[name]), _VERTEX_FLOOR * natural)
     return found
 
 
 def deviations(found: Datasets, truth: Datasets) -> dict[str, np.ndarray]:
     """The relative errors of each observable that both have, at each source."""
-    ours, theirs = _compared(found), _compared(truth)
-    return {k: _gap(ours[k], theirs[k], size) for k, size in sizes(truth).items() if k in ours}
+    ours, theirs = _comparable(found), _comparable(truth)
+    return {
+        k: _relative_difference(ours[k], theirs[k], size)
+        for k, size in sizes(truth).items()
+        if k in ours
+    }
 
 
-def _gap(ours: np.ndarray, theirs: np.ndarray, size: np.ndarray) -> np.ndarray:
+def _relative_difference(ours: np.ndarray, theirs: np.ndarray, size: np.ndarray) -> np.ndarray:
     """A susceptibility can be infinite. Against a finite one that counts as wholly wrong."""
     with np.errstate(invalid="ignore"):
         return np.where(
@@ -91,27 +98,27 @@ def relative_errors(found: Datasets, truth: Datasets) -> dict[str, float]:
 
 
 def at_sources(source: np.ndarray, chosen: np.ndarray) -> str:
-    """Words that name the `chosen` rows in a message; none if that is all of them."""
+    """Words such as " at the sources 0.1, 0.2" for the mask `chosen`; empty if it has them all."""
     if np.shape(chosen) != np.shape(source) or np.all(chosen):
         return ""
     names = [f"{value:.3g}" for value in source[chosen]]
-    return (
-        f" at the source{'s' * (len(names) > 1)} {', '.join(names[:6])}{', ...' * (len(names) > 6)}"
-    )
+    listed = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+    return f" at the source{'s' * (len(names) > 1)} {listed}"
 
 
 def limit_errors(found: Datasets) -> dict[str, np.ndarray]:
-    """The relative errors, by source, that taking the limit of no source has left in m and chi."""
+    """The relative errors of m and chi, by source, from extrapolating to a vanishing source."""
     names = [name for name in ("magnetization", "susceptibility") if f"{name}_error" in found]
     return deviations({name: found[name] + found[f"{name}_error"] for name in names}, found)
 
 
-def _compared(found: Datasets) -> dict[str, np.ndarray]:
+def _comparable(found: Datasets) -> dict[str, np.ndarray]:
+    """The observables whose errors are measured: the `results`, and the inverse propagator."""
     return results(found) | {k: found[k] for k in ("inverse_propagator",) if k in found}
 
 
 def errors_by_scale(values: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """(scale,): the relative L2 error over the fields for which the truth is known."""
+    """(scale,): the relative L2 error of `values` (scale, field), where `truth` is finite."""
     known = np.isfinite(truth)
     with np.errstate(all="ignore"):
         difference = np.linalg.norm(np.where(known, values - truth, 0.0), axis=1)
@@ -119,7 +126,7 @@ def errors_by_scale(values: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def pointwise_errors(values: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """(scale, field), with NaN where the truth is 0 to round-off."""
+    """(scale, field): the relative error of each value; NaN where the truth is 0 to round-off."""
     return np.abs(values - truth) / np.where(np.abs(truth) > 1e-12, np.abs(truth), np.nan)
 
 

@@ -14,7 +14,12 @@ from frgrun.results.tables import Table
 
 @dataclass(frozen=True)
 class Result:
-    """Arrays of one shape. The errors are absolute, and None where they are not known."""
+    """One observable: a number, or an array with an entry for each source.
+
+    `solver_error` is the numerical error, `truncation_error` that of the approximation (such as
+    LPA), and `exact` the value of an exact reference. All have the shape of `value`, or are None if
+    unknown. The errors are absolute.
+    """
 
     value: np.ndarray
     solver_error: np.ndarray | None
@@ -23,7 +28,7 @@ class Result:
 
     @property
     def uncertainty(self) -> np.ndarray:
-        """The solver's error, plus the truncation's if it has one. NaN if the first is unknown."""
+        """The sum of the two errors, as far as they are known; NaN if the solver's is not."""
         if self.solver_error is None:
             return np.full_like(self.value, np.nan, float)
         return self.solver_error + (0.0 if self.truncation_error is None else self.truncation_error)
@@ -31,7 +36,8 @@ class Result:
 
 @dataclass(frozen=True)
 class Results:
-    """Those that are lists have one entry for each of the `points` along the `axis`."""
+    """A run's results by name. An array has one entry for each of the `points`, which are sources
+    or the numbers of test fields, as `axis` says."""
 
     axis: str
     points: np.ndarray
@@ -39,19 +45,20 @@ class Results:
 
 
 def for_metrics(datasets: metrics.Datasets) -> dict[str, Any]:
+    """The entry `observables` of `metrics.json`."""
     found = metrics.group(datasets, "observables")
     source = {"source": found["source"]} if "source" in found else {}
     return {name: array.tolist() for name, array in (source | metrics.results(found)).items()}
 
 
 def uncertainties(record: Record) -> dict[str, Any]:
-    """The entry of `metrics.json`: shaped as the observables, for those that have an estimate."""
+    """The entry `uncertainties` of `metrics.json`: absolute errors, where they are estimated."""
     found = of(record).by_name if record.ok and record.metrics["observables"] else {}
     return {k: v.uncertainty.tolist() for k, v in found.items() if v.solver_error is not None}
 
 
 def of(record: Record) -> Results:
-    """The observables; or else the functional on the test fields, at the last scale."""
+    """A run's observables. If it has none: the functional on the test fields, at the last scale."""
     found, estimate = metrics.group(record.datasets, "observables"), record.metrics["estimate"]
     exact = metrics.exact_reference(record.datasets)
     if not (values := metrics.results(found)):
@@ -78,7 +85,7 @@ def of(record: Record) -> Results:
 
 
 def write_csv(record: Record, directory: Path) -> None:
-    """One row for each source. A result that is one number stands in every row."""
+    """Write `observables.csv`: a row for each source. A single number stands in every row."""
     results = of(record)
     columns = {results.axis: results.points} if len(results.points) else {}
     for name, result in results.by_name.items():

@@ -13,15 +13,17 @@ from frgrun.results.folder import LOG, METRICS, OBSERVABLES, write_whole
 from frgrun.results.summary import summary
 
 JOBS = "jobs.json"
-"""A sweep's list of folders and overrides. It is written first, so that no job can go missing."""
+"""The file that lists a sweep's folders and overrides. It is written before any job starts, so that
+a job which leaves no files is still reported."""
 
 
 def rebuild(
     directory: Path, out: Path | None, described: Callable[[hdf5.Record], hdf5.Record]
 ) -> str:
-    """Write the files to `out`, or beside the results, and return the text to print.
+    """Write the tables and figures of the run or sweep in `directory`; return the text to print.
 
-    `described` completes the record of an older file.
+    They go to `out`, or else beside the results. `described` adds to a record the metrics that
+    files of earlier releases lack.
     """
     if not directory.exists():
         raise FileError(f"{directory} does not exist. Give the folder of a run or a sweep.")
@@ -61,7 +63,7 @@ def read_sweep(directory: Path) -> dict[Path, dict[str, Any]]:
 
 
 def read_finished(directory: Path) -> dict[Path, dict[str, Any]]:
-    """As `read_sweep`, for a result that needs every job."""
+    """As `read_sweep`, but raises if any job failed."""
     jobs = read_sweep(directory)
     for folder, metrics in jobs.items():
         if metrics["status"] != "ok":
@@ -70,6 +72,7 @@ def read_finished(directory: Path) -> dict[Path, dict[str, Any]]:
 
 
 def job_name(path: Path, directory: Path) -> str:
+    """A job's name in tables and messages: its `path` inside the sweep's `directory`."""
     return os.path.relpath(path, directory)
 
 
@@ -79,7 +82,7 @@ def write_jobs(overrides: Mapping[Path, list[str]], directory: Path) -> None:
 
 
 def _read_jobs(directory: Path) -> dict[Path, list[str]]:
-    """Empty if the list is missing or damaged; the jobs that left files are found anyway."""
+    """Each job's folder and overrides, from `JOBS`. Empty if that file is missing or damaged."""
     try:
         listed = json.loads((directory / JOBS).read_text()).items()
         return {directory / name: words for name, words in listed if ".." not in Path(name).parts}
@@ -90,6 +93,7 @@ def _read_jobs(directory: Path) -> dict[Path, list[str]]:
 def write_sweep(
     jobs: Mapping[Path, dict[str, Any]], directory: Path, out: Path, plots: bool = True
 ) -> str:
+    """Write a sweep's tables and figure to `out`, and return the brief table to print."""
     named = {job_name(path, directory): metrics for path, metrics in jobs.items()}
     write_table(sweep.table(named), out / "table")
     write_whole(out / OBSERVABLES, sweep.long_table(named).csv().encode())
@@ -101,11 +105,13 @@ def write_sweep(
 
 
 def write_table(table: tables.Table, stem: Path) -> None:
+    """Write STEM.md, STEM.csv and STEM.tex."""
     for suffix, content in ((".md", table.markdown), (".csv", table.csv), (".tex", table.latex)):
         write_whole(stem.with_name(stem.name + suffix), content().encode())
 
 
 def _write_run(record: hdf5.Record, out: Path) -> str:
+    """Write one run's figure and tables to `out`, and return the text to print."""
     from frgrun.results import figures
 
     if len(record.datasets["kappa"]):

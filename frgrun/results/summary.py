@@ -87,7 +87,7 @@ def _results(results: observables.Results) -> str:
         values = np.ravel(result.value)
         size = np.abs(values[np.isfinite(values)]).max(initial=1.0)
         cells = [bracketed(*pair, size) for pair in zip(values, np.ravel(result.uncertainty))]
-        known = [] if result.exact is None else np.ravel(result.exact)
+        known = np.ravel([] if result.exact is None else result.exact)
         exact = [f"{value:.{MAX_DIGITS}g}" for value in known]
         if len(cells) == 1:
             lines.append(f"{name} = {cells[0]}" + (f"   exact: {exact[0]}" if exact else ""))

@@ -18,7 +18,7 @@ def observable_columns(jobs: Sequence[Metrics], position: int = 0) -> dict[str, 
     return _columns([_at(job, position) for job in jobs])
 
 
-def error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
+def _error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
     """name -> that error in each job: against each reference, then by the run's own estimates."""
     flat = []
     for job in jobs:
@@ -30,29 +30,28 @@ def error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
 
 
 def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
-    """One row for each job, with its observables at its first source.
+    """One row for each job, with its observables at its first source, its errors and its times.
 
-    A `brief` one keeps, of each kind of error, the largest.
+    A `brief` table is for printing. It has no times, and only the largest error of each kind.
     """
     listed = list(jobs.values())
     swept = swept_values(listed)
-    errors: dict[str, list[Any]] = error_columns(listed) | {
-        "warnings": [len(job.get("warnings", [])) for job in listed],
-        "seconds.solve": [job.get("seconds", {}).get("solve") for job in listed],
-        "seconds.total": [job.get("seconds", {}).get("total") for job in listed],
-    }
     columns: dict[str, list[Any]] = {
         "job": list(jobs),
         **swept,
         "status": [job["status"] for job in listed],
         **observable_columns(listed),
-        **(largest_errors(listed) | {"warnings": errors["warnings"]} if brief else errors),
+        **(largest_errors(listed) if brief else _error_columns(listed)),
+        "warnings": [len(job.get("warnings", [])) for job in listed],
     }
+    for part in () if brief else ("solve", "total"):
+        columns[f"seconds.{part}"] = [job.get("seconds", {}).get(part) for job in listed]
     return Table(list(columns), list(zip(*columns.values())), label_columns=1 + len(swept))
 
 
 def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
-    """In each job: against each reference, and by each estimate, the worst of the results."""
+    """label -> the largest relative error among each job's results. The labels are the references
+    and the run's own estimates."""
     flat = []
     for job in jobs:
         results = set(job.get("observables", {})) - {"source"} or {"values", "test", "median"}
@@ -86,7 +85,8 @@ def long_table(jobs: Mapping[str, Metrics]) -> Table:
 
 
 def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
-    """In a file, an infinite value or uncertainty is None."""
+    """A job's observables at the source of that `position`, each with its uncertainty."""
+    # In a file, an infinite value or uncertainty is None.
     values, uncertainties = (
         {k: v[position] if isinstance(v, list) else v for k, v in job.get(part, {}).items()}
         for part in ("observables", "uncertainties")
@@ -99,5 +99,6 @@ def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Rows turned into columns by name, with None where a row lacks the name."""
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}

@@ -1,3 +1,5 @@
+"""`run.h5`: its layout, older files, and files that are damaged or foreign."""
+
 import fcntl
 import io
 import shutil

@@ -1,3 +1,5 @@
+"""Locating the phase boundary, in a Landau theory with known lines and in a real sweep."""
+
 import csv
 
 import numpy as np

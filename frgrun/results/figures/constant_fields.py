@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
-from scipy.interpolate import CubicHermiteSpline
 
 from frgrun.results import metrics
 from frgrun.results.figures.base import KAPPA, Layout
@@ -14,8 +14,9 @@ from frgrun.results.figures.style import COLOURS, ESTIMATE, scale_for, scattered
 from frgrun.results.metrics import Datasets
 
 _SYMBOLS = {"magnetization": "m", "susceptibility": "χ"}
-_MATTERS = 5.0
-"""The potential is shown up to where the whole lattice's weight has fallen by exp(-this)."""
+_MAX_ACTION = 5.0
+"""The potential is shown up to where the action, volume times (U - min U), reaches this."""
+_DASHES = ("-", "-.", "--", ":")
 _NO_BAR: Any = {
     "label": "no error bar: trust no digit",
     "marker": "o",
@@ -27,12 +28,14 @@ _NO_BAR: Any = {
 
 
 class Responses(Layout):
-    """The potential, then m and chi with their errors; and the propagator, if it is resolved."""
+    """The potential, the magnetization m and the susceptibility chi with their errors, and the
+    propagator if the run has its momentum dependence."""
 
     kinds: ClassVar[tuple[str, ...]] = ("lattice", "bmw")
 
     @cached_property
     def results(self) -> dict[str, dict[str, np.ndarray]]:
+        """The observables of the run, under "own", and of each reference."""
         return {"own": metrics.group(self.datasets, "observables")} | self.references
 
     def draw(self) -> None:
@@ -44,7 +47,7 @@ class Responses(Layout):
             self._propagator(next(axes))
 
     def responses(self, axes: Iterator[Axes]) -> None:
-        """Four panels."""
+        """Four panels: m and chi against the source, and then their relative errors."""
         own = self.results["own"]
         order = np.argsort(own["source"])
         source, xscale = own["source"][order], scale_for(own["source"])
@@ -72,17 +75,21 @@ class Responses(Layout):
                 axes.plot(*_from_equation_of_state(found), **scattered(self.style(method)))
         phi, potential = self.results["own"]["phi"], self.results["own"]["potential"]
         height = potential - potential.min()
-        top = min(self.top(), height.max())
+        volume = len(self.datasets["features/eigenvalues"])
+        top = min(_MAX_ACTION / volume, height.max())
         inside = np.flatnonzero(height <= top)
         ends = phi[[max(inside[0] - 1, 0), min(inside[-1] + 1, len(phi) - 1)]]
         limits = {"xlim": ends + np.ptp(ends) * np.array([-0.08, 0.08]), "ylim": (-top / 15, top)}
         self.label(axes, "Bottom of the potential", "field φ", "U − min U", **limits)
 
-    def top(self) -> float:
-        return _MATTERS / len(self.datasets["features/eigenvalues"])
+    def at_scales(self, axes: Axes, phi: Any, values: Any, between: list[Any], colour: str) -> None:
+        """The potential `values` (scale, phi) at the first and last scale, and two rows between."""
+        kappa = self.datasets["kappa"]
+        for row, dashes in zip(np.unique([0, *between, len(kappa) - 1])[::-1], _DASHES):
+            axes.plot(phi, values[row], dashes, color=colour, label=f"κ = {kappa[row]:.2g}")
 
     def _errors(self, axes: Axes, name: str, order: np.ndarray) -> None:
-        """The run's from each reference, as they are printed, and its own estimates."""
+        """One observable's relative difference from each reference, and its estimated errors."""
         own = self.results["own"]
         source, flat = own["source"][order], np.ones(len(order))
         dots: Any = {"marker": "."} if len(order) > 1 else {"marker": "_", "markersize": 20}
@@ -138,11 +145,13 @@ class ZeroDim(Responses):
         phi, kappa = self.datasets["observables/phi"], self.datasets["kappa"]
         values = self.datasets["collocation/values"]
         shifted = values - np.array([np.interp(0, phi, row) for row in values])[:, None]
-        rows = np.unique([0, *(np.abs(kappa - k).argmin() for k in (1.5, 0.7)), len(kappa) - 1])
-        for row, dashes in zip(rows[::-1], ("-", "-.", "--", ":")):
-            axes.plot(phi, shifted[row], dashes, color=COLOURS[0], label=f"κ = {kappa[row]:.2g}")
-        inside = phi[shifted[-1] <= shifted[-1].min() + _MATTERS]
-        limits = {"xlim": 1.1 * inside[[0, -1]], "ylim": (1.2 * min(shifted.min(), -0.3), _MATTERS)}
+        between = [np.abs(kappa - k).argmin() for k in (1.5, 0.7)]
+        self.at_scales(axes, phi, shifted, between, COLOURS[0])
+        inside = phi[shifted[-1] <= shifted[-1].min() + _MAX_ACTION]
+        limits = {
+            "xlim": 1.1 * inside[[0, -1]],
+            "ylim": (1.2 * min(shifted.min(), -0.3), _MAX_ACTION),
+        }
         self.label(axes, "Potential along the flow", "field φ", "U(φ) − U(0)", **limits)
 
     def _vertices(self, axes: Axes) -> None:
@@ -158,8 +167,8 @@ class ZeroDim(Responses):
 
 
 def _from_equation_of_state(found: Datasets) -> tuple[np.ndarray, np.ndarray]:
-    """m and the potential there, as the integral of the source over m."""
+    """m and U(m), for a reference without a potential: U is the integral of the source over m."""
     order = np.unique(found["source"], return_index=True)[1]
     c, m, chi = (found[name][order] for name in ("source", "magnetization", "susceptibility"))
     from_zero = np.append(0, c), np.append(m[0] - c[0] * chi[0], m), np.append(chi[0], chi)
-    return m, c * m - CubicHermiteSpline(*from_zero).antiderivative()(c)
+    return m, c * m - scipy.interpolate.CubicHermiteSpline(*from_zero).antiderivative()(c)

@@ -12,20 +12,23 @@ from frgrun.results.figures.base import Layout
 from frgrun.results.figures.style import COLOURS
 
 _RHO = "ρ = φ² / 2, in units of κ"
-_ROOM, _MODES = 2.0, 4
-"""The functions are shown up to this multiple of the minimum, with that many eigenfunctions."""
+_RHO_RANGE = 2.0
+"""The functions are shown up to this multiple of rho at the potential's minimum."""
+_MODES = 4
+"""The number of eigenfunctions shown."""
 _SYMBOLS = {"nu": "ν", "eta": "η", "omega": "ω"}
 
 
-class Scaling(Layout):
-    """Its functions and eigenfunctions; and if it was optimised, the exponents by strength."""
+class FixedPoint(Layout):
+    """The fixed point's functions and eigenfunctions. If the regulator was optimised, also the
+    exponents against its strength."""
 
     kinds = ("fixed_point",)
 
     def draw(self) -> None:
         self._found = found = metrics.group(self.datasets, "observables")
         rho = found["phi"] ** 2 / 2
-        self._shown = rho <= _ROOM * rho[found["potential"].argmin()]
+        self._shown = rho <= _RHO_RANGE * rho[found["potential"].argmin()]
         self._rho = rho[self._shown]
         scanned = [name for name in _SYMBOLS if np.any(found.get(f"{name}_by_strength", 0))]
         panels = self.sheet.panels(3 + len(scanned))
@@ -69,5 +72,6 @@ class Scaling(Layout):
         self.label(axes, f"{symbol} by strength", "regulator.strength", symbol, xscale="log")
 
     def _quoted(self, name: str) -> str:
+        """An exponent for a title, with its truncation error if it has one."""
         value, bar = float(self._found[name]), self.metrics.get("truncation", {}).get(name)
         return f"{_SYMBOLS[name]} = {bracketed(value, bar * value) if bar else f'{value:.6g}'}"

@@ -23,12 +23,14 @@ class Flows(Layout):
         self.flows(next(self.sheet.panels(1)), "collocation")
 
     def profiles(self, axes: Axes, ensemble: str) -> None:
+        """The first three fields of the `ensemble`, "collocation" or "test", in position space."""
         for k, (profile, dashes) in enumerate(zip(self.datasets[f"{ensemble}/profiles"], _DASHES)):
             closed = np.append(profile, profile[0])
             axes.plot(np.linspace(0, 1, len(closed)), closed, dashes, label=f"field {k + 1}")
         self.label(axes, f"{ensemble.capitalize()} fields", "position x", "field")
 
     def flows(self, axes: Axes, ensemble: str) -> None:
+        """The functional on those three fields, against the scale."""
         kappa = self.datasets["kappa"]
         for k, (values, dashes) in enumerate(zip(self.datasets[f"{ensemble}/values"].T, _DASHES)):
             axes.plot(kappa, values, dashes, label=f"field {k + 1}")
@@ -37,6 +39,7 @@ class Flows(Layout):
         self.label(axes, f"{self.metrics['method']} on {ensemble} fields", KAPPA, "functional")
 
     def estimate(self, axes: Axes, below: float = np.inf, floor: float = 0.0) -> None:
+        """The solver's estimate of the functional's error, plus `floor`, at kappa < `below`."""
         probes, errors = (self.datasets[f"diagnostics/{k}"] for k in ("probe", "value_error"))
         axes.plot(probes[probes < below], errors[probes < below] + floor, **ESTIMATE)
 
@@ -81,6 +84,7 @@ class Continuum(Flows):
             self._surface(next(axes), errors, "Relative difference", norm=colours, cmap="cividis")
 
     def _surface(self, axes: Axes, values: np.ndarray, title: str, **style: Any) -> None:
+        """A heat map of `values`, which are (scale, test field)."""
         profiles = self.datasets["test/profiles"]
         constant = len(profiles) == values.shape[1] and np.ptp(profiles, axis=1).max() < 1e-9
         x = profiles[:, 0] if constant else np.arange(values.shape[1])

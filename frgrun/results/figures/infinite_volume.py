@@ -9,10 +9,10 @@ from frgrun.results import metrics
 from frgrun.results.figures.constant_fields import Responses
 from frgrun.results.figures.style import COLOURS, ESTIMATE
 
-_ROOM = 1.3
-"""Fields are shown up to this multiple of the largest that a source or a well reaches."""
-_ABOVE = 4.0
-"""The potential is shown up to this multiple of its last range."""
+_FIELD_RANGE = 1.3
+"""Fields are shown up to this multiple of the largest magnetization or minimum of U."""
+_POTENTIAL_RANGE = 4.0
+"""The potential is shown up to this multiple of its range at the last scale."""
 _SYMBOLS = {
     "magnetization": "m",
     "susceptibility": "χ",
@@ -23,14 +23,14 @@ _SYMBOLS = {
 }
 
 
-class Bulk(Responses):
+class InfiniteVolume(Responses):
     """The potential along the flow, its last slope, and the responses or one source's errors."""
 
     kinds = ("infinite",)
 
     def draw(self) -> None:
         several = len(self.results["own"]["source"]) > 1
-        axes, ends = self.sheet.panels(6 if several else 3), self._ends()
+        axes, ends = self.sheet.panels(6 if several else 3), self._field_limits()
         self._flow(next(axes), ends)
         self._slope(next(axes), ends)
         if several:
@@ -41,32 +41,27 @@ class Bulk(Responses):
     def style(self, method: str) -> dict[str, Any]:
         return super().style(method) | ({"label": "finite volumes"} if method == "lpa" else {})
 
-    def _ends(self) -> tuple[float, float]:
+    def _field_limits(self) -> tuple[float, float]:
         own, fields = self.results["own"], self.datasets["collocation/fields"][:, 0]
         phi, wells = own["phi"], fields[self.datasets["collocation/values"].argmin(axis=1)]
         reached = np.concatenate(
             [own["magnetization"], wells, phi.mean() + np.ptp(phi) * np.array([-0.15, 0.15])]
         )
         if phi[0] == -phi[-1] and own["source"].min() >= 0:
-            return 0.0, min(_ROOM * np.abs(reached).max(), phi[-1])
-        room = (_ROOM - 1) * np.ptp(reached) / 2
+            return 0.0, min(_FIELD_RANGE * np.abs(reached).max(), phi[-1])
+        room = (_FIELD_RANGE - 1) * np.ptp(reached) / 2
         return max(reached.min() - room, phi[0]), min(reached.max() + room, phi[-1])
 
     def _flow(self, axes: Axes, ends: tuple[float, float]) -> None:
-        fields, kappa = self.datasets["collocation/fields"][:, 0], self.datasets["kappa"]
+        fields = self.datasets["collocation/fields"][:, 0]
         shown = (ends[0] <= fields) & (fields <= ends[1])
         values = self.datasets["collocation/values"][:, shown]
         values = values - values[:, [np.abs(fields[shown]).argmin()]]
-        top = min(values.max(), _ABOVE * np.ptp(values[-1]))
+        top = min(values.max(), _POTENTIAL_RANGE * np.ptp(values[-1]))
         # Two scales at which the potential has gone a third and two thirds of its visible way.
         way = np.append(0, np.cumsum(np.abs(np.diff(values.clip(max=top), axis=0)).mean(axis=1)))
-        rows = np.unique(
-            [0, *(np.abs(way - way[-1] * k / 3).argmin() for k in (1, 2)), len(way) - 1]
-        )
-        for row, dashes in zip(rows[::-1], ("-", "-.", "--", ":")):
-            axes.plot(
-                fields[shown], values[row], dashes, color=COLOURS[2], label=f"κ = {kappa[row]:.2g}"
-            )
+        between = [np.abs(way - way[-1] * k / 3).argmin() for k in (1, 2)]
+        self.at_scales(axes, fields[shown], values, between, COLOURS[2])
         limits = {"xlim": ends, "ylim": (values.min() - (top - values.min()) / 20, top)}
         self.label(axes, "Potential along the flow", "field φ", "U, less a constant", **limits)
 

@@ -8,9 +8,11 @@ from frgrun.results.figures.base import KAPPA
 from frgrun.results.figures.functional import ERROR, Flows
 from frgrun.results.figures.style import scattered
 
-_FLOWING = 12.0
-"""Above this scale a lattice's functional is still the bare action, and its error is nothing."""
+_MAX_KAPPA = 12.0
+"""The estimated error is shown below this scale. Above it a lattice's functional is still the bare
+action, and has next to no error."""
 _KINK = "step/mean_field"
+"""The dataset of the mean field across a step in the source."""
 
 
 class LatticeFields(Flows):
@@ -40,6 +42,7 @@ class LatticeFields(Flows):
         axes.locator_params(integer=True)
 
     def _kink(self, profiles: Axes, differences: Axes) -> None:
+        """Each method's mean field across the step, and its difference from the best one's."""
         found = {
             name: each[_KINK].reshape(self._length, -1).mean(axis=1)
             for name, each in ({"own": self.datasets} | self.references).items()
@@ -60,14 +63,11 @@ class LatticeFields(Flows):
             )
         differences.axhline(0, color="grey", linewidth=0.5)
         self.label(profiles, "Across a step in the source", "site x", "mean field")
-        self.label(
-            differences,
-            f"Difference from {self.style(best)['label']}",
-            "site x",
-            "difference × 1000",
-        )
+        title = f"Difference from {self.style(best)['label']}"
+        self.label(differences, title, "site x", "difference × 1000")
 
     def _compare(self, values: Axes, errors: Axes) -> None:
+        """Gamma[phi] - Gamma[0] on held-out fields, and its error along the flow."""
         results = {"own": self.datasets} | self.references
         found = {
             name: metrics.above_zero_field(each)
@@ -89,10 +89,9 @@ class LatticeFields(Flows):
         above = "Γ[φ] − Γ[0]"
         x, y = ("held-out field", above) if exact is None else (f"exact {above}", "error")
         self.label(values, "The functional on held-out fields", x, y)
-        # The integrator's and the start's parts are in the whole estimate alone.
-        rest = (self.metrics["estimate"]["values"] or 0) - self.datasets["diagnostics/value_error"][
-            -1
-        ]
-        self.estimate(errors, _FLOWING, max(rest, 0.0))
+        # The curve from the residual lacks the errors of the integrator and of the first scale.
+        from_residual = self.datasets["diagnostics/value_error"][-1]
+        rest = (self.metrics["estimate"]["values"] or 0) - from_residual
+        self.estimate(errors, _MAX_KAPPA, max(rest, 0.0))
         errors.set_xscale("symlog", linthresh=1)
         self.label(errors, "Its error along the flow", KAPPA, ERROR, yscale="log")

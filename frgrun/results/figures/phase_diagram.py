@@ -13,17 +13,12 @@ from frgrun.results.folder import write_whole
 from frgrun.results.tables import Table
 
 _MEV = 1000
+"""MeV per unit of the model, which is 1 GeV."""
 _LINES: dict[str, dict[str, Any]] = {
     "crossover": {"linestyle": "--", "color": COLOURS[6]},
-    "first order": {
-        "marker": "o",
-        "markersize": 4,
-        "markevery": [-1],
-        "linewidth": 2.5,
-        "color": COLOURS[1],
-    },
+    "first order": {"marker": "o", "ms": 4, "markevery": [-1], "lw": 2.5, "color": COLOURS[1]},
 }
-_ROOM = 2.0
+_CLOSE_UP_MARGIN = 2.0
 """The close-up goes past the first-order line by this multiple of its extent."""
 
 
@@ -53,10 +48,12 @@ def _map(
     lines: dict[str, np.ndarray],
     around: np.ndarray | None = None,
 ) -> None:
+    """Contours of the observable `name` over mu and T, with the transition `lines` on top. Given
+    the points `around`, (point, 2), only their neighbourhood is shown."""
     grid, values = (_MEV * found.mu, _MEV * found.temperature), _MEV * found.map(name)
     low, high = (np.array([axis[end] for axis in grid]) for end in (0, -1))
     if around is not None:
-        room = _ROOM * _MEV * np.ptp(around, axis=0)
+        room = _CLOSE_UP_MARGIN * _MEV * np.ptp(around, axis=0)
         low = np.maximum(low, _MEV * around.min(axis=0) - room)
         high = np.minimum(high, _MEV * around.max(axis=0) + room)
     # A cell that reaches into the view has a say in the colours.

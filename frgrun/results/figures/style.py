@@ -58,10 +58,18 @@ _STYLE: Any = {
     "text.parse_math": False,
 }
 _FORMATS: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 2}}, "pdf": {}}
-_CELL, _LEFT, _RIGHT, _BELOW, _ABOVE = (3.9, 3.0), 0.85, 0.15, 0.55, 0.35
-"""Inches: a panel with its labels, and the margins inside that."""
-_BAR, _LINE, _CHARACTER = 0.8, 0.22, 0.09
-"""Inches: a colour bar with its labels, a line of the title or legend, and one of their letters."""
+# Lengths are in inches.
+_PANEL_WIDTH, _PANEL_HEIGHT = 3.9, 3.0
+"""The size of a panel, with its labels."""
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.85, 0.15, 0.55, 0.35
+"""The margins between that outline and the axes."""
+_AXES_HEIGHT = _PANEL_HEIGHT - _BELOW - _ABOVE
+_BAR_WIDTH = 0.8
+"""The width of a colour bar, with its labels."""
+_LINE_HEIGHT = 0.22
+"""The height of a line of the title or the legend."""
+_LETTER_WIDTH = 0.09
+"""The width of one of their letters."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -74,9 +82,9 @@ class Sheet:
         self._bars: dict[Axes, Axes] = {}
 
     def panels(self, count: int) -> Iterator[Axes]:
-        """Those of a last row that is not full are wider."""
+        """Make `count` panels, row by row. In a last row that is not full they are wider."""
         columns = 2 if count == 4 else min(count, 3)
-        self._rows, self._width = -(-count // columns), _CELL[0] * max(columns, 1.5)
+        self._rows, self._width = -(-count // columns), _PANEL_WIDTH * max(columns, 1.5)
         for k in range(count):
             row, column = divmod(k, columns)
             width = self._width / min(columns, count - row * columns)
@@ -84,6 +92,7 @@ class Sheet:
         return iter(list(self._cells))
 
     def label(self, axes: Axes, title: str, x: str, y: str, **more: Any) -> None:
+        """Give a panel its letter, title and axis labels. `more` goes to `Axes.set`."""
         letter = ascii_uppercase[list(self._cells).index(axes)]
         axes.set(title=f"({letter}) {title}", xlabel=x, ylabel=y, **more)
 
@@ -92,33 +101,34 @@ class Sheet:
         self.figure.colorbar(colours, cax=self._bars[axes])
 
     def finish(self) -> None:
+        """Size the figure, and place the title, the legend and the panels."""
         entries = {
             name: handle
             for axes in self._cells
             for handle, name in zip(*axes.get_legend_handles_labels())
         }
-        lines = textwrap.wrap(self._title, int(self._width / _CHARACTER), max_lines=3)
+        lines = textwrap.wrap(self._title, int(self._width / _LETTER_WIDTH), max_lines=3)
         longest = max(map(len, entries), default=0)
-        columns = max(1, int(self._width / (_CHARACTER * (0.8 * longest + 8))))
-        legend = _LINE * -(-len(entries) // columns) + _LINE / 2
-        height = self._rows * _CELL[1] + legend + _LINE * (len(lines) + 0.5)
+        columns = max(1, int(self._width / (_LETTER_WIDTH * (0.8 * longest + 8))))
+        legend = _LINE_HEIGHT * -(-len(entries) // columns) + _LINE_HEIGHT / 2
+        height = self._rows * _PANEL_HEIGHT + legend + _LINE_HEIGHT * (len(lines) + 0.5)
         self.figure.set_size_inches(self._width, height)
-        self.figure.suptitle("\n".join(lines), y=1 - _LINE / 2 / height, fontsize=11)
+        self.figure.suptitle("\n".join(lines), y=1 - _LINE_HEIGHT / 2 / height, fontsize=11)
         if entries:
             self.figure.legend(entries.values(), entries, loc="lower center", ncols=columns)
         for axes, (row, left, width) in self._cells.items():
-            bottom = legend + (self._rows - 1 - row) * _CELL[1] + _BELOW
-            right = left + width - (_BAR if axes in self._bars else _RIGHT)
+            bottom = legend + (self._rows - 1 - row) * _PANEL_HEIGHT + _BELOW
+            right = left + width - (_BAR_WIDTH if axes in self._bars else _RIGHT)
             self._place(axes, left + _LEFT, right, bottom)
-            axes.xaxis.set_label_coords(0.5, -0.3 / (_CELL[1] - _BELOW - _ABOVE))
+            axes.xaxis.set_label_coords(0.5, -0.3 / _AXES_HEIGHT)
             axes.yaxis.set_label_coords(-0.6 / (right - left - _LEFT), 0.5)
             if axes in self._bars:
                 self._place(self._bars[axes], right + 0.08, right + 0.2, bottom)
 
     def _place(self, axes: Axes, left: float, right: float, bottom: float) -> None:
         width, height = self.figure.get_size_inches()
-        tall = _CELL[1] - _BELOW - _ABOVE
-        axes.set_position((left / width, bottom / height, (right - left) / width, tall / height))
+        size = (right - left) / width, _AXES_HEIGHT / height
+        axes.set_position((left / width, bottom / height, *size))
         for axis in (axes.xaxis, axes.yaxis):
             _plain_ticks(axis)
 
@@ -149,6 +159,7 @@ def scale_for(values: Any) -> str:
 
 
 def _plain_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis in Unicode, without Matplotlib's formula renderer."""
     if axis.get_scale() not in ("log", "symlog"):
         return
     low, high = sorted(axis.get_view_interval())

@@ -14,8 +14,12 @@ from frgrun.results.tables import Metrics
 
 _ERROR = "largest relative error"
 _MARKERS = "osD^vP*X"
-_SOURCES, _OBSERVABLES, _KEYS = 4, 8, 6
-"""The most of each that a figure shows."""
+_MAX_SOURCES = 4
+"""The most curves in a panel."""
+_MAX_OBSERVABLES = 8
+"""The most observables that get a panel."""
+_MAX_KEYS = 6
+"""The most swept keys that get a panel of errors."""
 
 
 def title(jobs: Sequence[Metrics]) -> str:
@@ -31,12 +35,12 @@ def title(jobs: Sequence[Metrics]) -> str:
 
 
 def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
-    """Failed jobs leave a gap."""
+    """Heat maps if the jobs form a grid of two keys, or else curves. Failed jobs leave gaps."""
     swept = swept_values(jobs) or {"job": [str(k) for k in range(len(jobs))]}
-    keys = {key: _coordinates(values) for key, values in list(swept.items())[:_KEYS]}
+    keys = {key: _coordinates(values) for key, values in list(swept.items())[:_MAX_KEYS]}
     columns = observable_columns(jobs)
     sources = set(columns.pop("source", [])) - {None}
-    names = list(columns)[:_OBSERVABLES]
+    names = list(columns)[:_MAX_OBSERVABLES]
     if len(keys) == 2 and len(set(zip(*swept.values()))) == len(jobs):
         where = f" at c = {sources.pop():.3g}" if len(sources) == 1 else ""
         listed = {k for job in jobs for k, v in job.get("observables", {}).items() if np.ndim(v)}
@@ -63,12 +67,12 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
 def _observable(
     sheet: Sheet, axes: Axes, jobs: Sequence[Metrics], keys: dict[str, np.ndarray], name: str
 ) -> None:
-    """Against the last key, with one curve for each of a few sources that the jobs share."""
+    """One observable against the last key, with a curve for each of a few shared sources."""
     key, x = list(keys.items())[-1]
     found = [job["observables"] for job in jobs if name in job.get("observables", {})]
     sources = found[0].get("source", []) if np.ndim(found[0][name]) else []
     shared = sources and all(each.get("source") == sources for each in found)
-    positions = np.unique(np.linspace(0, len(sources) - 1 if shared else 0, _SOURCES).round())
+    positions = np.unique(np.linspace(0, len(sources) - 1 if shared else 0, _MAX_SOURCES).round())
     order, drawn = _order(x), list[float]()
     for k, position in enumerate(positions.astype(int)):
         having = [job if name in job.get("observables", {}) else {} for job in jobs]
@@ -109,7 +113,7 @@ def _heat_map(
 
 
 def _edges(axis: Any, ticks: np.ndarray) -> np.ndarray:
-    """Of the cells around the `ticks`."""
+    """The edges of a heat map's cells around the `ticks`. Text ticks are set on the `axis`."""
     if ticks.dtype.kind != "f" or len(ticks) == 1:
         axis.set_ticks(range(len(ticks)), map(str, ticks))
         return np.arange(len(ticks) + 1) - 0.5
@@ -119,6 +123,7 @@ def _edges(axis: Any, ticks: np.ndarray) -> np.ndarray:
 
 
 def _coordinates(values: Sequence[str | None]) -> np.ndarray:
+    """A swept key's values as numbers, or as text if any is not a number."""
     try:
         return np.array([float(str(value).strip("[]")) for value in values])
     except ValueError:
@@ -130,7 +135,7 @@ def _order(x: np.ndarray) -> np.ndarray:
 
 
 def _xscale(x: np.ndarray) -> dict[str, str]:
-    """Logarithmic if that spaces the values more evenly."""
+    """The option for a logarithmic x axis, if that spaces the values more evenly."""
     if x.dtype.kind != "f" or scale_for(ticks := np.unique(x)) != "log":
         return {}
     linear, logarithmic = (np.diff(v).max() / np.ptp(v) for v in (ticks, np.log(ticks)))
