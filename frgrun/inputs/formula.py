@@ -1,4 +1,7 @@
-"""Formulas in one variable, `phi`, with their derivatives."""
+"""A user's formula in one variable, `phi`, with its first three derivatives.
+
+A removable singularity at phi = 0, as in sin(phi) / phi, is filled with its limit.
+"""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -17,7 +20,7 @@ class Formula:
     def __init__(self, text: str, parameters: Parameters) -> None:
         parsed = Parser("equation.potential", text, ["phi"], parameters)
         self.text, self.names, self._trees = parsed.text, parsed.names, [parsed.tree]
-        with parsed.bounded():
+        with parsed.refusing_deep_nesting():
             for _ in range(3):
                 self._trees.append(differentiate(self._trees[-1], "phi"))
             self._exponential = is_exponential(parsed.tree, {})
@@ -26,7 +29,7 @@ class Formula:
 
     @property
     def has_gap(self) -> bool:
-        """Whether its value at 0 is only a limit."""
+        """Whether the formula has a removable singularity at phi = 0."""
         return self._limits[0] is not None
 
     def __call__(self, phi: Any, order: int = 0, xp: Any = np) -> Any:
@@ -42,23 +45,27 @@ class Formula:
             return self._at(tree, phi + beside * (phi == 0), xp)
 
     def _at(self, tree: Tree, phi: Any, xp: Any = np) -> Any:
-        if xp is not np and self._overflows_on_the_way:
+        if xp is not np and self._needs_scaled_arithmetic:
             scaled = ScaledArithmetic(xp)
             return scaled.plain(evaluate(tree, {"phi": phi}, scaled, {}))
         return Evaluation({"phi": phi}, xp, self._exponential and xp is np)(tree)
 
     @cached_property
-    def _overflows_on_the_way(self) -> bool:
-        """Whether a plain evaluation fails at any field. JAX cannot notice that as it computes."""
+    def _needs_scaled_arithmetic(self) -> bool:
+        """Whether an intermediate result overflows at some field, although the value does not.
+
+        This is tested beforehand with NumPy, since JAX raises no floating-point errors.
+        """
         phi = np.outer([1, -1], np.geomspace(1e-6, 1e6, 200))
         plain, careful = evaluate(self._trees[0], {"phi": phi}, np, {}), self(phi)
         return not np.all(np.isclose(plain, careful) | ~(np.abs(careful) < 1e100))
 
 
 def _limit_at_zero(function: Callable[[Any], Any]) -> tuple[float, float] | None:
-    """If the formula is 0/0 or the like at 0 but has a limit: that, and a point that is as good.
+    """For a `function` that is NaN at 0: its limit there, and a small phi that can stand in for 0.
 
-    The approach stops once round-off makes the values move more again, as in sin(phi) / phi.
+    None if the function is defined at 0, or has no limit. Zero is approached from both sides,
+    decade by decade, until round-off makes the values move more again.
     """
     if not np.isnan(function(np.float64(0.0))):
         return None

@@ -13,17 +13,21 @@ from frgrun.inputs.overflow import Evaluation
 from frgrun.inputs.trees import Tree, apply, times, variables
 
 _UNKNOWN = math.nan
-"""The order of what is no power of N, as exp(N), or whose leading terms cancel. Its coefficient is
-then its value in the arithmetic of infinity, where an undecided case like 0 * inf is NaN."""
+"""The order of a branch that is no power of N, such as exp(N), or whose leading terms cancel. Its
+coefficient is then its value at N = inf in floating point, where 0 * inf and the like are NaN."""
 _CANCELLED = 1e-13
+"""Below this size a sampled value counts as 0: only round-off is left of it."""
 
 
-class _Leading(NamedTuple):
+class _LeadingTerm(NamedTuple):
+    """coefficient * N^order, where the coefficient does not depend on N."""
+
     coefficient: Tree
     order: float
 
     @property
     def value(self) -> Tree:
+        """The limit of the term at N = inf."""
         if self.order > 0:
             return apply("multiply", math.inf, self.coefficient)
         return 0.0 if self.order < 0 else self.coefficient
@@ -37,57 +41,60 @@ def at_infinity(tree: Tree, name: str) -> Tree | None:
 
 
 class _Expansion:
+    """Gives the leading term of a tree as the variable `name` goes to infinity."""
+
     def __init__(self, name: str) -> None:
         self._name, self._variables = name, dict[int, set[str]]()
-        self._done: dict[int, _Leading] = {}
+        self._cache: dict[int, _LeadingTerm] = {}
 
-    def __call__(self, tree: Tree) -> _Leading:
+    def __call__(self, tree: Tree) -> _LeadingTerm:
         if tree == self._name:
-            return _Leading(1.0, 1.0)
+            return _LeadingTerm(1.0, 1.0)
         if self._name not in variables(tree, self._variables):
-            return _Leading(tree, -math.inf if tree == 0.0 else 0.0)
-        if id(tree) not in self._done:
-            self._done[id(tree)] = _combined(tree[0], *map(self, tree[1:]))
-        return self._done[id(tree)]
+            return _LeadingTerm(tree, -math.inf if tree == 0.0 else 0.0)
+        if id(tree) not in self._cache:
+            self._cache[id(tree)] = _leading_term_of(tree[0], *map(self, tree[1:]))
+        return self._cache[id(tree)]
 
 
-def _combined(name: str, *parts: _Leading) -> _Leading:
+def _leading_term_of(name: str, *parts: _LeadingTerm) -> _LeadingTerm:
+    """The leading term of the operation `name`, from the leading terms of its arguments."""
     (a, p), (b, q) = parts[0], parts[-1]
     known = not any(math.isnan(part.order) for part in parts)
     if known and name in ("multiply", "divide"):
-        return _Leading(apply(name, a, b), p + q if name == "multiply" else p - q)
+        return _LeadingTerm(apply(name, a, b), p + q if name == "multiply" else p - q)
     if known and name in ("add", "subtract"):
         if p != q:
-            return parts[0] if p > q else _Leading(times(1.0 if name == "add" else -1.0, b), q)
-        total = _Leading(apply(name, a, b), p)
+            return parts[0] if p > q else _LeadingTerm(times(1.0 if name == "add" else -1.0, b), q)
+        total = _LeadingTerm(apply(name, a, b), p)
         if _vanishes(apply("divide", total.coefficient, a)):
-            return _Leading(math.nan if p > 0 else 0.0, _UNKNOWN)
+            return _LeadingTerm(math.nan if p > 0 else 0.0, _UNKNOWN)
         return total
     if known and name in ("abs", "sign", "sqrt"):
-        return _Leading(apply(name, a), {"abs": p, "sign": 0.0, "sqrt": p / 2}[name])
+        return _LeadingTerm(apply(name, a), {"abs": p, "sign": 0.0, "sqrt": p / 2}[name])
     if known and name == "power" and q == 0 and isinstance(b, float):
-        return _Leading(apply(name, a, b), p * b)
+        return _LeadingTerm(apply(name, a, b), p * b)
     if p < 0 and name in ("sin", "tan", "sinh", "tanh", "arctan", "arcsinh"):
         return parts[0]
     values = [part.value for part in parts]
     if name == "power" and q != 0:  # NumPy takes 1^inf for 1, which (1 + x/N)^N is not.
-        return _Leading(
+        return _LeadingTerm(
             apply("exp", apply("multiply", values[1], apply("log", values[0]))), _UNKNOWN
         )
     if name == "where" or name.startswith(("less", "greater", "logical")):
-        return _Leading((name, *values), _UNKNOWN)
+        return _LeadingTerm((name, *values), _UNKNOWN)
     value = apply(name, *values)
     regular = known and all(part.order <= 0 for part in parts) and not _vanishes(value)
-    return _Leading(value, 0.0 if regular and np.isfinite(_samples(value)).any() else _UNKNOWN)
+    return _LeadingTerm(value, 0.0 if regular and np.isfinite(_samples(value)).any() else _UNKNOWN)
 
 
 def _vanishes(tree: Tree) -> bool:
-    """Whether it is 0 wherever it is defined."""
+    """Whether the tree is 0 at all samples at which it is defined."""
     return not np.any(np.abs(_samples(tree)) > _CANCELLED)
 
 
 def _samples(tree: Tree) -> np.ndarray:
-    """At random positive values of its variables, over six decades."""
+    """The tree's values at random positive values of its variables, over six decades."""
     rng = np.random.default_rng(0)
     point = {name: 10 ** rng.uniform(-3, 3, 200) for name in sorted(variables(tree))}
     return np.asarray(Evaluation(point, np, exponential=True)(tree))

@@ -27,6 +27,7 @@ _IN_A_RATE = {
     "equation.parameters.{name}='sqrt(kappa^2+d2U)' for a boson of mass^2 d2U.",
     "q|p": "The rate has no loop momentum: do that integral first.",
 }
+"""A pattern of unknown names -> advice, for equation.rate. `{name}` stands for the name."""
 _IN_A_POTENTIAL = {
     "k|kappa": "The potential is that at the first scale, and cannot depend on the running one. "
     f"If you mean the first scale, set {_CUTOFF}.",
@@ -36,6 +37,7 @@ _IN_A_POTENTIAL = {
     "instance equation.parameters.T='${{equation.temperature}}'.",
     "E": "Euler's number is e.",
 }
+"""The same for equation.potential."""
 _ANYWHERE = {
     "rho": "If it is the invariant of the field, define it in your convention, as in "
     "equation.parameters.rho='phi^2/2'.",
@@ -66,12 +68,13 @@ _FUNCTIONS = {
     "n_?b": "1/(exp(x/T) - 1), if it is Bose's distribution",
     "n_?f": "1/(exp(x/T) + 1), if it is Fermi's distribution",
 }
+"""A pattern of functions that formulas lack -> how to write them out."""
 _SIGNS = {"\u2212": "-", "\u2013": "-", "\u00b7": "*", "\u22c5": "*", "\u00d7": "*", "\u00f7": "/"}
 _SIGNS |= {"\u221a": "sqrt(...)", "\u2264": "<=", "\u2265": ">=", "\u00bd": "(1/2)"}
 
 
 def for_name(name: str, variables: Collection[str], known: Collection[str]) -> str:
-    """For a name that is not among the `known` ones, in a formula of these `variables`."""
+    """Advice on a name that is not among the `known` ones, in a formula of these `variables`."""
     usual = (_IN_A_RATE if "kappa" in variables else _IN_A_POTENTIAL) | _ANYWHERE
     meant = next((text for names, text in usual.items() if re.fullmatch(names, name)), "")
     allowed = f"The names here are {', '.join(sorted(known))}."
@@ -86,7 +89,7 @@ def for_name(name: str, variables: Collection[str], known: Collection[str]) -> s
 
 
 def for_function(name: str, functions: Collection[str], known: Collection[str]) -> str:
-    """For a call of something that is not among the `functions`."""
+    """Advice on a call of something that is not among the `functions`."""
     if name in known:
         return f"Write {name} without an argument, and each product with *."
     written = [text for names, text in _FUNCTIONS.items() if re.fullmatch(names, name, re.I)]
@@ -95,21 +98,21 @@ def for_function(name: str, functions: Collection[str], known: Collection[str]) 
 
 
 def for_keyword(word: str) -> str:
-    """For a word of Python's, which its parser does not take for a name."""
+    """Advice on one of Python's keywords, such as lambda, which cannot be a name."""
     if word == "lambda":
         return f"{_QUARTIC} For a parameter of your own, pick another name."
     return "Write where(condition, a, b)." if word in ("if", "else") else "Pick another name."
 
 
 def for_primes(variables: Collection[str]) -> str:
-    """For U' and U''."""
+    """Advice on derivatives that are written as U' and U''."""
     if "dU" not in variables:
         return "Write the derivative out."
     return f"By phi, U' is written dU, and U'' is d2U. {_BY_RHO}"
 
 
 def for_character(character: str, variables: Collection[str], known: Collection[str]) -> str:
-    """For one that is not plain ASCII. Empty if there is nothing to say."""
+    """Advice on a character that is not plain ASCII. Empty if there is nothing to say."""
     plain = unicodedata.normalize("NFKC", character)
     title = unicodedata.name(plain[0], "")
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", title):
@@ -126,6 +129,6 @@ def for_character(character: str, variables: Collection[str], known: Collection[
 
 
 def _misspelt(name: str, known: Collection[str]) -> str:
-    """The guess has the same letters, but for their case, their order or a doubled one."""
+    """Suggest a `known` name with the same letters, apart from case, order and doubling."""
     alike = [other for other in sorted(known) if set(other.lower()) == set(name.lower())]
     return f"Did you mean '{alike[0]}'?" if alike and len(name) > 2 else ""

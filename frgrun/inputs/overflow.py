@@ -17,49 +17,50 @@ import numpy as np
 from frgrun.inputs.trees import Tree, evaluate
 
 _MODEST_POWER = 12
-"""A higher power can overflow as an exponential does."""
+"""A power above this can overflow as an exponential does."""
 _LARGEST_EXPONENT = 1400.0
-"""exp of half of this is still a number."""
+"""Exponents are clipped to this, since exp of half of it is still finite."""
 
 
-def is_exponential(tree: Tree, done: dict[int, bool]) -> bool:
-    """Whether any part of it grows or decays exponentially. `done` keeps the branches' answers."""
+def is_exponential(tree: Tree, cache: dict[int, bool]) -> bool:
+    """Whether any branch grows or decays exponentially. `cache` gets the answer for each, by id."""
     if not isinstance(tree, tuple):
         return False
-    if id(tree) not in done:
-        branches = [is_exponential(branch, done) for branch in tree[1:]]
-        done[id(tree)] = _grows(*tree) or any(branches)
-    return done[id(tree)]
+    if id(tree) not in cache:
+        branches = [is_exponential(branch, cache) for branch in tree[1:]]
+        cache[id(tree)] = _can_overflow(*tree) or any(branches)
+    return cache[id(tree)]
 
 
-def _grows(name: str, *arguments: Any) -> bool:
+def _can_overflow(name: str, *arguments: Any) -> bool:
     if name == "power":
         return not (isinstance(arguments[1], float) and abs(arguments[1]) <= _MODEST_POWER)
     return name in ("exp", "sinh", "cosh")
 
 
 class Evaluation:
-    """The values of trees at one point. Branches that they share are evaluated once.
+    """Call it with a tree, for its value at one `point`: a value or an array for each variable.
 
-    Trees that are not `exponential` are evaluated plainly, without a watch for overflow.
+    `xp` is the array module. Branches that trees share are evaluated once. Overflow is watched for
+    only if the trees are `exponential`.
     """
 
     def __init__(self, point: Mapping[str, Any], xp: Any, exponential: bool) -> None:
-        self._point, self._xp, self._watched = point, xp, exponential
-        self._done: dict[int, Any] = {}
+        self._point, self._xp, self._exponential = point, xp, exponential
+        self._cache: dict[int, Any] = {}
         self._scaled: ScaledArithmetic | None = None
 
     def __call__(self, tree: Tree) -> Any:
-        if not self._watched:
-            return evaluate(tree, self._point, self._xp, self._done)
+        if not self._exponential:
+            return evaluate(tree, self._point, self._xp, self._cache)
         if self._scaled is None:
             try:
                 with np.errstate(all="raise"):
-                    return evaluate(tree, self._point, self._xp, self._done)
+                    return evaluate(tree, self._point, self._xp, self._cache)
             except FloatingPointError:
-                self._scaled, self._done = ScaledArithmetic(self._xp), {}
+                self._scaled, self._cache = ScaledArithmetic(self._xp), {}
         with np.errstate(all="ignore"):
-            return self._scaled.plain(evaluate(tree, self._point, self._scaled, self._done))
+            return self._scaled.plain(evaluate(tree, self._point, self._scaled, self._cache))
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,11 @@ class _Scaled:
 
 
 class ScaledArithmetic:
-    """Takes the place of the array module `xp` in `evaluate`. `plain` turns its results back."""
+    """Arithmetic on mantissa * exp(exponent), to pass to `evaluate` in place of the module `xp`.
+
+    The rule for NumPy's function NAME is the method `_NAME`. `plain` turns a result back into a
+    number.
+    """
 
     def __init__(self, xp: Any) -> None:
         self._xp = xp
@@ -83,7 +88,7 @@ class ScaledArithmetic:
         return partial(self._apply, name)
 
     def plain(self, x: Any) -> Any:
-        """As an ordinary number, which is 0 or infinite if it is out of range."""
+        """`x` as an ordinary number, which is 0 or infinite if it is out of range."""
         if not isinstance(x, _Scaled):
             return x
         xp, size = self._xp, self._xp.real(x.exponent)
@@ -92,7 +97,7 @@ class ScaledArithmetic:
         return x.mantissa * root * root
 
     def _apply(self, name: str, *arguments: Any) -> Any:
-        if not (_grows(name, *arguments) or any(isinstance(x, _Scaled) for x in arguments)):
+        if not (_can_overflow(name, *arguments) or any(isinstance(x, _Scaled) for x in arguments)):
             return getattr(self._xp, name)(*arguments)
         if rule := vars(ScaledArithmetic).get(f"_{name}"):
             return rule(self, *arguments)
@@ -104,7 +109,7 @@ class ScaledArithmetic:
         return _Scaled(1.0, self.plain(x))
 
     def _cosh(self, x: Any) -> _Scaled:
-        size = self._side(x := self.plain(x)) * x
+        size = self._nonzero_sign(x := self.plain(x)) * x
         return _Scaled((1 + self._xp.exp(-2 * size)) / 2, size)
 
     def _sinh(self, x: Any) -> _Scaled:
@@ -114,7 +119,7 @@ class ScaledArithmetic:
         return self._xp.log(x.mantissa) + x.exponent
 
     def _arcsinh(self, x: _Scaled) -> Any:
-        side = self._side(x.mantissa)
+        side = self._nonzero_sign(x.mantissa)
         size = self._multiply(side, x)
         far = self._log(self._add(size, self._sqrt(self._add(x * x, 1.0))))
         near = self._xp.real(far) < 1
@@ -133,7 +138,7 @@ class ScaledArithmetic:
 
     def _power(self, base: Any, n: Any) -> _Scaled:
         xp, base = self._xp, _scaled(base)
-        if not _grows("power", base, n):
+        if not _can_overflow("power", base, n):
             return _Scaled(xp.power(base.mantissa, n), n * base.exponent)
         n, sign = self.plain(n), xp.sign(xp.real(base.mantissa))
         logarithm = xp.log(xp.where(sign == 0, 1.0, sign * base.mantissa)) + base.exponent
@@ -147,7 +152,7 @@ class ScaledArithmetic:
         return _Scaled(self._xp.divide(a.mantissa, b.mantissa), a.exponent - b.exponent)
 
     def _add(self, a: Any, b: Any) -> _Scaled:
-        """In units of the term with the larger exponent, unless that term is 0."""
+        """The sum takes the larger of the two exponents, unless that term is 0."""
         a, b = _scaled(a), _scaled(b)
         larger = self._xp.real(a.exponent) > self._xp.real(b.exponent)
         first = (larger & (a.mantissa != 0)) | (b.mantissa == 0)
@@ -162,8 +167,8 @@ class ScaledArithmetic:
         a, b, where = _scaled(a), _scaled(b), partial(self._xp.where, condition)
         return _Scaled(where(a.mantissa, b.mantissa), where(a.exponent, b.exponent))
 
-    def _side(self, x: Any) -> Any:
-        """The sign, but 1 at 0."""
+    def _nonzero_sign(self, x: Any) -> Any:
+        """The sign of the real part, but 1 at 0."""
         return self._xp.where(self._xp.real(x) < 0, -1.0, 1.0)
 
 

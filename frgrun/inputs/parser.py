@@ -1,4 +1,8 @@
-"""Reading a formula into a tree. It is parsed, never run."""
+"""Parsing a user's formula into an expression tree (see `trees`).
+
+Python's parser reads the text, and only arithmetic is accepted from it: no code is ever run. An
+error points at its place in the formula.
+"""
 
 import ast
 import keyword
@@ -14,7 +18,7 @@ import numpy as np
 from frgrun.errors import ConfigError
 from frgrun.inputs import notation
 from frgrun.inputs.large_limit import at_infinity
-from frgrun.inputs.trees import SLOPES, Tree, apply, times
+from frgrun.inputs.trees import DERIVATIVES, Tree, apply, times
 
 Parameters = Mapping[str, float | str]
 """Numbers, or formulas that stand in for their names. An infinite number stands for a limit."""
@@ -38,13 +42,14 @@ _OPERATORS = {
 }
 _ALIASES = {"ln": "log", "atan": "arctan", "min": "minimum", "max": "maximum"}
 _RECIPROCALS = {"coth": "tanh", "sech": "cosh", "csch": "sinh"}
-_ARITY = dict.fromkeys([*SLOPES, *_RECIPROCALS], 1) | {"minimum": 2, "maximum": 2, "where": 3}
+_ARITY = dict.fromkeys([*DERIVATIVES, *_RECIPROCALS], 1) | {"minimum": 2, "maximum": 2, "where": 3}
 RESERVED = {"phi", *_CONSTANTS, *_ARITY, *_ALIASES} - {"arcsinh", *_RECIPROCALS}
-"""No parameter has these names. Those left out were free in a release, and must stay so."""
+"""The names that no parameter may have. The functions left out came after a release in which they
+were free as names, and must stay so."""
 _ALIASES |= {"asinh": "arcsinh", "arsinh": "arcsinh"}
 _INFINITE = (math.inf, -math.inf)
 _KEYWORDS = set(keyword.kwlist) - {"and", "or"}
-_SLIPS = {
+_COMMON_MISTAKES = {
     r"!": "there is no factorial; write its value, as 24 for 4!",
     r"(^|(?<=[-+*/(,]))\s*\|": "write |phi| as abs(phi)",
     r"[{}]": "group with round brackets",
@@ -52,10 +57,16 @@ _SLIPS = {
     r"(?<![\w.])[\d.]+(?![eE][-+]?\d)[A-Za-z(]|(?<=\))[\w(]": "write each product with *",
     r"(?<=[\w)])(?<!and)(?<!or) (?!and\b|or\b)[\w(]": "write each product with *",
 }
+"""A pattern in a formula with a syntax error -> what to tell the user."""
 
 
 class Parser:
-    """The `tree` of the formula under a config's `key`, and the `names` of the parameters in it."""
+    """Parses `text` into `tree`, and collects the `names` of the parameters in it.
+
+    `key` is the formula's config key, for messages. A parameter that is itself a formula gets a
+    parser of its own. These are shared in `parsed`, where None marks one that is still being
+    parsed, so that a circular definition is noticed.
+    """
 
     def __init__(
         self,
@@ -63,28 +74,29 @@ class Parser:
         text: str,
         variables: Sequence[str],
         parameters: Parameters,
-        known: "dict[str, Parser | None] | None" = None,
+        parsed: "dict[str, Parser | None] | None" = None,
     ) -> None:
         self.text = " ".join(text.split())
         self.names: set[str] = set()
         self._key, self._variables, self._parameters = key, variables, parameters
-        self._known = {} if known is None else known
+        self._parsed = {} if parsed is None else parsed
         self._source = self.text.replace("^", "**")
         if len(self.text) > MAX_LENGTH:
             raise ConfigError(f"{key}: at most {MAX_LENGTH} characters are allowed.")
         self._check_characters()
         try:
-            with warnings.catch_warnings(), self.bounded():
+            with warnings.catch_warnings(), self.refusing_deep_nesting():
                 warnings.simplefilter("ignore")
                 self.tree: Tree = self._read(ast.parse(self._source, mode="eval").body)
         except SyntaxError as error:
             self._explain(error.msg, error.offset - 1 if error.offset else len(self._source))
-        if known is None:  # Only the whole formula need have a limit, not each of its parameters.
+        # Only the whole formula need have a limit, not each of its parameters.
+        if parsed is None:
             self._take_limit()
 
     @contextmanager
-    def bounded(self) -> Iterator[None]:
-        """For work on the tree that recurses."""
+    def refusing_deep_nesting(self) -> Iterator[None]:
+        """Turn a RecursionError or the like, from work on the tree, into a message."""
         try:
             yield
         except (RecursionError, MemoryError, OverflowError):
@@ -103,6 +115,7 @@ class Parser:
             self._fail(f"the character {foreign[0]!r} is not allowed. {advice}", foreign.start())
 
     def _take_limit(self) -> None:
+        """If a parameter is infinite, replace the tree by its limit."""
         infinite = [name for name in sorted(self.names) if self._parameters[name] in _INFINITE]
         keys = " and ".join(f"equation.parameters.{name}" for name in infinite)
         if len(infinite) > 1:
@@ -111,7 +124,7 @@ class Parser:
                 "Make all but one of them large numbers, or formulas in that one."
             )
         for name in infinite:
-            with self.bounded():
+            with self.refusing_deep_nesting():
                 self.tree = at_infinity(self.tree, name)
             if self.tree is None:
                 raise ConfigError(
@@ -121,12 +134,12 @@ class Parser:
                 )
 
     def _explain(self, syntax_error: str, column: int) -> NoReturn:
-        """Python's parser stops at the wrong place, or in its own terms, for the usual slips."""
+        """Raise for a syntax error. Python's own position and words mislead for common mistakes."""
         words = re.finditer(r"[A-Za-z_]\w*", self._source)
         if found := next((w for w in words if w[0] in _KEYWORDS), None):
             hint = notation.for_keyword(found[0])
             self._fail(f"'{found[0]}' cannot be a name. {hint}", found.start())
-        for pattern, problem in _SLIPS.items():
+        for pattern, problem in _COMMON_MISTAKES.items():
             if found := re.search(pattern, self._source):
                 self._fail(problem, found.start())
         self._fail(syntax_error, column)
@@ -166,10 +179,10 @@ class Parser:
             return times(1.0 if value == math.inf else -1.0, name)
         if not isinstance(value, str):
             return float(value)
-        if name not in self._known:
-            self._known[name] = None
-            self._known[name] = Parser(key, value, self._variables, self._parameters, self._known)
-        if (inner := self._known[name]) is None:
+        if name not in self._parsed:
+            self._parsed[name] = None
+            self._parsed[name] = Parser(key, value, self._variables, self._parameters, self._parsed)
+        if (inner := self._parsed[name]) is None:
             self._fail(f"'{name}' is defined in terms of itself", column)
         self.names |= inner.names
         return inner.tree
@@ -209,7 +222,7 @@ class Parser:
         return tree
 
     def _fail(self, problem: str, column: int) -> NoReturn:
-        """`column` counts in the source, where each ^ takes two places."""
+        """Raise, with a caret under `column`. That counts in `_source`, where each ^ is **."""
         widths = np.cumsum([1 + (character == "^") for character in self.text])
         caret = " " * int(np.searchsorted(widths, column, side="right")) + "^"
         raise ConfigError(

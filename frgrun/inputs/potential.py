@@ -3,8 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq, isotonic_regression
-from scipy.special import softmax
+import scipy
 
 from frgrun.errors import ConfigError
 from frgrun.inputs.formula import Formula
@@ -14,11 +13,16 @@ PHI4 = "m2*phi**2/2 + lam*phi**4/24"
 
 _MAGNITUDES = np.geomspace(1e-6, 1e6, 6000)
 _PROBES = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+"""The fields at which the potential is examined: 0, and twelve decades of either sign."""
 _SPACING = _MAGNITUDES[1] / _MAGNITUDES[0] - 1
-_FAR = 0.65
-"""The part of a window's drop that is asked of a moment. It leaves single wells' windows alone."""
-_FINE = 40001
-_DEEP = 2.6
+"""The relative distance between neighbouring probes."""
+_MOMENT_DROP = 0.65
+"""In `reach`, the fraction of `drop` that applies to a field's contribution to a moment. It is
+small enough to leave the range of a single well as it is."""
+_KINK_SEARCH_POINTS = 40001
+"""The size of the grid on which jumps in V and its derivatives are sought."""
+_DEEP_KINK_ACTION = 2.6
+"""The action of a kink above which the wells count as deep."""
 _WALL = 200.0
 """Fields whose potential lies this far above the minimum have no weight at any scale."""
 
@@ -35,6 +39,7 @@ class Potential(Formula):
 
     @cached_property
     def even(self) -> bool:
+        """Whether V(-phi) = V(phi), to round-off."""
         size = np.minimum(np.abs(self._probed), np.abs(self._probed[::-1]))
         matters = np.isfinite(size)
         difference = np.abs(self._probed[matters] - self._probed[::-1][matters])
@@ -43,18 +48,21 @@ class Potential(Formula):
     @cached_property
     def smooth(self) -> bool:
         """Whether V, V' and V'' are continuous: each is the integral of the next."""
-        phi = np.linspace(-1, 1, _FINE) * max(np.abs(self.reach(0.0, _WALL)))
+        phi = np.linspace(-1, 1, _KINK_SEARCH_POINTS) * max(np.abs(self.reach(0.0, _WALL)))
         return not any(np.any(self._jumps(phi, order)) for order in range(3))
 
     def kinks(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """Where V' jumps between `low` and `high`, and by how much."""
-        phi = np.linspace(low, high, _FINE)
+        phi = np.linspace(low, high, _KINK_SEARCH_POINTS)
         jumps = np.nan_to_num(self._jumps(phi, 1), nan=np.inf, posinf=np.inf)
         found = np.flatnonzero(jumps)
         return (phi[found] + phi[found + 1]) / 2, jumps[found]
 
     def _jumps(self, phi: np.ndarray, order: int) -> np.ndarray:
-        """How far that derivative is from the integral of the next, in each cell; 0 if close."""
+        """The jump of the derivative of that `order` in each cell of the even grid `phi`, or 0.
+
+        A jump is a change that the integral of the next derivative does not account for.
+        """
         value, slope, step = self(phi, order), self(phi, order + 1), phi[1] - phi[0]
         with np.errstate(all="ignore"):
             jump = np.abs(np.diff(value) - step * (slope[1:] + slope[:-1]) / 2)
@@ -69,15 +77,15 @@ class Potential(Formula):
 
     @property
     def deep(self) -> bool:
-        """Whether kinks between its wells are rare, so that a ring has a very soft mode."""
-        return self.kink_action > _DEEP
+        """Whether the wells are so deep that kinks are rare, and a ring has a very soft mode."""
+        return self.kink_action > _DEEP_KINK_ACTION
 
     @cached_property
     def kink_action(self) -> float:
-        """That of the classical kink, taken above the convex hull of V."""
+        """The action of the classical kink: the integral of sqrt(2 (V - convex hull of V)) dphi."""
         phi, step = np.linspace(*self.reach(0.0, 20.0), 2001, retstep=True)
         values = self(phi)
-        slopes = isotonic_regression(np.diff(values)).x
+        slopes = scipy.optimize.isotonic_regression(np.diff(values)).x
         barrier = values[1:] - values[0] - np.cumsum(slopes)
         return float(np.sqrt(2 * barrier.clip(min=0)).sum() * step)
 
@@ -86,20 +94,21 @@ class Potential(Formula):
 
         def mean(source: float) -> float:
             phi = np.linspace(*self.reach(source, 40.0), 20001)
-            return float(softmax(source * phi - self(phi)) @ phi)
+            return float(scipy.special.softmax(source * phi - self(phi)) @ phi)
 
         bound = -np.sign(mean(0.0)) / np.ptp(self.reach(0.0, 40.0))
         while mean(bound) * bound < 0:
             bound *= 2
-        return float(brentq(mean, 0.0, bound, rtol=1e-8)) if bound else 0.0
+        return float(scipy.optimize.brentq(mean, 0.0, bound, rtol=1e-8)) if bound else 0.0
 
     def reach(
         self, source: float, drop: float, n_components: int = 1, moment: int = 0
     ) -> tuple[float, float]:
-        """The range of fields in which one site's weight is within exp(-drop) of its peak.
+        """The lowest and highest field at which one site's weight, exp(c phi - V), is within a
+        factor exp(-`drop`) of its peak.
 
-        It covers every source from 0 to `source`. With several components the field is a radius.
-        A far well of less weight is included if it adds to the given `moment` of the field.
+        The range covers every source c from 0 to `source`. With several components the field is a
+        radius. A far well of less weight is included if it adds to the given `moment` of the field.
         """
         phi = np.delete(_PROBES, len(_MAGNITUDES))
         action = np.delete(self._probed, len(_MAGNITUDES))
@@ -110,11 +119,11 @@ class Potential(Formula):
             height = tilted - tilted.min()
             inside |= height <= drop
             if moment and n_components == 1:
-                weight = softmax(np.log(np.abs(phi)) - height)
+                weight = scipy.special.softmax(np.log(np.abs(phi)) - height)
                 distance = (phi - weight @ phi) ** 2
                 # A peak between two probes has at least the width of their spacing.
                 variance = weight @ (distance + (_SPACING * phi) ** 2)
-                inside |= height - moment / 2 * np.log1p(distance / variance) <= _FAR * drop
+                inside |= height - moment / 2 * np.log1p(distance / variance) <= _MOMENT_DROP * drop
         if inside[0] or inside[-1] or np.abs(phi[inside]).max() < 1e-5:
             remedy = "Rescale the field."
             if source:
@@ -127,6 +136,7 @@ class Potential(Formula):
         return float(phi[inside].min()), float(phi[inside].max())
 
     def _check_stable(self) -> None:
+        """Raise unless V is finite, is bounded below, and grows faster than |phi|."""
         where = ", ".join(f"equation.{name}" for name in sorted(self.names & {"m2", "lam"}))
         about = f"equation.potential ({self.text})" + (f" with this {where}" if where else "")
         remedy = "It must grow faster than |phi|; for phi^4, set equation.lam > 0."

@@ -1,12 +1,12 @@
-"""A list of numbers, written as one number or as a range."""
+"""A list of numbers that is written as one number, or as a range such as linspace(0, 1, 11)."""
 
 import re
 from typing import Any
 
 import numpy as np
 
-FUNCTIONS = ("linspace", "geomspace", "logspace", "range")
-_MOST = 10_000
+_FUNCTIONS = ("linspace", "geomspace", "logspace", "range")
+_MAX_COUNT = 10_000
 _USAGE = (
     "write a list, or linspace(first, last, count), geomspace(first, last, count), "
     "logspace(first exponent, last exponent, count) or range(first, stop, step)"
@@ -14,12 +14,15 @@ _USAGE = (
 
 
 def expand(value: Any) -> Any:
-    """The functions are NumPy's. `range` leaves out its end, as in Python and Hydra."""
+    """The list that a number or a range stands for. Any other type is returned unchanged.
+
+    The functions are NumPy's. `range` leaves out its end, as in Python and Hydra.
+    """
     if isinstance(value, int | float) and not isinstance(value, bool):
         return [value]
     if not isinstance(value, str):
         return value
-    call = re.fullmatch(rf"\s*({'|'.join(FUNCTIONS)})\s*\((.*)\)\s*", value)
+    call = re.fullmatch(rf"\s*({'|'.join(_FUNCTIONS)})\s*\((.*)\)\s*", value)
     if not call:
         raise ValueError(_USAGE)
     try:
@@ -32,8 +35,8 @@ def expand(value: Any) -> Any:
         last = first + (count - 1) * third
     else:
         count = third
-    if not (1 <= count <= _MOST and count == int(count)):
-        raise ValueError(f"a range must have a whole number of 1 to {_MOST} values")
+    if not (1 <= count <= _MAX_COUNT and count == int(count)):
+        raise ValueError(f"a range must have a whole number of 1 to {_MAX_COUNT} values")
     if call[1] == "geomspace" and not first * last > 0:
         raise ValueError("the ends of geomspace must have one sign, and not be 0")
     with np.errstate(all="ignore"):

@@ -1,3 +1,5 @@
+"""Formulas are parsed as written or refused with a pointer, and potentials must be stable."""
+
 import math
 
 import numpy as np

@@ -1,11 +1,13 @@
+"""A table gives the same numbers however it was saved, or is refused by its line."""
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from frgrun.errors import FileError
-from frgrun.inputs.tables import read_fields, read_numbers
+from frgrun.inputs.tables import read_numbers
 
 DIALECTS = [
     (",", "."),
@@ -32,6 +34,8 @@ def test_any_way_of_saving_gives_the_same_numbers(
     tmp_path_factory, fields, dialect, top, encoding, newline, exponent
 ):
     delimiter, mark = dialect
+    # A title with a number, and as many cells as a row, is refused: it may be a damaged row.
+    assume(not (top.startswith("Fields") and delimiter in (" ", "  ") and fields.shape[1] == 4))
     header = delimiter.join(f"phi{k}" for k in range(fields.shape[1])) + "\n"
     rows = [
         delimiter.join(f"{x:.17e}".replace(".", mark).replace("e", exponent) for x in row)
@@ -40,7 +44,7 @@ def test_any_way_of_saving_gives_the_same_numbers(
     text = top.replace("HEADER", header) + "\n".join(rows) + "\n"
     path = tmp_path_factory.getbasetemp() / "fields.txt"
     path.write_bytes(text.replace("\n", newline).encode(encoding))
-    assert np.array_equal(read_fields(path), fields)
+    assert np.array_equal(read_numbers(path).values, fields)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +58,7 @@ def test_any_way_of_saving_gives_the_same_numbers(
 )
 def test_spreadsheet_and_fortran_habits(tmp_path, text, expected):
     (path := tmp_path / "fields.csv").write_text(text)
-    assert read_fields(path).tolist() == expected
+    assert read_numbers(path).values.tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -75,21 +79,21 @@ def test_spreadsheet_and_fortran_habits(tmp_path, text, expected):
 def test_doubtful_files_are_refused_by_line(tmp_path, text, message):
     (path := tmp_path / "fields.csv").write_text(text)
     with pytest.raises(FileError, match=message):
-        read_fields(path)
+        read_numbers(path)
 
 
 def test_the_decimal_option_settles_an_ambiguous_file(tmp_path):
     (path := tmp_path / "fields.csv").write_text("1,5\n2,25\n")
-    assert read_fields(path, "comma").tolist() == [[1.5], [2.25]]
-    assert read_fields(path, "point").tolist() == [[1, 5], [2, 25]]
+    assert read_numbers(path, "comma").values.tolist() == [[1.5], [2.25]]
+    assert read_numbers(path, "point").values.tolist() == [[1, 5], [2, 25]]
 
 
 def test_npy_is_read_but_never_unpickled(tmp_path):
     np.save(path := tmp_path / "fields.npy", np.arange(6).reshape(2, 3))
-    assert read_fields(path).tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert read_numbers(path).values.tolist() == [[0, 1, 2], [3, 4, 5]]
     np.save(path, np.array([{}], dtype=object))
     with pytest.raises(FileError, match="Cannot read"):
-        read_fields(path)
+        read_numbers(path)
 
 
 CLEAN = [[1.25, 0.5, 0.001, 1.0], [-2.5, 0.75, 1.5, 2.25]]
@@ -129,7 +133,7 @@ PROGRAMS = {
 @pytest.mark.parametrize("text", PROGRAMS.values(), ids=PROGRAMS)
 def test_other_programs_tables_give_the_clean_files_numbers(tmp_path, text):
     (path := tmp_path / "fields.txt").write_text(text)
-    assert read_fields(path).tolist() == CLEAN
+    assert read_numbers(path).values.tolist() == CLEAN
 
 
 @pytest.mark.parametrize(
@@ -163,7 +167,7 @@ def test_other_programs_tables_give_the_clean_files_numbers(tmp_path, text):
 def test_no_row_or_column_is_dropped_or_invented(tmp_path, text, message):
     (path := tmp_path / "fields.txt").write_text(text)
     with pytest.raises(FileError, match=message):
-        read_fields(path)
+        read_numbers(path)
 
 
 def test_the_options_settle_a_header_and_an_index(tmp_path):
@@ -191,7 +195,7 @@ def test_the_options_settle_a_header_and_an_index(tmp_path):
 def test_a_number_among_words_is_refused_where_a_row_may_stand(tmp_path, text, line):
     (path := tmp_path / "sources.csv").write_text(text)
     with pytest.raises(FileError, match=f"line {line}:"):
-        read_fields(path)
+        read_numbers(path)
 
 
 @pytest.mark.parametrize(

@@ -26,16 +26,15 @@ class Numbers:
     notes: list[str] = field(default_factory=list)
 
 
-def read_fields(path: Path, decimal: str | None = None) -> np.ndarray:
-    """(row, column)."""
-    return read_numbers(path, decimal).values
-
-
 def read_numbers(
     path: Path, decimal: str | None = None, header: bool | None = None, index: bool | None = None
 ) -> Numbers:
-    """The options settle a file that reads two ways: whether its decimal mark is a "point" or a
-    "comma", its first row a `header`, and its first column an `index`."""
+    """The table in a file.
+
+    The options settle a file that can be read in two ways: whether its `decimal` mark is a "point"
+    or a "comma", its first row a `header`, and its first column an `index`. With None, such a file
+    is refused.
+    """
     if path.suffix.lower() in (".npy", ".npz"):
         return Numbers(_read_npy(path))
     text = read_text(path).translate(_LOOKALIKES)

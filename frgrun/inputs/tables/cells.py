@@ -13,12 +13,15 @@ Row = tuple[int, list[str]]
 
 _DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:/(0*[1-9]\d*))?", re.ASCII)
+"""A number that is read: a decimal, perhaps over a whole denominator."""
 _NUMBER_LIKE = re.compile(
     r"[-+(]*([.,]?\d[\d.,'_ `]*((?:[ed]|\*\^)?[-+]?\d+)?[%)-]?(/\d+)?|nan|inf(inity)?)", re.I
 )
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")
 _PRECISION = re.compile(r"``?[\d.]*")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""Mathematica's marks of precision, as in 0.5`20."""
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number whose mark may separate thousands, as in 1,234."""
 _QUALIFIED = re.compile(r"[~\u2248\u223c<>\u2264\u2265=\u00b1'*?$]+\s*[-+]?\.?\d")
 """A number behind a sign, as in ~0.1 or <5."""
 _AMONG_WORDS = re.compile(r"\d*[.,]\d+(?:e[-+]?\d+)?|(?<![\w^])(?<![\w^][-+])\d+(?:e[-+]?\d+)?")
@@ -27,11 +30,16 @@ _SYMBOLS = re.compile(
     r"|none|true|false|inf|infinity|complexinfinity|indeterminate|missing|np\.\w+)(?![a-z_\d])",
     re.I,
 )
+"""Words that programs write in place of a number."""
 
 
 @dataclass
 class Table:
-    """`names` head the columns, if any do. `hinted` are the words of a comment in their place."""
+    """A table whose cells are still text.
+
+    `names` are the header's cells, if there is a header. Otherwise `hinted` are the words of a
+    comment just above the numbers, which may name the columns. `notes` are for the user.
+    """
 
     path: Path
     rows: list[Row]
@@ -55,12 +63,12 @@ class Table:
 
 
 def is_number_like(cell: str) -> bool:
-    """Whether it is a number, perhaps a damaged one or in a form that is refused."""
+    """Whether the cell is a number, perhaps a damaged one or in a form that is refused."""
     return bool(_NUMBER_LIKE.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:
-    """Whether it stands for a number, as Pi/4, NA and #DIV/0! do, and is no column's name."""
+    """Whether the cell stands for a number, as Pi/4, NA and #DIV/0! do, and is no column's name."""
     if is_number_like(cell) or _QUALIFIED.match(cell) or re.match(r"[-+.]*\d|[-+(]\w|#[A-Z]", cell):
         return True
     rest, found = _SYMBOLS.subn("", cell)
@@ -72,11 +80,12 @@ def is_value(cell: str) -> bool:
 
 
 def numbers_among(cells: list[str]) -> list[str]:
-    """Those in text such as "about 0.1". The digits of phi2, phi_2 or GeV^-1 are none."""
+    """The numbers in text such as "about 0.1". The digits of phi2, phi_2 or GeV^-1 do not count."""
     return [number for cell in cells for number in _AMONG_WORDS.findall(cell)]
 
 
 def has_decimal_commas(path: Path, rows: list[Row], decimal: str | None) -> bool:
+    """Whether the decimal mark is a comma. Raises if the cells leave that in doubt."""
     if decimal:
         return decimal == "comma"
     commas = [(n, cell) for n, cells in rows for cell in cells if "," in cell]
@@ -86,7 +95,7 @@ def has_decimal_commas(path: Path, rows: list[Row], decimal: str | None) -> bool
             f"{path}, line {commas[0][0]}: '{commas[0][1]}' has a comma, and '{points[0][1]}' in "
             f"line {points[0][0]} a point. Use one decimal mark, and no thousands separator."
         )
-    if commas and all(_GROUPED.fullmatch(cell) for _, cell in commas):
+    if commas and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas):
         raise FileError(
             f"{path}, line {commas[0][0]}: the comma in '{commas[0][1]}' is ambiguous: decimals or "
             "thousands. For decimals pass --decimal comma; remove thousands separators."
@@ -95,7 +104,8 @@ def has_decimal_commas(path: Path, rows: list[Row], decimal: str | None) -> bool
 
 
 def number(path: Path, line: int, cell: str, comma: bool) -> float:
-    """It may be a fraction, or have Fortran's or Mathematica's exponent and marks of precision."""
+    """A cell's value, with a decimal `comma` or point. It may be a fraction, or be in the notation
+    of Fortran (1.0D-3) or Mathematica (1.`16*^-3)."""
     text = _PRECISION.sub("", cell.lower().replace("d", "e").replace("*^", "e"))
     text = text.translate(str.maketrans(",.", ".,")) if comma else text
     text = _BARE_EXPONENT.sub(r"\1e\2", text)  # Fortran drops the letter from 1.0D-100.

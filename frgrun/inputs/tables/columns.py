@@ -1,4 +1,4 @@
-"""What a table's columns are: an index is none of the field's, and names may give their order."""
+"""The columns of a table: removing an index, which is no part of a field, and ordering by name."""
 
 import re
 from itertools import pairwise
@@ -7,6 +7,7 @@ from frgrun.errors import FileError
 from frgrun.inputs.tables.cells import Table, is_value
 
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|\.\.\.1|index|idx|id|row|rn|row[._ ]?names?", re.I)
+"""The headings that pandas, R and people give to a column of row labels."""
 
 
 def drop_index(table: Table, index: bool | None) -> None:
@@ -26,10 +27,10 @@ def drop_index(table: Table, index: bool | None) -> None:
 
 
 def order(table: Table) -> list[int]:
-    """The columns by the numbers or letters in their names, if they have such; else as they are."""
+    """The columns' positions, sorted by the numbers or letters in their names if they have such."""
     width = len(table.rows[0][1])
     names = table.names or (table.hinted if len(table.hinted) == width else [])
-    if (keys := _keys(names)) is None:
+    if (keys := _sort_keys(names)) is None:
         if table.names:
             _refuse_odd_one_out(table)
         return [*range(width)]
@@ -46,8 +47,9 @@ def order(table: Table) -> list[int]:
     return ranked
 
 
-def _keys(names: list[str]) -> list[tuple[int, ...]] | None:
-    """For names that differ in their integers only, as phi_2_10, or that are a run of letters."""
+def _sort_keys(names: list[str]) -> list[tuple[int, ...]] | None:
+    """A key for each name, if the names differ only in their integers, as phi_2_10 and phi_2_11 do,
+    or are consecutive letters. Otherwise None."""
     if len(names) < 2:
         return None
     if all(re.fullmatch("[a-zA-Z]", name) for name in names):
@@ -68,11 +70,14 @@ def _is_index(table: Table) -> bool:
 
 
 def _refuse_possible_index(table: Table) -> None:
+    """Raise if the first column counts 0, 1, ... or 1, 2, ... and is unlike the others."""
     labels = [cells[0] for _, cells in table.rows if cells]
     if labels not in ([str(k + base) for k in range(len(table.rows))] for base in (0, 1)):
         return
     if table.names:
-        suspect = _keys(table.names) is None and (len(labels) > 1 or _keys(table.names[1:]))
+        suspect = _sort_keys(table.names) is None and (
+            len(labels) > 1 or _sort_keys(table.names[1:])
+        )
     else:
         whole = [cell.lstrip("-").isdigit() for _, cells in table.rows for cell in cells[1:]]
         suspect = (len(labels) > 1 and not any(whole)) or (len(labels) > 2 and not all(whole))
@@ -84,14 +89,15 @@ def _refuse_possible_index(table: Table) -> None:
 
 
 def _refuse_odd_one_out(table: Table) -> None:
-    """A column such as 'weight' beside phi0, phi1, phi2 is no coordinate. A leading x is a grid."""
+    """Raise for a column such as 'weight' beside phi0, phi1, phi2. A leading x is a grid, and
+    passes."""
     names = table.names
     for k, name in enumerate(names):
         others = names[:k] + names[k + 1 :]
         if (
             len(names) > 3
             and re.search(r"\d", others[0])
-            and _keys(others)
+            and _sort_keys(others)
             and (k, name) != (0, "x")
         ):
             raise FileError(

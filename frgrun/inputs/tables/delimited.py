@@ -1,4 +1,7 @@
-"""Text with one row to a line: its comments, its delimiter, and the titles and header above it."""
+"""Delimited text, such as CSV, with one row to a line.
+
+The work is in finding the delimiter, and in telling comments, titles and a header from the rows.
+"""
 
 import csv
 import re
@@ -21,7 +24,7 @@ def read(path: Path, text: str, decimal: str | None, header: bool | None) -> Tab
         raise FileError(f"{path} holds no numbers.")
     delimiter = _delimiter(path, lines, decimal)
     rows = [(n, _cells(line, delimiter)) for n, line in lines]
-    start = _first_of_body(path, rows, header)
+    start = _first_data_row(path, rows, header)
     table = Table(path, rows[start:])
     # A row of units, or the name of pandas' index, may stand between the header and the numbers.
     headings = [c for _, c in rows[max(start - 2, 0) : start] if _names_columns(c, rows[start][1])]
@@ -30,7 +33,7 @@ def read(path: Path, text: str, decimal: str | None, header: bool | None) -> Tab
     elif (above := table.rows[0][0] - 2) >= 0 and whole[above].lstrip().startswith("#"):
         table.hinted = re.split(r"\s*[,;\t]\s*|\s+", whole[above].strip("# \t"))
     _account_for_headings(table, rows[:start], dict(lines), header)
-    _drop_margin(table)
+    _drop_empty_first_columns(table)
     _check_empty_rows(table, [n for n, line in stripped if re.fullmatch(r'\s*[,;"][\s,;"]*', line)])
     return table
 
@@ -41,7 +44,7 @@ def _keep_spreadsheet_errors(comment: re.Match[str]) -> str:
 
 
 def _delimiter(path: Path, lines: list[tuple[int, str]], decimal: str | None) -> str | None:
-    """Taken from the last line, since titles stand above. None stands for blanks."""
+    """The delimiter of the last line, which cannot be a title. None stands for blanks."""
     number, last = lines[-1]
     bare = re.sub(r'"[^"]*"', "0", last).strip()
     if ";" in bare.rstrip(";") or "|" in bare:
@@ -77,8 +80,8 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _first_of_body(path: Path, rows: list[Row], header: bool | None) -> int:
-    """Titles and a header stand above it. They are words; a row with a value in it is a field."""
+def _first_data_row(path: Path, rows: list[Row], header: bool | None) -> int:
+    """The position of the first row of numbers. The titles and header above it are words."""
     width = len(rows[-1][1])
 
     def is_heading(cells: list[str]) -> bool:
@@ -95,7 +98,7 @@ def _first_of_body(path: Path, rows: list[Row], header: bool | None) -> int:
     if header is False or start + 1 == len(rows) or named:
         return start
     # pandas numbers its columns, and leaves the cell above its index empty.
-    if header or (not first[0] and _is_run(first[1:]) and rows[start + 1][1][0]):
+    if header or (not first[0] and _are_consecutive(first[1:]) and rows[start + 1][1][0]):
         return start + 1
     if _may_number_columns(first, [cell for _, cells in rows[start + 1 :] for cell in cells]):
         shown = ", ".join(first[:3]) + ", ..." * (len(first) > 3)
@@ -136,19 +139,20 @@ def _account_for_headings(
 
 
 def _labels_columns(cells: list[str]) -> bool:
-    """Whether it counts the columns, as 'site 1, site 2' does, or as pandas does."""
+    """Whether the cells count the columns, as 'site 1, site 2' or pandas' ',0,1' do."""
     numbers = numbers_among(cells)
-    return _is_run(numbers) and len(numbers) > 1 and (_are_alike(cells) or not cells[0])
+    return _are_consecutive(numbers) and len(numbers) > 1 and (_are_alike(cells) or not cells[0])
 
 
-def _is_run(cells: list[str]) -> bool:
-    """Whether they are consecutive integers, in any order."""
+def _are_consecutive(cells: list[str]) -> bool:
+    """Whether the cells are consecutive integers, in any order."""
     labels = sorted(map(int, cells)) if all(map(_INTEGER.fullmatch, cells)) else []
     return bool(labels) and labels == [*range(labels[0], labels[0] + len(labels))]
 
 
 def _may_number_columns(first: list[str], below: list[str]) -> bool:
-    if not _is_run(first):
+    """Whether the `first` row may be a header like 0,1,2, given the cells `below` it."""
+    if not _are_consecutive(first):
         return False
     labels, width = [int(cell) for cell in first], len(first)
     if width > 2 and labels in ([*range(width)], [*range(1, width + 1)]):
@@ -159,7 +163,10 @@ def _may_number_columns(first: list[str], below: list[str]) -> bool:
 
 
 def _names_columns(heading: list[str], first: list[str]) -> bool:
-    """Whether it is a header, and no title. R gives its row names no heading."""
+    """Whether `heading` is a header for the `first` row of numbers, and not a title.
+
+    It may be one cell short, since R gives its row names no heading.
+    """
     if len(heading) == len(first):
         return True
     return _are_alike(heading) or (
@@ -168,7 +175,7 @@ def _names_columns(heading: list[str], first: list[str]) -> bool:
 
 
 def _are_alike(names: list[str]) -> bool:
-    """Whether they differ, and only in their numbers."""
+    """Whether the names differ, and only in their numbers."""
     return len({re.sub(r"\d+", "0", name) for name in names if name}) == 1 < len(set(names) - {""})
 
 
@@ -176,7 +183,7 @@ def _looks_like_row_name(cell: str) -> bool:
     return cell == "1" or not is_value(cell)
 
 
-def _drop_margin(table: Table) -> None:
+def _drop_empty_first_columns(table: Table) -> None:
     """A spreadsheet's table may start in column B."""
     while all(cells and not cells[0] for _, cells in table.rows):
         if table.names and table.names[0]:
@@ -186,7 +193,7 @@ def _drop_margin(table: Table) -> None:
 
 
 def _check_empty_rows(table: Table, empty: list[int]) -> None:
-    """To pandas, a row of empty cells is one of NaN."""
+    """Refuse a line of empty cells among the rows, since pandas writes a row of NaN so."""
     first, last = table.rows[0][0], table.rows[-1][0]
     if inside := [line for line in empty if first < line < last]:
         raise FileError(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from frgrun.errors import FileError
-from frgrun.inputs.tables.cells import Row, Table, is_value
+from frgrun.inputs.tables.cells import Table, is_value
 
 _COMMENT = re.compile(r"\(\*.*?\*\)|^\s*(#|//|```)[^\n]*", re.DOTALL | re.MULTILINE)
 _TOKEN = re.compile(r'\w+\[[^\]\n]*\][^\s,"{}\[\]]*|[{}\[\],\n]|[^\s,"{}\[\]]+')
@@ -30,10 +30,11 @@ def read(path: Path, text: str) -> Table | None:
     items = lists[0] if len(lists) == 1 else lists
     rows = items if any(isinstance(item, list) for item in items) else [items]
     for row in rows:
-        if _shape(row) is None or _shape(row)[1:] != (_shape(rows[0]) or ())[1:] or not _shape(row):  # type: ignore[index]
+        if not (shape := _shape(row)) or shape[1:] != (_shape(rows[0]) or ())[1:]:
             line = next((line for line, _ in _leaves(row)), 1)
             raise FileError(f"{path}, line {line}: its lists are empty, or nested unevenly.")
-    return Table(path, [_as_row(row) for row in rows])
+    numbers = map(_leaves, rows)
+    return Table(path, [(row[0][0], [text for _, text in row]) for row in numbers])
 
 
 def _parse(path: Path, text: str) -> list[Any]:
@@ -69,7 +70,7 @@ def _parse(path: Path, text: str) -> list[Any]:
 
 
 def _shape(item: Any) -> tuple[int, ...] | None:
-    """None if it is empty or ragged."""
+    """The shape of nested lists, as of an array; None if they are empty or ragged."""
     if not isinstance(item, list):
         return ()
     inner = {_shape(part) for part in item}
@@ -77,9 +78,5 @@ def _shape(item: Any) -> tuple[int, ...] | None:
 
 
 def _leaves(item: Any) -> list[tuple[int, str]]:
+    """The numbers in nested lists, in order, each as its line and its text."""
     return [leaf for part in item for leaf in _leaves(part)] if isinstance(item, list) else [item]
-
-
-def _as_row(item: Any) -> Row:
-    leaves = _leaves(item)
-    return leaves[0][0], [text for _, text in leaves]
