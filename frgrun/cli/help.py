@@ -17,7 +17,7 @@ Usage:
                                               the run that meets a target
 """
 
-_REST = """
+_KEYS_AND_EXAMPLES = """
 Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_components,
   equation.potential, equation.sources, equation.temperature, equation.mu, equation.rate,
   flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, regulator.strength, seed, plots,
@@ -50,4 +50,4 @@ def overview() -> str:
             comments = (line for line in path.read_text().splitlines() if line.startswith("# "))
             summary = next(line[2:] for line in comments if "@package" not in line)
             lines.append(f"    {path.stem:<26}{summary}")
-    return "\n".join([*lines, _REST])
+    return "\n".join([*lines, _KEYS_AND_EXAMPLES])

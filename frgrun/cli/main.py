@@ -16,30 +16,30 @@ from frgrun.errors import ConfigError, FrgrunError, suggestion
 from frgrun.runs import signals
 
 _COMMANDS = ("evaluate", "report", "repeat", "tune")
-_YOUNG_OBJECTS = 100_000
+_GC_THRESHOLD = 100_000
+"""New objects between two runs of Python's garbage collector; far more than its default."""
 
 
 class _Parser(argparse.ArgumentParser):
+    """Raises on bad arguments, where argparse would print and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise ConfigError(f"{message}. See {self.prog} --help.")
 
 
 def _parser(command: str) -> _Parser:
-    if command == "solve":
-        parser = _Parser(prog="frgrun", add_help=False, allow_abbrev=False)
-        parser.add_argument("overrides", nargs="*")
-        parser.add_argument("-h", "--help", action="store_true")
-        parser.add_argument("--version", action="store_true")
-        parser.add_argument("-m", "--multirun", action="store_true")
-        parser.add_argument(
-            "-cd", "--config-dir", "-cp", "--config-path", action="append", default=[]
-        )
-        parser.add_argument("-cn", "--config-name", default="config")
-        parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
-        parser.add_argument("--resolve", action="store_true")
-    else:
-        parser = _Parser(prog=f"frgrun {command}", allow_abbrev=False)
+    name = "frgrun" if command == "solve" else f"frgrun {command}"
+    parser = _Parser(prog=name, add_help=command != "solve", allow_abbrev=False)
     add = parser.add_argument
+    if command == "solve":
+        add("overrides", nargs="*")
+        add("-h", "--help", action="store_true")
+        add("--version", action="store_true")
+        add("-m", "--multirun", action="store_true")
+        add("-cd", "--config-dir", "-cp", "--config-path", action="append", default=[])
+        add("-cn", "--config-name", default="config")
+        add("-c", "--cfg", choices=["job", "hydra", "all"])
+        add("--resolve", action="store_true")
     if command == "evaluate":
         parser.description = (
             "Print a stored run's functional on your fields, or its responses, as CSV."
@@ -104,9 +104,12 @@ def _run(words: list[str], started: float) -> int:
 
 
 def program() -> int:
-    """`main`, for a process of its own. Collecting cycles among the libraries' million objects, as
-    they load and again at the exit, would take a tenth of a short run."""
-    gc.set_threshold(_YOUNG_OBJECTS)
+    """The entry point: `main`, with less garbage collection, in a process that is frgrun's own.
+
+    Collecting cycles among the libraries' million objects, as they load and again at the exit,
+    would take a tenth of a short run.
+    """
+    gc.set_threshold(_GC_THRESHOLD)
     try:
         return main()
     finally:
@@ -114,7 +117,8 @@ def program() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """0 on success, 1 if a flow failed, 2 for bad input, and 128 + the number of a signal."""
+    """Run a command, and return its exit code: 0 on success, 1 if a flow failed, 2 for bad input,
+    and 128 + the number of a signal."""
     words = list(sys.argv[1:] if argv is None else argv)
     traceback = "--traceback" in words or os.environ.get("HYDRA_FULL_ERROR") == "1"
     try:

@@ -1,4 +1,4 @@
-"""`frgrun report DIR`."""
+"""`frgrun report DIR`: tables and figures from a stored run or sweep, without solving again."""
 
 from argparse import Namespace
 from pathlib import Path

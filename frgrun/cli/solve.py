@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 def requested(arguments: Namespace) -> Request:
+    """What the command line asks for, with a YAML file among its words turned into overrides."""
     config_dirs = [str(Path(name).expanduser().resolve()) for name in arguments.config_dir]
     request = Request(arguments.overrides, config_dirs, arguments.config_name)
     refuse_unknown_choices(request)

@@ -23,6 +23,7 @@ from frgrun.runs.sweeps.task import Metrics, Task
 
 
 def sweep(request: Request) -> int:
+    """Run every job, write and print the sweep's table, and return the exit code."""
     with hydra_for(request) as hydra:
         directory = Path(str(compose(hydra, request, RunMode.MULTIRUN).hydra.sweep.dir))
         # The default folder's name is drawn anew at each composition, so it is fixed here.
@@ -31,8 +32,8 @@ def sweep(request: Request) -> int:
         )
         config = compose(hydra, fixed, RunMode.MULTIRUN)
         launcher: Any = OmegaConf.to_container(config.hydra.launcher, resolve=True)
-        guarded = not (config.overwrite or folder.requeued())
-        if guarded and any(directory.glob(f"*/{hdf5.FILE_NAME}")):
+        keeps_results = not (config.overwrite or folder.requeued())
+        if keeps_results and any(directory.glob(f"*/{hdf5.FILE_NAME}")):
             raise folder.refuse_to_overwrite(directory)
         callbacks = Callbacks(config)
         callbacks.on_multirun_start(config=config, config_name=request.config_name)
@@ -40,7 +41,7 @@ def sweep(request: Request) -> int:
             postponed = Postponed(callbacks)
             with signals.interruptible():
                 tasks = plan.list_tasks(hydra, config, postponed, request.config_dirs)
-            if guarded and any(hdf5.locate(task.directory).exists() for task in tasks):
+            if keeps_results and any(hdf5.locate(task.directory).exists() for task in tasks):
                 raise folder.refuse_to_overwrite(directory)
             report.write_jobs({task.directory: task.overrides for task in tasks}, directory)
             jobs = _run(tasks, launcher, directory, postponed.by_folder)
@@ -68,6 +69,8 @@ def _run(
     directory: Path,
     callbacks: dict[Path, JobCallbacks],
 ) -> dict[Path, Metrics]:
+    """Run the tasks in local workers or in a queue, and return each one's metrics by folder."""
+
     def gather(results: Iterable[tuple[Task, Metrics]]) -> dict[Path, Metrics]:
         ended = {}
         for task, metrics in results:
@@ -77,7 +80,7 @@ def _run(
         return {task.directory: ended[task.directory] for task in tasks}
 
     if "submitit" not in launcher["_target_"]:
-        return gather(workers.run(tasks, _count(launcher.get("n_jobs", 1)), callbacks))
+        return gather(workers.run(tasks, _worker_count(launcher.get("n_jobs", 1)), callbacks))
     if callbacks:  # A job in a queue calls them itself, since nobody here sees it start.
         import cloudpickle  # It comes with submitit.
 
@@ -90,15 +93,15 @@ def _run(
         raise
 
 
-def _count(n_jobs: int) -> int:
-    """As joblib reads it: -1 is every core, -2 all but one."""
+def _worker_count(n_jobs: int) -> int:
+    """`n_jobs` as joblib reads it: -1 is every core, -2 all but one."""
     if n_jobs == 0:
         raise ConfigError("hydra.launcher.n_jobs must not be 0. Use -1 for every core.")
     return n_jobs if n_jobs > 0 else max(1, len(os.sched_getaffinity(0)) + 1 + n_jobs)
 
 
 def _run_here(config_dirs: Sequence[str], job: DictConfig) -> tuple[Path, Metrics]:
-    """For other launchers, which bring their own processes."""
+    """Run one job in this process. For launchers that bring their own processes."""
     task = plan.as_task(job, config_dirs)
     return task.directory, task()
 

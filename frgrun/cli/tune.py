@@ -1,4 +1,4 @@
-"""`frgrun tune --vary KEY=LOW:HIGH ... --until NAME=VALUE ... [OVERRIDES]`."""
+"""`frgrun tune --vary KEY=LOW:HIGH --until NAME=VALUE`: find the run that meets a target."""
 
 import sys
 from argparse import Namespace

@@ -1,5 +1,9 @@
-"""A stored config with further overrides, as if they had stood at the end of its command."""
+"""The config of `frgrun repeat`: a stored config, changed by further overrides.
 
+The result is as if those overrides had stood at the end of the stored run's command.
+"""
+
+import copy
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -16,19 +20,20 @@ Config = dict[str, Any]
 def amended(
     stored: Config, before: Sequence[str], overrides: Sequence[str], config_dirs: Sequence[str]
 ) -> tuple[Config, Path]:
-    """The config and its folder. `before` are the overrides that the stored one came from.
+    """The new config, and the new run's folder. `before` are the stored run's own overrides.
 
-    Its command is composed with and without the new overrides, and only what differs is changed.
-    So a key whose default has moved since keeps its stored value.
+    The stored command is composed with and without the new `overrides`, and only what differs
+    between the two is changed in `stored`. So a key whose default has moved since keeps its stored
+    value.
     """
-    own = [word for word in overrides if not _for_hydra(word)]
-    folder = Path(str(_composed([w for w in overrides if _for_hydra(w)], ()).hydra.run.dir))
+    own = [word for word in overrides if not _is_hydras(word)]
+    folder = Path(str(_composed([w for w in overrides if _is_hydras(w)], ()).hydra.run.dir))
     if not own:
         return stored, folder
     regrouped = {key_of(word) for word in own} & set(GROUPS)
-    earlier = _rebuilt(stored, before, [d for d in config_dirs if Path(d).is_dir()], regrouped)
+    earlier = _recomposed(stored, before, [d for d in config_dirs if Path(d).is_dir()], regrouped)
     if earlier is None:
-        return _edited(stored, own), folder
+        return _with_keys_set(stored, own), folder
     words, dirs, old = earlier
     given = {key_of(word) for word in own}
     # The keys of a piece that is replaced go with it. An equation's are the model, and stay.
@@ -37,7 +42,7 @@ def amended(
         word for word in words if key_of(word) not in given and not key_of(word).startswith(gone)
     ]
     new = resolved(_composed([*kept, *own], dirs))
-    config = _merged(_unsettled(stored, old), old, new)
+    config = _three_way_merge(_without_auto_choices(stored, old), old, new)
     if "sampler.window" in given:  # A null there has cancelled a preset's preferred window.
         given.add("sampler.preferred_window")
     for key in given - regrouped:
@@ -46,11 +51,15 @@ def amended(
     return config, folder
 
 
-def _rebuilt(
+def _recomposed(
     stored: Config, before: Sequence[str], dirs: list[str], regrouped: set[str]
 ) -> tuple[list[str], list[str], Config] | None:
-    """The stored command and what it gives today; None if it no longer names the same pieces."""
-    words = list({key_of(word): word for word in before if not _for_hydra(word)}.values())
+    """The stored command's overrides, its config folders, and the config that they give today.
+
+    None if that config no longer has the same pieces. Then no group can be chosen anew, so any in
+    `regrouped` is an error.
+    """
+    words = list({key_of(word): word for word in before if not _is_hydras(word)}.values())
     with suppress(ConfigError):
         old = resolved(_composed(words, dirs))
         if all(old[group]["_target_"] == stored[group]["_target_"] for group in GROUPS):
@@ -63,9 +72,9 @@ def _rebuilt(
     return None
 
 
-def _edited(stored: Config, overrides: Sequence[str]) -> Config:
-    """Without the run's files, keys can still be set one by one."""
-    config = _merged(stored, stored, stored)
+def _with_keys_set(stored: Config, overrides: Sequence[str]) -> Config:
+    """A copy of `stored` with each key set directly, for a run whose YAML files are not at hand."""
+    config = copy.deepcopy(stored)
     if config["flow"].get("kappa_nominal"):
         config["flow"]["kappa_uv"] = None
     if "sampler.window" in map(key_of, overrides):
@@ -78,8 +87,8 @@ def _edited(stored: Config, overrides: Sequence[str]) -> Config:
     return config
 
 
-def _unsettled(stored: Config, old: Config) -> Config:
-    """What frgrun chose for the stored run, it must choose again for the new one."""
+def _without_auto_choices(stored: Config, old: Config) -> Config:
+    """`stored` without the first scale and window that frgrun chose, so that it chooses anew."""
     flow, sampler = dict(stored["flow"]), dict(stored["sampler"])
     if flow.get("kappa_nominal") and old["flow"].get("kappa_uv", 0) is None:
         flow |= {name: old["flow"].get(name) for name in ("kappa_uv", "kappa_nominal")}
@@ -88,7 +97,7 @@ def _unsettled(stored: Config, old: Config) -> Config:
     return stored | {"flow": flow, "sampler": sampler}
 
 
-def _merged(stored: Any, old: Any, new: Any) -> Any:
+def _three_way_merge(stored: Any, old: Any, new: Any) -> Any:
     """A copy of `stored`, with the changes from `old` to `new`."""
     if not all(isinstance(each, dict) for each in (stored, old, new)):
         return stored if old == new else new
@@ -96,7 +105,7 @@ def _merged(stored: Any, old: Any, new: Any) -> Any:
         return new
     changed = [key for key in new if key not in stored and (key not in old or old[key] != new[key])]
     merged = {
-        key: _merged(value, old.get(key), new.get(key))
+        key: _three_way_merge(value, old.get(key), new.get(key))
         for key, value in stored.items()
         if key in new or key not in old
     }
@@ -108,7 +117,7 @@ def _composed(overrides: Sequence[str], config_dirs: Sequence[str]) -> Any:
         return compose(hydra, request)
 
 
-def _for_hydra(override: str) -> bool:
+def _is_hydras(override: str) -> bool:
     return key_of(override).startswith(("hydra.", "hydra/"))
 
 

@@ -35,14 +35,17 @@ def make_importable(directories: Sequence[str]) -> None:
 def register_resolvers() -> None:
     """Hydra's and frgrun's `${name:...}`, which a process needs before it reads a config."""
     setup_globals()
-    # It makes default folders differ even for runs that start in the same second.
-    OmegaConf.register_new_resolver("frgrun.tag", _tag, use_cache=True, replace=True)
+    # A random tag makes default folders differ even for runs that start in the same second.
+    OmegaConf.register_new_resolver("frgrun.tag", _random_tag, use_cache=True, replace=True)
     OmegaConf.register_new_resolver("frgrun.if", _if_equal, replace=True)
 
 
 @contextmanager
 def hydra_for(request: Request) -> Iterator[Hydra]:
-    """A Hydra that leaves the program's own, if it has one, as it was."""
+    """A Hydra that searches the request's folders, and whose errors become `ConfigError`.
+
+    If the calling program uses Hydra itself, its global state is restored afterwards.
+    """
     for directory in request.config_dirs:
         if not Path(directory).is_dir():
             raise ConfigError(f"--config-dir {directory} is not a folder.")
@@ -83,7 +86,7 @@ def asks_for_sweep(request: Request) -> bool:
 
 
 def resolved(config: DictConfig) -> dict[str, Any]:
-    """A job's config as plain values."""
+    """A job's config as plain values: interpolations are resolved, and Hydra's part is left out."""
     keys = [str(key) for key in config if key != "hydra"]
     try:
         plain = OmegaConf.to_container(
@@ -94,16 +97,17 @@ def resolved(config: DictConfig) -> dict[str, Any]:
     return cast(dict[str, Any], plain)
 
 
-def _tag() -> str:
+def _random_tag() -> str:
     return secrets.token_hex(3)
 
 
 def _if_equal(value: Any, wanted: Any, then: Any, otherwise: Any) -> Any:
-    """For a default that follows another key or group."""
+    """`${frgrun.if:value,wanted,then,otherwise}`, for a default that follows another key."""
     return then if value == wanted else otherwise
 
 
 def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunError:
+    """An error of Hydra or OmegaConf, reworded to say what the user should change."""
     cause: BaseException | None = error
     while cause is not None:
         if isinstance(cause, FrgrunError):
@@ -135,7 +139,7 @@ def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunEr
 
 
 def _unknown_key(key: str, hydra: Hydra, request: Request) -> ConfigError:
-    """Suggest among the keys that exist under the user's choices of groups."""
+    """The error for a misspelt key, with a suggestion from the keys of the chosen pieces."""
     groups = hydra.list_all_config_groups()
     choices = [o.split(",")[0] for o in request.overrides if o.split("=")[0] in groups]
     node: Any = hydra.compose_config(request.config_name, choices, RunMode.RUN)

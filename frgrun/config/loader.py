@@ -34,29 +34,34 @@ _FIRST_SCALES = {
     "equation/wetterich_lattice_fields": 1000.0,
     "equation/wetterich_zero_dim": 1e6,
 }
-"""These files leave `flow.kappa_uv` to their own equation. A user's equation starts here."""
+"""Config file -> the first scale for a user's equation that builds on it. These files leave
+`flow.kappa_uv` null, since frgrun's own equations choose it."""
 
 _CHOSEN_SAMPLER = "${oc.select:sampler,${frgrun.if:${kernel},cluster,responses,random_lattice}}"
-"""`${sampler}` in a defaults list. Hydra does not know that choice if it follows the kernel."""
+"""What replaces `${sampler}` in a defaults list. Hydra does not know the sampler's name if that
+follows from the kernel, so the choice is made again here."""
 
 
 class _Setter(NamedTuple):
-    """What set a key last: its place in the order of merging, and frgrun's file if it was one."""
+    """What set a key last. `order` is its place in the order of merging, and infinite for the
+    command line. `own_file` is the config file, if that is one of frgrun's."""
 
     order: float
     own_file: str | None
 
 
 class Loader(ConfigLoaderImpl):
+    """Overrides private methods of Hydra 1.3's loader: check them when Hydra changes."""
+
     def _load_configuration_impl(self, *args: Any, **options: Any) -> DictConfig:
         self._setters: dict[str, _Setter] = {}
         self._merged: list[ResultDefault] = []
         config = super()._load_configuration_impl(*args, **options)
         for override in self._key_overrides:
-            self._note(override.key_or_group, override.value(), _Setter(math.inf, None))
+            self._record(override.key_or_group, override.value(), _Setter(math.inf, None))
         with open_dict(config):
-            self._settle_window(config)
-            self._settle_first_scale(config)
+            self._resolve_window(config)
+            self._resolve_first_scale(config)
             self._withhold_added_keys(config)
             self._name_sampler(config)
         return config
@@ -64,7 +69,7 @@ class Loader(ConfigLoaderImpl):
     def _parse_overrides_and_create_caching_repo(
         self, config_name: str | None, overrides: list[str]
     ) -> tuple[list[Override], CachingConfigRepository]:
-        """`+key=value` also serves for a key that exists, since it may not always have."""
+        """Accept `+key=value` for a key that exists: an earlier release may have lacked it."""
         parsed, repository = super()._parse_overrides_and_create_caching_repo(
             config_name, overrides
         )
@@ -90,7 +95,7 @@ class Loader(ConfigLoaderImpl):
         self._merged.append(default)
         own_file = default.config_path if loaded.provider == "main" else None
         if not str(default.config_path).startswith("hydra/"):
-            self._note(
+            self._record(
                 "", OmegaConf.to_container(loaded.config), _Setter(len(self._merged), own_file)
             )
         return loaded
@@ -98,55 +103,61 @@ class Loader(ConfigLoaderImpl):
     def _compose_config_from_defaults_list(
         self, defaults: list[ResultDefault], repo: IConfigRepository
     ) -> DictConfig:
-        """`~key` also serves for a key that is null, since its default may not always have been."""
+        """Accept `~key` for a key that is null, since an earlier release may have had a value."""
         config = super()._compose_config_from_defaults_list(defaults, repo)
         for override in filter(Override.is_delete, self._key_overrides):
-            if _written(config, key := override.key_or_group, absent=False) is None:
+            if _unresolved(config, key := override.key_or_group, absent=False) is None:
                 OmegaConf.update(config, key, override.value() or True)  # Hydra deletes no null.
         return config
 
-    def _note(self, key: str, value: Any, setter: _Setter) -> None:
+    def _record(self, key: str, value: Any, setter: _Setter) -> None:
         self._setters[key] = setter
         for name, inner in value.items() if isinstance(value, dict) else ():
-            self._note(f"{key}.{name}" if key else str(name), inner, setter)
+            self._record(f"{key}.{name}" if key else str(name), inner, setter)
 
     def _own_file(self, key: str) -> str | None:
         """The file of frgrun's that set this key; None if the user did, or nobody."""
         return self._setters[key].own_file if key in self._setters else None
 
-    def _settle_window(self, config: DictConfig) -> None:
+    def _resolve_window(self, config: DictConfig) -> None:
         """A preset's preferred window yields to a `sampler.window=null` that comes after it."""
         window, preferred = "sampler.window", "sampler.preferred_window"
-        if not (self._own_file(preferred) and _written(config, preferred)):
+        if not (self._own_file(preferred) and _unresolved(config, preferred)):
             return
-        if _written(config, window) is not None:
+        if _unresolved(config, window) is not None:
             return
         if self._setters.get(window, _Setter(0, None)).order > self._setters[preferred].order:
             config.sampler.preferred_window = None
-        elif _is_users(config, "sampler"):
+        elif _is_foreign(config, "sampler"):
             config.sampler.window = config.sampler.preferred_window
 
-    def _settle_first_scale(self, config: DictConfig) -> None:
+    def _resolve_first_scale(self, config: DictConfig) -> None:
+        """Give a user's equation its first scale from `_FIRST_SCALES`."""
         scale = _FIRST_SCALES.get(self._own_file("flow.kappa_uv") or "")
-        if scale and _is_users(config, "equation") and not _written(config, "flow.kappa_nominal"):
+        if (
+            scale
+            and _is_foreign(config, "equation")
+            and not _unresolved(config, "flow.kappa_nominal")
+        ):
             config.flow.kappa_nominal = scale
 
     def _withhold_added_keys(self, config: DictConfig) -> None:
+        """Keep `ADDED_KEYS` from a user's class, whose constructor would not know them."""
         for file, keys in ADDED_KEYS.items():
             for key in keys:
                 group, name = key.split(".")
-                if self._own_file(key) == file and _is_users(config, group):
+                if self._own_file(key) == file and _is_foreign(config, group):
                     config[group].pop(name, None)
 
     def _name_sampler(self, config: DictConfig) -> None:
-        """For `${hydra:runtime.choices.sampler}`, which Hydra omits if it follows the kernel."""
+        """Fill in `hydra.runtime.choices.sampler`, which Hydra omits if it follows the kernel."""
         for default in self._merged:
             group, _, choice = str(default.config_path).partition("/")
             if group in GROUPS and group not in config.hydra.runtime.choices:
                 config.hydra.runtime.choices[group] = choice
 
 
-def _written(config: DictConfig, key: str, absent: Any = None) -> Any:
+def _unresolved(config: DictConfig, key: str, absent: Any = None) -> Any:
     """The value of a key, with no interpolation resolved: those may need what is not yet known."""
     node: Any = config
     for part in key.split("."):
@@ -156,6 +167,7 @@ def _written(config: DictConfig, key: str, absent: Any = None) -> Any:
     return node
 
 
-def _is_users(config: DictConfig, group: str) -> bool:
-    target = _written(config, f"{group}._target_")
+def _is_foreign(config: DictConfig, group: str) -> bool:
+    """Whether the group's `_target_` is a class from outside frgrun."""
+    target = _unresolved(config, f"{group}._target_")
     return isinstance(target, str) and not target.startswith("frgrun.")

@@ -1,4 +1,7 @@
-"""What the user asked for, and the checks of it that need no library."""
+"""What the user asked for: overrides and config folders, before Hydra has seen them.
+
+This module imports no library, so a misspelt choice is refused at once.
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,6 +16,7 @@ _PARAMETER = re.compile(
 )
 _INFINITY = re.compile(r"\+*(equation\.parameters\.\w+)=\s*([-+]?)(?:\.?inf|infinity|∞)\s*", re.I)
 _OPTIONAL = ("equation.parameters", "regulator.strength")
+"""Keys that may be set although the config lacks them."""
 _RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
 
 
@@ -26,13 +30,14 @@ class Request:
 
     @property
     def hydra_overrides(self) -> list[str]:
-        return [_for_hydra(override) for override in self.overrides]
+        return [_in_hydras_grammar(override) for override in self.overrides]
 
 
-def _for_hydra(override: str) -> str:
-    """A parameter of the user's own needs no '+'; a range, or a formula without commas, no quotes.
+def _in_hydras_grammar(override: str) -> str:
+    """An override with the '+' and the quotes that Hydra needs and the user may leave out.
 
-    `range(...)` is Hydra's own, and stands for a sweep.
+    A parameter of the user's own needs no '+'. A range, or a formula without commas, needs no
+    quotes. `range(...)` is left alone: it is Hydra's own, and stands for a sweep.
     """
     if found := _INFINITY.fullmatch(override):  # Of its spellings, Hydra knows only `inf`.
         return f"++{found[1]}={found[2]}inf"
@@ -52,7 +57,7 @@ def no_such_choice(group: str, choice: str, options: Sequence[str]) -> ConfigErr
 
 
 def refuse_unknown_choices(request: Request) -> None:
-    """Hydra would refuse them too, but it takes a while to start."""
+    """Raise for a choice like kernel=typo. Hydra would too, but it takes a while to start."""
     if request.config_dirs or not all("=" in word for word in request.overrides):
         return
     if any("searchpath" in word for word in request.overrides):

@@ -1,4 +1,7 @@
-"""`frgrun my_run.yaml`: a file that says what the command line would."""
+"""`frgrun my_run.yaml`: a plain YAML file, turned into the overrides of a command line.
+
+So a user can keep a run's settings in a file without knowing Hydra's defaults lists.
+"""
 
 import json
 import math
@@ -14,13 +17,17 @@ from frgrun.config.user_yaml import SUFFIXES, load
 from frgrun.errors import ConfigError
 
 _CHOICES = (*GROUPS, "hydra.launcher", "hydra.sweeper")
+"""The keys whose value names a config file, as in 'kernel: matern'."""
 _SWEPT = "hydra.sweeper.params."
-_OPEN = ("test.", "equation.parameters.", "hydra.job.env_set.")
-"""Below these, a key need not exist yet."""
+_OPEN_PREFIXES = ("test.", "equation.parameters.", "hydra.job.env_set.")
+"""Below these prefixes, a key need not exist in the config yet."""
 
 
 def unfolded(request: Request) -> Request:
-    """The request with a file among its overrides replaced by what it says. The others win."""
+    """The request, with a YAML file among its words replaced by the overrides that it stands for.
+
+    If the file and the command line set the same key, the command line wins.
+    """
     files = [word for word in request.overrides if _names_a_file(word)]
     if not files:
         return request
@@ -45,8 +52,9 @@ def _names_a_file(word: str) -> bool:
 
 
 def _overrides(content: dict[Any, Any], path: Path) -> list[str]:
+    """The file's `content` as words like key=value."""
     found: dict[str, str] = {}
-    for key, value in _flat(content, ""):
+    for key, value in _dotted_items(content, ""):
         key = key.replace("/", ".")
         choice = key.removesuffix(".name")
         if choice in _CHOICES and isinstance(value, str):
@@ -57,9 +65,9 @@ def _overrides(content: dict[Any, Any], path: Path) -> list[str]:
             )
         elif key.startswith(_SWEPT):
             swept = key.removeprefix(_SWEPT)
-            word = f"{swept}={_swept(value, swept, path)}"
+            word = f"{swept}={_sweep_text(value, swept, path)}"
         else:
-            word = f"{'++' * key.startswith(_OPEN)}{key}={_written(value, key, path)}"
+            word = f"{'++' * key.startswith(_OPEN_PREFIXES)}{key}={_as_override(value, key, path)}"
         if found.setdefault(key, word) != word:
             raise ConfigError(f"{path} gives {key} twice. Remove one.")
     if "hydra.mode" not in found and any(key.startswith(_SWEPT) for key in found):
@@ -67,29 +75,32 @@ def _overrides(content: dict[Any, Any], path: Path) -> list[str]:
     return list(found.values())
 
 
-def _swept(values: Any, key: str, path: Path) -> str:
-    """An entry of the sweeper's `params`: a list with an item for each job, or Hydra's text."""
+def _sweep_text(values: Any, key: str, path: Path) -> str:
+    """The values of a swept key in Hydra's grammar, from a list with an item for each job.
+
+    Text is taken to be in that grammar already.
+    """
     if isinstance(values, str):
         return " ".join(values.split())
     listed = values if isinstance(values, list) else [values]
     if not listed:
         raise ConfigError(f"{path}: the sweep over {key} has no values. Give some, or remove it.")
-    return ",".join(_written(value, key, path) for value in listed)
+    return ",".join(_as_override(value, key, path) for value in listed)
 
 
-def _flat(content: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def _dotted_items(content: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in content.items():
         key = f"{prefix}{str(name).strip()}"
         if isinstance(value, dict):
-            yield from _flat(value, f"{key}.")
+            yield from _dotted_items(value, f"{key}.")
         else:
             yield key, value
 
 
-def _written(value: Any, key: str, path: Path) -> str:
-    """In the grammar of Hydra's overrides."""
+def _as_override(value: Any, key: str, path: Path) -> str:
+    """A value in the grammar of Hydra's overrides."""
     if isinstance(value, list):
-        return f"[{','.join(_written(item, key, path) for item in value)}]"
+        return f"[{','.join(_as_override(item, key, path) for item in value)}]"
     if isinstance(value, dict):
         raise ConfigError(f"{path}: {key} is a list of mappings. Write its keys without dashes.")
     if value is None or isinstance(value, bool | int):

@@ -1,4 +1,4 @@
-"""Text that spells a number or a switch, and the keys at which it is read as one."""
+"""Text that spells a number or a switch (a boolean), and the keys at which it is read as one."""
 
 import re
 from functools import cache
@@ -7,8 +7,9 @@ from typing import Any
 from frgrun.config import CONFIGS
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
-_WORDS = {"yes": True, "on": True, "no": False, "off": False}
-_NO_TEXT = re.compile(r"^ *(\w+): +(?:[-+.\d\[$]|(?:null|true|false|auto)\b)", re.MULTILINE)
+_SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
+_NON_TEXT_KEY = re.compile(r"^ *(\w+): +(?:[-+.\d\[$]|(?:null|true|false|auto)\b)", re.MULTILINE)
+"""A line of YAML that gives a key a number, a list, an interpolation, a switch, null or auto."""
 
 
 def number_or_switch(value: Any) -> Any:
@@ -17,7 +18,7 @@ def number_or_switch(value: Any) -> Any:
         return [number_or_switch(item) for item in value]
     if isinstance(value, str) and _NUMBER.fullmatch(value):
         return int(value) if value.isdigit() else float(value.lower().replace("d", "e"))
-    return _WORDS.get(value.lower(), value) if isinstance(value, str) else value
+    return _SWITCHES.get(value.lower(), value) if isinstance(value, str) else value
 
 
 def takes_no_text(key: str) -> bool:
@@ -28,4 +29,4 @@ def takes_no_text(key: str) -> bool:
 @cache
 def _numeric_names() -> set[str]:
     texts = (path.read_text(encoding="utf-8") for path in CONFIGS.rglob("*.yaml"))
-    return {name for text in texts for name in _NO_TEXT.findall(text)}
+    return {name for text in texts for name in _NON_TEXT_KEY.findall(text)}

@@ -39,7 +39,7 @@ def check_entries(cls: type, key: str, entries: Any, supplied: Collection[str]) 
             )
         if name not in hints and isinstance(parameters[name].default, int | float):
             value = number_or_switch(value)  # It has no type, but its default tells.
-        arguments[name] = _checked(f"{prefix}{name}", value, hints.get(name, Any))
+        arguments[name] = _validated(f"{prefix}{name}", value, hints.get(name, Any))
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise ConfigError(f"{prefix}{name} is missing; {cls.__name__} has no default for it.")
@@ -51,7 +51,8 @@ def _hints(cls: type) -> dict[str, Any]:
     return hints | typing.get_type_hints(cls, include_extras=True)
 
 
-def _checked(key: str, value: Any, hint: Any) -> Any:
+def _validated(key: str, value: Any, hint: Any) -> Any:
+    """The value as the type `hint` takes it, by pydantic's strict rules and two conversions."""
     adapter = TypeAdapter(
         hint, config=ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
     )
@@ -59,22 +60,23 @@ def _checked(key: str, value: Any, hint: Any) -> Any:
         return adapter.validate_python(value, strict=True)
     except ValidationError as error:
         problems = error.errors()
-    if isinstance(value, float) and value.is_integer() and _has(problems, "int_type"):
-        return _checked(key, int(value), hint)  # A count may be written as 2.0 or 1e3.
+    if isinstance(value, float) and value.is_integer() and _has_problem(problems, "int_type"):
+        return _validated(key, int(value), hint)  # A count may be written as 2.0 or 1e3.
     # A number in quotes. At frgrun's own keys, it has been converted as its file was read.
-    if _has(problems, "int_type", "float_type", "bool_type") and not takes_no_text(key):
+    if _has_problem(problems, "int_type", "float_type", "bool_type") and not takes_no_text(key):
         meant = number_or_switch(value)
         if repr(meant) != repr(value):
-            return _checked(key, meant, hint)
+            return _validated(key, meant, hint)
     raise ConfigError(_explained(key, value, problems))
 
 
-def _has(problems: Sequence[Any], *kinds: str) -> bool:
+def _has_problem(problems: Sequence[Any], *kinds: str) -> bool:
     return any(problem["type"] in kinds for problem in problems)
 
 
 def _explained(key: str, value: Any, problems: Sequence[Any]) -> str:
-    """A key that takes several types has a problem with each. The nearest miss is reported."""
+    """The message for pydantic's `problems`. A key that takes several types has a problem with
+    each, and the nearest miss is reported."""
 
     def nearness(problem: Any) -> tuple[int, bool]:
         return len(_path(value, problem)), not problem["type"].endswith(("_type", "literal_error"))
@@ -99,6 +101,7 @@ def _path(value: Any, problem: Any) -> list[Any]:
 
 
 def _requirement(problem: Any) -> str:
+    """What one problem asks of the value, in words like "it should be at most 3"."""
     limits = problem.get("ctx", {})
     for bound, words in (("le", "at most"), ("ge", "greater than or equal to")):
         if isinstance(limits.get(bound), int | float):

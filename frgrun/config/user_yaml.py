@@ -1,4 +1,7 @@
-"""Hydra's source for a user's own config folder, which takes YAML as people save it."""
+"""Reading a user's own YAML files, and offering their folder to Hydra.
+
+Unlike Hydra's own reader, this one takes .yml, any encoding, and numbers such as 1.0D-3.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -32,6 +35,8 @@ class _Scalar:
 
 
 class _KeepsSpelling(SafeConstructor):
+    """Makes each scalar a `_Scalar`, since its meaning can depend on its key."""
+
     def construct_object(self, node: Any, deep: bool = False) -> Any:
         parsed = super().construct_object(node, deep)
         if not isinstance(node, ScalarNode):
@@ -88,8 +93,7 @@ def _parsed(value: Any) -> Any:
 
 
 class UserSource(ConfigSource):
-    def __init__(self, provider: str, path: str) -> None:
-        super().__init__(provider=provider, path=path)
+    """A user's config folder, as an entry of Hydra's search path."""
 
     @staticmethod
     def scheme() -> str:

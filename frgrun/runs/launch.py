@@ -35,7 +35,8 @@ def prepared(request: Request) -> tuple[dict[str, Any], Path, Origin]:
 def launch(
     request: Request, directory: str | Path | None = None, started: float | None = None
 ) -> tuple[Path, "Record"]:
-    """One run: its folder and what was stored."""
+    """Solve one run, and return its folder and its record. `started` is the `time.time()` at which
+    the command began."""
     config, folder, origin = prepared(request)
     folder = Path(directory or folder)
     from frgrun.runs import job  # A bad key is refused before the numerical libraries load.

@@ -1,4 +1,4 @@
-"""Where a config came from."""
+"""Where a run's config came from. It is stored with the run, for `frgrun repeat`."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from frgrun.config.request import key_of
 
 
 class Origin(NamedTuple):
+    """The overrides of the command, and the user's config folders."""
+
     overrides: list[str]
     config_dirs: list[str]
 

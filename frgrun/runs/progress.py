@@ -9,6 +9,7 @@ from frgrun.engine.trajectory import Progress
 
 @contextmanager
 def progress_bar(wanted: bool) -> Iterator[Progress | None]:
+    """Yields a function of kappa and the fraction done, or None if no bar is shown."""
     if not (wanted and sys.stderr.isatty()):
         yield None
         return

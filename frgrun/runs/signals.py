@@ -12,8 +12,9 @@ from types import FrameType
 import psutil
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
-"""Queues announce a time limit by the last two."""
-_GRACE = 10.0
+"""The signals that stop a run. Queues announce a time limit by SIGUSR1 or SIGUSR2."""
+_GRACE_SECONDS = 10.0
+"""How long a signal waits for the work to have something worth keeping."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -22,6 +23,8 @@ class Interrupted(KeyboardInterrupt):
 
 @dataclass
 class _State:
+    """`ready` is the argument of `interruptible` while inside it, and None outside."""
+
     received: signal.Signals | None = None
     deadline: float = 0.0
     ready: Callable[[], bool] | None = None
@@ -56,8 +59,11 @@ def held_for_children() -> Iterator[None]:
 
 @contextmanager
 def interruptible(ready: Callable[[], bool] = lambda: True) -> Iterator[None]:
-    """A signal raises `Interrupted` in here. Until there is something to keep, which `ready` tells,
-    it waits for a few seconds."""
+    """Inside this block, a signal raises `Interrupted`.
+
+    `ready` tells whether there is a result to keep yet. Until there is, the signal waits, for at
+    most `_GRACE_SECONDS`.
+    """
     _state.ready = ready
     try:
         if _state.received:
@@ -69,12 +75,12 @@ def interruptible(ready: Callable[[], bool] = lambda: True) -> Iterator[None]:
 
 def _handle(number: int, frame: FrameType | None) -> None:
     if _state.received is None:
-        _state.received, _state.deadline = signal.Signals(number), time.monotonic() + _GRACE
+        _state.received, _state.deadline = signal.Signals(number), time.monotonic() + _GRACE_SECONDS
         for worker in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
                 worker.terminate()
     if _state.ready:
-        # Also when raised, the exception can get lost in a finaliser or a C callback; so repeat.
+        # Repeat the signal: it may have to wait, or its exception be lost in a C callback.
         again = threading.Timer(0.3, os.kill, (os.getpid(), number))
         again.daemon = True
         again.start()

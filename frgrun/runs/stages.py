@@ -9,6 +9,12 @@ from frgrun.errors import FrgrunError
 
 
 class Stages:
+    """`with stages(name):` times a block into `seconds[name]`.
+
+    An exception in the block is not raised further. It becomes the message `failure`, so that the
+    run can still store what it has.
+    """
+
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
         self.failure: str | None = None

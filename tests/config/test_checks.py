@@ -1,3 +1,5 @@
+"""Bad input is refused with one message, before any work is done."""
+
 import itertools
 
 import pytest

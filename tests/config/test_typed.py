@@ -1,3 +1,5 @@
+"""A config's entries are checked against the types of the constructor that takes them."""
+
 from dataclasses import dataclass, field
 
 import pytest

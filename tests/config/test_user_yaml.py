@@ -1,3 +1,5 @@
+"""A user's YAML is read as people save it, and a faulty file is named with the cause."""
+
 import pytest
 
 from frgrun.errors import ConfigError

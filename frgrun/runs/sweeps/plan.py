@@ -24,6 +24,7 @@ BASIC = "hydra._internal.core_plugins.basic_launcher.BasicLauncher"
 def list_tasks(
     hydra: Hydra, config: DictConfig, callbacks: Postponed, config_dirs: Sequence[str]
 ) -> list[Task]:
+    """The sweep's jobs, not yet run. Hydra's basic launcher is made to describe each one."""
     config = copy.deepcopy(config)
     with read_write(config.hydra), open_dict(config.hydra):
         config.hydra.launcher = {"_target_": BASIC}
@@ -48,7 +49,8 @@ def launch(
 ) -> list[Any]:
     """What `function` returns for each job, under the config's sweeper and launcher.
 
-    A `dry` one does no work, so Hydra need not first compose every config to see that it can.
+    `dry` says that `function` only lists the jobs. Hydra then skips its check of every config
+    beforehand, which would compose each one twice.
     """
     context = HydraContext(hydra.config_loader, callbacks)
     sweeper = Plugins.instance().instantiate_sweeper(

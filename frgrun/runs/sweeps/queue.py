@@ -15,7 +15,7 @@ from frgrun.errors import FrgrunError
 from frgrun.runs.sweeps.task import Metrics, Task
 
 _LONGEST_PAUSE = 30.0
-"""Seconds between two looks at the queue, once the sweep has taken ten times as long."""
+"""The most seconds between two looks at the queue. The pause grows to this with the sweep's age."""
 
 
 def run(tasks: Sequence[Task], launcher: dict[str, Any]) -> Iterator[tuple[Task, Metrics]]:
@@ -56,7 +56,7 @@ def _submit(tasks: Sequence[Task], launcher: dict[str, Any], cluster: str) -> li
 
 
 def _queued(identifiers: list[str]) -> set[str] | None:
-    """Those that wait, run or are being requeued; None if Slurm gives no answer."""
+    """The ids of the jobs that wait, run or are being requeued; None if Slurm gives no answer."""
     arrays = ",".join({identifier.partition("_")[0] for identifier in identifiers})
     command = ["squeue", "--noheader", "--array", "--all", "--format=%i", f"--jobs={arrays}"]
     # squeue takes filters from these variables, and a job that they hide would count as lost.
@@ -72,6 +72,7 @@ def _queued(identifiers: list[str]) -> set[str] | None:
 
 
 def _outcome(task: Task, job: Any, start: float) -> Metrics:
+    """The metrics of a job that has left the queue, or the reason why it has none."""
     from submitit.core.utils import FailedJobError, UncompletedJobError
 
     # A shared file system can be slow to show the result of a job that has run.

@@ -16,7 +16,8 @@ Metrics = dict[str, Any]
 
 @dataclass(frozen=True)
 class Task:
-    """`config` is resolved, or else it is the reason why it cannot be."""
+    """Call it to run the job. `config` is the resolved config, or the message of the error that
+    resolving it gave. `environment` holds the variables of `hydra.job.env_set`."""
 
     directory: Path
     config: dict[str, Any] | str
@@ -28,7 +29,8 @@ class Task:
     modules can be imported."""
 
     def __call__(self, progress: bool = False) -> Metrics:
-        """Run it in this process, which must be one that frgrun owns. It never raises."""
+        """Run the job in this process, whose signals it takes over. A failure is returned in the
+        metrics, and not raised."""
         signals.defer()
         os.environ.update(self.environment)
         from frgrun.config.compose import make_importable
@@ -59,7 +61,7 @@ class Task:
         return self.failed("Not started: the sweep was interrupted. Run it again.")
 
     def failed(self, message: str) -> Metrics:
-        """Note a failure that left no run, in the job's folder too."""
+        """The metrics of a failure that left no run. They are also written to the job's folder."""
         from frgrun.results.folder import Folder
 
         with suppress(FileError):
@@ -67,7 +69,8 @@ class Task:
         return {"status": "failed", "message": message, "overrides": self.overrides}
 
     def lost(self, since: float, message: str) -> Metrics:
-        """Its process gave no answer. It may have written its run first, later than `since`."""
+        """The metrics of a job whose process gave no answer: those of its run, if it wrote one
+        after the time `since`, or else a failure with this `message`."""
         from frgrun.results import hdf5
 
         with suppress(OSError, FileError):

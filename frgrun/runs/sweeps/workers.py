@@ -62,6 +62,8 @@ def run(
 
 
 class _Worker:
+    """A child process that runs one task at a time, on its share of the cores."""
+
     task: Task
 
     def __init__(self, n_workers: int) -> None:
@@ -84,11 +86,11 @@ class _Worker:
 
     def answer(self) -> Metrics:
         try:
-            metrics, spent = self.connection.recv()
+            metrics, signalled = self.connection.recv()
         except (EOFError, OSError):
             self.close()
-            return self.task.lost(self._since, _obituary(self.process.returncode))
-        if spent:
+            return self.task.lost(self._since, _cause_of_exit(self.process.returncode))
+        if signalled:
             self.close()
         return dict(metrics)
 
@@ -97,7 +99,7 @@ class _Worker:
         self.process.wait()
 
 
-def _obituary(code: int) -> str:
+def _cause_of_exit(code: int) -> str:
     if code == -signal.SIGKILL:
         return (
             "Its process was killed by SIGKILL, as when memory runs out. Run it again with more "
@@ -108,7 +110,8 @@ def _obituary(code: int) -> str:
 
 
 def _serve(connection: Connection) -> None:
-    """A worker that has had a signal of its own is spent: it would start no further job."""
+    """A worker's loop. Each answer says whether the worker has had a signal: it would then start no
+    further job, and must be replaced."""
     signals.defer()
     with suppress(EOFError, OSError):
         while True:

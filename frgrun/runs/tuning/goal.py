@@ -9,35 +9,39 @@ from typing import Any
 from frgrun.errors import ConfigError
 
 CRITICAL = "critical"
-_DECADES = 100.0
-"""A positive range with ends further apart than this factor is searched in its logarithm."""
+_LOGARITHMIC_RATIO = 100.0
+"""A positive range whose ends differ by at least this factor is searched in its logarithm."""
 
 
 @dataclass(frozen=True)
 class Range:
+    """One `--vary KEY=LOW:HIGH`. A search works in shares of it: 0 at `low`, and 1 at `high`."""
+
     key: str
     low: float
     high: float
 
     def at(self, share: float) -> float:
+        """The key's value at that share of the range."""
         if self._is_logarithmic:
             return float(self.low ** (1 - share) * self.high**share)
         return float(self.low * (1 - share) + self.high * share)
 
     def pace(self, share: float) -> float:
-        """The derivative of `at`."""
+        """The derivative of the key's value by the share."""
         if self._is_logarithmic:
             return self.at(share) * math.log(self.high / self.low)
         return self.high - self.low
 
     @property
     def _is_logarithmic(self) -> bool:
-        return 0 < _DECADES * self.low <= self.high
+        return 0 < _LOGARITHMIC_RATIO * self.low <= self.high
 
 
 @dataclass(frozen=True)
 class Target:
-    """`position` picks one source's value."""
+    """One `--until LABEL=VALUE`. The `label` is an observable's `name`, perhaps with the `position`
+    of a source, as in magnetization[2]."""
 
     label: str
     name: str
@@ -45,13 +49,13 @@ class Target:
     value: float
 
     def pick(self, by_source: Any) -> float:
-        """Its own entry of an array that goes by source, or that is one number."""
+        """The target's entry of an array that goes by source, or that is one number."""
         return float(by_source.flat[self.position or 0])
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Without `targets` it is the critical point."""
+    """The ranges and targets of a search. Without `targets` it seeks the critical point."""
 
     ranges: list[Range]
     targets: list[Target]
@@ -61,6 +65,7 @@ class Goal:
 
 
 def parse(vary: Sequence[str], until: Sequence[str]) -> Goal:
+    """The goal from the words after each `--vary` and `--until`."""
     if not (vary and until):
         raise ConfigError("Give --vary KEY=LOW:HIGH, and --until NAME=VALUE or --until critical.")
     if CRITICAL in until and len(until) > 1:

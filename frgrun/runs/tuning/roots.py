@@ -1,42 +1,57 @@
-"""Searching the ranges for targets, with SciPy's root finders. A search claims only what its
-trials show, and one that fails says what it found."""
+"""Root finding for `frgrun tune`: Brent's method for one target, least squares for several.
+
+Each evaluation is a trial run, which has a numerical error and may fail. So a search claims only
+what its trials show, and one that fails says what it found. A share is a position in a key's range,
+from 0 to 1. A miss is an observable minus its target, relative to the target.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
+import scipy
 
 from frgrun.errors import FlowError
 from frgrun.runs.tuning.trials import Trial, Trials
 
-_AIM, _NARROWEST = 1e-7, 1e-8
-"""A search ends at this relative miss, or at a bracket of this part of the range."""
-_LOOKS = (0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625, 0.03, 0.97)
-"""Where to look between two ends that do not bracket a root, or at which a trial failed."""
+_SMALL_MISS = 1e-7
+"""A search ends at a miss this small."""
+_MIN_WIDTH = 1e-8
+"""Brent's method also ends at a bracket this narrow, in shares."""
+_INNER_SHARES = (0.5, 0.25, 0.75, 0.125, 0.875, 0.375, 0.625, 0.03, 0.97)
+"""Where to try between two ends that bracket no root, or between which a trial failed."""
 _DETOURS = 4
 """How often a search goes around a failed trial."""
-_STARTS, _STEPS, _DIFFERENCE, _FAR = 4, 20, 1e-3, 1e3
-"""Of a fit: its starts, the steps from each, that of its Jacobian, and a failed trial's miss."""
-_SAME = 0.01
-"""Two starts whose misses agree to this have found one minimum, and end the fit."""
-_WIDE_DIFFERENCE, _ILL_CONDITIONED = 1e-2, 100.0
-"""Where noise or a condition number above the second leaves a Jacobian in doubt, it is taken again
-by central differences, with the first as the step."""
+_FIT_STARTS = 4
+"""The most points from which a least-squares fit is started."""
+_FIT_STEPS = 20
+"""The most steps from each of them."""
+_ONE_SIDED_STEP = 1e-3
+"""The step of one-sided finite differences, in shares."""
+_FAILED_MISS = 1e3
+"""The miss that a failed trial counts as, to turn the fit away from it."""
+_SAME_MINIMUM = 0.01
+"""Two starts whose misses agree to this fraction have found the same minimum, and end the fit."""
+_CENTRAL_STEP = 1e-2
+"""The step of central differences, which are taken if the one-sided Jacobian is in doubt."""
+_ILL_CONDITIONED = 100.0
+"""The condition number above which a one-sided Jacobian is in doubt."""
 
 
 class _Halt(Exception):
-    """A trial is close enough, or has failed."""
+    """Stops SciPy's iteration: a trial is close enough, or has failed."""
 
 
 def meet(trials: Trials) -> Trial:
-    """The trial that meets the targets."""
+    """Search for the trial that meets the targets. Raises `FlowError` if there is none."""
     if len(trials.goal.targets) > 1:
         return _fit(trials)
     if not (ends := bracket(trials)):
         raise FlowError(_no_root(trials))
-    low, high = narrowed(trials, ends, _NARROWEST, lambda t: abs(trials.misses(t)[0]) <= _AIM)
+    low, high = narrowed(
+        trials, ends, _MIN_WIDTH, lambda t: abs(trials.misses(t)[0]) <= _SMALL_MISS
+    )
     if trials.meets(best := trials.best(between=ends)):
         return best
     raise FlowError(f"It jumps across the target: {low.text()}, and {high.text()}.")
@@ -44,7 +59,7 @@ def meet(trials: Trials) -> Trial:
 
 def bracket(trials: Trials) -> tuple[Trial, Trial] | None:
     """Two trials on opposite sides of the target, each by more than its own error."""
-    for share in (0.0, 1.0, *_LOOKS):
+    for share in (0.0, 1.0, *_INNER_SHARES):
         trials([share])
         if found := _change_of_sign([t for t in trials.finished if t.is_clear]):
             return found
@@ -54,18 +69,18 @@ def bracket(trials: Trials) -> tuple[Trial, Trial] | None:
 def narrowed(
     trials: Trials, ends: tuple[Trial, Trial], width: float, close: Callable[[Trial], bool]
 ) -> tuple[Trial, Trial]:
-    """The bracket of Brent's method, once it has that `width` or a trial is `close` enough. It
-    goes around failed trials."""
+    """Narrow the bracket `ends` by Brent's method, until it has that `width` in shares or a trial
+    is `close` enough. After a failed trial the method starts again from another point."""
 
     def miss(share: float) -> float:
         if (trial := trials([share])).failure or close(trial):
             raise _Halt
         return float(trial.offsets[0])
 
-    for look in _LOOKS[1 : 1 + _DETOURS]:
+    for look in _INNER_SHARES[1 : 1 + _DETOURS]:
         (a,), (b,) = (end.shares for end in ends)
         with suppress(_Halt):
-            brentq(miss, a, b, xtol=width, disp=False)
+            scipy.optimize.brentq(miss, a, b, xtol=width, disp=False)
             return _change_of_sign(trials.between(ends)) or ends
         if any(map(close, trials.between(ends))):
             return ends
@@ -75,13 +90,17 @@ def narrowed(
 
 
 def sensitivities(trials: Trials, best: Trial) -> np.ndarray:
-    """(key, target): how far each key would move for a unit change of each target."""
+    """(key, target): how far each key would move for a unit change of each target.
+
+    This is the pseudo-inverse of a finite-difference Jacobian at `best`; NaN if the trials for it
+    fail. Raises if the Jacobian is singular within the errors of the runs.
+    """
     place, unit = np.array(best.shares), np.eye(len(best.shares))
-    noise = np.nan_to_num(best.errors) / trials.sizes + _AIM
-    inwards = np.where(place < 0.5, _DIFFERENCE, -_DIFFERENCE)
+    noise = np.nan_to_num(best.errors) / trials.sizes + _SMALL_MISS
+    inwards = np.where(place < 0.5, _ONE_SIDED_STEP, -_ONE_SIDED_STEP)
     one_sided = [(place, place + step) for step in inwards * unit]
-    central = [(place - step, place + step) for step in _WIDE_DIFFERENCE * unit]
-    for pairs, trusted in ((one_sided, _DIFFERENCE / 3), (central, 0.5)):
+    central = [(place - step, place + step) for step in _CENTRAL_STEP * unit]
+    for pairs, trusted in ((one_sided, _ONE_SIDED_STEP / 3), (central, 0.5)):
         ends = np.clip(pairs, 0, 1)
         changes = [trials.misses(trials(b)) - trials.misses(trials(a)) for a, b in ends]
         jacobian = np.transpose(changes) / np.sum(ends[:, 1] - ends[:, 0], axis=1)
@@ -106,6 +125,7 @@ def _change_of_sign(trials: list[Trial]) -> tuple[Trial, Trial] | None:
 
 
 def _no_root(trials: Trials) -> str:
+    """The message for a range in which no bracket was found."""
     nearest, (target,) = trials.best(), trials.goal.targets
     found = [trial.found[target.label] for trial in trials.finished]
     seen = (
@@ -121,30 +141,32 @@ def _no_root(trials: Trials) -> str:
 
 
 def _fit(trials: Trials) -> Trial:
-    """By least squares inside the ranges: from their centre, and then from other points."""
+    """Meet several targets by least squares: from the centre of the ranges, then random points."""
 
     def misses(place: np.ndarray) -> np.ndarray:
-        if np.abs(found := trials.misses(trials(place - 1))).max() < 10 * _AIM:
+        if np.abs(found := trials.misses(trials(place - 1))).max() < 10 * _SMALL_MISS:
             raise _Halt
-        return np.asarray(np.nan_to_num(found, nan=_FAR))
+        return np.asarray(np.nan_to_num(found, nan=_FAILED_MISS))
 
     rng, count = np.random.default_rng(0), len(trials.goal.ranges)
     if not all(target.value for target in trials.goal.targets):
         for share in (0.0, 1.0):  # These show the size of an observable whose target is 0.
             trials([share] * count)
     least = np.inf
-    for start in [np.full(count, 0.5), *rng.uniform(0.1, 0.9, (_STARTS - 1, count))]:
+    for start in [np.full(count, 0.5), *rng.uniform(0.1, 0.9, (_FIT_STARTS - 1, count))]:
         made = len(trials.finished)
         with suppress(_Halt):
             # SciPy's differences are relative, so the shares are moved away from 0.
-            options = {"diff_step": _DIFFERENCE, "xtol": 1e-7, "ftol": 1e-3, "gtol": 1e-14}
-            least_squares(misses, start + 1, bounds=(1, 2), max_nfev=_STEPS, **options)
+            options = {"diff_step": _ONE_SIDED_STEP, "xtol": 1e-7, "ftol": 1e-3, "gtol": 1e-14}
+            scipy.optimize.least_squares(
+                misses, start + 1, bounds=(1, 2), max_nfev=_FIT_STEPS, **options
+            )
         if not trials.finished:
             continue
         if trials.meets(best := trials.best()):
             return best
         own = min(np.linalg.norm(trials.misses(t)) for t in trials.finished[made:] or [best])
-        if abs(own - least) < _SAME * own and len(trials.finished) > made + 2 * count:
+        if abs(own - least) < _SAME_MINIMUM * own and len(trials.finished) > made + 2 * count:
             break
         least = float(np.linalg.norm(trials.misses(best)))
     raise FlowError(

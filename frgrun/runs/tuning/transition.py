@@ -1,5 +1,13 @@
-"""Searching a range for a critical point: between an ordered side and a symmetric one, where the
-response to a tiny source shows critical scaling, and in the limit of no source."""
+"""Locating a critical point in the range of one key, for `frgrun tune --until critical`.
+
+Each trial measures the magnetization m and the susceptibility chi at a tiny source c. The exponent
+c chi / m is 1 in the symmetric phase, near 0 in the ordered one, and 1 / delta at the critical
+point. A probe's `excess` is the relative deviation from 1 / delta.
+
+Brent's method first narrows a bracket between the two phases, until a trial shows critical scaling
+or m is seen to jump. The source shifts the point. So the secant method then finds it at several
+levels, each with a smaller source and a finer grid, and the shifts give the uncertainty.
+"""
 
 import numpy as np
 
@@ -8,33 +16,41 @@ from frgrun.errors import FlowError
 from frgrun.runs.tuning.roots import bracket, narrowed
 from frgrun.runs.tuning.trials import Trial, Trials
 
-_SCALING = 0.15
-"""A trial whose exponent is within this part of the critical one shows critical scaling."""
-_ACROSS = 0.05
-"""A secant's second point aims at this part of that exponent, on the other side."""
+_SCALING_EXCESS = 0.15
+"""A trial whose excess is below this in size shows critical scaling."""
+_OVERSHOOT = 0.05
+"""A secant's second point aims at an excess of this size, on the other side of the zero."""
 _WIDTHS = (1e-5, 1e-10)
-"""As parts of the range: the bracket at which a jump is first looked for, and the narrowest."""
-_FURTHER, _LEVEL = 30.0, 0.9
-"""m has jumped if, beside the bracket, it is still the second part of its value at the first
-multiple of the bracket's width. A power of the distance would have fallen further."""
-_LEVELS, _SECANTS = 3, 7
-"""How many sources are used, each smaller and on a finer grid; and the most steps for each."""
-_FASTEST, _SLOWEST = 0.25, 0.9
-"""Bounds on the factor by which the point's shift is taken to shrink from level to level."""
+"""The widths, as fractions of the range, to which the bracket is narrowed in turn. At each, the
+search looks for a jump of m."""
+_JUMP_DISTANCE = 30.0
+"""To test for a jump, m is also measured this many bracket widths into the ordered phase."""
+_PLATEAU = 0.9
+"""m jumps if at the bracket it still has this fraction of that value. At a continuous transition, a
+power of the distance would have fallen further."""
+_LEVELS = 3
+"""The number of levels, each with a smaller source and a finer grid."""
+_SECANT_STEPS = 7
+"""The most steps of the secant method at each level."""
+_MIN_SHIFT_RATIO = 0.25
+"""For the uncertainty, each level's shift is taken to be at least this fraction of the last."""
+_MAX_SHIFT_RATIO = 0.9
+"""The largest ratio of successive shifts with which the remaining ones are summed."""
 
 
 def critical_point(trials: Trials) -> tuple[float, float]:
-    """The key's value there, and its uncertainty."""
+    """The key's value at the critical point, and its uncertainty."""
     (key,), start = trials.goal.ranges, _in_scaling_region(trials)
-    others = [t for t in trials.finished if abs(_probe(t).excess - _probe(start).excess) > _ACROSS]
+    excess = _probe(start).excess
+    others = [t for t in trials.finished if abs(_probe(t).excess - excess) > _OVERSHOOT]
     slope = _slope(start, min(others, key=lambda t: abs(t.shares[0] - start.shares[0])))
     shares = [start.shares[0]]
     for trials.level in range(_LEVELS):
         share, slope = _by_secants(trials, shares[-1], slope)
         shares.append(share)
     before, last = np.abs(np.diff(shares[-3:]))
-    ratio = min(last / (before + 1e-300), _SLOWEST)
-    error = max(_FASTEST * before, last, last * ratio / (1 - ratio))
+    ratio = min(last / (before + 1e-300), _MAX_SHIFT_RATIO)
+    error = max(_MIN_SHIFT_RATIO * before, last, last * ratio / (1 - ratio))
     value, uncertainty = key.at(share), error * key.pace(share)
     if not error < share < 1 - error:
         raise FlowError(
@@ -45,6 +61,7 @@ def critical_point(trials: Trials) -> tuple[float, float]:
 
 
 def _in_scaling_region(trials: Trials) -> Trial:
+    """A trial that shows critical scaling. Raises if the range has no continuous transition."""
     if not (ends := bracket(trials)):
         phase = "symmetric" if (nearest := trials.best()).offsets[0] > 0 else "broken"
         raise FlowError(
@@ -52,9 +69,9 @@ def _in_scaling_region(trials: Trials) -> Trial:
             f"finished is in the {phase} phase. Nearest, {nearest.text()}. Widen or move the range."
         )
     for width in _WIDTHS:
-        ends = narrowed(trials, ends, width, lambda trial: abs(_probe(trial).excess) < _SCALING)
+        ends = narrowed(trials, ends, width, _shows_scaling)
         best = min(trials.between(ends), key=lambda trial: abs(_probe(trial).excess))
-        if abs(_probe(best).excess) < _SCALING:
+        if _shows_scaling(best):
             return best
         if _jumps(trials, ends):
             ((key, value),) = ends[0].values.items()
@@ -69,10 +86,11 @@ def _in_scaling_region(trials: Trials) -> Trial:
 
 
 def _jumps(trials: Trials, ends: tuple[Trial, Trial]) -> bool:
+    """Whether m jumps across the bracket `ends`, as at a first-order transition."""
     ordered, symmetric = sorted(ends, key=lambda trial: trial.offsets[0])
-    step = _FURTHER * (ordered.shares[0] - symmetric.shares[0])
+    step = _JUMP_DISTANCE * (ordered.shares[0] - symmetric.shares[0])
     further = trials([ordered.shares[0] + step])
-    if further.failure or _probe(ordered).magnetization <= _LEVEL * _probe(further).magnetization:
+    if further.failure or _probe(ordered).magnetization <= _PLATEAU * _probe(further).magnetization:
         return False
     # One grid that fails to resolve a flow can make a jump too. So finer ones must agree.
     trials.level += 1
@@ -87,21 +105,26 @@ def _jumps(trials: Trials, ends: tuple[Trial, Trial]) -> bool:
 
 
 def _by_secants(trials: Trials, share: float, slope: float) -> tuple[float, float]:
-    """The zero of the close distance at the trials' level, and its slope there."""
+    """The share at which the probe's `close_distance` vanishes at the present level, and the slope
+    there. The arguments are guesses for both."""
     last = _finished(trials, share)
     excess, distance = _probe(last).excess, _probe(last).close_distance
-    share -= distance * (1 + _ACROSS / max(abs(excess), 1e-300)) / slope
-    for _ in range(_SECANTS):
+    share -= distance * (1 + _OVERSHOOT / max(abs(excess), 1e-300)) / slope
+    for _ in range(_SECANT_STEPS):
         trial = _finished(trials, share)
         if (secant := _slope(last, trial)) * slope > 0:
             slope = secant
         last, share = trial, share - _probe(trial).close_distance / slope
-        if abs(_probe(trial).excess) < _SCALING:
+        if _shows_scaling(trial):
             return share, slope
     raise FlowError(
         f"The transition does not stay in place as the source shrinks; the last {last.text()}. "
         "So the order may end at a finite length, or the transition may be of first order."
     )
+
+
+def _shows_scaling(trial: Trial) -> bool:
+    return abs(_probe(trial).excess) < _SCALING_EXCESS
 
 
 def _finished(trials: Trials, share: float) -> Trial:
