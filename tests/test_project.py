@@ -13,6 +13,7 @@ import pytest
 from tests.support import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN_HERE = [page for page in PAGES if page.name != "tutorial.md"]  # That has its own test.
 
 SHRUNK = {
     "equation=wetterich_lattice_bmw": "equation.n_sites=4",
@@ -26,7 +27,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in RUN_HERE if blocks(p, "console")], ids=lambda p: p.name
+)
 def test_the_documented_commands(cli, tmp_path, page):
     shutil.copytree(EXAMPLES, tmp_path / "docs" / "examples")
     for line in "".join(blocks(page, "console")).splitlines():
@@ -41,7 +44,7 @@ def test_the_documented_commands(cli, tmp_path, page):
 
 def test_the_documented_python(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for page in PAGES:
+    for page in RUN_HERE:
         for block in blocks(page, "python"):
             exec(block, {})
     assert "susceptibility" in capsys.readouterr().out
