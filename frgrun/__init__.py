@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from frgrun.equations.public import Equation
+    from frgrun.equations.base.public import Equation
     from frgrun.errors import AccuracyWarning, FrgrunError
     from frgrun.kernels.public import Kernel
     from frgrun.regulators import Regulator
@@ -31,7 +31,7 @@ __all__ = [
 
 _HOMES = {
     "AccuracyWarning": "errors",
-    "Equation": "equations.public",
+    "Equation": "equations.base.public",
     "FrgrunError": "errors",
     "Kernel": "kernels.public",
     "Regulator": "regulators",

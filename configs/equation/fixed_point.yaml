@@ -15,11 +15,7 @@ equation:
   truncation: lpa # or lpa_prime; or de2, which has error bars
   optimise: false # quote each exponent where it is stationary in regulator.strength
 
-features:
+features: # a field is one number, so these have no effect
   n_sites: 1
   dim: 1
 
-flow:
-  kappa_uv: 1.0
-  kappa_ir: 0.0
-  n_scales: 2

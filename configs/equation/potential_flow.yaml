@@ -17,7 +17,7 @@ equation:
   parameters: {} # numbers, or formulas
   sources: null # 7, from 1e-3 to 1
 
-features:
+features: # a field is one number, so these have no effect
   n_sites: 1
   dim: 1
 

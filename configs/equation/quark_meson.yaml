@@ -19,7 +19,7 @@ equation:
   parameters: {} # numbers, or formulas
   sources: [0.00175] # 0 for the chiral limit
 
-features:
+features: # a field is one number, so these have no effect
   n_sites: 1
   dim: 1
 

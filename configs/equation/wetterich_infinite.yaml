@@ -20,7 +20,7 @@ equation:
   lattice: false
   sources: null # 7, from 1e-4 to 0.1
 
-features:
+features: # a field is one number, so these have no effect
   n_sites: 1
   dim: 1
 

@@ -18,7 +18,7 @@ equation:
   n_components: 1
   sources: null # none; with some, m and chi join the vertices
 
-features:
+features: # a field is one number, so these have no effect
   n_sites: 1
 
 flow:

@@ -66,4 +66,4 @@ class Comparison:
         return next((name for name in EXACT if name in self.errors), "")
 
     def _between(self, found: Datasets, truth: Datasets) -> dict[str, float]:
-        return relative_errors(found, truth) | self.problem.equation.value_errors(found, truth)
+        return relative_errors(found, truth) | self.problem.scheme.value_errors(found, truth)

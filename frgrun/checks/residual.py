@@ -1,14 +1,38 @@
 """The equation's residual on fields where it was not imposed."""
 
 import numpy as np
+import scipy
 from numpy.linalg import norm
-from scipy.integrate import cumulative_trapezoid
 
+from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.solution import Solution
 from frgrun.solvers.collocation import Collocation
 
 _LEAST_KAPPA, _TINY = 1e-30, 1e-300
 """They stand for 0 where a rate or a ratio would be undefined."""
+_PER_RTOL = 10
+"""The integrator's global error is about this multiple of its local tolerance."""
+
+
+def assess(solution: Solution, along_flow: dict[str, np.ndarray], of_values: bool) -> Findings:
+    """From the datasets of `/diagnostics`. They give the error `of_values` too, unless two grids
+    are compared for that."""
+    problem, smallest = solution.problem, float(along_flow["smallest_eigenvalue"].min())
+    error = of_values * (float(along_flow["value_error"][-1]) + _PER_RTOL * problem.solver.rtol)
+    remedy, warnings = problem.scheme.refinement(len(solution.fields)), []
+    if not error <= (allowed := problem.tolerance["values"]):
+        warnings.append(
+            "By the flow equation's residual, the relative error of the values may be "
+            f"{error:.2g}, above tolerance.values = {allowed:g}. {remedy}"
+        )
+    if smallest <= 0:
+        warnings.append(
+            f"Gamma^(2) + R has the eigenvalue {smallest:.2g} on a held-out field, so the "
+            f"surrogate is not reliable near that field. {remedy}"
+        )
+    estimates = {"residual": float(along_flow["residual"].max()), "values": error}
+    estimates["smallest_eigenvalue"] = smallest
+    return Findings(in_group("diagnostics", along_flow), estimates, warnings=warnings)
 
 
 class Residual:
@@ -16,7 +40,7 @@ class Residual:
 
     def __init__(self, solution: Solution) -> None:
         self._surrogate = surrogate = solution.surrogate
-        reached = solution.states_at(solution.problem.probes)
+        reached = solution.states_at(solution.problem.scheme.probes)
         self.scales, self._states = np.array(list(reached)), np.array(list(reached.values()))
         self._path = list(zip(self.scales.clip(min=_LEAST_KAPPA).tolist(), self._states))
         with np.errstate(all="ignore"):
@@ -68,4 +92,4 @@ def _added_up(rates: np.ndarray, scales: np.ndarray, power: float) -> np.ndarray
     """In kappa^power a rate is finite at 0, even where it diverges in kappa."""
     power = min(power, 1.0)
     pace = np.maximum(scales[:, None], _LEAST_KAPPA) ** (1 - power) / power
-    return cumulative_trapezoid(rates * pace, scales**power, axis=0, initial=0)
+    return scipy.integrate.cumulative_trapezoid(rates * pace, scales**power, axis=0, initial=0)

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from frgrun.errors import AccuracyWarning, FileError
+from frgrun.features import Fourier
 from frgrun.inputs.tables import Numbers, read_numbers
-from frgrun.runs.stored import Run
+from frgrun.runs.stored import Run, features_of
 
 
 def main(arguments: Namespace) -> int:
@@ -60,14 +61,14 @@ def _columns(
 
 def _as_sources(run: Run, functions: np.ndarray) -> np.ndarray:
     """A source is a partial derivative, so at a point it is J(x) times that point's weight."""
-    pointwise = run.config["features"]["_target_"].endswith("Pointwise")
-    return functions / run.n_coordinates if pointwise else functions
+    features = features_of(run)
+    return features.pull_back(features.to_modes(functions))
 
 
 def _as_fields(run: Run, numbers: Numbers, path: Path, samples: bool) -> tuple[np.ndarray, bool]:
     """In the run's coordinates; and whether the file held samples of functions."""
     rows, size = numbers.values, run.n_coordinates
-    on_lattice = run.config["features"]["_target_"].endswith("Lattice")
+    on_lattice = not isinstance(features_of(run), Fourier)
     if not on_lattice and (profiles := _against_positions(numbers, path)) is not None:
         _note(f"the first column is x, and {len(profiles)} more are read as one profile each.")
         return run.from_samples(profiles), True

@@ -14,9 +14,9 @@ import frgrun
 from frgrun import equations, kernels
 
 
-def adapted_equation(equation: Any) -> equations.FlowEquation:
+def adapted_equation(equation: Any) -> equations.Model:
     """One that derives from an equation of frgrun's needs no adapter, and is returned as it is."""
-    if isinstance(equation, equations.FlowEquation):
+    if isinstance(equation, equations.Model):
         return equation
     members = _public_members(equation, frgrun.Equation)
     parameters = {

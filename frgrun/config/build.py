@@ -13,27 +13,35 @@ from frgrun.checks import references
 from frgrun.config.adapters import adapted_equation, adapted_kernel
 from frgrun.config.limits import check_size
 from frgrun.config.typed import check_entries, construct
-from frgrun.engine import start, surrogates
+from frgrun.engine import start
 from frgrun.engine.problem import Flow, Problem
-from frgrun.equations import FlowEquation
+from frgrun.engine.scheme import choose
+from frgrun.equations import Model
 from frgrun.errors import ConfigError, suggestion
-from frgrun.features import Features
+from frgrun.features import Features, FieldValue, Fourier, Lattice
 from frgrun.kernels import Prior
 from frgrun.parameters import Positive
-from frgrun.regulators import Exponential, Litim, Mass, Regulator, Scaled
+from frgrun.regulators import Regulator, Scaled
 from frgrun.samplers import Sampler
 from frgrun.solvers import Solver
 
 _GROUPS: dict[str, tuple[str, tuple[type, ...]]] = {
     "features": ("frgrun.features", (Features,)),
     "regulator": ("frgrun.regulators", (Regulator,)),
-    "equation": ("frgrun.equations", (frgrun.Equation, FlowEquation)),
+    "equation": ("frgrun.equations", (frgrun.Equation, Model)),
     "kernel": ("frgrun.kernels", (frgrun.Kernel, Prior)),
     "sampler": ("frgrun.samplers", (Sampler,)),
     "test": ("frgrun.samplers", (Sampler,)),
     "solver": ("frgrun.solvers", (Solver,)),
 }
 """For each piece, the package that holds frgrun's own, and the classes that it may derive from."""
+_SPACES: dict[type[Features], str] = {
+    FieldValue: "in this equation a field is one number. Leave it out.",
+    Lattice: "this equation lives on a lattice. Use features=lattice.",
+    Fourier: "this equation needs fourier, hartley or pointwise. For a lattice, use "
+    "equation=wetterich_lattice_fields.",
+}
+"""What to say if an equation that lives on these is given other `features`."""
 
 _Piece = dict[str, Any]
 
@@ -96,14 +104,14 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     def piece(key: str, **supplied: Any) -> Any:
         return construct(classes[key], key, entries(key), **supplied)
 
-    if issubclass(classes["equation"], FlowEquation):
-        classes["equation"].check_features(classes["features"])
+    own = issubclass(classes["equation"], Model)
+    space = classes["equation"].space if own else None
+    _check_space(space, classes["features"])
     # The lattice copies its size from the equation, so a bad size is to be blamed there first.
-    supplied = ("features", "regulator")
+    supplied = ("features", "regulator", *["scales"] * own)
     keys = check_entries(classes["equation"], "equation", entries("equation"), supplied)
-    features, regulator = piece("features"), _regulator(classes["regulator"], entries("regulator"))
-    if issubclass(classes["equation"], FlowEquation) and _has_changed_formula(regulator):
-        regulator = Scaled(regulator, 1.0)  # So it is not taken for the one that it derives from.
+    features = FieldValue() if space is FieldValue else piece("features")
+    regulator = _regulator(classes["regulator"], entries("regulator"))
     if users_pieces(config) & {"equation", "regulator"} == {"regulator"}:
         # The equation may try the regulator out. An error in its formula is then no bad key.
         equation = classes["equation"](**keys, features=features, regulator=regulator)
@@ -111,29 +119,34 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         equation = adapted_equation(piece("equation", features=features, regulator=regulator))
     flow = _flow(equation, settings.flow)
     equation = equation.with_flow_ends(flow.nominal, flow.kappa_ir)
-    kernel, solver = adapted_kernel(piece("kernel")), piece("solver")
-    surrogates.form(equation, kernel).check(equation, kernel)
-    if kernel.assumes_even and not equation.even:
-        raise ConfigError(
-            f"kernel: {type(kernel).__name__} assumes an even potential, and equation.potential "
-            "is not even. kernel=matern does not assume it."
-        )
-    if solver.is_stationary != equation.is_stationary:
-        raise ConfigError("solver: equation=fixed_point takes solver=newton, and no flow does.")
-    solver.check(equation, kernel)
+    kernel = adapted_kernel(piece("kernel"))
     for key in {"sampler", "test"} & set(classes):
         classes[key].check(equation)
     problem = Problem(
         equation=equation,
+        scheme_type=choose(equation, kernel),
         kernel=kernel,
         sampler=piece("sampler"),
-        solver=solver,
+        solver=piece("solver"),
         flow=flow,
         test=piece("test") if "test" in classes else None,
         seed=settings.seed,
         tolerance=_tolerance(equation, settings.tolerance),
     )
+    problem.scheme.check()
+    if kernel.assumes_even and not equation.even:
+        raise ConfigError(
+            f"kernel: {type(kernel).__name__} assumes an even potential, and equation.potential "
+            "is not even. kernel=matern does not assume it."
+        )
+    problem.solver.check(equation, kernel)
     return problem, settings
+
+
+def _check_space(space: type[Features] | None, given: type[Features]) -> None:
+    """A field that is one number takes the default, a lattice, and makes no use of it."""
+    if space and not issubclass(given, Lattice if space is FieldValue else space):
+        raise ConfigError(f"features: {_SPACES[space]}")
 
 
 @dataclass(frozen=True)
@@ -153,15 +166,7 @@ def _regulator(cls: type[Regulator], entries: dict[str, Any]) -> Regulator:
     return plain if strength == 1 else Scaled(plain, strength)
 
 
-def _has_changed_formula(regulator: Regulator) -> bool:
-    """Whether it derives from one of frgrun's regulators, but has another r."""
-    return any(
-        isinstance(regulator, parent) and type(regulator).__call__ is not parent.__call__
-        for parent in (Exponential, Litim, Mass)
-    )
-
-
-def _flow(equation: FlowEquation, entries: dict[str, Any]) -> Flow:
+def _flow(equation: Model, entries: dict[str, Any]) -> Flow:
     """With no first scale given it is the nominal one, until `build` raises it."""
     if entries.get("kappa_uv", 0) is None:
         if not (nominal := entries.get("kappa_nominal") or equation.nominal_start):
@@ -193,7 +198,7 @@ def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:
     return found
 
 
-def _tolerance(equation: FlowEquation, given: Mapping[str, float | None]) -> dict[str, float]:
+def _tolerance(equation: Model, given: Mapping[str, float | None]) -> dict[str, float]:
     defaults = equation.tolerances()
     chosen = {name: value for name, value in given.items() if value is not None}
     for name in chosen.keys() - defaults.keys():

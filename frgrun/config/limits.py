@@ -27,7 +27,7 @@ def available_bytes(root: Path = Path("/")) -> int:
 def estimated_bytes(problem: Problem) -> float:
     equation, n_scales = problem.equation, problem.flow.n_scales
     count = problem.sampler.count(equation) + (problem.test.count(equation) if problem.test else 0)
-    held = problem.form.floats(equation, problem.kernel, count, n_scales)
+    held = problem.scheme.floats(count)
     # The values, a reference's, and a copy of each in the file's image.
     stored = count * (5 * n_scales + 2 * equation.features.n_coordinates)
     return 8.0 * (held + stored)

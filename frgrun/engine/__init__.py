@@ -1,1 +1,1 @@
-"""The method: the problem, the surrogates, the search for a grid, and the one flow loop."""
+"""What all schemes share: the problem, the search over grids, the flow loop, and responses."""

@@ -3,15 +3,18 @@
 import math
 import warnings
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.integrate import OdeSolver
 
-from frgrun.engine.surrogates import Surrogate
+from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Progress, Recorder, Trajectory
 from frgrun.engine.watchdog import Stopped, Watchdog
-from frgrun.solvers.base import Projection, Solver
+from frgrun.solvers.base import Integrator, Projection, Solver
 from frgrun.solvers.ode import Ode
+
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
 
 _RESTARTS, _PROGRESS = 3, 0.01
 """A fresh start often gets an integrator past a step at which it gave up. So many are tried in a
@@ -40,8 +43,9 @@ def integrate(
     A `projection` corrects the state at each later one of the `scales`, after it is recorded. A
     flow that cannot go on leaves the scale and the cause in `trajectory.failure`.
     """
+    assert isinstance(solver, Integrator), "the scheme has checked that"
     equation = surrogate.equation
-    jumps = {*surrogate.restarts(), *solver.switches(equation)}
+    jumps = {*equation.kinks(), *solver.switches(equation)}
     wanted = _along_flow(scales, {*scales, *(() if probes is None else probes)})
     corrections = dict.fromkeys(scales[1:].tolist(), projection) if projection else {}
     loop = _Loop(surrogate, solver, trajectory, corrections, wanted, progress)
@@ -65,12 +69,12 @@ def _along_flow(scales: np.ndarray, others: set[float]) -> list[float]:
 
 
 class _Loop:
-    _stepper: OdeSolver
+    _stepper: "OdeSolver"
 
     def __init__(
         self,
         surrogate: Surrogate,
-        solver: Solver,
+        solver: Integrator,
         trajectory: Trajectory,
         corrections: dict[float, Projection],
         wanted: list[float],
@@ -130,7 +134,7 @@ class _Loop:
                 raise self._stop(t, state, f"it has stalled, using up solver.max_steps = {most}")
         return stepper.t_bound, state, False
 
-    def _record(self, stepper: OdeSolver) -> tuple[float, np.ndarray] | None:
+    def _record(self, stepper: "OdeSolver") -> tuple[float, np.ndarray] | None:
         """Enter the scales that a step has passed; return where to restart, if one demands it."""
         for kappa, state in self.recorder.after_step(stepper):
             if self._ode.fault(t := self._ode.time(kappa), state):

@@ -2,29 +2,32 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Any, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
-from frgrun.engine import surrogates
-from frgrun.equations import FlowEquation
-from frgrun.equations.on_line import OnLine
-from frgrun.equations.theory import Theory
+from frgrun.equations import Model
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.parameters import NonNegative, Positive
 from frgrun.samplers import Sampler
-from frgrun.solvers import Solver
+from frgrun.solvers import Lsoda, Solver
 
-_KNEE, _USUAL_WINDOW = 0.5, 10.0
-"""Below this scale a flow with couplings of order one, and a window this wide, is nearly done."""
-_E_FOLDS = 8
-"""A shorter flow gets as many probes as one of this length."""
-_ATOL_SHARE, _LEAST_ATOL = 1e-3, 1e-12
-"""U'' divides the integrator's error by the spacing squared, which is about this share."""
-_COSTLY_PROBES = 17
-"""On general fields, each probe inverts a Hessian for every field."""
+if TYPE_CHECKING:
+    from frgrun.engine.scheme import Scheme
+
+E = TypeVar("E", bound=Model)
+"""The kind of equation."""
+
+_KNEE = 0.5
+"""Below this scale a flow with couplings of order one is nearly done."""
+_ATOL_SHARE = 1e-3
+"""U'' divides the integrator's error by the spacing squared, which is about this."""
+_LEAST_ATOL = 1e-12
+"""Below it the integrator chases round-off."""
+_LOOSEST_ATOL = 1e-8
+"""Beyond it a trial step can end past a pole, however little accuracy is asked for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,23 +66,24 @@ class Flow:
         if self.spacing == "linear":
             scales = np.linspace(self.nominal, self.kappa_ir, self.n_scales)
         else:
-            scales = _asinh(self.nominal, self.kappa_ir, self.n_scales, _KNEE)
+            scales = asinh_spaced(self.nominal, self.kappa_ir, self.n_scales)
         scales[0] = self.kappa_uv
         return scales
 
 
-def _asinh(first: float, last: float, count: int, knee: float) -> np.ndarray:
-    """Logarithmic above the `knee` and linear below."""
+def asinh_spaced(first: float, last: float, count: int, knee: float = _KNEE) -> np.ndarray:
+    """Scales that are logarithmic above the `knee` and linear below."""
     scales = knee * np.sinh(np.linspace(np.arcsinh(first / knee), np.arcsinh(last / knee), count))
     scales[[0, -1]] = first, last
     return scales
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class Problem(Generic[E]):
     """Without a `test` sampler, the test fields are those that `sampler` holds out."""
 
-    equation: FlowEquation
+    equation: E
+    scheme_type: "type[Scheme]"
     kernel: Prior
     sampler: Sampler
     solver: Solver
@@ -90,42 +94,23 @@ class Problem:
     tolerance: dict[str, float] = field(default_factory=dict)
 
     @cached_property
-    def form(self) -> type[surrogates.Surrogate]:
-        return surrogates.form(self.equation, self.kernel)
-
-    @property
-    def finds_grid(self) -> bool:
-        """Whether its fields are nodes that frgrun moves and adds to until the results settle."""
-        return self.equation.is_stationary or (self.form.on_line and self.kernel.line_reach > 0)
-
-    @property
-    def line_equation(self) -> OnLine:
-        """The equation of a problem whose form is `on_line`."""
-        return cast(OnLine, self.equation)
+    def scheme(self) -> "Scheme":
+        return self.scheme_type(self)
 
     @property
     def sufficient_atol(self) -> float:
         """With this, and rtol a tenth of it, the integrator's error is within the tolerance."""
         return max(_ATOL_SHARE * min(self.tolerance.values()), _LEAST_ATOL)
 
-    @property
-    def loose(self) -> bool:
-        return max(self.solver.atol, 10 * self.solver.rtol) > 1.001 * self.sufficient_atol
-
-    def cramped(self, drop: float | None = None) -> bool:
-        """Whether the sampler's window cuts into the fields that matter."""
-        return self.form.on_line and self.sampler.cuts(self.line_equation.window(drop))
-
-    @cached_property
-    def probes(self) -> np.ndarray:
-        """The scales at which a run examines itself, whatever it stores."""
-        first, last = self.flow.kappa_uv, self.flow.kappa_ir
-        if not (density := self.form.probes_per_e_fold):
-            return _asinh(first, last, _COSTLY_PROBES, _KNEE)
-        # A wide potential is soft, and does its flowing at small scales.
-        knee = _KNEE * min(1.0, _USUAL_WINDOW / np.ptp(cast(Theory, self.equation).window()))
-        count = max(_E_FOLDS * density + 1, round(density * np.arcsinh(first / knee)))
-        return _asinh(first, last, count, knee)
+    def variant(self, **changes: Any) -> "Problem[E]":
+        """A related flow for an error estimate: only its end is stored, and it is integrated as
+        accurately as the tolerances need."""
+        atol = min(_LOOSEST_ATOL, self.sufficient_atol)
+        plain: dict[str, Any] = {
+            "solver": Lsoda(rtol=atol / 10, atol=atol),
+            "flow": replace(self.flow, n_scales=2),
+        }
+        return replace(self, **plain | changes)
 
     @property
     def constant(self) -> float:
@@ -133,7 +118,7 @@ class Problem:
         first, nominal = self.flow.kappa_uv, self.flow.nominal
         return self.equation.free_loop(first, nominal) if first != nominal else 0.0
 
-    def to_the_limit(self) -> "Problem":
+    def to_the_limit(self) -> "Problem[E]":
         """The same flow down to kappa = 0, of which only the end is wanted."""
         flow = replace(self.flow, n_scales=2)
         if flow.kappa_ir > flow.kappa_uv:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
+import scipy
 
-from frgrun.engine import inversion
-from frgrun.engine.surrogates import Surrogate
+from frgrun.engine.surrogate import Surrogate
+from frgrun.numerics import inversion
 
 _SCAN, _ITERATIONS, _HALVINGS = 201, 100, 40
 _SETTLED = 1e-7
@@ -230,7 +230,8 @@ class Functional:
             return features.from_modes(features.to_modes(vector) / spectrum)
 
         hessian, inverse = (
-            LinearOperator((len(field),) * 2, f, dtype=float) for f in (product, guess)
+            scipy.sparse.linalg.LinearOperator((len(field),) * 2, f, dtype=float)
+            for f in (product, guess)
         )
-        step = cg(hessian, force, M=inverse, rtol=1e-4, maxiter=200)[0]
+        step = scipy.sparse.linalg.cg(hessian, force, M=inverse, rtol=1e-4, maxiter=200)[0]
         return (step, True) if min(curvatures) > 0 else (guess(force), False)

@@ -1,26 +1,25 @@
-"""The method itself: condition a surrogate on the collocation fields, and integrate its flow."""
+"""A problem on one grid: its surrogate, its trajectory, and what is read off them."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
-from frgrun.engine import advice, surrogates
-from frgrun.engine.flow import integrate
 from frgrun.engine.problem import Problem
-from frgrun.engine.response import Functional
-from frgrun.engine.surrogates.scaling import ScalingSurrogate
+from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Progress, Trajectory
-from frgrun.equations import WetterichLatticeFields
 from frgrun.kernels.base import Anchors
-from frgrun.solvers import Newton
+from frgrun.numerics.readout import Readout
 from frgrun.solvers.base import Projection
 
 
 @dataclass
 class Solution:
-    """One flow at one resolution. It exists before it is solved, so that it outlives a signal."""
+    """A problem on one grid. It exists before it is solved, so that it outlives a signal.
+
+    `fields` are the collocation fields. `anchors` are whatever else the scheme needs to describe
+    the grid; they are stored with a run.
+    """
 
     problem: Problem
     fields: np.ndarray
@@ -28,9 +27,9 @@ class Solution:
     trajectory: Trajectory = field(default_factory=Trajectory)
 
     @cached_property
-    def surrogate(self) -> surrogates.Surrogate:
+    def surrogate(self) -> Surrogate:
         problem, kappa_uv = self.problem, self.problem.flow.kappa_uv
-        return problem.form(
+        return problem.scheme.surrogate_type(
             problem.equation, problem.kernel, self.fields, kappa_uv, self.anchors, problem.constant
         )
 
@@ -39,34 +38,7 @@ class Solution:
         return self.problem.solver.projection(self.surrogate)
 
     def solve(self, progress: Progress | None = None) -> None:
-        if self.problem.equation.is_stationary:
-            self._settle()
-        else:
-            self._flow(progress)
-
-    def _settle(self) -> None:
-        """A fixed point is stored as a flow that has only its first scale."""
-        surrogate, trajectory = cast(ScalingSurrogate, self.surrogate), self.trajectory
-        guess, newton = surrogate.anchors["guess"], cast(Newton, self.problem.solver)
-        state, trajectory.steps = newton.root(surrogate.system.linearised, guess)
-        trajectory.states.append(guess if state is None else state)
-        trajectory.kappa.append(self.problem.flow.kappa_uv)
-        trajectory.reached = self.problem.flow.kappa_uv
-        if state is None:
-            trajectory.failure = (
-                f"Newton's method does not converge on {len(self.fields)} nodes; the file holds "
-                "its guess. Set sampler.n to between 24 and 48, and leave the solver's keys alone."
-            )
-
-    def _flow(self, progress: Progress | None) -> None:
-        surrogate, problem, trajectory = self.surrogate, self.problem, self.trajectory
-        initial = surrogate.project(surrogate.collocation.initial())
-        integrate(
-            surrogate, problem.solver, initial, problem.flow.scales, trajectory,
-            probes=problem.probes, projection=self.projection, progress=progress,
-        )  # fmt: skip
-        if trajectory.failure:
-            trajectory.failure += f" {advice.after_stop(problem, len(self.fields), trajectory)}"
+        self.problem.scheme.solve(self, progress)
 
     def twin(self, problem: Problem) -> "Solution":
         """Another problem, solved on the same fields."""
@@ -82,30 +54,26 @@ class Solution:
     @cached_property
     def weights(self) -> np.ndarray:
         """(scale, weight), at the stored scales that the flow has reached."""
-        states = np.array(list(self.states_at(self.problem.flow.scales).values()))
+        states = np.array(list(self.states_at(self.problem.scheme.scales).values()))
         if self.projection:
             return self.projection.weights(states[: len(self.projection.thetas)])
-        return self.surrogate.stored(states, self.problem.flow.scales[: len(states)])
+        return self.surrogate.stored(states, self.problem.scheme.scales[: len(states)])
 
     @cached_property
     def observables(self) -> dict[str, np.ndarray]:
         """At the last scale of a finished flow."""
         return self.surrogate.observables(self.weights[-1])
 
-    @cached_property
-    def step(self) -> dict[str, np.ndarray]:
-        """The datasets of `/step`, if the equation asks for a response and it has a stable one."""
-        if not isinstance(equation := self.problem.equation, WetterichLatticeFields):
-            return {}
-        source = equation.step_source
-        found = Functional(self.surrogate, self.weights[-1]).respond(source[None]).fields[0]
-        return {"applied": source, "mean_field": found} if np.isfinite(found).all() else {}
+    @property
+    def readout(self) -> Readout:
+        """The potential at the last scale."""
+        return self.surrogate.readout(self.weights[-1])
 
     def datasets(self, test: np.ndarray) -> dict[str, np.ndarray]:
         """What `run.h5` holds of the flow, with its values on the `test` fields."""
         surrogate, weights = self.surrogate, self.weights
         datasets = {
-            "kappa": self.problem.flow.scales[: len(weights)],
+            "kappa": self.problem.scheme.scales[: len(weights)],
             "features/eigenvalues": self.problem.equation.features.eigenvalues,
             "surrogate/weights": weights,
             **{f"surrogate/anchors/{name}": array for name, array in surrogate.anchors.items()},

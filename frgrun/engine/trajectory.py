@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.integrate import OdeSolver
 
 from frgrun.solvers.ode import Ode
+
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
 
 Progress = Callable[[float, float], None]
 """Takes kappa and the fraction of the flow that is done."""
@@ -37,7 +40,7 @@ class Recorder:
         self.origin = ode.time(wanted[0])
         self.span = ode.time(wanted[-1]) - self.origin
 
-    def after_step(self, stepper: OdeSolver) -> Iterator[tuple[float, np.ndarray]]:
+    def after_step(self, stepper: "OdeSolver") -> Iterator[tuple[float, np.ndarray]]:
         """Enter the scales inside the step one by one, from the integrator's own interpolant."""
         wanted, t = self._wanted, stepper.t
         self._trajectory.steps += 1

@@ -1,8 +1,9 @@
-"""The flows. A new one is a module here and a file in `configs/equation/`."""
+"""The equations, each in a module that holds its physics and nothing else.
 
-from frgrun.equations.base import FlowEquation
+A new one is a module here and a file in `configs/equation/`."""
+
+from frgrun.equations.base import Equation, Model
 from frgrun.equations.fixed_point import FixedPoint
-from frgrun.equations.functional import Equation
 from frgrun.equations.polchinski_gaussian import PolchinskiGaussian
 from frgrun.equations.potential_flow import PotentialFlow
 from frgrun.equations.quark_meson import QuarkMeson
@@ -17,7 +18,7 @@ from frgrun.equations.wetterich_zero_dim import WetterichZeroDim
 __all__ = [
     "Equation",
     "FixedPoint",
-    "FlowEquation",
+    "Model",
     "PolchinskiGaussian",
     "PotentialFlow",
     "QuarkMeson",

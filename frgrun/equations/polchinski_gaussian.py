@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from frgrun.autodiff import Array, jnp
-from frgrun.equations.functional import Equation
+from frgrun.equations.base import Equation
 from frgrun.parameters import Positive
 
 
 @dataclass(frozen=True, kw_only=True)
 class PolchinskiGaussian(Equation):
-    """dW/dkappa = Tr[dR/dkappa (W^(2) + W^(1) W^(1))] / 2, with Gamma_2 = -Laplacian + m2.
+    """dW/dkappa = Tr[dR/dkappa (W^(2) + W^(1) W^(1))] / 2, for the free action -Laplacian + m2.
 
+    W generates the connected correlators, W^(n) is its n-th derivative, and R is the regulator.
     These are the paper's signs, which belong to an imaginary source.
     """
 

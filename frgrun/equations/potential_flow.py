@@ -2,38 +2,42 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.equations.infinite_volume import InfiniteVolume
-from frgrun.equations.slope import NO_POLE, Local
-from frgrun.equations.theory import named_parameters, unused_keys, used_parameters
+from frgrun.equations.base.bare import named_parameters, unused_keys, used_parameters
+from frgrun.equations.base.potential import NO_POLE, PotentialEquation
 from frgrun.errors import ConfigError
 from frgrun.inputs.rate import VARIABLES, Rate
-from frgrun.parameters import Real
-from frgrun.regulators import Litim
+from frgrun.loops.local import Local, Rates
+from frgrun.numerics.complex_step import STEP, derivative
+from frgrun.regulators import is_litim
 
-_SOURCES = np.logspace(-3, 0, 7)
-_STEP, _AHEAD = 1e-30, 1e-7
-_SLIGHT = 1e-9
+_JUST_AHEAD = 1e-7
+"""As a part of kappa."""
+_ROUND_OFF = 1e-9
 """Diffusion of the wrong sign below this part of the largest is round-off."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class PotentialFlow(InfiniteVolume):
-    """dU/dkappa = `rate`, a formula in kappa, phi, dU and d2U. Parameters may be formulas too."""
+class PotentialFlow(PotentialEquation):
+    """dU/dkappa = `rate`, a formula in kappa, phi, dU and d2U. Parameters may be formulas too.
+
+    What a built-in equation states about itself is here found out from the formula.
+    """
 
     rate: str
-    m2: Real = -0.3
-    lam: Real = 3.0
 
-    method_label = "GP flow"
-    ends_by_definition = True
+    default_sources: ClassVar[np.ndarray] = np.logspace(-3, 0, 7)
+    ends_by_definition: ClassVar[bool] = True
+    may_run_upward: ClassVar[bool] = True
+    uses_regulator: ClassVar[bool] = False
+    power = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if type(self.regulator) is not Litim:
+        if not is_litim(self.regulator):
             raise ConfigError("regulator: it is part of equation.rate here. Leave it out.")
         _ = self.formula  # A bad formula is refused here, before any work.
 
@@ -41,26 +45,26 @@ class PotentialFlow(InfiniteVolume):
     def formula(self) -> Rate:
         return Rate(self.rate, named_parameters(self))
 
-    def local_rate(self, kappa: float, local: Local) -> tuple[Any, np.ndarray]:
-        return self.formula(kappa, local.phi, local.slope, local.curvature)
+    def rates(self, kappa: float, local: Local) -> Rates:
+        constant, varying = self.formula(kappa, local.phi, local.slope, local.curvature)
+        return Rates(varying, constant)
 
-    def convex_local(self, kappa: float, phi: np.ndarray, steps: np.ndarray) -> Local:
-        """NaN where the rate is undefined, so that those points do not enter the window's estimate.
-
-        A complex step would take the root of a negative number for an enormous derivative.
-        """
-        local = super().convex_local(kappa, phi, steps)
-        real = self.formula(kappa, local.phi.real, local.slope.real, local.curvature.real)[1]
-        return local._replace(phi=np.where(np.isnan(real), np.nan, local.phi))
-
-    def shift(self, kappa: float) -> tuple[float, float]:
-        if not self._has_pole:
+    def gap(self, kappa: float) -> tuple[float, float]:
+        if not self.has_pole:
             return NO_POLE, 0.0
-        nearest = min(self.formula.poles(kappa * (1 + 1j * _STEP)), key=np.real)
-        return float(nearest.real), float(nearest.imag / _STEP / kappa)
+        nearest = min(self.formula.poles(kappa * (1 + STEP)), key=np.real)
+        return float(nearest.real), float(derivative(nearest) / kappa)
+
+    @cached_property
+    def has_pole(self) -> bool:  # type: ignore[override]
+        """Whether one lies at a negative U'' at every scale, as a regulator puts it."""
+        with np.errstate(all="ignore"):
+            poles = np.real([self.formula.poles(kappa) for kappa in self.sample_scales()])
+        return bool(poles.size and np.all((poles > 0) & (poles < NO_POLE)))
 
     @cached_property
     def even(self) -> bool:  # type: ignore[override]
+        """By trying the rate at a spread of points and at their mirror images."""
         if not self.bare.even:
             return False
         phi = np.geomspace(1e-4, 1e3, 29)
@@ -73,34 +77,8 @@ class PotentialFlow(InfiniteVolume):
         return all(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True) for a, b in sides)
 
     @property
-    def in_source(self) -> bool:
-        return self._has_pole and self.downward
-
-    @property
-    def sees_field(self) -> bool:
+    def depends_on_field(self) -> bool:
         return "phi" in self.formula.variables
-
-    @property
-    def source(self) -> np.ndarray:
-        return _SOURCES if self.sources is None else super().source
-
-    @property
-    def power(self) -> float:
-        return 1.0
-
-    def check_start(self) -> None:
-        self.check_pole()
-        phi = np.linspace(*self.window(), 200)
-        if fault := self._fault(self.scales[0], phi, self.bare(phi, 1), self.bare(phi, 2)):
-            raise ConfigError(f"{fault}.")
-
-    def fault(self, kappa: float, local: Local) -> str | None:
-        """Here or just ahead, since a flow stalls short of a scale where it is undefined."""
-        ahead = kappa * (1 - _AHEAD if self.downward else 1 + _AHEAD)
-        point = local.phi, local.slope, local.curvature
-        if (fault := self._fault(kappa, *point)) or not min(self.scales) < ahead < max(self.scales):
-            return fault
-        return self._fault(ahead, *point)
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         named = used_parameters(self, self.formula.names | self.bare.names)
@@ -112,12 +90,13 @@ class PotentialFlow(InfiniteVolume):
             for key in unused_keys(self, self.formula.names | self.bare.names, given)
         ]
 
-    @cached_property
-    def _has_pole(self) -> bool:
-        """Whether one lies at a negative U'' at every scale, as a regulator puts it."""
-        with np.errstate(all="ignore"):
-            poles = np.real([self.formula.poles(kappa) for kappa in self.sample_scales()])
-        return bool(poles.size and np.all((poles > 0) & (poles < NO_POLE)))
+    def fault(self, kappa: float, local: Local) -> str | None:
+        """Here or just ahead, since a flow stalls short of a scale where it is undefined."""
+        ahead = kappa * (1 - _JUST_AHEAD if self.downward else 1 + _JUST_AHEAD)
+        point = local.phi, local.slope, local.curvature
+        if (fault := self._fault(kappa, *point)) or not min(self.scales) < ahead < max(self.scales):
+            return fault
+        return self._fault(ahead, *point)
 
     def _fault(
         self, kappa: float, phi: np.ndarray, slope: np.ndarray, curvature: np.ndarray
@@ -125,7 +104,7 @@ class PotentialFlow(InfiniteVolume):
         with np.errstate(all="ignore"):
             values = np.add(*self.formula(kappa, phi, slope, curvature))
             # The solver differentiates by a complex step, which can fail where the value does not.
-            stepped = self.formula(kappa, *(x + 1j * _STEP for x in (phi, slope, curvature)))[1]
+            stepped = self.formula(kappa, *(x + STEP for x in (phi, slope, curvature)))[1]
             diffusion = self.formula.by_curvature(kappa, phi, slope, curvature)
 
         def where(k: np.intp) -> str:
@@ -139,7 +118,7 @@ class PotentialFlow(InfiniteVolume):
                 "denominators"
             )
         diffusion = np.nan_to_num(diffusion) * (-1 if self.downward else 1)
-        if diffusion.min() < -_SLIGHT * np.abs(diffusion).max():
+        if diffusion.min() < -_ROUND_OFF * np.abs(diffusion).max():
             way, must = ("down", "fall") if self.downward else ("up", "rise")
             return (
                 f"equation.rate is anti-diffusive at {where(diffusion.argmin())}, so any error "

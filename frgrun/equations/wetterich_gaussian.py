@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from frgrun.autodiff import Array, jnp
-from frgrun.equations.wetterich import Wetterich
+from frgrun.equations.base.functional import Wetterich
 from frgrun.parameters import Positive
 
 

@@ -1,4 +1,4 @@
-"""The O(N) model in zero dimensions."""
+"""The O(N) model in zero dimensions: an ordinary integral, and the usual test of FRG solvers."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,10 +7,15 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations.readout import Curves
-from frgrun.equations.wetterich_lattice import WetterichLattice
+from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base.bare import shock_at_large_n
 from frgrun.errors import ConfigError
 from frgrun.inputs.potential import PHI4, Potential
+from frgrun.loops.lattice import lattice_modes
+from frgrun.loops.local import Local, Rates
+from frgrun.loops.scalar import Modes, scalar_loop
+from frgrun.numerics.readout import Readout
+from frgrun.parameters import Real
 from frgrun.results.metrics import VERTICES
 
 CASES = {
@@ -21,28 +26,30 @@ CASES = {
 }
 """The test potentials of Koenigstein et al., arXiv:2108.02504."""
 _CENTRED = 1e-6
-"""A tilt of Gamma across the window below which 0 counts as its minimum."""
+"""If Gamma's slope at 0, times the range of the field, is below this, then 0 is its minimum."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class WetterichZeroDim(WetterichLattice):
-    """The O(N) model on one site, where the LPA equation is exact.
+class WetterichZeroDim(PotentialEquation):
+    """With the regulator r(kappa) and N components, the exact flow is
 
-    Its potential is `case`, else `potential`. The constant of Gamma is that of the free field of
-    unit mass, whose loop is subtracted so that it does not swamp the values.
+        dU/dkappa = dr/dkappa [1 / (r + U'') + (N - 1) / (r + U' / phi) - N / (r + 1)] / 2
+
+    The last term is the loop of a free field of unit mass. It is subtracted so that the constant
+    of U stays small. U starts as the test potential `case`, or else as `potential`. The results are
+    the vertices U'', U^(4) and U^(6) at phi = 0, and the responses to any sources.
     """
 
     case: Literal["I", "II", "III", "IV"] | None = None
     m2: Annotated[float, Field(allow_inf_nan=False)] = -1.0
-    n_sites: Literal[1] = 1
-    dim: Literal[1] = 1
+    lam: Real = 1.0
+    n_components: Annotated[int, Field(ge=1, le=10**6)] = 1
 
     kind: ClassVar[str] = "zero_dim"
-    method_label: ClassVar[str] = "GP flow"
-    sensitivity_factor: ClassVar[float | None] = None
-    drop: ClassVar[float] = 30.0
-    moment: ClassVar[int] = 6
     nominal_start: ClassVar[float | None] = 1e6
+    default_sources: ClassVar[np.ndarray] = np.empty(0)
+    highest_moment: ClassVar[int] = 6
+    volume = 1.0
 
     @cached_property
     def bare(self) -> Potential:
@@ -51,48 +58,51 @@ class WetterichZeroDim(WetterichLattice):
         text = CASES[self.case] if self.case else self.potential
         return Potential(text, self.m2, self.lam, self.parameters)
 
-    def describe_model(self) -> tuple[str, dict[str, Any]]:
-        parameters = {"case": self.case} if self.case else super().describe_model()[1]
-        parameters.pop("n_sites", None)
-        return "O(N) model in zero dimensions", parameters | {"n_components": self.n_components}
+    @cached_property
+    def _mode(self) -> Modes:
+        return lattice_modes(self.regulator, levels=np.zeros(1), shares=np.ones(1))
 
-    @property
-    def source(self) -> np.ndarray:
-        return np.array(self.sources or [], float)
+    def rates(self, kappa: float, local: Local) -> Rates:
+        loop = scalar_loop(self._mode, kappa, local, self.n_components)
+        r, half_r_dot = self._mode.terms(kappa)
+        return Rates(loop.varying, loop.constant - self.n_components * half_r_dot / (r + 1))
 
-    def observables(self, curves: Curves) -> dict[str, np.ndarray]:  # type: ignore[override]
-        vertices, errors = curves.vertices()
+    def gap(self, kappa: float) -> tuple[float, float]:
+        return self._mode.gap(kappa)
+
+    def observables(self, potential: Readout) -> dict[str, np.ndarray]:
+        vertices, errors = potential.vertices()
         listed = {"order": np.array([2, 4, 6]), "vertices": vertices, "vertices_error": errors}
         named = {name: np.array(vertex) for name, vertex in zip(VERTICES, vertices)}
-        return listed | named | super().observables(curves)
-
-    def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
-        doubts = super().set_up_doubts(kappa_uv, kappa_ir, given)
-        if abs(self._slope) * np.ptp(self.window()) > _CENTRED:
-            doubts.append(
-                "The vertices are taken at phi = 0, which is not the minimum of Gamma: its slope "
-                f"there is {self._slope:.4g}. For those at the minimum, shift phi in "
-                "equation.potential by the magnetization that equation.sources=0 gives."
-            )
-        return doubts
-
-    def free_loop(self, high: float, low: float) -> float:
-        return 0.0
+        return listed | named | super().observables(potential)
 
     @cached_property
-    def _slope(self) -> float:
-        """Of Gamma at 0: the source that holds the field there."""
+    def _slope_at_zero(self) -> float:
+        """Of Gamma: the source that holds the field at 0."""
         return 0.0 if self.even else self.bare.centring_source()
 
     @property
-    def _covered(self) -> np.ndarray:
-        return np.append(self.source, self._slope)
+    def sources_that_matter(self) -> np.ndarray:
+        return np.append(self.source, self._slope_at_zero)
 
-    def rates(self, kappa: float, phi: np.ndarray, jets: np.ndarray) -> np.ndarray:
-        kinetic, weights = self._loop(kappa)
-        return super().rates(kappa, phi, jets) - self.n_components * weights / (kinetic + 1)
+    def describe_model(self) -> tuple[str, dict[str, Any]]:
+        parameters = {"case": self.case} if self.case else super().describe_model()[1]
+        return "O(N) model in zero dimensions", parameters | {"n_components": self.n_components}
 
     def tolerances(self) -> dict[str, float]:
         vertices = (1e-7, 1e-5, 1e-3) if self.bare.smooth else (2e-6, 1e-3, 1e-1)
         found = dict(zip(VERTICES, vertices)) | {"values": 1e-2 if self.bare.smooth else 1e-1}
         return found | ({"magnetization": 1e-5, "susceptibility": 1e-5} if self.sources else {})
+
+    def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
+        doubts, slope = super().set_up_doubts(kappa_uv, kappa_ir, given), self._slope_at_zero
+        if slope and abs(slope) * np.ptp(self.bare.reach(0.0, 30.0)) > _CENTRED:
+            doubts.append(
+                "The vertices are taken at phi = 0, which is not the minimum of Gamma: its slope "
+                f"there is {slope:.4g}. For those at the minimum, shift phi in "
+                "equation.potential by the magnetization that equation.sources=0 gives."
+            )
+        return doubts
+
+    def breakdown(self) -> str | None:
+        return shock_at_large_n(self.n_components)

@@ -2,9 +2,9 @@
 
 from frgrun.regulators.base import Loop, Profile, Regulator, value_and_rate
 from frgrun.regulators.exponential import Exponential
-from frgrun.regulators.litim import Litim
+from frgrun.regulators.litim import Litim, is_litim
 from frgrun.regulators.mass import Mass
-from frgrun.regulators.scaled import Scaled
+from frgrun.regulators.scaled import Scaled, split_strength
 
 __all__ = [
     "Exponential",
@@ -14,5 +14,7 @@ __all__ = [
     "Profile",
     "Regulator",
     "Scaled",
+    "is_litim",
+    "split_strength",
     "value_and_rate",
 ]

@@ -32,3 +32,8 @@ class Litim(Regulator):
     def loop(self, eigenvalues: np.ndarray, shares: np.ndarray) -> Loop:
         levels, active = eigenvalues.tolist(), np.append(0.0, np.cumsum(shares)).tolist()
         return lambda kappa: (kappa**2, 2 * kappa * active[bisect_left(levels, kappa**2)])
+
+
+def is_litim(regulator: Regulator) -> bool:
+    """Whether the closed forms for Litim's regulator hold. For a subclass they may not."""
+    return type(regulator) is Litim

@@ -36,3 +36,10 @@ class Scaled(Regulator):
             return self.strength * r, self.strength * r_dot
 
         return evaluate
+
+
+def split_strength(regulator: Regulator) -> tuple[Regulator, float]:
+    """The regulator at strength 1, and its strength."""
+    if isinstance(regulator, Scaled):
+        return regulator.plain, regulator.strength
+    return regulator, 1.0

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from frgrun.config.build import as_used, build, users_pieces
 from frgrun.errors import FrgrunError
+from frgrun.numerics.threads import one_thread
 from frgrun.results import observables
 from frgrun.results.folder import Folder, earlier_attempt
 from frgrun.results.hdf5 import Record
@@ -48,10 +48,9 @@ def execute(
     if (earlier := earlier_attempt(directory, config)) and earlier.ok:
         Folder(directory).write_metrics(earlier.metrics)
         return earlier
-    # More BLAS threads gain little at these sizes, and would make the numbers depend on the cores.
     with (
         Folder.claim(directory, settings.overwrite or bool(earlier)) as folder,
-        threadpool_limits(1),
+        one_thread(),
     ):
         log.info("Solving %s", type(problem.equation).__name__)
         steps = Steps(problem, settings, origin, started)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frgrun.checks.budget import LEAST_SHARE
 from frgrun.engine.response import Functional, Minima
+from frgrun.schemes.potential.budget import LEAST_SHARE
 
 _SLOW = 3.0
 """Beside a corner an error falls only as the spacing, and is then twice the change between two

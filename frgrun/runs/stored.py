@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from frgrun.config.build import assemble
 from frgrun.config.compose import make_importable
 from frgrun.config.limits import available_bytes
-from frgrun.engine import advice
 from frgrun.engine.response import Functional
 from frgrun.errors import AccuracyWarning, ConfigError, FileError, FlowError, FrgrunError
-from frgrun.features import Fourier
+from frgrun.features import Features, Fourier
+from frgrun.numerics.threads import one_thread
 from frgrun.results import hdf5, observables
 from frgrun.runs.row_errors import ByEstimates, BySecondGrid, RowErrors
 from frgrun.runs.stored_flow import StoredFlow, own_flow, second_flow
@@ -31,6 +30,11 @@ def load(path: str | Path, trust: bool = False) -> "Run":
     A run that used pieces from outside frgrun needs `trust`, since they must be imported.
     """
     return Run(path, trust)
+
+
+def features_of(run: "Run") -> Features:
+    """The space of its fields. A member of `Run` would be public."""
+    return run._problem.equation.features
 
 
 def described(record: hdf5.Record) -> hdf5.Record:
@@ -114,7 +118,7 @@ class Run:
         seen = judge.own.resolved(given)
         if np.any(cut := np.abs(seen - given).max(axis=1) > 1e-6 * np.abs(given).max(axis=1)):
             _warn(f"{_some(cut, 'sources')} hold modes above features.p_max, which are cut.")
-        with threadpool_limits(1):
+        with one_thread():
             found = judge.own.respond(seen)
             rows = judge.of_responses(seen, found)
         _refuse_or_warn(
@@ -127,7 +131,7 @@ class Run:
         if np.any(outside := self._own.surrogate.outside(found.fields)):
             _warn(
                 f"The responses to {_some(outside, 'sources')} lie outside the region that the run "
-                f"covered, so they are extrapolated. {advice.wider(self._problem)}"
+                f"covered, so they are extrapolated. {self._problem.sampler.widening_advice}"
             )
         if np.any(found.rivalled):
             _warn(
@@ -149,7 +153,7 @@ class Run:
                 f"These correlators need about {needed / 1e9:.3g} GB of memory. Take fewer fields; "
                 "or, for one column, the change of respond under a small source at one site."
             )
-        with threadpool_limits(1):
+        with one_thread():
             found, stable = judge.own.correlator(array)
             rows = judge.of_matrices(lambda of, at: of.correlator(at)[0], array, found)
         _refuse_or_warn(
@@ -203,7 +207,7 @@ class Run:
             return ByEstimates(*known)
         try:
             return BySecondGrid(
-                *known, self._second.at(kappa), self._second.problem is not self._problem
+                *known, self._second.at(kappa), self._second.problem is not self._own.problem
             )
         except FrgrunError:
             _warn(f"The errors at kappa = {kappa:g} are unknown: no second grid got that far.")
@@ -227,25 +231,14 @@ class Run:
         ):
             if np.any(poor := poor & ~unknown):
                 how = how or f"have relative errors of up to {rows.relative[poor].max():.1g}"
-                _warn(f"The {what} at {_some(poor, given)} {how}. {self._remedy(given)}")
+                scheme, n_fields = self._own.problem.scheme, len(self._own.fields)
+                remedy = scheme.refinement_for_rows(n_fields, are_sources=given == "sources")
+                _warn(f"The {what} at {_some(poor, given)} {how}. {remedy}")
         if not with_errors:
             return found
         errors = np.broadcast_to(rows.errors, found.shape).copy()
         errors[unknown] = np.nan
         return found, errors
-
-    def _remedy(self, given: str) -> str:
-        if self._problem.finds_grid and self._problem.form.on_line and given == "sources":
-            return "Run again with these among equation.sources, so that the grid resolves them."
-        count = len(self._own.fields)
-        finer = advice.finer(self._problem, count)
-        if self._problem.finds_grid and self._problem.form.on_line:
-            finer = (
-                f"Set sampler.n={2 * count} or more. Near the edge of the covered fields, add a "
-                "larger source to equation.sources instead."
-            )
-        flat = " Inside a flat part of U, only a smaller equation.sources helps."
-        return f"Run again. {finer}{flat * ('observables/slope' in self._datasets)}"
 
     def _array(self, rows: ArrayLike, name: str) -> np.ndarray:
         if np.iscomplexobj(rows):

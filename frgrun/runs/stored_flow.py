@@ -4,21 +4,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from frgrun.checks.budget import Budget, on_its_own_grids
-from frgrun.engine import surrogates
+from frgrun.checks.budget import SECOND_GRID
 from frgrun.engine.flow import integrate
 from frgrun.engine.problem import Problem
 from frgrun.engine.response import Functional
+from frgrun.engine.scheme import choose
 from frgrun.engine.solution import Solution
+from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Trajectory
 from frgrun.errors import ConfigError, FlowError
 from frgrun.kernels.base import Anchors
+from frgrun.numerics.threads import one_thread
 from frgrun.results.metrics import Datasets, group
-
-SECOND_GRID = "second_grid"
-"""The group of `run.h5`."""
+from frgrun.schemes.potential import left_to_itself
 
 
 @dataclass
@@ -33,10 +32,8 @@ class StoredFlow:
     _between: dict[float, np.ndarray] = field(default_factory=dict)
 
     @cached_property
-    def surrogate(self) -> surrogates.Surrogate:
-        equation, kernel = self.problem.equation, self.problem.kernel
-        form = surrogates.form(equation, kernel, self.anchors)
-        return form(equation, kernel, self.fields, self.problem.flow.kappa_uv, self.anchors)
+    def surrogate(self) -> Surrogate:
+        return Solution(self.problem, self.fields, self.anchors).surrogate
 
     def at(self, kappa: float) -> Functional:
         return Functional(self.surrogate, self._weights_at(kappa))
@@ -59,7 +56,7 @@ class StoredFlow:
         """Between stored scales the flow is continued from the one before, not interpolated."""
         before = int(np.sum((self.scales - kappa) * (self.scales[0] - kappa) > 0)) - 1
         surrogate, trajectory = self.surrogate, Trajectory()
-        with threadpool_limits(1):
+        with one_thread():
             state = surrogate.state(self.weights[before])
             scales = np.array([self.scales[before], kappa])
             integrate(surrogate, self.problem.solver, state, scales, trajectory)
@@ -72,32 +69,21 @@ def own_flow(problem: Problem, datasets: Datasets) -> StoredFlow:
     anchors, weights = group(datasets, "surrogate/anchors"), datasets["surrogate/weights"]
     # Files without this anchor show it: only a rough potential starts from nonzero weights.
     anchors.setdefault("rough", np.array(float(np.any(weights[0]))))
+    # An earlier release may have taken another scheme for this problem.
+    problem = replace(problem, scheme_type=choose(problem.equation, problem.kernel, anchors))
     return StoredFlow(problem, datasets["collocation/fields"], anchors, datasets["kappa"], weights)
-
-
-def second_grid_datasets(budget: Budget, solution: Solution) -> dict[str, np.ndarray]:
-    """The flow by whose difference from the `solution` the run estimated its grid's error."""
-    if not (second := budget.second_to(solution)):
-        return {}
-    return {
-        "nodes": second.fields[:, 0],
-        "scales": second.problem.flow.scales[: len(second.weights)],
-        "coefficients": second.weights,
-        "independent": np.array(float(second.problem is not solution.problem)),
-        **{f"anchors/{name}": array for name, array in second.surrogate.anchors.items()},
-    }
 
 
 def second_flow(own: StoredFlow, datasets: Datasets) -> StoredFlow | None:
     """From the file. If that has none, a flow of U' is solved again on fewer nodes."""
     problem, features = own.problem, own.problem.equation.features
     if stored := group(datasets, SECOND_GRID):
-        problem = on_its_own_grids(problem) if stored["independent"] else problem
+        problem = left_to_itself(problem) if stored["independent"] else problem
         fields, anchors = features.constant(stored["nodes"]), group(stored, "anchors")
         return StoredFlow(problem, fields, anchors, stored["scales"], stored["coefficients"])
     if not (coarser := own.surrogate.coarser()):
         return None
-    with threadpool_limits(1):
+    with one_thread():
         (again := Solution(replace(problem, references=()), *coarser)).solve()
     scales = problem.flow.scales[: len(again.weights)]
     return StoredFlow(problem, *coarser, scales, again.weights)

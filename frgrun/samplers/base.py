@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.equations import FlowEquation
-from frgrun.equations.on_line import OnLine
-from frgrun.equations.readout import Readout
+from frgrun.equations.base import Equation, Model, PotentialEquation
 from frgrun.errors import ConfigError
+from frgrun.numerics.readout import Readout
 from frgrun.parameters import Count
 
 Generator = np.random.Generator
@@ -17,27 +16,32 @@ Generator = np.random.Generator
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler(ABC):
-    """Fields are (field, coordinate)."""
+    """Fields are (field, coordinate). Its methods get only equations that passed its `check`."""
 
     n: Count | None = None
 
     widening: ClassVar[str] = "use a sampler whose fields are larger or rougher"
     """How to cover more fields."""
 
+    @property
+    def widening_advice(self) -> str:
+        """For a field beyond those of a run."""
+        return f"To cover it, run again and {self.widening}."
+
     @classmethod
-    def check(cls, equation: FlowEquation) -> None:
+    def check(cls, equation: Model) -> None:
         """Refuse an equation that these fields cannot serve."""
-        if isinstance(equation, OnLine) or equation.is_stationary:
+        if not isinstance(equation, Equation):
             raise ConfigError(
                 "sampler: this equation is solved on constant fields. Use sampler=constant_grid, "
                 "or equation=wetterich_lattice_fields for non-constant ones."
             )
 
-    def settled(self, equation: FlowEquation) -> "Sampler":
+    def settled(self, equation: Model) -> "Sampler":
         """As the collocation sampler of a run that is about to start, with its choices made."""
         return self
 
-    def pilot(self, equation: FlowEquation) -> OnLine | None:
+    def pilot(self, equation: Any) -> PotentialEquation | None:
         """A flow on constant fields whose potential it needs, before it can draw."""
         return None
 
@@ -58,12 +62,12 @@ class Sampler(ABC):
         """Whether that leaves out part of this range."""
         return self.bounds is not None and self.bounds[1] < max(map(abs, window))
 
-    def count(self, equation: FlowEquation) -> int:
+    def count(self, equation: Model) -> int:
         return self.n or 1000
 
     @abstractmethod
-    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray: ...
+    def draw(self, equation: Any, rng: Generator, n: int) -> np.ndarray: ...
 
-    def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
+    def held_out(self, equation: Any, rng: Generator, fields: np.ndarray) -> np.ndarray:
         """Fields of the same kind as the collocation `fields`, but not among them."""
         return self.draw(equation, rng, 100)

@@ -1,18 +1,17 @@
 """Constant fields across a window."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, cast
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations import FlowEquation
-from frgrun.equations.on_line import OnLine
-from frgrun.equations.theory import Theory
+from frgrun.equations.base import Equation, Interacting, Model, PotentialEquation
 from frgrun.errors import ConfigError
-from frgrun.inputs.window import on_hump
 from frgrun.parameters import Positive
 from frgrun.samplers.base import Generator, Sampler
+from frgrun.windows import window
+from frgrun.windows.edges import on_hump
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,22 +30,22 @@ class ConstantGrid(Sampler):
     widening: ClassVar[str] = "add a larger source to equation.sources, or raise sampler.window"
 
     @classmethod
-    def check(cls, equation: FlowEquation) -> None:
-        if not (isinstance(equation, Theory) or equation.is_stationary):
+    def check(cls, equation: Model) -> None:
+        if isinstance(equation, Equation) and not isinstance(equation, Interacting):
             raise ConfigError(
                 "sampler: constant fields do not determine this equation's other modes. "
                 "Use sampler=correlated_gaussian or iid_gaussian."
             )
 
-    def settled(self, equation: FlowEquation) -> "ConstantGrid":
+    def settled(self, equation: Model) -> "ConstantGrid":
         """With the preferred window as its own, if that serves."""
-        if isinstance(equation, OnLine) and not self.signed:
+        if isinstance(equation, PotentialEquation) and not self.signed:
             raise ConfigError(
                 "sampler: this equation needs constant_grid with sampler.signed=true."
             )
-        if self.window or not (edge := self.preferred_window) or not isinstance(equation, Theory):
+        edge, bare = self.preferred_window, getattr(equation, "bare", None)
+        if self.window or not (edge and bare):
             return self
-        bare = equation.bare
         serves = not (on_hump(bare, -edge, edge) or on_hump(bare, edge, -edge))
         return replace(self, window=edge) if serves else self
 
@@ -57,17 +56,17 @@ class ConstantGrid(Sampler):
     def bounds(self) -> tuple[float, float] | None:
         return (-self.window, self.window) if self.window else None
 
-    def count(self, equation: FlowEquation) -> int:
+    def count(self, equation: Model) -> int:
         return self.n or 200
 
-    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
-        low, high = self.bounds or cast(Theory, equation).window()
+    def draw(self, equation: PotentialEquation | Interacting, rng: Generator, n: int) -> np.ndarray:
+        low, high = self.bounds or window(equation)
         nodes = np.linspace(low if self.signed else 0.0, high, n)
         if self.signed and low == -high:
             nodes = (nodes - nodes[::-1]) / 2
         return equation.features.constant(nodes)
 
-    def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
+    def held_out(self, equation: Model, rng: Generator, fields: np.ndarray) -> np.ndarray:
         """Midway between nodes, where interpolation is at its worst."""
         nodes = equation.features.profiles(fields)[:, 0]
         midpoints = (nodes[1:] + nodes[:-1]) / 2

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frgrun.equations import FlowEquation
+from frgrun.equations import Model
 from frgrun.features import Hartley
 from frgrun.parameters import NonNegative, Positive
 from frgrun.samplers.base import Generator, Sampler
@@ -22,7 +22,7 @@ class IidGaussian(Sampler):
     shift: NonNegative = 0.0
     nonconstant: NonNegative = 1.0
 
-    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
+    def draw(self, equation: Model, rng: Generator, n: int) -> np.ndarray:
         features = equation.features
         p = features.wavenumbers
         source = p if isinstance(features, Hartley) else np.arange(features.n_modes)

@@ -1,21 +1,19 @@
 """Random fields on a lattice, within a window."""
 
 from dataclasses import dataclass
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 
-from frgrun.equations import FlowEquation
-from frgrun.equations.interacting import Interacting
-from frgrun.equations.theory import Theory
+from frgrun.equations import Model, WetterichLatticeFields
 from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.parameters import NonNegative, Positive
 from frgrun.samplers.base import Generator, Sampler
 
 
-def check_lattice_fields(name: str, equation: FlowEquation) -> None:
-    if not (isinstance(equation, Interacting) and isinstance(equation.features, Lattice)):
+def check_lattice_fields(name: str, equation: Model) -> None:
+    if not isinstance(equation, WetterichLatticeFields):
         raise ConfigError(
             f"sampler: {name} serves equation=wetterich_lattice_fields. "
             "Use sampler=correlated_gaussian or iid_gaussian here."
@@ -48,28 +46,30 @@ class RandomLattice(Sampler):
     widening: ClassVar[str] = "raise sampler.window or sampler.amplitude, or use kernel=cluster"
 
     @classmethod
-    def check(cls, equation: FlowEquation) -> None:
+    def check(cls, equation: Model) -> None:
         super().check(equation)
         check_lattice_fields("random_lattice", equation)
 
-    def count(self, equation: FlowEquation) -> int:
+    def count(self, equation: Model) -> int:
         # Each field of a long ring holds more patches, and costs more.
         return self.n or int(np.clip(900 * 32 / equation.features.n_modes, 400, 900))
 
-    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
-        lattice, deep = cast(Lattice, equation.features), cast(Theory, equation).bare.deep
+    def draw(self, equation: WetterichLatticeFields, rng: Generator, n: int) -> np.ndarray:
+        lattice, deep = equation.lattice, equation.bare.deep
         largest = (1.2 if deep else 0.55) if self.amplitude is None else self.amplitude
         noise = correlated_noise(lattice, rng, n, *((1.0, 5.0) if deep else (0.6, 4.0)))
         offset, amplitude = rng.uniform(-1, 1, (n, 1)), rng.uniform(0, largest, (n, 1))
         return self._squash(equation, self.offset * offset + amplitude * noise)
 
-    def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
+    def held_out(
+        self, equation: WetterichLatticeFields, rng: Generator, fields: np.ndarray
+    ) -> np.ndarray:
         """The zero field, a kink-antikink pair, then random fields."""
-        lattice = cast(Lattice, equation.features)
+        lattice = equation.lattice
         x = np.indices(lattice.shape)[0].ravel() - (lattice.n_sites - 1) / 2
         pair = 0.8 * self.offset * np.tanh((lattice.n_sites / 4 - np.abs(x)) / 1.5)
         return np.vstack([0 * x, self._squash(equation, pair), self.draw(equation, rng, 30)])
 
-    def _squash(self, equation: FlowEquation, raw: np.ndarray) -> np.ndarray:
-        low, high = (-self.window, self.window) if self.window else cast(Theory, equation).window()
+    def _squash(self, equation: WetterichLatticeFields, raw: np.ndarray) -> np.ndarray:
+        low, high = (-self.window, self.window) if self.window else equation.usual_fields()
         return (high + low) / 2 + (high - low) / 2 * np.tanh(raw)

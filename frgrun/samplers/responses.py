@@ -2,14 +2,13 @@
 
 from copy import copy
 from dataclasses import dataclass, field
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 
-from frgrun.equations import FlowEquation, WetterichLatticeFields
-from frgrun.equations.on_line import OnLine
-from frgrun.equations.readout import Readout
+from frgrun.equations import Model, WetterichLattice, WetterichLatticeFields
 from frgrun.features import Lattice
+from frgrun.numerics.readout import Readout
 from frgrun.parameters import NonNegative, Positive
 from frgrun.samplers.base import Generator, Sampler
 from frgrun.samplers.random_lattice import check_lattice_fields, correlated_noise
@@ -44,24 +43,24 @@ class Responses(Sampler):
     )
 
     @classmethod
-    def check(cls, equation: FlowEquation) -> None:
+    def check(cls, equation: Model) -> None:
         super().check(equation)
         check_lattice_fields("responses", equation)
 
-    def pilot(self, equation: FlowEquation) -> OnLine:
+    def pilot(self, equation: WetterichLatticeFields) -> WetterichLattice:
         largest = _MARGIN * (self.offset or 0.0) + (self.amplitude or 0.0)
-        return cast(WetterichLatticeFields, equation).in_lpa(largest)
+        return equation.in_lpa(largest)
 
     def guided(self, potential: Readout) -> "Responses":
         object.__setattr__(other := copy(self), "lpa", _Lpa(potential))
         return other
 
-    def count(self, equation: FlowEquation) -> int:
+    def count(self, equation: Model) -> int:
         # Without the symmetry a kernel has twice the features.
         return self.n or (800 if equation.even else 1300)
 
-    def draw(self, equation: FlowEquation, rng: Generator, n: int) -> np.ndarray:
-        equation, lpa = cast(WetterichLatticeFields, equation), self.lpa
+    def draw(self, equation: WetterichLatticeFields, rng: Generator, n: int) -> np.ndarray:
+        lpa = self.lpa
         usual, widest = self._ranges(equation)
         low, high = np.where(rng.random(n) < _TAIL, widest[:, None], usual[:, None])
         constants = rng.uniform(low, high)[:, None]
@@ -72,9 +71,10 @@ class Responses(Sampler):
         sources = lpa.source(constants) + largest * rng.random((n, 1)) ** _SKEW * noise
         return lpa.respond(equation.lattice, sources)
 
-    def held_out(self, equation: FlowEquation, rng: Generator, fields: np.ndarray) -> np.ndarray:
+    def held_out(
+        self, equation: WetterichLatticeFields, rng: Generator, fields: np.ndarray
+    ) -> np.ndarray:
         """The covered constant field nearest to zero, a kink-antikink pair, then random fields."""
-        equation = cast(WetterichLatticeFields, equation)
         zero = equation.features.constant(np.clip([0.0], *self._ranges(equation)[1]))
         pair = self.lpa.respond(equation.lattice, equation.step_source[None])
         return np.vstack([zero, pair, self.draw(equation, rng, 30)])
@@ -89,7 +89,7 @@ class Responses(Sampler):
             [2 * lpa.natural * sides, usual, equation.source, to_zero]
         )
         wanted = np.append(wanted, -wanted) if equation.even else wanted
-        ends = [*lpa.field(wanted), *equation.window()]
+        ends = [*lpa.field(wanted), *equation.usual_fields()]
         return np.array([lpa.field(usual), [min(ends), max(ends)]])
 
 

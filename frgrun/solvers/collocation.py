@@ -18,7 +18,7 @@ class Collocation(ABC):
     slack: float | np.ndarray = 1.0
     """The factor on the solver's tolerances, for each entry of the state."""
 
-    enough: float = 0.0
+    tolerance_floor: float = 0.0
     """No tolerance need be below this, since the fields are too few to profit."""
 
     size: float | np.ndarray = 1.0
@@ -41,9 +41,9 @@ class Collocation(ABC):
     def initial(self) -> np.ndarray:
         """The initial functional, less the prior mean."""
 
-    @abstractmethod
     def remainder(self, state: np.ndarray) -> np.ndarray:
         """The surrogate, less the prior mean. It is linear in the state."""
+        return state
 
     @abstractmethod
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
@@ -53,9 +53,13 @@ class Collocation(ABC):
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """d rates / d state."""
 
-    @abstractmethod
+    def linearised(self, kappa: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rates and the Jacobian, for a system that has them more cheaply together."""
+        return self.rates(kappa, state), self.jacobian(kappa, state)
+
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """Of Gamma^(2) + R, at each field."""
+        """Of Gamma^(2) + R, at each field; infinite if they are not known."""
+        return np.array([np.inf])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
         """What is wrong with the equation itself here, if it can tell."""

@@ -1,13 +1,16 @@
 """LSODA, which switches between Adams and BDF methods as the flow turns stiff."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.integrate import LSODA, OdeSolver
+import scipy
 
-from frgrun.solvers.base import Solver
+from frgrun.solvers.base import Integrator
 from frgrun.solvers.ode import Ode
+
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
 
 _ORDER = 13
 """The place of the last step's order in ODEPACK's integer work array."""
@@ -17,20 +20,20 @@ first test, which makes LSODA notice the stiffness."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lsoda(Solver):
+class Lsoda(Integrator):
     """With the exact Jacobian, dense or banded."""
 
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float, first_step: float | None = None
-    ) -> OdeSolver:
+    ) -> "OdeSolver":
         tolerances = ode.tolerances(self.rtol, self.atol)
-        return LSODA(
+        return scipy.integrate.LSODA(
             ode.rate, t, state, end, first_step=first_step or ode.first_step(t, state, end),
             rtol=tolerances["rtol"] * ode.slack, atol=tolerances["atol"],
             jac=ode.jacobian, lband=ode.bandwidth, uband=ode.bandwidth,
         )  # fmt: skip
 
-    def unstick(self, stepper: OdeSolver, ode: Ode) -> OdeSolver | None:
+    def unstick(self, stepper: "OdeSolver", ode: Ode) -> "OdeSolver | None":
         # Started on a very stiff flow, LSODA can miss its switch to BDF, and keep to one tiny
         # Adams step of low order.
         odepack, step = _odepack(stepper), stepper.step_size
@@ -41,12 +44,12 @@ class Lsoda(Solver):
         self.release(stepper)
         return self.start(ode, stepper.t, stepper.y, stepper.t_bound, _KICK * step)
 
-    def release(self, stepper: OdeSolver) -> None:
+    def release(self, stepper: "OdeSolver") -> None:
         # SciPy 1.17 never drops its last reference to the work array, so empty it.
         if (odepack := _odepack(stepper)) is not None:
             odepack.rwork.resize(0, refcheck=False)
 
 
-def _odepack(stepper: OdeSolver) -> Any:
+def _odepack(stepper: "OdeSolver") -> Any:
     """The holder of the work arrays. It is private to SciPy; without it flows are only slower."""
     return getattr(getattr(stepper, "_lsoda_solver", None), "_integrator", None)

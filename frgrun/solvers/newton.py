@@ -1,18 +1,12 @@
-"""Newton's method, for the zeros of a rate."""
+"""Newton's method, for the zeros of a collocation system's rates."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
-from scipy.integrate import OdeSolver
 
 from frgrun.parameters import Count
 from frgrun.solvers.base import Solver
-from frgrun.solvers.ode import Ode
-
-Linearised = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""state -> the residual and its Jacobian."""
+from frgrun.solvers.collocation import Collocation
 
 _NOISE = 1e-6
 """Steps below this part of the state that no longer shrink are round-off."""
@@ -24,17 +18,12 @@ class Newton(Solver):
 
     max_steps: Count = 20
 
-    is_stationary: ClassVar[bool] = True
-
-    def start(self, ode: Ode, t: float, state: np.ndarray, end: float) -> OdeSolver:
-        raise NotImplementedError("Newton's method integrates nothing.")
-
-    def root(self, linearised: Linearised, state: np.ndarray) -> tuple[np.ndarray | None, int]:
-        """The zero, or None; and the count of steps."""
+    def root(self, system: Collocation, state: np.ndarray) -> tuple[np.ndarray | None, int]:
+        """From the guess `state`: the zero of the rates at kappa = 1, or None; and the steps."""
         before = np.inf
         for count in range(1, self.max_steps + 1):
             with np.errstate(all="ignore"):
-                residual, jacobian = linearised(state)
+                residual, jacobian = system.linearised(1.0, state)
             if not np.isfinite(residual.sum() + jacobian.sum()):
                 break
             state = state - (step := np.linalg.solve(jacobian, residual))

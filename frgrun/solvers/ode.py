@@ -72,8 +72,8 @@ class Ode:
 
     def tolerances(self, rtol: float, atol: float) -> dict[str, Any]:
         """For an integrator, from those of a solver."""
-        enough, size = self._collocation.enough, self._collocation.size
-        return {"rtol": max(rtol, enough), "atol": max(atol, enough) * self.slack * size}
+        floor, size = self._collocation.tolerance_floor, self._collocation.size
+        return {"rtol": max(rtol, floor), "atol": max(atol, floor) * self.slack * size}
 
     def first_step(self, t: float, state: np.ndarray, end: float) -> float | None:
         """One that an explicit method can take, or None to leave it to the integrator."""

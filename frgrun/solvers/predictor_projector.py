@@ -1,12 +1,12 @@
 """The paper's lattice scheme: LSODA from scale to scale, each followed by a constrained fit."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
-from frgrun.equations import FlowEquation
+from frgrun.equations import Model
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior, SpectralCos
 from frgrun.kernels.spectral_cos import CosineBasis
@@ -36,7 +36,7 @@ class PredictorProjector(Lsoda):
         "faster; equation=wetterich_lattice_bmw goes beyond LPA."
     )
 
-    def check(self, equation: FlowEquation, kernel: Prior) -> None:
+    def check(self, equation: Model, kernel: Prior) -> None:
         if not (isinstance(kernel, SpectralCos) and kernel.coupling_variance > 0):
             raise ConfigError(
                 "solver: predictor_projector fits the couplings of kernel=spectral_cos (with "
@@ -53,7 +53,7 @@ class _SoftplusFit:
     def __init__(self, solver: PredictorProjector, surrogate: Any) -> None:
         self._solver, self._surrogate = solver, surrogate
         self.thetas = [np.full(2, float(solver.theta_uv))]
-        basis = cast(CosineBasis, surrogate.basis)
+        basis: CosineBasis = surrogate.basis
         design, self._spread = basis.design(surrogate.points, 0), basis.spread
         cosines, monomials = design[:, :-2], design[:, -2:] / basis.spread
         alone, joint = surrogate.condition(cosines), surrogate.conditioning
@@ -68,7 +68,7 @@ class _SoftplusFit:
         overlap, previous, gamma = self._overlap @ state, self.thetas[-1], self._solver.gamma
         theta = previous
         for _ in range(self._solver.iterations):
-            slope = expit(theta)
+            slope = scipy.special.expit(theta)
             gradient = slope * (overlap + self._normal @ np.logaddexp(0, theta))
             curvature = slope[:, None] * self._normal * slope + gamma * np.eye(2)
             step = np.linalg.solve(curvature, gradient + gamma * (theta - previous))

@@ -4,23 +4,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import integrate, sparse
+import scipy
 
-from frgrun.solvers.base import Solver
+from frgrun.solvers.base import Integrator
 from frgrun.solvers.ode import Ode
 
 
 @dataclass(frozen=True, kw_only=True)
-class Radau(Solver):
+class Radau(Integrator):
     """Slower than LSODA, and a second opinion on it."""
 
-    def start(self, ode: Ode, t: float, state: np.ndarray, end: float) -> integrate.OdeSolver:
+    def start(
+        self, ode: Ode, t: float, state: np.ndarray, end: float
+    ) -> "scipy.integrate.OdeSolver":
         def jacobian(t: float, state: np.ndarray) -> Any:
             matrix = ode.jacobian(t, state)
             if ode.bandwidth is None:
                 return matrix
             offsets = np.arange(ode.bandwidth, -ode.bandwidth - 1, -1)
-            return sparse.dia_array((matrix, offsets), shape=(len(state), len(state))).tocsc()
+            return scipy.sparse.dia_array((matrix, offsets), shape=(len(state), len(state))).tocsc()
 
         tolerances = ode.tolerances(self.rtol, self.atol)
-        return integrate.Radau(ode.rate, t, state, end, jac=jacobian, **tolerances)
+        return scipy.integrate.Radau(ode.rate, t, state, end, jac=jacobian, **tolerances)

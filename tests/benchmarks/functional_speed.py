@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frgrun.checks.references import monte_carlo
-from frgrun.engine import inversion
+from frgrun.numerics import inversion
 from tests.benchmarks.measure import fresh_run, publish, run
 from tests.support import SQUARE, couplings, problem, relative_l2, solve
 

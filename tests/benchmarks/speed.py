@@ -13,9 +13,10 @@ from threadpoolctl import threadpool_limits
 from frgrun.checks.references import lpa
 from frgrun.checks.references.finite_volume import Volumes
 from frgrun.checks.references.support import Unconverged
-from frgrun.engine.focus import Focus
 from frgrun.engine.search import Search
-from frgrun.equations.constant_fields import PotentialEquation
+from frgrun.equations.base import PotentialEquation
+from frgrun.loops.local import Local
+from frgrun.schemes.conservative.grids import GridPlan
 from tests.benchmarks.functional_speed import against_monte_carlo, inversions, lattice_fields
 from tests.benchmarks.measure import RACE, fresh_run, process, publish, race, sweep
 from tests.support import FRGRUN, RING, ROOT, problem
@@ -141,7 +142,7 @@ def against_volumes(posed):
 
     def gp(n, tolerance):
         sized = replace(exacting, solver=replace(posed.solver, rtol=tolerance, atol=tolerance))
-        (solution := Focus(sized, posed.equation, in_source=True).laid(n)).solve()
+        (solution := GridPlan(sized, posed.equation, in_source=True).grid(n)).solve()
         return solution.observables
 
     def volumes(n, tolerance):
@@ -216,12 +217,11 @@ def critical():
 def sensitivities():
     """BMW's closed form against the complex step that an equation gets without one."""
     equation = problem("equation=wetterich_lattice_bmw").equation
-    phi, jets = np.linspace(0, 1, 100), np.ones((4, 100, equation.n_channels))
+    local = Local(np.linspace(0, 1, 100), equation.orders, np.ones((4, 100, equation.n_functions)))
     rows = [
         [
             name,
-            1e3
-            * min(timeit.repeat(partial(owner.sensitivities, equation, 1.0, phi, jets), number=1)),
+            1e3 * min(timeit.repeat(partial(owner.sensitivities, equation, 1.0, local), number=1)),
         ]
         for name, owner in (("closed form", type(equation)), ("complex step", PotentialEquation))
     ]

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import frgrun
-from frgrun.engine.focus import focused
+from frgrun.schemes.conservative.grids import refined_grids
+from frgrun.schemes.conservative.long_distances import long_distances
 from tests.support import problem, read_metrics, solve, worst
 
 INFINITE, QUARKS = "equation=wetterich_infinite", "equation=quark_meson"
@@ -78,7 +79,7 @@ def test_order_in_two_dimensions_is_said_to_end(run, words):
     ],
 )
 def test_the_dimension_is_read_off_the_rate(words, dim, goldstones):
-    assert problem(words).equation.long_distances == (pytest.approx(dim, abs=0.02), goldstones)
+    assert long_distances(problem(words).equation) == (pytest.approx(dim, abs=0.02), goldstones)
 
 
 def test_an_oscillator_is_told_of_its_cutoff_and_the_advice_works(run):
@@ -130,7 +131,7 @@ def test_a_source_that_stalls_the_flow_does_not_cost_the_others(run):
 
 
 def test_the_least_eigenvalue_is_that_of_the_potential_and_can_be_negative():
-    solution = next(focused(problem(f"{QUARKS} equation.mu=0.1 equation.temperature=0.01")))
+    solution = next(refined_grids(problem(f"{QUARKS} equation.mu=0.1 equation.temperature=0.01")))
     collocation = solution.surrogate.collocation
     start = collocation.initial()
     assert collocation.smallest_eigenvalues(1.0, start).min() == pytest.approx(1.630436, rel=1e-3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from frgrun.checks import other_regulators
+from frgrun.schemes.potential import other_regulators
 from tests.benchmarks.chains import CHAIN, NAMES, errors_and_bars
 from tests.benchmarks.robustness import run
 from tests.support import RING, case_id, couplings

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import frgrun
+from frgrun.windows import window
 from tests.benchmarks import potentials, robustness
 from tests.benchmarks.robustness import run
 from tests.support import problem, worst
@@ -119,7 +120,7 @@ def test_vertices_of_other_potentials(words, order, value):
 @pytest.mark.parametrize(("height", "included"), [(31, True), (60, False)])
 def test_a_faint_far_well_is_in_the_window_if_it_adds_to_a_moment(height, included):
     words = f'{ZERO_DIM} equation.potential="min(phi^2/2,(abs(phi)-60)^2/2+{height})"'
-    assert (problem(words).equation.window()[1] > 60) == included
+    assert (window(problem(words).equation)[1] > 60) == included
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import frgrun
-from frgrun.engine.focus import focused
-from frgrun.equations import spectra
+from frgrun.loops.lattice import compressed
+from frgrun.schemes.conservative.grids import refined_grids
 from tests.support import INFINITE, SMALL, posed, problem, solve, worst
 
 KINDS = ["infinite", "quarks", "formula"]
@@ -13,7 +13,7 @@ KINDS = ["infinite", "quarks", "formula"]
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_jacobian_against_differences(kind):
-    solution = next(focused(problem(SMALL[kind])))
+    solution = next(refined_grids(problem(SMALL[kind])))
     solution.solve(None)
     collocation, trajectory = solution.surrogate.collocation, solution.trajectory
     kappa, state = trajectory.kappa[5], trajectory.states[5]
@@ -74,7 +74,7 @@ def test_an_early_end_is_warned_of(tmp_path):
 def test_compressed_levels_keep_their_moments(seed, count):
     rng = np.random.default_rng(seed)
     levels, shares = np.sort(rng.uniform(0, 4, count)), rng.uniform(0.1, 1, count)
-    few, weights = spectra.compressed(levels, shares, np.array([1.0, 2.0]), 3)
+    few, weights = compressed(levels, shares, np.array([1.0, 2.0]), 3)
     assert len(few) <= 9 and weights.min() > 0
     for power in range(6):
         assert weights @ few**power == pytest.approx(shares @ levels**power, rel=1e-9)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from frgrun.equations.momenta import Momenta
 from frgrun.features import Lattice
+from frgrun.loops.momenta import Momenta
 from tests.support import RING, case_id, couplings, solve, worst
 
 AGAINST_EXACT = {

@@ -1,20 +1,27 @@
 """An equation on constant fields is its rate: all else must follow with no other code."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
 
-from frgrun.equations.constant_fields import PotentialEquation
-from tests.support import problem, read_metrics
+from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base.lattice import OnLattice
+from frgrun.loops.local import Local, Rates
+from tests.support import ROOT, problem, read_metrics
 
 
 @dataclass(frozen=True, kw_only=True)
-class Diffusing(PotentialEquation):
+class Diffusing(OnLattice, PotentialEquation):
     """The heat equation, which adds lam t phi^2 / 2 + const to a quartic after the time t."""
 
-    def rates(self, kappa, phi, jets):
-        return -jets[0]
+    kind, volume = "lattice", 32.0
+
+    def rates(self, kappa, local):
+        return Rates(-local.curvature)
 
 
 def test_a_rate_alone_runs_through_every_step(cli, tmp_path):
@@ -29,8 +36,32 @@ def test_a_rate_alone_runs_through_every_step(cli, tmp_path):
     assert (tmp_path / "run/figure.png").exists()
 
 
+def test_the_equation_that_the_architecture_page_adds(cli, tmp_path):
+    """At large N the flow's characteristics give phi at each Goldstone mass in closed form."""
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    module, settings = (
+        re.search(rf"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("py", "yaml")
+    )
+    (tmp_path / "equation").mkdir()
+    (tmp_path / "large_n.py").write_text(module)
+    (tmp_path / "equation/large_n.yaml").write_text(
+        settings.replace("frgrun.equations.LargeN", "large_n.LargeN")
+    )
+    words = "equation=large_n equation.sources=0.01 plots=false hydra.run.dir=run"
+    code, out, err = cli("--config-dir", tmp_path, *words.split())
+    assert code == 0 and not err and "Scheme: conservative" in out
+
+    def field(mass):
+        loop = quad(lambda k: k**4 / (k**2 + mass) ** 2, 0, 1)[0] / (6 * np.pi**2)
+        return np.sqrt(2 * (mass + 0.3) - 2 * loop)
+
+    exact = field(brentq(lambda mass: mass * field(mass) - 0.01, 1e-9, 9))
+    assert read_metrics("run")["observables"]["magnetization"] == pytest.approx([exact], rel=1e-5)
+
+
 def test_the_closed_form_of_bmw_equals_the_derived_one():
     equation = problem("equation=wetterich_lattice_bmw equation.n_sites=6").equation
-    phi, jets = np.linspace(0, 1, 5), np.random.default_rng(0).uniform(0.1, 1, (4, 5, 4))
-    derived = PotentialEquation.sensitivities(equation, 1.3, phi, jets)
-    assert equation.sensitivities(1.3, phi, jets) == pytest.approx(derived, abs=1e-12)
+    derivatives = np.random.default_rng(0).uniform(0.1, 1, (4, 5, 4))
+    local = Local(np.linspace(0, 1, 5), equation.orders, derivatives)
+    derived = PotentialEquation.sensitivities(equation, 1.3, local)
+    assert equation.sensitivities(1.3, local) == pytest.approx(derived, abs=1e-12)

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from frgrun.engine.surrogates.sites.propagators import matrices
 from frgrun.features import Lattice
 from frgrun.inputs.potential import PHI4, Potential
 from frgrun.kernels import Cluster, orbits
 from frgrun.kernels.products import Products
+from frgrun.schemes.sites.propagators import matrices
 
 BARE = Potential(PHI4, -1, 2, {})
 LATTICES = st.sampled_from([(1, 1), (2, 1), (3, 1), (6, 1), (9, 1), (2, 2), (3, 2), (4, 2), (5, 2)])

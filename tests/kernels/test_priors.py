@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import gamma, kv
 
-from frgrun.engine.surrogates.conditioning import Conditioning
+from frgrun.engine.conditioning import Conditioning
 from frgrun.kernels import LocalAdditive, Matern, Quadratic, Rbf, SpectralCos
 
 

@@ -10,21 +10,21 @@ import numpy as np
 
 from frgrun.checks.references.base import Reference, Request
 from frgrun.discovery import subclasses
-from frgrun.equations import FlowEquation
+from frgrun.equations import Model
 from frgrun.errors import ConfigError, suggestion
 from frgrun.results.metrics import EXACT
 
 __all__ = ["Request", "choose", "compute"]
 
 
-def _offered(equation: FlowEquation, kappa_ir: float) -> dict[str, type[Reference]]:
+def _offered(equation: Model, kappa_ir: float) -> dict[str, type[Reference]]:
     """The references that exist for this run, by name, with the exact ones first."""
     serving = [cls for cls in subclasses(Reference, __name__) if cls.serves(equation, kappa_ir)]
     serving.sort(key=lambda cls: (cls.names[0] not in EXACT, cls.names))
     return {name: cls for cls in serving for name in cls.names}
 
 
-def choose(equation: FlowEquation, kappa_ir: float, names: Sequence[str] | None) -> tuple[str, ...]:
+def choose(equation: Model, kappa_ir: float, names: Sequence[str] | None) -> tuple[str, ...]:
     """The references to compute: the user's `names`, checked, or else all cheap ones."""
     offered = _offered(equation, kappa_ir)
     if names is None:

@@ -2,12 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeGuard
+from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.equations import FlowEquation, WetterichZeroDim
-from frgrun.equations.truncated import Truncated
+from frgrun.equations import Model
 
 WHOLE = 1e-3
 """A flow that ends below this kappa counts as having integrated out all fluctuations. Only then can
@@ -38,24 +37,16 @@ class Reference(ABC):
     """The names by which `references=` selects this class. The default selection uses the first."""
 
     @staticmethod
-    def by_default(equation: FlowEquation) -> bool:
+    def by_default(equation: Model) -> bool:
         """Whether the method is cheap enough to run without being asked for."""
         return True
 
     @staticmethod
     @abstractmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+    def serves(equation: Model, kappa_ir: float) -> bool:
         """Whether this reference exists for the equation, with a flow that ends at `kappa_ir`."""
 
     @staticmethod
     @abstractmethod
     def compute(request: Request) -> dict[str, np.ndarray]:
         """The datasets of `/reference/NAME`, under the names that the run's own have."""
-
-
-def on_constant_lattice_fields(equation: FlowEquation) -> TypeGuard[Truncated]:
-    """Whether the equation is a truncation, such as LPA, that gives m and chi on a lattice.
-
-    The zero-dimensional model does not count, since quadrature solves it.
-    """
-    return isinstance(equation, Truncated) and not isinstance(equation, WetterichZeroDim)

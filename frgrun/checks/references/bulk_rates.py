@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 from frgrun.equations import PotentialFlow, QuarkMeson, WetterichInfinite
-from frgrun.regulators import Litim, value_and_rate
+from frgrun.regulators import is_litim, value_and_rate
 
 Modes = Callable[[float], tuple[np.ndarray, np.ndarray]]
 """kappa -> eigenvalue + r of each mode, and its weight in the loop."""
@@ -44,8 +44,10 @@ class Rate(NamedTuple):
 def rate_of(equation: Any) -> Rate:
     """The rate of an equation: from a user's formula, or from the loop over its modes."""
     if isinstance(equation, PotentialFlow):
-        return Rate(lambda *point: equation.formula(*point[:4])[1], equation.shift, np.empty(0))
-    if not isinstance(equation, WetterichInfinite):
+        return Rate(lambda *point: equation.formula(*point[:4])[1], equation.gap, np.empty(0))
+    if isinstance(equation, QuarkMeson):
+        modes, jumps = _continuum_modes(equation.regulator, 3), np.empty(0)
+    elif not isinstance(equation, WetterichInfinite):
         modes, jumps = _lattice_modes(equation.regulator, equation.features.eigenvalues, None)
     elif equation.lattice:
         modes, jumps = _lattice_modes(equation.regulator, *_brillouin_zone(round(equation.dim)))
@@ -115,7 +117,7 @@ def _continuum_modes(regulator: Any, dim: float) -> Modes:
     2, 2 to 5, and in the variable 5 / q the rest. With Litim's regulator one mode is exact.
     """
     sphere = 2 * math.pi ** (dim / 2) / math.gamma(dim / 2) / (2 * math.pi) ** dim
-    if type(regulator) is Litim:
+    if is_litim(regulator):
         return lambda k: (np.array([k * k]), np.array([sphere / dim * k ** (dim + 1)]))
     (t, w), (inner, inner_w) = (
         scipy.special.roots_legendre(9),
@@ -175,7 +177,7 @@ def _lattice_modes(
     profile = regulator.profile(eigenvalues)
 
     def modes(kappa: float) -> tuple[np.ndarray, np.ndarray]:
-        if type(regulator) is Litim:
+        if is_litim(regulator):
             return np.array([kappa**2]), np.array([kappa * shares[eigenvalues < kappa**2].sum()])
         r, r_dot = profile(kappa)
         return eigenvalues + r, shares * r_dot / 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from frgrun.autodiff import jax
 from frgrun.checks.references.base import Reference, Request
-from frgrun.equations import Equation, FlowEquation, PolchinskiGaussian, WetterichGaussian
+from frgrun.equations import Equation, Model, PolchinskiGaussian, WetterichGaussian
 
 
 def _polchinski(equation: PolchinskiGaussian, r: np.ndarray, modes: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ class ClosedForm(Reference):
     names = ("exact",)
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+    def serves(equation: Model, kappa_ir: float) -> bool:
         stated = getattr(type(equation), "exact", Equation.exact) is not Equation.exact
         return stated or type(equation) in SOLUTIONS
 

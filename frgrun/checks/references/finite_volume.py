@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 import scipy
 
+from frgrun import windows
 from frgrun.checks.references.base import Reference, Request
 from frgrun.checks.references.bulk_rates import rate_of
 from frgrun.checks.references.support import Unconverged
-from frgrun.equations import FlowEquation
-from frgrun.equations.infinite_volume import InfiniteVolume
-from frgrun.equations.slope import SlopeEquation
+from frgrun.equations.base import Model, PotentialEquation
 
 _SETTLED = {"magnetization": 3e-5, "susceptibility": 3e-3}
 """For each observable, the relative error at which the grid is refined no further."""
@@ -58,7 +57,7 @@ class Volumes:
     ) -> None:
         self._equation, self._scales, self._in_source = equation, scales, in_source
         self._rate, self._even = rate_of(equation), equation.even
-        window, source = np.array(equation.window()), equation.source
+        window, source = np.array(windows.window(equation)), equation.source
         window = _convex_window(equation.bare, window, room)
         self._mass = mass = np.ptp(equation.bare(window, 1)) / np.ptp(window)
         # The cells are smallest within `width` of `centre`.
@@ -262,7 +261,7 @@ def observables(equation: Any, scales: np.ndarray, in_source: bool) -> dict[str,
     `*_error` is the size of that extrapolation. The curves of U and U' are from the finest grid.
     """
     # A lattice has this reference by default, so there it must be quick.
-    first, *finer = (400, 800, 1600) if isinstance(equation, InfiniteVolume) else (250, 500)
+    first, *finer = (400, 800, 1600) if equation.volume == np.inf else (250, 500)
     found = Volumes(equation, scales, first, in_source, _ROOM).solve(_TOLERANCE / first**2)
     for count in finer:
         coarse = found
@@ -280,24 +279,27 @@ class FiniteVolumes(Reference):
     names = ("lpa",)
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+    def serves(equation: Model, kappa_ir: float) -> bool:
         """It does not take the limit of no source."""
-        if isinstance(equation, InfiniteVolume):
+        if not isinstance(equation, PotentialEquation):
+            return False
+        if equation.volume == np.inf:
             return bool(kappa_ir > 0 or not equation.even or np.all(equation.source != 0))
-        return isinstance(equation, SlopeEquation) and equation.flows_as_slope(True)
+        return equation.can_go_flat
 
     @staticmethod
-    def by_default(equation: FlowEquation) -> bool:
-        return not isinstance(equation, InfiniteVolume)
+    def by_default(equation: Any) -> bool:
+        return equation.volume < np.inf
 
     @staticmethod
     def compute(request: Request) -> dict[str, np.ndarray]:
         equation, scales = request.equation, request.scales
-        in_source = equation.in_source and not equation.has_front
+        has_pole = equation.has_pole and equation.downward
+        in_source = has_pole and not equation.has_front
         try:
             found = observables(equation, scales, in_source)
         except Unconverged:
-            if not equation.in_source:
+            if not has_pole:
                 raise
             found = observables(equation, scales, not in_source)
         return {"source": equation.source} | found | equation.masses(found)

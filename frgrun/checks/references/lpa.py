@@ -18,12 +18,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from frgrun.checks.references.base import Reference, Request, on_constant_lattice_fields
+from frgrun.checks.references.base import Reference, Request
 from frgrun.checks.references.support import Unconverged, support
-from frgrun.equations import FlowEquation, WetterichLatticeFields
-from frgrun.equations.interacting import Interacting
-from frgrun.equations.slope import SlopeEquation
-from frgrun.regulators import Litim
+from frgrun.equations import Model, WetterichLattice, WetterichLatticeFields
+from frgrun.equations.base import Interacting
+from frgrun.regulators import is_litim
 
 _ADAMS = 1
 """LSODA's number for its explicit method, with which it starts on each interval."""
@@ -250,7 +249,7 @@ class _Rates:
         """The interval of kappa between two jumps of the regulator that is being integrated."""
         self._shares = counts / (2 * equation.features.volume)
         regulator = equation.regulator
-        self._profile = None if type(regulator) is Litim else regulator.profile(self.eigenvalues)
+        self._profile = None if is_litim(regulator) else regulator.profile(self.eigenvalues)
         self._goldstones = getattr(equation, "n_components", 1) - 1
         phi, h = grid.phi, grid.step
         # Weights of the left, own and right value, in U'' and in U' / phi.
@@ -335,9 +334,8 @@ class LpaOnConstantFields(Reference):
     names = ("lpa",)
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
-        large = isinstance(equation, SlopeEquation) and equation.flows_as_slope(True)
-        return on_constant_lattice_fields(equation) and not large
+    def serves(equation: Model, kappa_ir: float) -> bool:
+        return isinstance(equation, WetterichLattice) and not equation.can_go_flat
 
     @staticmethod
     def compute(request: Request) -> dict[str, np.ndarray]:
@@ -351,7 +349,7 @@ class LpaInTheLocalAnsatz(Reference):
     names = ("lpa",)
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+    def serves(equation: Model, kappa_ir: float) -> bool:
         return isinstance(equation, Interacting)
 
     @staticmethod

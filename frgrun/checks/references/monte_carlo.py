@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from frgrun.checks.references.base import WHOLE, Reference, Request, on_constant_lattice_fields
+from frgrun.checks.references.base import WHOLE, Reference, Request
 from frgrun.checks.references.support import Bare, support
-from frgrun.equations import FlowEquation, WetterichLatticeFields
+from frgrun.equations import Model, WetterichLattice, WetterichLatticeFields
 
 _SITE_UPDATES = 6e7
 """The default effort: updates of one site, summed over all sources, chains and sweeps."""
@@ -210,12 +210,12 @@ class MonteCarlo(Reference):
     names = ("monte_carlo",)
 
     @staticmethod
-    def by_default(equation: FlowEquation) -> bool:
+    def by_default(equation: Model) -> bool:
         return False
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
-        if isinstance(equation, WetterichLatticeFields) or on_constant_lattice_fields(equation):
+    def serves(equation: Model, kappa_ir: float) -> bool:
+        if isinstance(equation, WetterichLatticeFields | WetterichLattice):
             return equation.n_components == 1 and kappa_ir < WHOLE
         return False
 

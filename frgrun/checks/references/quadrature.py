@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 
 from frgrun.checks.references.base import WHOLE, Reference, Request
 from frgrun.checks.references.support import Bare, support
-from frgrun.equations import FlowEquation, WetterichZeroDim
+from frgrun.equations import Model, WetterichZeroDim
 
 _DROP = 70.0
 """Integrals end where the weight is exp(-this) of its peak: round-off, even in the sixth moment."""
@@ -106,7 +106,7 @@ class Quadrature(Reference):
     names = ("exact",)
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+    def serves(equation: Model, kappa_ir: float) -> bool:
         return isinstance(equation, WetterichZeroDim) and kappa_ir < WHOLE
 
     @staticmethod

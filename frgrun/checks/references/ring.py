@@ -16,7 +16,7 @@ from frgrun.checks.references.base import WHOLE, Reference, Request
 from frgrun.checks.references.ring_response import marginals, mean_field
 from frgrun.checks.references.support import Bare, Unconverged
 from frgrun.checks.references.transfer_matrix import TransferMatrix
-from frgrun.equations import FlowEquation, WetterichLatticeFields
+from frgrun.equations import Model, WetterichLatticeFields
 from frgrun.regulators import Mass
 
 _DROP = 25.0
@@ -117,7 +117,7 @@ class ExactRing(Reference):
     names = ("exact", "transfer_matrix")
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
+    def serves(equation: Model, kappa_ir: float) -> bool:
         at_any_scale = isinstance(equation.regulator, Mass)
         on_ring = isinstance(equation, WetterichLatticeFields) and equation.dim == 1
         return on_ring and (kappa_ir < WHOLE or at_any_scale)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from frgrun.checks.references.base import WHOLE, Reference, Request, on_constant_lattice_fields
+from frgrun.checks.references.base import WHOLE, Reference, Request
 from frgrun.checks.references.support import Bare, Unconverged, support
-from frgrun.equations import FlowEquation
+from frgrun.equations import Model, WetterichLattice
 
 _MOST_POINTS = 2000
 """The size of the largest transfer matrix that is tried."""
@@ -137,8 +137,8 @@ class TransferMatrix(Reference):
     names = ("transfer_matrix", "exact")
 
     @staticmethod
-    def serves(equation: FlowEquation, kappa_ir: float) -> bool:
-        if not on_constant_lattice_fields(equation):
+    def serves(equation: Model, kappa_ir: float) -> bool:
+        if not isinstance(equation, WetterichLattice):
             return False
         return equation.dim == equation.n_components == 1 and kappa_ir < WHOLE
 

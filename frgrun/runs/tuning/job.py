@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from hydra._internal.hydra import Hydra
-from threadpoolctl import threadpool_limits
 
 from frgrun.config.build import build
 from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request, key_of
-from frgrun.engine import critical
 from frgrun.engine.problem import Problem
 from frgrun.errors import ConfigError, FlowError
+from frgrun.numerics.threads import one_thread
 from frgrun.results import observables
 from frgrun.results.folder import TRIALS, Folder
 from frgrun.results.hdf5 import Record
@@ -21,6 +20,7 @@ from frgrun.runs import job, launch
 from frgrun.runs.tuning import roots, transition
 from frgrun.runs.tuning.goal import Goal
 from frgrun.runs.tuning.trials import Trials
+from frgrun.schemes.conservative import critical
 
 Remarks = Callable[[Record], dict[str, Any]]
 """The stored run at the tuned values -> the search's entries of `metrics.json`."""
@@ -30,7 +30,7 @@ def tune(request: Request, goal: Goal, started: float) -> tuple[Path, Record]:
     """A search that fails raises `FlowError`, and leaves its trials and the cause in its folder."""
     centre = _at(request, goal.at([0.5] * len(goal.ranges)))
     config, directory, _ = launch.prepared(centre)
-    with hydra_for(centre) as hydra, threadpool_limits(1):
+    with hydra_for(centre) as hydra, one_thread():
         _check(hydra, request, goal)
         with Folder.claim(directory, config["overwrite"]) as folder:
             trials = Trials(goal, lambda values: _posed(hydra, request, values), folder)

@@ -11,10 +11,10 @@ levels, each with a smaller source and a finer grid, and the shifts give the unc
 
 import numpy as np
 
-from frgrun.engine.critical import Probe
 from frgrun.errors import FlowError
 from frgrun.runs.tuning.roots import bracket, narrowed
 from frgrun.runs.tuning.trials import Trial, Trials
+from frgrun.schemes.conservative.critical import Probe
 
 _SCALING_EXCESS = 0.15
 """A trial whose excess is below this in size shows critical scaling."""

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.engine import critical
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.errors import ConfigError, FlowError, FrgrunError, suggestion
@@ -19,6 +18,7 @@ from frgrun.results.folder import Folder
 from frgrun.results.tables import Table
 from frgrun.runs import signals
 from frgrun.runs.tuning.goal import Goal, Target
+from frgrun.schemes.conservative import critical
 
 _MET = 1e-5
 """A relative miss below this, or below twice the trial's own estimate, meets a target."""

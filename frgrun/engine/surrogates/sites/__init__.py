@@ -1,1 +1,0 @@
-"""Surrogates on non-constant lattice fields, which flow in space and in NumPy."""

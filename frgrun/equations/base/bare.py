@@ -1,0 +1,95 @@
+"""What equations say about the user's potential V, and about a cutoff.
+
+A `theory` here is any equation with the keys `m2`, `lam`, `potential` and `parameters`.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from frgrun.errors import ConfigError
+from frgrun.inputs.potential import PHI4
+from frgrun.inputs.ranges import expand
+from frgrun.parameters import Real
+
+Sources = Annotated[list[Real], Field(min_length=1), BeforeValidator(expand)] | None
+"""The type of the key `equation.sources`."""
+PAPERS_SOURCES = np.logspace(-4, 0.4, 18)
+_MANY_COMPONENTS = 100
+
+
+def named_parameters(theory: Any) -> dict[str, float | str]:
+    """All that the theory's formulas may refer to."""
+    return {"m2": theory.m2, "lam": theory.lam, **theory.parameters}
+
+
+def used_parameters(theory: Any, used: set[str]) -> dict[str, float | str]:
+    """The parameters with the `used` names, as they are shown. JSON has no infinity."""
+    return {
+        name: str(value) if value in (np.inf, -np.inf) else value
+        for name, value in named_parameters(theory).items()
+        if name in used
+    }
+
+
+def unused_keys(theory: Any, used: set[str], given: set[str]) -> list[str]:
+    """The keys of the parameters that the user has set, and that are not among the `used` names."""
+    keys = {name: f"equation.{name}" for name in ("m2", "lam") if f"equation.{name}" in given}
+    keys |= {name: f"equation.parameters.{name}" for name in theory.parameters}
+    return [key for name, key in keys.items() if name not in used]
+
+
+def describe(theory: Any) -> tuple[str, dict[str, Any]]:
+    used = used_parameters(theory, theory.bare.names)
+    if theory.bare.text == PHI4:
+        return "phi^4 theory", used
+    return "Scalar theory", {"V": theory.bare.text, **used}
+
+
+def doubts(theory: Any, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
+    found = [
+        f"{key} has no effect: the potential {theory.bare.text} does not use it."
+        for key in unused_keys(theory, theory.bare.names, given)
+    ]
+    if kappa_ir > kappa_uv:
+        found.append(
+            "An interacting flow towards larger kappa is ill posed: errors grow without bound. "
+            "Make flow.kappa_uv the larger scale."
+        )
+    return found
+
+
+def check_components(theory: Any) -> None:
+    if theory.n_components != 1 and not theory.bare.even:
+        raise ConfigError(
+            "equation.potential must be even in phi, the length of the O(N) vector, "
+            "when equation.n_components is not 1."
+        )
+
+
+def shock_at_large_n(n_components: float) -> str | None:
+    """Why a flow in a finite volume may fail."""
+    if n_components <= _MANY_COMPONENTS:
+        return None
+    return (
+        f"Above about {_MANY_COMPONENTS} components, a potential that is not convex can form a "
+        "shock in U' that is too sharp for frgrun. Lower equation.n_components."
+    )
+
+
+def cutoff_remark(cutoff: float) -> str:
+    return (
+        f"The cutoff, flow.kappa_uv = {cutoff:g}, is part of this model, and the results depend on "
+        "it: see 'The cutoff' in docs/infinite-volume.md."
+    )
+
+
+def above_cutoff(energies: dict[str, float], cutoff: float, hint: str) -> list[str]:
+    """Warnings for those keys, such as a temperature, that should lie below the cutoff."""
+    return [
+        f"equation.{key} = {value:g} is above the cutoff, flow.kappa_uv = {cutoff:g}, so most of "
+        f"the modes that it would excite are missing. {hint}"
+        for key, value in energies.items()
+        if abs(value) > cutoff
+    ]

@@ -1,0 +1,48 @@
+"""What the theories on a finite lattice share, on constant fields or on all."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from frgrun.equations.base.model import Model
+from frgrun.errors import ConfigError
+from frgrun.features import Features, Lattice
+from frgrun.parameters import Count
+
+_SHAPES = {1: "a ring", 2: "a square lattice", 3: "a cubic lattice"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnLattice(Model):
+    """An O(N) field on a periodic lattice of `n_sites` to the power `dim` sites."""
+
+    n_sites: Count = 32
+    dim: Annotated[int, Field(ge=1, le=3)] = 1
+    n_components: Annotated[int, Field(ge=1, le=10**6)] = 1
+
+    space: ClassVar[type[Features] | None] = Lattice
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        if not (
+            isinstance(self.features, Lattice) and self.features == Lattice(self.n_sites, self.dim)
+        ):
+            raise ConfigError(
+                "features.n_sites and features.dim follow the equation. "
+                "Set equation.n_sites and equation.dim instead."
+            )
+        return self.features
+
+    def describe_model(self) -> tuple[str, dict[str, Any]]:
+        name, parameters = super().describe_model()
+        components = {"n_components": self.n_components} if self.n_components > 1 else {}
+        return f"{name} on {_SHAPES[self.dim]}", parameters | components | {"n_sites": self.n_sites}
+
+    def free_loop(self, high: float, low: float) -> float:
+        eigenvalues = self.features.eigenvalues
+        profile = self.regulator.profile(eigenvalues)
+        ratio = (eigenvalues + profile(high)[0]) / (eigenvalues + profile(low)[0])
+        return self.n_components * float(np.log(ratio).mean()) / 2

@@ -1,0 +1,1 @@
+"""Momentum sums and integrals: the loops that the flow equations are made of."""

@@ -1,0 +1,65 @@
+"""What a rate is given, and what it gives back."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Rates(NamedTuple):
+    """d/dkappa in two parts: the one that varies with the field, and a constant that adds to U's.
+
+    A large constant that is kept apart cannot drown the rest in round-off.
+    """
+
+    varying: np.ndarray
+    """Shaped as `Local.curvature`; for several functions, with one more axis for them."""
+    constant: Any = 0.0
+
+
+class Energies(NamedTuple):
+    """E^2 = q^2 + r + M, with M = U'' for the radial mode and U' / phi for the Goldstone modes.
+
+    The first axis is for these kinds of mode. If there are several momenta, the last is for them.
+    """
+
+    squared: np.ndarray
+    reference: Any = None
+    """E^2 at some typical M, if the scheme has one."""
+    below_reference: Any = None
+    """The reference less `squared`, computed without subtracting them."""
+
+
+class Local:
+    """The flowing functions, U first, near some values `phi` of the field.
+
+    `derivatives` is (order, ..., point, function), for the given `orders`. The arrays may be
+    complex, since Jacobians come from a complex step: branch on real parts only, and use no `abs`.
+    """
+
+    def __init__(self, phi: np.ndarray, orders: tuple[int, ...], derivatives: np.ndarray) -> None:
+        self.phi, self.orders, self.derivatives = phi, orders, derivatives
+
+    @property
+    def slope(self) -> np.ndarray:
+        """U'."""
+        return self.derivatives[self.orders.index(1), ..., 0]
+
+    @property
+    def curvature(self) -> np.ndarray:
+        """U''."""
+        return self.derivatives[self.orders.index(2), ..., 0]
+
+    def masses(self, goldstones: bool) -> np.ndarray:
+        """(kind of mode, ...): U'', and if asked for U' / phi, which is U'' at phi = 0."""
+        radial = self.curvature
+        if not goldstones:
+            return radial[None]
+        across = np.divide(self.slope, self.phi, out=radial.copy(), where=self.phi != 0)
+        return np.stack([radial, across])
+
+    def energies(self, kinetic: Any, goldstones: bool) -> Energies:
+        """For the `kinetic` terms q^2 + r: one number, or an array. All are NaN past a pole."""
+        masses = self.masses(goldstones)
+        squared = (masses[..., None] if isinstance(kinetic, np.ndarray) else masses) + kinetic
+        is_positive = squared.flat[squared.argmin()].real > 0  # `min` is slower.
+        return Energies(squared if is_positive else np.nan * squared)

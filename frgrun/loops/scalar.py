@@ -1,0 +1,58 @@
+"""The loop of an O(N) field in the local potential approximation.
+
+    dU/dkappa = sum over modes of  dr/dkappa [l(U'') + (N - 1) l(U' / phi)] / 2
+
+With E^2 = q^2 + r + M, the threshold function l(M) is 1 / E^2. A temperature T adds a direction of
+time that is not regulated, and makes it coth(E / 2T) / 2E.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frgrun.loops.local import Local, Rates
+
+_EMPTY = 300.0
+"""No state with an energy above this multiple of the temperature is occupied."""
+
+
+class Modes(NamedTuple):
+    """The momenta that a loop runs over, as functions of kappa."""
+
+    terms: Callable[[float], tuple[Any, Any]]
+    """q^2 + r of each, and its weight dr/dkappa / 2 times its share of all modes. With Litim's
+    regulator all modes are alike, and these are two plain numbers."""
+    gap: Callable[[float], tuple[float, float]]
+    """The least q^2 + r, and its derivative by kappa."""
+
+
+def scalar_loop(
+    modes: Modes, kappa: float, local: Local, n_components: float, temperature: float | None = None
+) -> Rates:
+    """If the scheme gives a reference energy, the loop at that energy is the constant part."""
+    kinetic, weights = modes.terms(kappa)
+    squared, reference, below = local.energies(kinetic, n_components != 1)
+    summed = np.matmul if isinstance(kinetic, np.ndarray) else np.multiply
+    if temperature is None:
+        varying = 1 / squared if reference is None else below / (squared * reference)
+        constant = 0.0 if reference is None else summed(1 / reference, weights)
+    else:
+        energy = np.sqrt(squared)
+        if reference is None:
+            varying, constant = 0.5 / energy, 0.0
+        else:
+            usual = np.sqrt(reference)
+            varying = below / (2 * usual * energy * (usual + energy))
+            constant = summed(0.5 / usual, weights)
+        if temperature:
+            varying += occupation(energy, temperature, -1) / energy
+    loops = summed(varying, weights)
+    total = loops[0] if n_components == 1 else loops[0] + (n_components - 1) * loops[1]
+    return Rates(total, n_components * constant)
+
+
+def occupation(energy: np.ndarray, temperature: float, sign: int) -> np.ndarray:
+    """1 / (exp(E / T) + `sign`): Fermi's distribution for 1, and Bose's for -1."""
+    ratio = energy / temperature
+    return 1 / (np.expm1(np.where(ratio.real > _EMPTY, _EMPTY, ratio)) + (1 + sign))

@@ -1,0 +1,1 @@
+"""Numerical tools that the schemes share. They know no equation and no grid."""

@@ -1,0 +1,27 @@
+"""Many roots at once, each inside a bracket of its own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_ITERATIONS = 60
+"""Enough bisections to reach round-off, should Newton's method never take hold."""
+
+
+def safeguarded_newton(
+    function: Callable[[np.ndarray], Any], x: np.ndarray, low: Any, high: Any, tolerance: float
+) -> np.ndarray:
+    """Newton's method from `x`, which bisects where a step would leave the bracket.
+
+    `function` gives a value that rises through 0 between `low` and `high`, and its slope.
+    """
+    for _ in range(_ITERATIONS):
+        value, slope = function(x)
+        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
+        with np.errstate(all="ignore"):
+            newton = x - value / slope
+        previous, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        if np.abs(x - previous).max(initial=0) < tolerance:
+            break
+    return x

@@ -1,0 +1,128 @@
+"""A potential that can turn flat: its slope U' flows, as a conservation law.
+
+That is the scheme for infinite volume and for large ordered lattices. `coordinates` describes the
+graph of U', `collocation` its flow, `grids` where the nodes go, and `graph` how it is read.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from frgrun.checks.residual import assess
+from frgrun.engine.findings import Findings
+from frgrun.engine.search import Search
+from frgrun.engine.solution import Solution
+from frgrun.engine.trajectory import Trajectory
+from frgrun.equations import WetterichInfinite
+from frgrun.equations.base import Model, PotentialEquation
+from frgrun.errors import ConfigError
+from frgrun.kernels import Matern
+from frgrun.kernels.base import Anchors, Prior
+from frgrun.loops.local import Local
+from frgrun.results.metrics import Datasets
+from frgrun.schemes.conservative import errors
+from frgrun.schemes.conservative.graph import unsettled
+from frgrun.schemes.conservative.grids import graph_of, refined_grids
+from frgrun.schemes.conservative.long_distances import forbidden_order
+from frgrun.schemes.conservative.surrogate import SlopeSurrogate
+from frgrun.schemes.potential import PotentialScheme
+from frgrun.schemes.potential.remainder import Remainder
+from frgrun.windows import window
+
+
+class Conservative(PotentialScheme):
+    name = "conservative"
+    description = "a conservation law for U', on an adapted grid of Matern stencils"
+    precedence = 2
+    surrogate_type = SlopeSurrogate
+
+    @staticmethod
+    def serves(equation: Model, kernel: Prior) -> bool:
+        """In infinite volume there is no other scheme, whatever the kernel."""
+        if not isinstance(equation, PotentialEquation):
+            return False
+        return equation.volume == np.inf or (kernel.line_reach > 0 and equation.can_go_flat)
+
+    @staticmethod
+    def wrote(anchors: Anchors) -> bool:
+        return "stiffness" in anchors
+
+    def check(self) -> None:
+        if not isinstance(self.problem.kernel, Matern):
+            raise ConfigError("kernel: flows in infinite volume need kernel=matern.")
+        super().check()
+        if self.equation.has_cutoff:  # On a lattice the first scale is yet to be raised.
+            self._check_start()
+
+    def _check_start(self) -> None:
+        equation, cutoff = self.equation, self.equation.scales[0]
+        phi, gap = np.linspace(*window(equation), 4001), equation.gap(cutoff)[0]
+        curvature = np.diff(equation.bare(phi, 1)) / np.diff(phi)  # Differences see kinks too.
+        if not curvature.min() + gap > 0:
+            kinks = "" if equation.bare.smooth else "Round off any concave kink. "
+            raise ConfigError(
+                f"The flow would start beyond its pole: V'' is {curvature.min():.4g} at phi = "
+                f"{phi[curvature.argmin()]:.3g}, and the regulator at flow.kappa_uv gives only "
+                f"{gap:.4g}. {kinks}Raise flow.kappa_uv, or weaken V."
+            )
+        phi = np.linspace(*window(equation), 200)
+        bare = np.array([equation.bare(phi, order) for order in (1, 2)])[..., None]
+        if fault := equation.fault(cutoff, Local(phi, (1, 2), bare)):
+            raise ConfigError(f"{fault}.")
+
+    def floats(self, n_fields: int) -> float:
+        stored = 3 * self.problem.flow.n_scales + 2 * self.equation.features.n_modes
+        return n_fields * (2000 + stored)
+
+    def idle_keys(self) -> dict[str, str]:
+        why = "in large and infinite volumes the GP uses only kernel.nu and kernel.neighbours"
+        return {f"kernel.{key}": why for key in ("length", "nugget", "mean", "rank")}
+
+    def grids(self, finished: list[Solution]) -> Iterator[Solution]:
+        return refined_grids(self.problem)
+
+    def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+        """For the values, that of U' in the L2 norm, since a large constant can hide U's."""
+        inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
+        before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
+        change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))
+        return super().changes(coarse, fine) | {"values": change / np.std(fine["slope"])}
+
+    def is_refinement(self, coarse: Solution, fine: Solution) -> bool:
+        """The error at a kink depends on where the nodes happen to fall."""
+        return self.equation.bare.smooth
+
+    def misses_detail(self, coarse: Solution, fine: Solution) -> bool:
+        tolerance = self.problem.tolerance["magnetization"]
+        return len(unsettled(graph_of(coarse), graph_of(fine), tolerance)) > 0
+
+    def start_error(self, kappa: float) -> float:
+        if self.equation.has_cutoff:
+            return 0.0
+        if isinstance(self.equation, WetterichInfinite):
+            return errors.missed_source(self.equation, kappa)
+        return super().start_error(kappa)
+
+    def examine(self, search: Search, held_out: np.ndarray) -> Findings:
+        return super().examine(search, held_out) + Findings(warnings=forbidden_order(search.kept))
+
+    def along_flow(self, solution: Solution, held_out: np.ndarray) -> Findings:
+        return assess(solution, errors.along_flow(solution), of_values=False)
+
+    def below_last_scale(self, search: Search) -> Remainder | None:
+        if self.equation.volume < np.inf:
+            return super().below_last_scale(search)
+        return errors.below_last_scale(search)
+
+    def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
+        flat = " Inside a flat part of U, only a smaller equation.sources helps."
+        return super().refinement_for_rows(n_fields, are_sources) + flat * (not are_sources)
+
+    def after_stall(self, trajectory: Trajectory, n_fields: int) -> str:
+        if not self.chose_its_grids or self.equation.breakdown():
+            return super().after_stall(trajectory, n_fields)
+        return (
+            "frgrun has chosen these grids itself, and finer ones seldom cure this. Either the "
+            "solution itself blows up; or the smallest of equation.sources needs too fine a "
+            "detail, so raise it."
+        )

@@ -1,0 +1,87 @@
+"""The checks that a flow of U' makes of itself, beside comparing two grids."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from frgrun.engine.search import Search
+from frgrun.engine.solution import Solution
+from frgrun.equations import WetterichInfinite
+from frgrun.regulators import value_and_rate
+from frgrun.schemes.conservative.grids import can_flow_in_source, slope_surrogate
+from frgrun.schemes.potential.remainder import Remainder, continued
+from frgrun.windows import window
+
+_LEAST_KAPPA = 1e-30
+"""It stands for 0, where a rate can be undefined."""
+_GONE = 1e-2
+"""Below its last scale, a flow is continued until the regulator is this part of the lightest mass
+squared."""
+_LEAST_FALL = 3.0
+"""And at least until its scale has fallen by this factor."""
+_TOO_LIGHT = 1e-3
+"""A mass squared below this part of the last regulator needs a grid that is made for kappa = 0."""
+_ROUGH = {"magnetization": 1e-2, "susceptibility": 0.2}
+"""The tolerances of such a grid, if its result is only a remark."""
+
+
+def along_flow(solution: Solution) -> dict[str, np.ndarray]:
+    """The datasets of `/diagnostics`."""
+    surrogate, states = (
+        slope_surrogate(solution),
+        solution.states_at(solution.problem.scheme.probes),
+    )
+    scales, collocation = np.array(list(states)), surrogate.collocation
+    path = list(zip(scales.clip(min=_LEAST_KAPPA).tolist(), states.values()))
+    with np.errstate(all="ignore"):
+        residuals, rates = np.stack([collocation.residual(*at) for at in path], axis=1)
+        smallest = [collocation.smallest_eigenvalues(*at).min() for at in path]
+    added_up = scipy.integrate.cumulative_trapezoid(residuals, scales, axis=0, initial=0)
+    return {
+        "probe": scales,
+        "residual": residuals.std(axis=1) / (rates.std(axis=1) + 1e-300),
+        "value_error": added_up.std(axis=1) / np.std(surrogate.coordinates.nodes**2 / 2),
+        "smallest_eigenvalue": np.array(smallest),
+    }
+
+
+def below_last_scale(search: Search) -> Remainder | None:
+    """In infinite volume. None if the flow cannot be continued."""
+    solution, equation, kappa = search.kept, search.problem.equation, search.problem.flow.kappa_ir
+    lightest, regulator = _lightest(solution), equation.gap(kappa)[0]
+    if lightest > _TOO_LIGHT * regulator or not can_flow_in_source(equation):
+        end = kappa * min(np.sqrt(_GONE * lightest / regulator), 1 / _LEAST_FALL)
+        found = continued(search.finished[-2:][0], end)
+        if found and not found.phase_changes(kappa):
+            return found
+    # The run's grid can hide a flat part that is yet to form, so the claim gets its own grids.
+    problem = search.problem.to_the_limit()
+    rough = problem.tolerance | (_ROUGH if equation.ends_by_definition else {})
+    problem = replace(problem, sampler=replace(problem.sampler, n=None), tolerance=rough)
+    if (limit := Search(problem).solve()).trajectory.failure:
+        return None
+    return Remainder(solution.observables, limit.observables)
+
+
+def _lightest(solution: Solution) -> float:
+    """The least mass squared: along the field, or for an even theory across it."""
+    found = solution.observables
+    m, masses = np.abs(found["magnetization"]), 1 / np.abs(found["susceptibility"])
+    if solution.problem.equation.even:
+        masses = np.minimum(masses, np.abs(found["source"]) / np.where(m > 0, m, np.inf))
+    return float(masses.min())
+
+
+def missed_source(equation: WetterichInfinite, kappa: float) -> float:
+    """On the infinite lattice, the loop l above `kappa` would shift the source by N V''' l / 2.
+    This is that shift, relative to the smallest source."""
+    phi, step = np.linspace(*window(equation), 1001, retstep=True)
+    third = np.abs(np.diff(equation.bare(phi, 1), 2)).max() / step**2  # Differences see kinks too.
+    weakest = value_and_rate(equation.regulator, kappa, np.array([0.0, 4 * equation.dim]))[0].min()
+    if not weakest > 0:
+        return np.inf
+    heat = equation.temperature
+    loop = 1 / weakest if heat is None else weakest**-0.5 + heat / weakest
+    smallest = np.abs(equation.source[equation.source != 0]).min(initial=1.0)
+    return float(max(equation.n_components, 1) * third / 2 * loop / smallest)

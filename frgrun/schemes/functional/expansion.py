@@ -1,0 +1,104 @@
+"""What the surrogates on general fields share: a finite expansion, conditioned on its values."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from frgrun.engine.conditioning import Conditioning
+from frgrun.engine.surrogate import Surrogate
+from frgrun.equations import Equation
+from frgrun.kernels import Prior
+from frgrun.solvers.collocation import Collocation
+
+_SHOWN = 50
+"""How many fields of each ensemble are also stored in space, for figures."""
+
+
+class Expansion(Surrogate):
+    equation: Equation
+
+    patience = 30
+    default_nugget: ClassVar[float]
+
+    @staticmethod
+    def check(equation: Any, kernel: Prior) -> None:
+        """Refuse a kernel that does not fit."""
+
+    @staticmethod
+    @abstractmethod
+    def floats(equation: Any, kernel: Any, n_fields: int, n_scales: int) -> float:
+        """An estimate of the numbers that a run holds in memory at once."""
+
+    @abstractmethod
+    def design(self, fields: np.ndarray) -> np.ndarray:
+        """(field, weight)."""
+
+    @abstractmethod
+    def means(self, fields: np.ndarray) -> np.ndarray:
+        """(field,): the prior mean."""
+
+    def unexplained(self, fields: np.ndarray) -> np.ndarray:
+        """(field,): the prior variance that the expansion leaves out."""
+        return np.zeros(len(fields))
+
+    @property
+    def mean_kind(self) -> str:
+        return str(self.kernel.mean or self.equation.prior_mean)
+
+    @cached_property
+    def conditioning(self) -> Conditioning:
+        nugget = self.default_nugget if self.kernel.nugget is None else self.kernel.nugget
+        return Conditioning(self._own_design, nugget)
+
+    @cached_property
+    def collocation(self) -> Collocation:  # type: ignore[override]
+        return self.collocate(self.fields)
+
+    def design_of(self, fields: np.ndarray) -> np.ndarray:
+        """`design`, which is kept for the collocation fields."""
+        return self._own_design if fields is self.fields else self.design(fields)
+
+    def pictures(self, fields: np.ndarray) -> dict[str, np.ndarray]:
+        return {"profiles": self.equation.features.profiles(fields[:_SHOWN])}
+
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        return self.conditioning.project(rows)
+
+    def weights(self, state: np.ndarray) -> np.ndarray:
+        return self.conditioning.readout @ state
+
+    def state(self, weights: np.ndarray) -> np.ndarray:
+        return self.conditioning.state(weights)
+
+    def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return weights @ self.design_of(fields).T + self.means(fields)
+
+    def std(self, fields: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.conditioning.variance(self.design(fields)) + self.unexplained(fields))
+
+    def outside(self, fields: np.ndarray) -> np.ndarray:
+        return np.any(self._extent(fields) > self._bounds, axis=1)
+
+    @property
+    def covered(self) -> tuple[float, float]:
+        return -self._bounds[1], self._bounds[0]
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        largest = self._extent(self.fields).max(axis=0)
+        return largest + 1e-9 * np.abs(largest) + 1e-20
+
+    def _extent(self, fields: np.ndarray) -> np.ndarray:
+        """(field, 3): the highest value, minus the lowest, and the roughness."""
+        features = self.equation.features
+        profiles = features.profiles(fields)
+        ends = np.array([profiles.max(axis=1), -profiles.min(axis=1)])
+        if self.equation.even or self.equation.separable:
+            ends[:] = ends.max(axis=0)
+        return np.column_stack([*ends, features.to_modes(fields) ** 2 @ features.eigenvalues])
+
+    @cached_property
+    def _own_design(self) -> np.ndarray:
+        return self.design(self.fields)

@@ -1,0 +1,147 @@
+"""What the schemes for a potential share. Their errors come from comparing two grids."""
+
+from abc import ABC
+from dataclasses import replace
+
+import numpy as np
+
+from frgrun.checks.budget import add_up, second_grid
+from frgrun.checks.residual import Residual, assess
+from frgrun.engine import start
+from frgrun.engine.findings import Findings
+from frgrun.engine.problem import Problem
+from frgrun.engine.scheme import Scheme, choose
+from frgrun.engine.search import Search
+from frgrun.engine.solution import Solution
+from frgrun.engine.trajectory import Trajectory
+from frgrun.equations.base import PotentialEquation
+from frgrun.kernels import Matern
+from frgrun.samplers import ConstantGrid
+from frgrun.schemes.potential import budget, remainder, truncation
+from frgrun.windows import window
+
+_EDGE_DROP = 8.0
+"""A window is the likely cause of an error if its edge weighs more than exp(-this)."""
+
+
+def left_to_itself(problem: Problem) -> Problem:
+    """The same theory with the accurate kernel, which chooses its own window and grids."""
+    halved = {name: value / 2 for name, value in problem.tolerance.items()}
+    own = problem.variant(kernel=Matern(), sampler=ConstantGrid(), tolerance=halved)
+    return replace(own, scheme_type=choose(own.equation, own.kernel))
+
+
+class PotentialScheme(Scheme[PotentialEquation], ABC):
+    """The defaults suit a scheme that refines its own grids."""
+
+    probes_per_e_fold = 6
+
+    def check(self) -> None:
+        super().check()
+        window(self.equation)  # A potential whose fields are out of range is refused here.
+
+    def start_error(self, kappa: float) -> float:
+        """Between two phases, the balance shifts with the whole volume."""
+        equation = self.equation
+        return start.missed_mass(equation, kappa) * equation.volume * equation.n_components
+
+    def examine(self, search: Search, held_out: np.ndarray) -> Findings:
+        solution, flow = search.kept, self.problem.flow
+        found = self.along_flow(solution, held_out)
+        if not self.can_judge_itself():
+            search.judge = Search(left_to_itself(self.problem))
+            search.judge.solve()
+        entries = budget.entries(search, *self.why_unresolved(solution))
+        if remainder.matters(solution):
+            left_out = self.below_last_scale(search)
+            found += remainder.report(flow, left_out)
+            if not self.equation.ends_by_definition:
+                entries.append(remainder.entry(flow, left_out))
+        return found + add_up(entries, solution) + second_grid(search)
+
+    def along_flow(self, solution: Solution, held_out: np.ndarray) -> Findings:
+        """How well the equation holds between the nodes."""
+        return assess(solution, Residual(solution).along_flow(held_out), of_values=True)
+
+    def below_last_scale(self, search: Search) -> remainder.Remainder | None:
+        """None if the flow cannot be continued."""
+        return remainder.continued(search.kept, 0.0)
+
+    def can_judge_itself(self) -> bool:
+        """Two grids would share the error of a narrow window, or of a loose integrator."""
+        return not (self.is_cramped() or self.is_loose)
+
+    def is_cramped(self, drop: float | None = None) -> bool:
+        """Whether the sampler's window cuts into the fields that matter."""
+        return self.problem.sampler.cuts(window(self.equation, drop))
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether the integrator's tolerances are too large for the run's."""
+        solver = self.problem.solver
+        return max(solver.atol, 10 * solver.rtol) > 1.001 * self.problem.sufficient_atol
+
+    @property
+    def estimates_truncation(self) -> bool:
+        return "truncation" in self.problem.tolerance
+
+    def weigh_truncation(
+        self, search: Search, exact: dict[str, float], wanted: bool | str
+    ) -> Findings:
+        return truncation.weigh(search, exact, wanted)
+
+    # What to change.
+
+    def why_unresolved(self, solution: Solution) -> tuple[str, str]:
+        """The likely cause of the difference between two grids, and its remedy."""
+        if self.is_cramped(_EDGE_DROP):
+            low, high = solution.fields[[0, -1], 0]
+            cause = f"the field comes near the edge of the field window [{low:.3g}, {high:.3g}]"
+            return cause, self.wider_window()
+        return self.why_coarse(len(solution.fields))
+
+    def why_coarse(self, n_fields: int) -> tuple[str, str]:
+        if self.is_loose and not self.problem.sampler.n:
+            return "the integrator's tolerances are loose", self.tighter()
+        return "its grid is too coarse", self.refinement(
+            n_fields
+        ) + f" {self.tighter()}" * self.is_loose
+
+    def refinement(self, n_fields: int) -> str:
+        if self.is_cramped():
+            return self.wider_window()
+        given = ", or leave it out, so that frgrun chooses" * bool(self.problem.sampler.n)
+        return f"Set sampler.n={2 * n_fields} or more{given}."
+
+    def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
+        if are_sources:
+            return "Run again with these among equation.sources, so that the grid resolves them."
+        return (
+            f"Run again. Set sampler.n={2 * n_fields} or more. Near the edge of the covered "
+            "fields, add a larger source to equation.sources instead."
+        )
+
+    def wider_window(self, otherwise: str = "leave it out") -> str:
+        """The value is rounded, so it gets a margin."""
+        edge = 1.05 * max(map(abs, window(self.equation)))
+        return f"Set sampler.window={edge:.3g}, or {otherwise}."
+
+    def tighter(self) -> str:
+        atol = self.problem.sufficient_atol
+        return f"Set solver.atol={atol:.0e} and solver.rtol={atol / 10:.0e}, or less."
+
+    @property
+    def chose_its_grids(self) -> bool:
+        """If so, and the flow still fails, no setting of the grid is to blame."""
+        return self.can_judge_itself() and not self.problem.sampler.n
+
+    def after_stall(self, trajectory: Trajectory, n_fields: int) -> str:
+        known_cause = self.chose_its_grids and self.equation.breakdown()
+        return known_cause or super().after_stall(trajectory, n_fields)
+
+    def against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
+        if self.is_loose:
+            return self.tighter()
+        if self.problem.sampler.n and self.can_judge_itself():
+            return "Leave out sampler.n, so that frgrun chooses the grid."
+        return self.refinement(n_fields)

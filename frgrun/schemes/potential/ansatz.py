@@ -1,0 +1,63 @@
+"""From functions of one field value to a functional of any lattice field."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from frgrun.engine.surrogate import Surrogate
+from frgrun.equations.base import PotentialEquation
+
+
+class LocalAnsatz(Surrogate):
+    """Gamma = sum over sites of (grad phi)^2 / 2 + U(phi).
+
+    Further functions D_p add D_p(mean of phi) |phi_p|^2 / 2, so that the Hessian at a constant field
+    is the equation's Gamma2(p, phi).
+    """
+
+    equation: PotentialEquation
+
+    def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        return self.equation.observables(self.readout(weights))
+
+    @abstractmethod
+    def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(scale, point): U, for `weights` of the shape (scale, weight)."""
+
+    def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        values = self.equation.features.volume * self.potentials(fields[:, 0], weights)
+        varying = np.flatnonzero(fields.min(axis=1) != fields.max(axis=1))
+        if len(varying):
+            sites = fields[varying]
+            power = self.equation.features.to_modes(sites) ** 2
+            for scale, row in enumerate(weights):
+                kinetic = np.sum(self._kinetic(sites, row) * power, axis=1) / 2
+                values[scale, varying] = self._at_sites(sites, row, 0).sum(axis=1) + kinetic
+        return values
+
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        features = self.equation.features
+        modes = features.to_modes(fields)
+        by_mean = np.sum(self._kinetic(fields, weights, 1) * modes**2, axis=1, keepdims=True) / 2
+        kinetic = features.from_modes(self._kinetic(fields, weights) * modes)
+        return self._at_sites(fields, weights, 1) + kinetic + by_mean / features.volume
+
+    def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        features = self.equation.features
+        modes, basis, volume = features.to_modes(fields), features.quadrature, features.volume
+        hessian = (basis * self._kinetic(fields, weights)[:, None, :]) @ basis.T
+        mixed = features.from_modes(self._kinetic(fields, weights, 1) * modes) / volume
+        by_mean = np.sum(self._kinetic(fields, weights, 2) * modes**2, axis=1) / (2 * volume**2)
+        hessian += mixed[:, :, None] + mixed[:, None, :] + by_mean[:, None, None]
+        return hessian + self._at_sites(fields, weights, 2)[:, :, None] * np.eye(len(basis))
+
+    def _at_sites(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        phi, where = np.unique(fields, return_inverse=True)
+        return self.readout(weights).functions(phi, order)[where, 0].reshape(fields.shape)
+
+    def _kinetic(self, fields: np.ndarray, weights: np.ndarray, order: int = 0) -> np.ndarray:
+        """(field, mode): eigenvalue + D_p at the mean of each field, or a derivative of that."""
+        functions = self.readout(weights).functions(fields.mean(axis=1), order)
+        functions[:, 0] = 0.0
+        free = self.equation.features.eigenvalues * (order == 0)
+        return free + functions[:, self.equation.function_of_mode()]

@@ -1,0 +1,101 @@
+"""Error bars on m and chi, source by source, from how they change with the regulator.
+
+A change can vanish at one source where the error does not. So each bar rests on the largest change
+among the nearby sources, whether or not the run asked for them. The constants here were fitted on
+random chains and rings, and `make truncation` tests them on others.
+"""
+
+import numpy as np
+
+from frgrun.engine.solution import Solution
+from frgrun.results.metrics import Datasets, sizes
+from frgrun.schemes.potential.other_regulators import Flows
+
+_STEPS = np.geomspace(1e-4, 1.0, 25)
+"""From a source to those around it, in units of 1 / sqrt(chi), its natural size."""
+_ALIKE = 2.0
+"""Those count as nearby until chi differs from its value at the source by this factor."""
+_BEYOND_LPA = 0.15
+"""In deep wells BMW can be blind to the regulator and still wrong. Its error there is up to this
+part of its distance from LPA."""
+_MARGIN = 1.25
+"""The factor of safety on every bar, for theories unlike those of the fit."""
+_NO_BAR = 0.5
+"""Beyond this error of ln m or ln chi, the change with the regulator levels off while the true
+error grows on. Such a result has no error bar."""
+_AT_ONCE = 2000
+"""Sources. Each takes memory for a whole grid."""
+
+
+def relative(flows: Flows, found: Datasets) -> np.ndarray:
+    """(m or chi, source): the relative errors of the observables `found`; infinite for no bar."""
+    source = found["source"]
+    around = _around(flows.litim, source)
+    litim = _respond(flows.litim, around)
+    nearby = _nearby(litim[1])
+
+    def largest_change(other: Solution) -> np.ndarray:
+        changes = _changes(litim, _respond(other, around), other)
+        return np.asarray(np.where(nearby, changes, 0.0).max(axis=-1))
+
+    change = largest_change(flows.varied)
+    logarithmic = flows.factor(change) * change
+    if flows.simpler:
+        logarithmic = np.maximum(logarithmic, _BEYOND_LPA * largest_change(flows.simpler))
+    if flows.own_and_litim:  # The run's distance from Litim's result comes on top.
+        first, second = (_respond(flow, source) for flow in flows.own_and_litim)
+        logarithmic += _changes(first, second, flows.litim)
+    logarithmic *= _MARGIN
+    errors = np.expm1(np.where(logarithmic < _NO_BAR, logarithmic, np.inf))
+    errors[0] *= 1 + _spread(flows.litim, found["susceptibility"]) / sizes(found)["magnetization"]
+    return np.asarray(errors)
+
+
+def _around(flow: Solution, source: np.ndarray) -> np.ndarray:
+    """(source, step): sources on both sides of each, as far as the window can hold them."""
+    found = flow.observables
+    phi, unit = found["phi"], np.abs(found["susceptibility"]) ** -0.5
+    inner = phi[0] + np.ptp(phi) * np.array([0.1, 0.9])
+    low, high = np.interp(inner, phi, np.gradient(found["potential"], phi))
+    around = source[:, None] + np.outer(unit, np.concatenate([-_STEPS[::-1], [0.0], _STEPS]))
+    if flow.problem.equation.even:  # A step to the mirror image would leap over chi's peak at 0.
+        side = np.where(source < 0, -1.0, 1.0)[:, None]
+        around = side * np.maximum(side * around, np.abs(source)[:, None] / 2)
+    return np.asarray(around.clip(min(low, source.min()), max(high, source.max())))
+
+
+def _nearby(chi: np.ndarray) -> np.ndarray:
+    """(source, step): which steps are reached from the middle one before chi has changed much."""
+    middle = len(_STEPS)
+    own = chi[:, [middle]]
+    alike = (own / _ALIKE <= chi) & (chi <= _ALIKE * own)
+    alike[:, middle] = True
+    below, above = alike[:, middle::-1].cumprod(axis=1), alike[:, middle:].cumprod(axis=1)
+    return np.hstack([below[:, :0:-1], above]) > 0
+
+
+def _respond(flow: Solution, sources: np.ndarray) -> np.ndarray:
+    """(m or chi, ...) at `sources` of any shape."""
+    readout = flow.readout
+    blocks = np.array_split(sources.ravel(), 1 + sources.size // _AT_ONCE)
+    return np.hstack([readout.respond(block) for block in blocks]).reshape(2, *sources.shape)
+
+
+def _changes(first: np.ndarray, second: np.ndarray, flow: Solution) -> np.ndarray:
+    """Of ln m and ln chi, between two responses in the theory of `flow`."""
+    size = np.minimum(np.abs(first), np.abs(second))
+    size[0] += _spread(flow, size[1])
+    with np.errstate(all="ignore"):  # m can be 0, and chi infinite.
+        return np.where(first == second, 0.0, np.log1p(np.abs(first - second) / size))
+
+
+def _spread(flow: Solution, chi: np.ndarray) -> np.ndarray:
+    """What is added to |m| to give its size, since without a symmetry it passes 0 by chance.
+
+    It is how much the field's mean fluctuates over a block of one correlation length, sqrt(chi).
+    """
+    equation = flow.problem.equation
+    if equation.even:
+        return np.zeros_like(chi)
+    sites = equation.volume
+    return np.asarray(np.sqrt(np.abs(chi) / np.clip(np.abs(chi) ** (equation.dim / 2), 1, sites)))

@@ -1,0 +1,37 @@
+"""A bare potential with a kink or a logarithm, which can be no prior mean."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+from numpy.polynomial import Polynomial
+
+from frgrun.inputs.potential import Potential
+
+_POINTS_PER_CELL = 64
+"""Gauss's rule converges slowly at a kink. With these, its error is below the grid's."""
+
+
+def mean(bare: Potential, ends: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
+    """A cubic with V's curvature at the window's `ends`, where the GP has none of its own."""
+    curvature = bare(ends, 2)
+    slope = (curvature[1] - curvature[0]) / (ends[1] - ends[0])
+    cubic = Polynomial([curvature[0] - slope * ends[0], slope]).integ(2)
+    return lambda phi, order: cubic.deriv(order)(phi)
+
+
+def average(bare: Potential, phi: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Local averages that reproduce cubics.
+
+    The value of a kinked potential at a node says little of the weight around the node, and the
+    flow would inherit that error. These averages keep the weight.
+    """
+    abscissae, weights = np.polynomial.legendre.leggauss(_POINTS_PER_CELL)
+    t = (np.arange(-2, 2)[:, None] + (abscissae + 1) / 2).ravel()
+    s = np.abs(t)
+    cardinal = np.where(s < 1, (1 - s**2) * (2 - s) / 2, (1 - s) * (2 - s) * (3 - s) / 6)
+    padded = np.pad(nodes, 2, mode="reflect", reflect_type="odd")
+    position = scipy.interpolate.CubicSpline(np.arange(len(padded)), padded)
+    index = np.interp(phi, padded, np.arange(len(padded)))
+    index -= (position(index) - phi) / position(index, 1)
+    return bare(position(index[:, None] + t)) @ (cardinal * np.tile(weights, 4) / 2)

@@ -1,0 +1,51 @@
+"""The surrogate that is a sum over single sites, pairs and triples of a lattice."""
+
+from functools import cached_property
+
+import numpy as np
+
+from frgrun.equations import WetterichLatticeFields
+from frgrun.kernels import Cluster
+from frgrun.kernels.base import Anchors
+from frgrun.kernels.products import Products
+from frgrun.schemes.sites.surrogate import OnSites, in_parts
+
+
+class ClusterSurrogate(OnSites):
+    kernel: Cluster
+
+    default_nugget = 1e-6
+
+    @staticmethod
+    def floats(
+        equation: WetterichLatticeFields, kernel: Cluster, n_fields: int, n_scales: int
+    ) -> float:
+        """Mostly the Hessian's entries by feature, at a few offsets each; and dense Hessians."""
+        sites, offsets = equation.features.n_modes, 1.5 + 1.25 * equation.dim
+        features = len(kernel.expansion(equation.lattice, equation.even)[1])
+        per_feature = (n_fields + 250) * sites * offsets + 8 * n_fields + 2 * n_scales
+        return features * per_feature + 80 * sites**2
+
+    def _anchor(self) -> Anchors:
+        return self.kernel.anchor(self.fields, self.equation.lattice, self.equation.even)
+
+    @cached_property
+    def _products(self) -> Products:
+        return Products(self.anchors, self.equation.lattice, self.equation.bare)
+
+    @property
+    def partners(self) -> np.ndarray:
+        return self._products.partners
+
+    @property
+    def columns(self) -> list[np.ndarray]:
+        return self._products.columns
+
+    def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
+        return self._products.entries(fields)
+
+    def design(self, fields: np.ndarray) -> np.ndarray:
+        return in_parts(self._products.design, fields)
+
+    def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self._products.gradient(fields, weights)

@@ -1,0 +1,67 @@
+"""The Wetterich equation on non-constant lattice fields, in space and in NumPy."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from frgrun.schemes.sites import cores, propagators
+from frgrun.solvers.collocation import Collocation
+
+_USUAL_SITES = 36
+"""On more, the values and their absolute tolerance grow with the lattice."""
+
+
+class SiteCollocation(Collocation):
+    """For a surrogate `OnSites`. Blocks of fields go to the cores. Their size is fixed, so the
+    numbers are the same on any count of them."""
+
+    def __init__(self, surrogate: Any, fields: np.ndarray) -> None:
+        self._surrogate, self._fields, equation = surrogate, fields, surrogate.equation
+        self._design = surrogate.design_of(fields)
+        self.size = max(1.0, equation.lattice.volume / _USUAL_SITES)
+        self._loops = propagators.for_lattice(
+            equation.lattice, equation.regulator, surrogate.partners
+        )
+
+    def initial(self) -> np.ndarray:
+        surrogate, fields = self._surrogate, self._fields
+        left = surrogate.equation.bare(fields) - surrogate.in_mean(fields)
+        return np.sum(left + surrogate.constant, axis=1)
+
+    def remainder(self, state: np.ndarray) -> np.ndarray:
+        return self._design @ self._surrogate.weights(state)
+
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return self._by_block(state, lambda _, entries: self._loops.rates(kappa, entries))
+
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        def by_weight(maps: list[np.ndarray], entries: np.ndarray) -> np.ndarray:
+            found = np.zeros((entries.shape[1], self._design.shape[1]))
+            slopes = np.ascontiguousarray(self._loops.slopes(kappa, entries))
+            for columns, part, slope in zip(self._surrogate.columns, maps, slopes):
+                found[:, columns] += np.einsum("cfx,fx->fc", part, slope)
+            return found
+
+        return self._by_block(state, by_weight) @ self._surrogate.conditioning.readout
+
+    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return self._by_block(state, lambda _, e: self._loops.smallest_eigenvalues(kappa, e))
+
+    @cached_property
+    def _blocks(self) -> list[tuple[list[np.ndarray], np.ndarray]]:
+        surrogate, count = self._surrogate, -(-len(self._fields) // self._loops.block)
+        return cores.each(
+            lambda fields: (surrogate.entry_maps(fields), surrogate.in_mean(fields, 2)),
+            np.array_split(self._fields, count + count % 2 * (count > 1)),
+        )
+
+    def _by_block(self, state: np.ndarray, function: Callable[..., np.ndarray]) -> np.ndarray:
+        weights = self._surrogate.weights(state)
+
+        def of_block(block: Any) -> np.ndarray:
+            maps, curvature = block
+            return function(maps, self._surrogate.entries(maps, curvature, weights))
+
+        return np.concatenate(cores.each(of_block, self._blocks))

@@ -1,0 +1,103 @@
+"""A dimensionless flow, collocated on Chebyshev nodes in rho = phi^2 / 2."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from frgrun.equations.base import ScalingEquation
+from frgrun.kernels.chebyshev import Series
+from frgrun.numerics import jacobians
+from frgrun.numerics.complex_step import STEP, derivative, linearise
+from frgrun.numerics.roots import safeguarded_newton
+from frgrun.solvers.collocation import Collocation
+
+_SAMPLES = 100
+"""Points on which the growth of the unwanted solutions is integrated."""
+
+
+@dataclass(frozen=True)
+class ScalingCollocation(Collocation):
+    """rho runs from 0 to `extent`. The state is each function at the nodes, and then eta. The rows
+    are the functions' rates, and then the condition that fixes eta.
+
+    There is no boundary condition. The solutions that one would exclude grow so fast towards the
+    edge that no smooth function holds them.
+    """
+
+    equation: ScalingEquation
+    series: Series
+    extent: float
+
+    @cached_property
+    def rho(self) -> np.ndarray:
+        return self.extent * self.series.nodes
+
+    @property
+    def _n_momenta(self) -> int:
+        """It grows with the nodes, so that two grids' difference shows its error too."""
+        return 2 + self.series.count // 4
+
+    def initial(self) -> np.ndarray:
+        return np.append(self.equation.known_solution(self.rho), 0.0)
+
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return self.linearised(kappa, state)[0]
+
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return self.linearised(kappa, state)[1]
+
+    def linearised(self, kappa: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        stencils = self.series.at_nodes / self.extent ** np.arange(3.0)[:, None, None]
+        rates = partial(self.equation.rates, self.rho, n_momenta=self._n_momenta)
+        found = linearise(rates, stencils @ self.at_nodes(state).T, state[-1:])
+        by_node, by_eta = jacobians.dense(found.by_derivative, stencils), found.by_coupling[0].T
+        condition, row = self._condition(state)
+        jacobian = np.vstack([np.column_stack([by_node, by_eta.ravel()]), row])
+        return np.append(found.rates.T, condition), jacobian
+
+    def at_nodes(self, state: np.ndarray) -> np.ndarray:
+        """(function, node)."""
+        return state[:-1].reshape(-1, self.series.count)
+
+    def at(self, state: np.ndarray, rho: np.ndarray, order: int = 0) -> np.ndarray:
+        """(function, point): the derivative by rho; for the order -1 the integral."""
+        return np.asarray(self.at_nodes(state) @ self._stencil(rho, order).T)
+
+    def minimum(self, state: np.ndarray) -> float:
+        """The rho at which u' is 0. NaN if u' has not the shape of the point that is meant."""
+        slope = self.at_nodes(state)[0]
+        if not self.equation.has_right_shape(slope):
+            return np.nan
+        cell = np.flatnonzero(slope < 0)[-1:]
+        low, high = self.rho[cell], self.rho[cell + 1]
+        root = safeguarded_newton(
+            lambda rho: [self._stencil(rho, order) @ slope for order in (0, 1)],
+            (low + high) / 2, low, high, 1e-9 * self.extent,
+        )  # fmt: skip
+        return float(root[0])
+
+    def growth(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """rho from the minimum to the edge, and the logarithm of the unwanted solutions' growth."""
+        rho, step = np.linspace(self.minimum(state), self.extent, _SAMPLES, retstep=True)
+        derivatives = np.array([self.at(state, rho, order).T for order in range(3)])
+        rate = self.equation.growth_rate(rho, derivatives, state[-1], self._n_momenta)
+        return rho, step * (np.cumsum(rate) - (rate[0] + rate) / 2)
+
+    def _stencil(self, rho: np.ndarray, order: int) -> np.ndarray:
+        return self.series.design(rho / self.extent, order) / self.extent**order
+
+    def _condition(self, state: np.ndarray) -> tuple[float, np.ndarray]:
+        """Its value, and its row of the Jacobian."""
+        moves = self.equation.normalises_at_minimum
+        rho = np.array([self.minimum(state) if moves else 0.0])
+        stencils = np.array([self._stencil(rho, order) for order in range(3)])
+        derivatives = stencils @ self.at_nodes(state).T
+        condition = partial(self.equation.condition, n_momenta=self._n_momenta)
+        found = linearise(partial(condition, rho), derivatives, state[-1:])
+        row = jacobians.dense(found.by_derivative, stencils)[0]
+        if moves:  # A change du' moves the minimum by -du' / u''.
+            along = derivatives + STEP * np.append(derivatives[1:], 0 * derivatives[:1], axis=0)
+            by_rho = derivative(condition(rho + STEP, along, state[-1]))
+            row[: self.series.count] -= by_rho / derivatives[1, 0, 0] * stencils[0, 0]
+        return float(found.rates[0, 0]), np.append(row, found.by_coupling)

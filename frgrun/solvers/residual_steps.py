@@ -1,0 +1,102 @@
+"""The steps of `solver=least_squares`: BDF2, with each step fitted by Gauss-Newton."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.integrate import DenseOutput, OdeSolver
+
+from frgrun.solvers.ode import Ode
+
+if TYPE_CHECKING:
+    from frgrun.solvers.least_squares import LeastSquares
+
+_KNEE = 0.02
+"""Steps are even in ln(t + this), which is about the gap that a ring's softest mode keeps."""
+_ROBUST, _FLOOR = 0.15, 0.2
+"""A field's weight is (1 + stiffness^2) to minus the first, and at least the second. They are by
+trial: the stiffest fields must not rule the fit, and none may drop out of it."""
+_HALVINGS, _AS_PROMISED = 8, 1.15
+"""Of a Gauss-Newton step. One that nearly reaches the residual that it promised is the last."""
+
+
+class ResidualSteps(OdeSolver):
+    t: float
+    y: np.ndarray
+
+    def __init__(
+        self, solver: "LeastSquares", ode: Ode, t: float, state: np.ndarray, end: float
+    ) -> None:
+        super().__init__(ode.rate, t, state, end, vectorized=False)
+        self._solver, self._ode, self._collocation = solver, ode, ode.surrogate.collocation
+        span = math.log((end + _KNEE) / (t + _KNEE))
+        self._remaining = math.ceil(abs(span) / solver.step)
+        self._h = span / self._remaining
+        self._before: np.ndarray | None = None
+        identity = np.eye(len(state))
+        self._values = self._collocation.remainder(identity)
+        self._penalty = math.sqrt(solver.damping) * ode.surrogate.weights(identity)
+        self._mass = ode.surrogate.project(np.sum(ode.surrogate.fields**2, axis=1) / 2)
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        self._remaining -= 1
+        t = (self.t + _KNEE) * math.exp(self._h) - _KNEE if self._remaining else self.t_bound
+        base, guess, h = self.y, self.y, self._h
+        if self._before is not None:
+            base, guess, h = (4 * self.y - self._before) / 3, 2 * self.y - self._before, 2 * h / 3
+        # Adding the mass that the regulator gives up keeps the last state clear of the pole.
+        lost = math.sinh(self.t) - math.sinh(t)
+        for share in (0.0, 0.25, 0.5, 0.75, 1.0, 2.0):
+            start = (1 - min(share, 1)) * guess + min(share, 1) * self.y + share * lost * self._mass
+            if self._ode.is_defined(t, start):
+                state = self._minimise(t, start, base, h * (t + _KNEE))
+                self._before, self.y, self.t = self.y, state, t
+                return True, None
+        return False, "no state on this side of the pole"
+
+    def _minimise(self, t: float, state: np.ndarray, base: np.ndarray, h: float) -> np.ndarray:
+        kappa = self._ode.kappa(t)
+        h *= self._ode.pace(t, kappa)
+        slopes = h * self._collocation.jacobian(kappa, state)
+        # Where the flow is stiff, a small error in the state makes a large residual.
+        stiffness = np.linalg.norm(slopes, axis=1) / np.linalg.norm(self._values, axis=1)
+        weight = np.maximum((1 + stiffness**2) ** -_ROBUST, _FLOOR)
+
+        def residual(at: np.ndarray) -> np.ndarray:
+            misfit = self._values @ (at - base) - h * self._collocation.rates(kappa, at)
+            return np.concatenate([weight * misfit, self._penalty @ (at - base)])
+
+        current = residual(state)
+        for iteration in range(self._solver.iterations):
+            if iteration:
+                slopes = h * self._collocation.jacobian(kappa, state)
+            matrix = np.vstack([weight[:, None] * (self._values - slopes), self._penalty])
+            matrix /= (scale := np.linalg.norm(matrix, axis=0))
+            step = -np.linalg.solve(matrix.T @ matrix, current @ matrix) / scale
+            promised = current + matrix @ (step * scale)
+            for _ in range(_HALVINGS):
+                trial = residual(state + step)
+                if trial @ trial < current @ current:  # NaN, past a pole, fails this too.
+                    break
+                step /= 2
+            else:
+                break
+            state, current = state + step, trial
+            if current @ current < _AS_PROMISED * promised @ promised:
+                break
+        return state
+
+    def _dense_output_impl(self) -> DenseOutput:
+        return _Chord(self.t_old, self.t, self._before, self.y)
+
+
+class _Chord(DenseOutput):
+    """Linear in kappa^2, as the regulator is, so that it stays clear of the pole too."""
+
+    def __init__(self, t_old: float, t: float, old: np.ndarray | None, new: np.ndarray) -> None:
+        super().__init__(t_old, t)
+        self._old, self._new = old, new
+
+    def _call_impl(self, t: np.ndarray) -> np.ndarray:
+        share = (np.sinh(t) - np.sinh(self.t_old)) / (np.sinh(self.t) - np.sinh(self.t_old))
+        return (1 - share) * self._old + share * self._new
