@@ -180,7 +180,7 @@ def test_a_change_of_units_moves_nothing(equation, unit):
         assert np.all(np.abs(found - theirs) <= errors + their_errors), name
 
 
-Outcome = namedtuple("Outcome", "results datasets status warnings")
+Outcome = namedtuple("Outcome", "results datasets status warnings estimates")
 
 
 @cache
@@ -205,7 +205,8 @@ def outcome(equation, changes):
         record = job.execute(resolved(changed), Path(folder), origin)
     datasets = {path: array.tobytes() for path, array in record.datasets.items()}
     results = {k: v for k, v in datasets.items() if k.startswith(("observables/", "test/values"))}
-    return Outcome(results, datasets, record.metrics["status"], record.metrics["warnings"])
+    rest = (record.metrics[name] for name in ("status", "warnings", "estimate"))
+    return Outcome(results, datasets, *rest)
 
 
 @cache
@@ -224,7 +225,8 @@ def other_values(equation, key, value):
     if isinstance(value, list):
         return [[1.1 * item for item in value]] if value else [["exact"], ["lpa"]]
     if key.startswith("tolerance."):
-        return [0.7, 0.6, 1e-15]
+        estimate = unchanged(equation).estimates.get(key.partition(".")[2]) or 1e-15
+        return [0.7, 0.6, estimate / 2, 1e-15]
     with pytest.raises(ConfigError) as refusal:
         outcome(equation, {key: "?"})
     named = [word for word in re.findall(r"'(\w+)'", str(refusal.value)) if word != value]
@@ -253,7 +255,7 @@ def test_a_key_changes_something_or_says_that_it_does_not(equation, key):
         if any(text.startswith(f"{key} has no effect") for text in after.warnings):
             assert after.results == before.results, "It says that it has no effect, and has one."
             return
-        if after != before:
+        if after[:-1] != before[:-1]:
             return
         accepted += [other] * (other != value)
     assert not accepted, f"These values change nothing, without a word: {accepted}"

@@ -37,7 +37,7 @@ def early_end(kappa: float, errors: Errors | None) -> Entry:
 
 
 def second_grid(search: Search) -> Findings:
-    """The solution by whose difference the grid's error was measured, to be stored beside the run."""
+    """The solution by whose difference the grid's error was measured. A run stores it too."""
     if (judge := search.judge).changes is None:
         return Findings()
     second = judge.finished[-2] if judge is search else judge.kept

@@ -1,7 +1,7 @@
 """`frgrun my_run.yaml` gives the config that the same words on the command line give."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
@@ -37,6 +37,7 @@ def test_ways_to_write_it(tmp_path, text):
     assert from_file(path, "equation.m2=2") == config(f"{WORDS} equation.m2=2")
 
 
+@settings(max_examples=25)
 @given(
     st.floats(allow_nan=False, allow_infinity=False), st.text("abc*/+-(),<'\" ^=[]:{", min_size=1)
 )

@@ -58,10 +58,10 @@ def response(bare: Bare, n_components: int, source: float) -> tuple[float, float
         return bare(r) - radial - scipy.special.logsumexp(exponents(r), axis=-1)
 
     def powers(r: np.ndarray) -> np.ndarray:
-        along = r[..., None, None] * cosines[:, None]
-        return np.sum(
-            scipy.special.softmax(exponents(r), axis=-1)[..., None] * along ** np.arange(3), axis=-2
-        )
+        of_cosine = scipy.special.softmax(exponents(r), axis=-1) @ cosines[:, None] ** np.arange(3)
+        if n_components > 1 and source == 0:  # Round-off would never meet a relative tolerance.
+            of_cosine[..., 1] = 0.0
+        return of_cosine * r[..., None] ** np.arange(3)
 
     _, mean, square = _averages(action, powers)
     return mean, square - mean**2

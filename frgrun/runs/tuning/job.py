@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from hydra._internal.hydra import Hydra
+from omegaconf import DictConfig, OmegaConf
 
 from frgrun.config.build import build
 from frgrun.config.compose import compose, hydra_for, resolved
@@ -31,9 +31,9 @@ def tune(request: Request, goal: Goal, started: float) -> tuple[Path, Record]:
     centre = _at(request, goal.at([0.5] * len(goal.ranges)))
     config, directory, _ = launch.prepared(centre)
     with hydra_for(centre) as hydra, one_thread():
-        _check(hydra, request, goal)
+        _check(whole := compose(hydra, centre), goal)
         with Folder.claim(directory, config["overwrite"]) as folder:
-            trials = Trials(goal, lambda values: _posed(hydra, request, values), folder)
+            trials = Trials(goal, lambda values: _posed(whole, values), folder)
             try:
                 values, remarks = _search(trials)
             except (FlowError, KeyboardInterrupt) as error:
@@ -69,12 +69,12 @@ def _search(trials: Trials) -> tuple[dict[str, float], Remarks]:
     return best.values, remarks
 
 
-def _check(hydra: Hydra, request: Request, goal: Goal) -> None:
+def _check(config: DictConfig, goal: Goal) -> None:
     """What is wrong all over the ranges is bad input, and no failed trial."""
     errors = []
     for share in (0.47, 0.0, 1.0):
         try:
-            problem = _posed(hydra, request, goal.at([share] * len(goal.ranges)))
+            problem = _posed(config, goal.at([share] * len(goal.ranges)))
             break
         except ConfigError as error:
             errors.append(error)
@@ -86,8 +86,11 @@ def _check(hydra: Hydra, request: Request, goal: Goal) -> None:
         critical.check(problem)
 
 
-def _posed(hydra: Hydra, request: Request, values: dict[str, float]) -> Problem:
-    return build(resolved(compose(hydra, _at(request, values))), trust=True)[0]
+def _posed(config: DictConfig, values: dict[str, float]) -> Problem:
+    """Composing each trial's config anew would take as long as solving it."""
+    for key, value in values.items():
+        OmegaConf.update(config, key, value)
+    return build(resolved(config), trust=True)[0]
 
 
 def _at(request: Request, values: dict[str, float]) -> Request:
