@@ -32,7 +32,8 @@ def _error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
 def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
     """One row for each job, with its observables at its first source, its errors and its times.
 
-    A `brief` table is for printing. It has no times, and only the largest error of each kind.
+    A `brief` table is for printing. It has no times, only the largest error of each kind, and a
+    count of warnings only if there are any.
     """
     listed = list(jobs.values())
     swept = swept_values(listed)
@@ -44,6 +45,8 @@ def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
         **(largest_errors(listed) if brief else _error_columns(listed)),
         "warnings": [len(job.get("warnings", [])) for job in listed],
     }
+    if brief and not any(columns["warnings"]):
+        del columns["warnings"]
     for part in () if brief else ("solve", "total"):
         columns[f"seconds.{part}"] = [job.get("seconds", {}).get(part) for job in listed]
     return Table(list(columns), list(zip(*columns.values())), label_columns=1 + len(swept))

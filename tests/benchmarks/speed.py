@@ -36,8 +36,28 @@ transcribe(-1.5, 1.0, 32, 800, np.linspace(100, 1e-10, 1001), 1e-11, 1e-8)
 end("finished")
 """
 
-BASELINE = "f3980d9"
-WAITS = {"": 0.6, "kernel=matern equation.m2=-0.5": 0.7, "kernel=nope": 0.4}
+BASELINE = "ddffec5"
+WAITS = (
+    "",
+    "kernel=nope",
+    "kernel=matern equation.m2=-0.5",
+    "equation=wetterich_lattice_bmw",
+    "equation=wetterich_zero_dim",
+    "equation=polchinski_gaussian",
+    "equation=wetterich_continuum",
+    "equation=wetterich_lattice_fields kernel=cluster",
+    "equation=wetterich_infinite",
+    "equation=wetterich_infinite regulator=exponential",
+    "equation=wetterich_infinite equation.lattice=true",
+    "kernel=matern equation.dim=3",
+    "equation=quark_meson",
+    "equation=quark_meson equation.temperature=0.005 equation.mu=0.286",
+    "docs/examples/gross_neveu.yaml",
+    "equation=fixed_point",
+    "equation=fixed_point plots=false",
+    "equation=fixed_point equation.truncation=de2 regulator=exponential equation.optimise=true",
+)
+REPEATS = 3
 TUNINGS = {
     "the cubic lattice's critical m2": "--vary equation.m2=-14:-11 --until critical "
     "equation=wetterich_infinite equation.lattice=true equation.lam=187.6367",
@@ -94,14 +114,17 @@ def waiting():
             return
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         output = [f"hydra.run.dir={folder}/run", "overwrite=true"]
-        for words, target in WAITS.items():
+        for cwd in (folder, ROOT):  # This fills the caches of compiled modules.
+            process([*FRGRUN, "equation=wetterich_zero_dim", *output], cwd)
+        for words in WAITS:
             command = [*FRGRUN, *words.split(), *output]
-            trials = [[process(command, cwd)[1:] for cwd in (folder, ROOT)] for _ in range(8)]
-            (before, now) = np.median(trials[1:], axis=0).tolist()  # The first fills the caches.
-            times = [before[0], now[0], now[0] / before[0], target]
-            rows.append([words or "the main job", *times, round(before[1]), round(now[1])])
-    header = ["run", f"{BASELINE} s", "now s", "ratio", "target", f"{BASELINE} MB", "now MB"]
-    publish("speed_waiting", "Whole processes, medians of 7", header, rows)
+            trials = [[process(command, cwd)[1:] for cwd in (folder, ROOT)] for _ in range(REPEATS)]
+            before, now = np.median(trials, axis=0)
+            seconds, memory = np.transpose([before, now, now / before]).tolist()
+            rows.append([words or "the main job", *seconds, *memory])
+    header = ["run", "then s", "now s", "ratio", "then MB", "now MB", "ratio"]
+    title = f"Whole processes against {BASELINE}, medians of {REPEATS} (target: 1.1)"
+    publish("speed_waiting", title, header, rows)
 
 
 def work_precision():

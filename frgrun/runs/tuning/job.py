@@ -22,6 +22,7 @@ from frgrun.runs.tuning.goal import Goal
 from frgrun.runs.tuning.trials import Trials
 from frgrun.schemes.conservative import critical
 
+_SOLVERS_ONLY = "These brackets hold the solver's uncertainty, and not that of the approximation."
 Remarks = Callable[[Record], dict[str, Any]]
 """The stored run at the tuned values -> the search's entries of `metrics.json`."""
 
@@ -64,7 +65,7 @@ def _search(trials: Trials) -> tuple[dict[str, float], Remarks]:
         known = {k: v.solver_error for k, v in results.items() if v.solver_error is not None}
         own = [t.pick(known[t.name]) if t.name in known else np.nan for t in trials.goal.targets]
         errors = np.abs(sensitivities) @ (np.abs(best.offsets) + own)
-        return entries(best.values, errors.tolist(), "Those uncertainties are the solver's.")
+        return entries(best.values, errors.tolist(), _SOLVERS_ONLY)
 
     return best.values, remarks
 
