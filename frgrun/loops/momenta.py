@@ -1,4 +1,5 @@
-"""Sums over a lattice's momenta."""
+"""Loop sums over a lattice's momenta at an external momentum, as convolutions by Fourier
+transform."""
 
 import numpy as np
 
@@ -6,7 +7,12 @@ from frgrun.features import Lattice
 
 
 class Momenta:
-    """A lattice's momenta, up to its symmetries. Functions of them are (point, momentum)."""
+    """A lattice's momenta, with one for each class that its symmetries make equal.
+
+    `of_mode` gives each mode's class, and `shares` the part of all modes that each class holds.
+    Functions of the momentum are arrays of the shape (point, momentum), where a point is a value of
+    the field.
+    """
 
     def __init__(self, lattice: Lattice) -> None:
         _, first, self.of_mode, counts = np.unique(
@@ -21,7 +27,7 @@ class Momenta:
         self._norm = 1 / np.sqrt(lattice.volume)
 
     def convolve(self, f: np.ndarray, g: np.ndarray) -> np.ndarray:
-        """<f_q g_(p+q)>."""
+        """(point, p): the mean of f(q) g(p + q) over all the lattice's momenta q."""
         return self._norm * ((f @ self._fourier) * (g @ self._fourier)) @ self._fourier
 
     def convolution_matrix(self, f: np.ndarray) -> np.ndarray:

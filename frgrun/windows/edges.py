@@ -1,8 +1,11 @@
-"""The edges of a window of constant fields, and the curvature that the flow holds there.
+"""The boundary condition at the edges of a window of constant fields, and where to put them.
 
-Holding U'' at an edge amounts to continuing V beyond it as a parabola. That harms nothing inside
-if the continuation is convex, and about as stiff as the potential just inside. Otherwise U bends
-sharply at the edge, or meets a pole that the theory does not have.
+The flow holds U'' fixed at an edge. That amounts to continuing the bare potential V beyond it as a
+parabola. It harms nothing inside if the parabola is convex, and about as curved as V is on average
+just inside. Otherwise U bends sharply at the edge, or meets a pole that the theory does not have.
+
+In each function `edge` is the edge in question, and `inner` a field inside the window, up to which
+V is examined.
 """
 
 import numpy as np
@@ -10,10 +13,11 @@ import numpy as np
 from frgrun.inputs.potential import Potential
 
 _POINTS = 4000
+"""The number of points at which V is sampled between `edge` and `inner`."""
 _DIP = 0.1
 """V may dip this far below its tangent at an edge. Shallower ripples do not bend U."""
 _MATCH = 2.0
-"""The factor by which the curvature at an edge may differ from the stiffness inside."""
+"""The factor by which V'' at an edge may differ from the mean curvature just inside."""
 
 
 def widened(bare: Potential, low: float, high: float) -> tuple[float, float]:
@@ -22,10 +26,10 @@ def widened(bare: Potential, low: float, high: float) -> tuple[float, float]:
 
 
 def edge_curvature(bare: Potential, inner: float, edge: float) -> float:
-    """V'' at the `edge`, or the nearest value that matches the stiffness inside."""
-    stiffness, _ = _inside(bare, inner, edge)
+    """The U'' to hold: V'' at the `edge`, clipped to within `_MATCH` of the mean curvature."""
+    mean_curvature, _ = _curvature_and_dip(bare, inner, edge)
     curvature = np.nan_to_num(bare(np.array(edge), 2))
-    return float(np.clip(curvature, stiffness / _MATCH, _MATCH * stiffness))
+    return float(np.clip(curvature, mean_curvature / _MATCH, _MATCH * mean_curvature))
 
 
 def edge_error(
@@ -47,18 +51,19 @@ def edge_error(
 
 
 def on_hump(bare: Potential, inner: float, edge: float) -> bool:
-    """Whether V's tangent at the `edge` cuts V inside, or V bends down there."""
-    return _inside(bare, inner, edge)[1] > _DIP or not bare(np.array(edge), 2) > 0
+    """Whether the `edge` is on a barrier of V: its tangent there cuts V inside, or V'' <= 0."""
+    return _curvature_and_dip(bare, inner, edge)[1] > _DIP or not bare(np.array(edge), 2) > 0
 
 
 def _next_edge(bare: Potential, inner: float, edge: float) -> float:
-    """The first point from `edge` on that matches; or else the first that is on no hump."""
+    """The first point from `edge` outwards at which V stays above its tangent, and V'' matches the
+    mean curvature. Failing that, the first at which V stays above its tangent."""
     fallback = None
     for stretch in np.geomspace(1, 2, 300):
         candidate = float(inner + stretch * (edge - inner)) if stretch > 1 else edge
-        stiffness, dip = _inside(bare, inner, candidate)
+        mean_curvature, dip = _curvature_and_dip(bare, inner, candidate)
         if dip < _DIP:
-            if 1 / _MATCH < bare(np.array(candidate), 2) / stiffness < _MATCH:
+            if 1 / _MATCH < bare(np.array(candidate), 2) / mean_curvature < _MATCH:
                 return candidate
             fallback = fallback or candidate
             if abs(candidate - fallback) > abs(edge - inner) / 4:
@@ -66,11 +71,11 @@ def _next_edge(bare: Potential, inner: float, edge: float) -> float:
     return fallback or edge
 
 
-def _inside(bare: Potential, inner: float, edge: float) -> tuple[float, float]:
-    """The stiffness just inside an edge, and how far V dips below its tangent there.
+def _curvature_and_dip(bare: Potential, inner: float, edge: float) -> tuple[float, float]:
+    """The mean curvature just inside an edge, and how far V dips below its tangent there.
 
-    The stiffness is the curvature of the half Gaussian with the weight of V above a line through
-    the edge: the tangent, or a steeper one if that is needed to stay below V.
+    Take a line through V at the edge: the tangent, or a steeper one if that is needed to stay below
+    V. The mean curvature is that of the half Gaussian with the same integral as exp(line - V).
     """
     distance = abs(edge - inner) * np.geomspace(1e-6, 1, _POINTS)
     rise = bare(np.array(edge)) - bare(edge - np.sign(edge - inner) * distance)

@@ -1,4 +1,10 @@
-"""Where a potential's flow needs its nodes."""
+"""Adaptive grids for the banded scheme, by equidistribution of a monitor function.
+
+The monitor function is the wanted density of nodes: a constant, plus the steepness in phi of
+ln(Gamma^(2) + R) in an earlier flow, and more at kinks of the bare potential V. The nodes are
+evenly spaced in its integral. The map is smoothed, since the stencils lose accuracy where the
+spacing changes abruptly.
+"""
 
 import numpy as np
 import scipy
@@ -7,36 +13,39 @@ from frgrun.engine.solution import Solution
 from frgrun.inputs.potential import Potential
 
 _PASSING = 0.35
-"""A corner that only passes by matters this much, against one that stays."""
+"""The weight of the steepness at earlier scales, against that at the last one."""
 _KINK, _FINEST = 0.3, 5e-4
-"""A kink is rounded off before any probe sees it, and leaves an error of (jump in V' * spacing)^3.
-So the spacing there is `_KINK` / jump, but no less than `_FINEST` of the window."""
+"""The flow rounds off a kink of V before the first scale at which the steepness is measured. The
+kink leaves an error of (jump in V' * spacing)^3. So the spacing there is `_KINK` / jump, but no
+less than `_FINEST` of the window."""
 _FEWEST = 16
-"""Cells across the window where nothing is steep."""
+"""The number of cells across the window if nothing is steep."""
 _SUBDIVISION = 8
-"""Points for each cell, on which the spacing is worked out."""
+"""The monitor function is tabulated at this many points in each cell."""
 _SMOOTHING, _MARGIN = 5.0, 40
-"""In such points: the width of the Gaussian that smooths the map, and the padding that it needs."""
-_GRADUAL = 3
-"""Nodes for each wanted cell, below which their spacing would change too abruptly."""
+"""The width of the Gaussian that smooths the map, and the padding that it needs, both counted in
+the table's points."""
+_NODES_PER_CELL = 3
+"""A grid needs this many nodes for each unit of the monitor's integral. With fewer, the spacing
+would change too abruptly."""
 
 
 class Density:
-    """A smooth map from [0, 1] to the window, which is slow where a flow showed detail."""
+    """A smooth map from [0, 1] to the window, which takes evenly spaced points to the nodes.
+    `least` is the fewest nodes that suit it."""
 
     def __init__(self, solution: Solution) -> None:
         nodes, equation = solution.fields[:, 0], solution.problem.equation
         self._even = equation.even
         phi, spacing = _wanted_spacing(nodes, _steepness(solution), equation.bare)
         measure = np.append(0, np.cumsum(np.diff(phi) / _graded(phi, spacing)))
-        self.least = _GRADUAL * measure[-1]
+        self.least = _NODES_PER_CELL * measure[-1]
 
         samples = round(_SUBDIVISION * measure[-1])
         rough = np.interp(np.linspace(0, measure[-1], samples), measure, phi)
         padded = np.pad(rough, _MARGIN, mode="reflect", reflect_type="odd")
-        smooth = scipy.ndimage.gaussian_filter1d(padded, _SMOOTHING, radius=_MARGIN)[
-            _MARGIN:-_MARGIN
-        ]
+        smooth = scipy.ndimage.gaussian_filter1d(padded, _SMOOTHING, radius=_MARGIN)
+        smooth = smooth[_MARGIN:-_MARGIN]
         smooth[[0, -1]] = nodes[[0, -1]]
         self._position = scipy.interpolate.CubicSpline(np.linspace(0, 1, samples), smooth)
 
@@ -49,11 +58,11 @@ def _steepness(solution: Solution) -> np.ndarray:
     """(cell,): the slope in phi of log(Gamma^(2) + R), at its steepest along the flow."""
     nodes, states = solution.fields[:, 0], solution.states_at(solution.problem.scheme.probes)
     collocation = solution.surrogate.collocation
-    gaps = np.array([collocation.smallest_eigenvalues(*item) for item in states.items()])
-    gaps[np.isinf(gaps)] = 1.0  # A rate without a pole gets a uniform grid.
+    eigenvalues = np.array([collocation.smallest_eigenvalues(*item) for item in states.items()])
+    eigenvalues[np.isinf(eigenvalues)] = 1.0  # A rate without a pole gets a uniform grid.
     if solution.problem.equation.even:
-        gaps = np.hstack([gaps[:, ::-1][:, : len(nodes) // 2], gaps])
-    steps = np.abs(np.diff(np.log(np.abs(gaps) + 1e-300)))
+        eigenvalues = np.hstack([eigenvalues[:, ::-1][:, : len(nodes) // 2], eigenvalues])
+    steps = np.abs(np.diff(np.log(np.abs(eigenvalues) + 1e-300)))
     return np.maximum(_PASSING * steps.max(axis=0), steps[-1]) / np.diff(nodes)
 
 
@@ -75,7 +84,8 @@ def _wanted_spacing(
 
 
 def _graded(phi: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    """The spacing may grow no faster than the distance from where it has to be small."""
+    """Mesh grading: the spacing may grow no faster than the distance from where it must be
+    small."""
     centres = (phi[1:] + phi[:-1]) / 2
     from_left = np.minimum.accumulate(spacing - centres) + centres
     from_right = np.minimum.accumulate((spacing + centres)[::-1])[::-1] - centres

@@ -1,7 +1,9 @@
-"""A potential that can turn flat: its slope U' flows, as a conservation law.
+"""The conservative scheme: U' flows as a conservation law, by shock-capturing finite differences.
 
-That is the scheme for infinite volume and for large ordered lattices. `coordinates` describes the
-graph of U', `collocation` its flow, `grids` where the nodes go, and `graph` how it is read.
+In infinite volume and on large ordered lattices U turns flat between its minima, and U' develops
+corners and shocks, at which a plain stencil fails. Read `coordinates` first, for the variables.
+Then `collocation` has the discretised flow, `grids` places the nodes, and `graph` reads off the
+results.
 """
 
 from collections.abc import Iterator
@@ -82,7 +84,8 @@ class Conservative(PotentialScheme):
         return refined_grids(self.problem)
 
     def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
-        """For the values, that of U' in the L2 norm, since a large constant can hide U's."""
+        """How far two grids differ. In place of the values of U, whose constant can be large enough
+        to hide a change, U' is compared in the L2 norm."""
         inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
         before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
         change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))

@@ -1,4 +1,20 @@
-"""The flow of the slope, as a conservation law on the nodes of a `Coordinates`."""
+"""The flow of U' as a conservation law, by finite differences with Rusanov's flux.
+
+`coordinates` defines the coordinate x, the unknown y, and the flux f in dy/dkappa = -df/dx. The
+flux is evaluated midway between the nodes, and the GP's stencil differentiates it at the nodes. So
+y is conserved, and a shock (a jump in y) moves at the right speed even if it is far thinner than a
+cell.
+
+A shock would leave ripples, that is, oscillations from node to node. An artificial viscosity damps
+them, as in Rusanov's (local Lax-Friedrichs) flux:
+
+    numerical flux = f +/- |df/dy| (odd + (1 - smoothness) rise)
+
+Here |df/dy| is the local wave speed, and the sign is such that the term damps in the direction of
+the flow. `rise` is the change of y across the cell. `odd` and `even` are high differences of y,
+which are tiny where y is resolved (see `Stencils.midway`). From them comes `smoothness`, a flux
+limiter: it falls from 1 to 0 at a shock, and so lowers the scheme to first order there.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -13,31 +29,30 @@ from frgrun.schemes.conservative.coordinates import Coordinates
 from frgrun.solvers.collocation import Collocation
 
 _REAL_STEP = 1e-8
-"""Of finite differences for the local speed, which itself comes from a complex step."""
+"""The relative step of the finite differences that differentiate the wave speed. A complex step
+cannot, since the speed itself comes from one."""
 _CENTRE = np.zeros(1)
+"""y at x = 0 in an even theory, which is not part of the state."""
 _ROUGH = 1e-2
-"""Where the posteriors disagree by this part of the window, the flux turns into one of first order.
-At a tenth of it, steps spread too far on coarse grids; without it, they stall the integrator."""
-_IS_ROUGH = 0.98
-"""A step is where the part of the flux that has the full order is less."""
+"""Where the high differences of y reach this part of the grid's length, the smoothness is 1/2. At a
+tenth of it, shocks spread too far on coarse grids; with no limiter they stall the integrator."""
+_SHOCK_BELOW = 0.98
+"""A midpoint with a lower smoothness counts as part of a shock."""
 _SMOOTH = 1e-2
 """U'' means something where the ripples are below this part of the rise across a cell."""
 _AT_THE_POLE = 0.05
-"""In a flat part U'' hugs the pole, and the coordinates lets it stray this part of the shift beyond."""
+"""In a flat part U'' is close to -gap. It may stray beyond by this part of the gap before the pole
+counts as crossed."""
 _TERMS = 20
 """This many terms of a loop cost about as much as the rest of the rate."""
-_IN_A_STEP = 1000.0
-"""The factor on the tolerance where a step passes. It swallows the errors that it causes."""
+_SHOCK_SLACK = 1000.0
+"""The factor on the integrator's tolerance where a shock passes. Errors that are made there run
+into the shock and vanish."""
 
 
 class SlopeCollocation(Collocation):
-    """The rate is collocated midway between the nodes, and the GP differentiates it at them.
-
-    A step in y may be far thinner than a cell. It still moves at the right speed, since y is
-    conserved; and it makes no lasting ripples, since the disagreement of the two posteriors at each
-    midpoint is damped at the local speed, as in Rusanov's flux. The state is y at the nodes, then
-    the integral of y at the last cell's end, which fixes the constant of U.
-    """
+    """The ODEs for y at the nodes. A last entry of the state is the integral of y up to the end of
+    the last cell, which fixes the constant of U."""
 
     bandwidth: int
     starts_stiff = True
@@ -48,15 +63,11 @@ class SlopeCollocation(Collocation):
         coordinates: Coordinates,
         start: np.ndarray,
         tolerance_floor: float,
-        swept: np.ndarray,
+        shock_range: np.ndarray,
     ) -> None:
-        """Steps are expected between the two `swept` values of x."""
-        self._equation, self._frame, self._start, self.tolerance_floor = (
-            equation,
-            coordinates,
-            start,
-            tolerance_floor,
-        )
+        """Shocks are expected between the two values of x in `shock_range`."""
+        self._equation, self._coordinates = equation, coordinates
+        self._start, self.tolerance_floor = start, tolerance_floor
         self._stencils = coordinates.stencils.midway
         self._value, self._slope = self._stencils[:2]
         self.bandwidth = len(self._value) - 1
@@ -64,19 +75,16 @@ class SlopeCollocation(Collocation):
         self._x, self._dx = np.correlate(around, self._value), np.correlate(around, self._slope)
         self.effort = 1 + (equation.n_momenta - 1) / _TERMS
         self._first = int(coordinates.even)
-        self._against = 1.0 if equation.downward else -1.0
-        self._end = -np.cumsum(self._slope)[:-1]  # The flux whose differences are the derivative.
+        self._viscosity_sign = 1.0 if equation.downward else -1.0
+        # The weights that give the flux through the last cell's end, from those at midpoints.
+        self._end_weights = -np.cumsum(self._slope)[:-1]
         extent = np.ptp(coordinates.nodes)
         self._rough = (_ROUGH * extent) ** 2
-        sizes = (
-            np.abs(coordinates.nodes[1:])
-            if coordinates.even
-            else np.full(len(coordinates.nodes), extent)
-        )
         nodes = coordinates.nodes[self._first :]
-        sizes[(swept[0] <= nodes) & (nodes <= swept[1])] = _IN_A_STEP * extent
+        sizes = np.abs(nodes) if coordinates.even else np.full(len(nodes), extent)
+        sizes[(shock_range[0] <= nodes) & (nodes <= shock_range[1])] = _SHOCK_SLACK * extent
         self.size = np.append(sizes, extent**2)
-        self.knee = coordinates.stiffness * coordinates.widths.min() / extent
+        self.knee = coordinates.mean_curvature * coordinates.widths.min() / extent
 
     def initial(self) -> np.ndarray:
         return self._start
@@ -84,49 +92,44 @@ class SlopeCollocation(Collocation):
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)
         constant, flux = self._flux(kappa, self._x, y + STEP, rise / self._dx)
-        flux = self._damped(flux, rise, odd, even)
-        rates = np.correlate(flux, self._slope) / self._frame.widths
-        outflow = constant + flux[-len(self._end) :] @ self._end
+        flux = self._with_viscosity(flux, rise, odd, even)
+        rates = np.correlate(flux, self._slope) / self._coordinates.widths
+        outflow = constant + flux[-len(self._end_weights) :] @ self._end_weights
         return -np.concatenate([rates[self._first :], np.ravel(outflow)])
 
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """The flux through the end counts as constant, since nothing depends on its integral."""
-        by_node, count, width = (
-            self._flux_slopes(kappa, state),
-            len(self._frame.nodes),
-            len(self._slope),
-        )
+        by_node = self._flux_derivatives(kappa, state)
+        count, width = len(self._coordinates.nodes), len(self._slope)
         rows = np.zeros((count, 2 * width - 1))
         for offset, weight in enumerate(self._slope):
             rows[:, offset : offset + width] -= weight * by_node[offset : offset + count]
-        rows /= self._frame.widths[:, None]
+        rows /= self._coordinates.widths[:, None]
         entries, factors, pack = self._band
         return pack(factors * rows.ravel()[entries])
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """U'' + shift between the nodes. It is infinite in a step and its ripples, which have no
-        U'', and if the rate has no pole."""
-        coordinates, shift = self._frame, self._equation.gap(kappa)[0]
+        """U'' + gap at the midpoints. It is infinite in a shock and its ripples, which have no U'',
+        and if the rate has no pole."""
+        coordinates, gap = self._coordinates, self._equation.gap(kappa)[0]
         if not self._equation.has_pole:
             return np.full(len(self._x), np.inf)
         _, rise, odd, even = self._midway(state)
-        e, mass = coordinates.share(shift)[0], coordinates.stiffness + shift
-        # Across a cell: the rise of phi, and that of (U' + shift phi) / mass.
+        mean_curvature, e = coordinates.mean_curvature, coordinates.mixing(gap)[0]
+        mass = mean_curvature + gap
+        # Across a cell: the rise of phi, and that of (U' + gap phi) / mass.
         of_field = self._dx + e * rise
-        of_source = self._dx - (not coordinates.in_source) * coordinates.stiffness / mass * rise
-        ripples = (
-            scipy.ndimage.maximum_filter1d(np.abs(odd) + np.abs(even), 3)
-            * coordinates.stiffness
-            / mass
-        )
+        of_source = self._dx - (not coordinates.in_source) * mean_curvature / mass * rise
+        roughness = scipy.ndimage.maximum_filter1d(np.abs(odd) + np.abs(even), 3)
+        ripples = roughness * mean_curvature / mass
         smooth = ripples < _SMOOTH * np.minimum(np.abs(of_field), np.abs(of_source))
         found = mass * of_source / of_field
-        return np.where(smooth & ((found > 0) | (found < -_AT_THE_POLE * shift)), found, np.inf)
+        return np.where(smooth & ((found > 0) | (found < -_AT_THE_POLE * gap)), found, np.inf)
 
     def residual(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """(2, node): by how much the flow misses the equation's flux at the nodes, where it is not
-        imposed; and that flux. The first is 0 in a step, where only conservation holds. The nodes
-        at the outer edge are left out."""
+        """(2, node): the interpolated numerical flux less the equation's flux, at the nodes, where
+        the equation is not imposed; and the equation's flux. The first is set to 0 in a shock,
+        where only conservation holds. The nodes at the outer edge are left out."""
         (y, rise, odd, even), inner = self._midway(state), slice(1, -self.bandwidth)
         at_nodes = [
             np.correlate(each, self._value)[inner] for each in (self._x, y, rise / self._dx)
@@ -134,67 +137,68 @@ class SlopeCollocation(Collocation):
         x, y, dy = map(np.append, (self._x, y, rise / self._dx), at_nodes)
         # In one call, since the rate may leave out a constant that differs from call to call.
         midway, flux = np.split(self._flux(kappa, x, y + STEP, dy)[1], [len(rise)])
-        used = np.correlate(self._damped(midway, rise, odd, even), self._value)[inner]
-        in_a_step = np.correlate(self._calm(odd, even) < _IS_ROUGH, np.abs(self._value))[inner] > 0
-        return np.nan_to_num([np.where(in_a_step, 0.0, used - flux.real), flux.real])
+        used = np.correlate(self._with_viscosity(midway, rise, odd, even), self._value)[inner]
+        is_rough = self._smoothness(odd, even) < _SHOCK_BELOW
+        in_shock = np.correlate(is_rough, np.abs(self._value))[inner] > 0
+        return np.nan_to_num([np.where(in_shock, 0.0, used - flux.real), flux.real])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        (y, rise), shift = self._midway(state)[:2], self._equation.gap(kappa)[0]
-        return self._equation.fault(kappa, self._frame.local(shift, self._x, y, rise / self._dx))
+        (y, rise), gap = self._midway(state)[:2], self._equation.gap(kappa)[0]
+        local = self._coordinates.local(gap, self._x, y, rise / self._dx)
+        return self._equation.fault(kappa, local)
 
-    def in_a_step(self, state: np.ndarray) -> np.ndarray:
+    def in_shock(self, state: np.ndarray) -> np.ndarray:
         """The values of x at which y is not resolved."""
-        return self._x[self._calm(*self._midway(state)[2:]) < _IS_ROUGH]
+        return self._x[self._smoothness(*self._midway(state)[2:]) < _SHOCK_BELOW]
 
     def _midway(self, state: np.ndarray) -> list[np.ndarray]:
+        """At each midpoint: y, its rise across the cell, and its odd and even high differences."""
         y = np.concatenate([_CENTRE, state[:-1]]) if self._first else state[:-1]
-        around = self._frame.padded(y, self.bandwidth)
+        around = self._coordinates.padded(y, self.bandwidth)
         return [np.correlate(around, stencil) for stencil in self._stencils]
 
-    def _calm(self, odd: np.ndarray, even: np.ndarray) -> np.ndarray:
-        """1 where y is resolved, and 0 in a step."""
+    def _smoothness(self, odd: np.ndarray, even: np.ndarray) -> np.ndarray:
+        """The flux limiter: 1 where y is resolved, and 0 in a shock."""
         return self._rough / (self._rough + odd * odd + even * even)
 
-    def _damped(
+    def _with_viscosity(
         self, flux: np.ndarray, rise: np.ndarray, odd: np.ndarray, even: np.ndarray
     ) -> np.ndarray:
-        """From a `flux` whose imaginary part holds the local speed."""
-        gap = odd + (1 - self._calm(odd, even)) * rise
-        return flux.real + self._against / STEP.imag * np.abs(flux.imag) * gap
+        """The numerical flux. `flux` is f at y + `STEP`: its imaginary part gives the speed."""
+        jump = odd + (1 - self._smoothness(odd, even)) * rise
+        return flux.real + self._viscosity_sign / STEP.imag * np.abs(flux.imag) * jump
 
     def _flux(
         self, kappa: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray
     ) -> tuple[Any, np.ndarray]:
-        coordinates, (shift, shift_rate) = self._frame, self._equation.gap(kappa)
-        rest, constant = self._equation.rates(kappa, coordinates.local(shift, x, y, dy))
-        drift = (
-            coordinates.in_source
-            * shift_rate
-            * coordinates.stiffness
-            / (coordinates.stiffness + shift) ** 2
-            / 2
-        )
-        return constant / coordinates.stiffness, rest / coordinates.stiffness + drift * y * y
+        """f in two parts: one that does not depend on x, and the remainder. `dy` is dy/dx."""
+        coordinates, (gap, gap_rate) = self._coordinates, self._equation.gap(kappa)
+        varying, constant = self._equation.rates(kappa, coordinates.local(gap, x, y, dy))
+        unit = coordinates.mean_curvature
+        e_rate = -gap_rate * unit / (unit + gap) ** 2 if coordinates.in_source else 0.0
+        return constant / unit, varying / unit - e_rate / 2 * y * y
 
-    def _flux_slopes(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """(midpoint, node around it): the derivatives of the damped flux."""
+    def _flux_derivatives(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """(midpoint, node around it): the derivatives of the numerical flux by y at the nodes."""
         y, rise, odd, even = self._midway(state)
-        dy, calm = rise / self._dx, self._calm(odd, even)
+        dy, smoothness = rise / self._dx, self._smoothness(odd, even)
         steps = _REAL_STEP * np.array([np.abs(y) + self._dx, np.abs(dy) + 1])
         ys = np.array([y, y + STEP, y - steps[0] + STEP, y + STEP])
         flux = self._flux(kappa, self._x, ys, np.array([dy + STEP, dy, dy, dy - steps[1]]))[1]
         by_dy, by_y, *moved = derivative(flux)
-        speed = self._against * np.abs(by_y)
-        faster = (speed - self._against * np.abs(moved)) / steps * (odd + (1 - calm) * rise)
-        rougher = 2 * speed * rise * calm**2 / self._rough
-        by_rise = (by_dy + faster[1]) / self._dx + speed * (1 - calm)
-        parts = [by_y + faster[0], by_rise, speed + rougher * odd, rougher * even]
+        speed = self._viscosity_sign * np.abs(by_y)
+        jump = odd + (1 - smoothness) * rise
+        via_speed = (speed - self._viscosity_sign * np.abs(moved)) / steps * jump
+        via_limiter = 2 * speed * rise * smoothness**2 / self._rough
+        by_rise = (by_dy + via_speed[1]) / self._dx + speed * (1 - smoothness)
+        parts = [by_y + via_speed[0], by_rise, speed + via_limiter * odd, via_limiter * even]
         return np.transpose(parts) @ self._stencils
 
     @cached_property
     def _band(self) -> tuple[np.ndarray, np.ndarray, BandPacking]:
-        """Which entries of the rows go into the band, with which factors, and where."""
-        count, reach, first = len(self._frame.nodes), self.bandwidth, self._first
+        """How the Jacobian's rows go into band storage: which entries, with which factors, and
+        where. A ghost node past an end is twice the end node less its own mirror image."""
+        count, reach, first = len(self._coordinates.nodes), self.bandwidth, self._first
         row, offset = np.divmod(np.arange(count * (2 * reach + 1)), 2 * reach + 1)
         edge = np.clip(column := row + offset - reach, 0, count - 1)
         # A node inside counts as twice itself less itself, like one that is reflected.

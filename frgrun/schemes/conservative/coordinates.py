@@ -1,16 +1,24 @@
-"""Coordinates along the graph of U', and the GP's stencils on them.
+"""The variables in which U' obeys a conservation law, and the GP's stencils on their grid.
 
-A point of the graph is given by a coordinate x, and the unknown y there:
+A point (phi, U') of the graph of U' is given by a coordinate x, and the unknown y there:
 
-    phi = x + e y        U' = tilt + stiffness (x - (1 - e) y)
+    phi = x + e y        U' = tilt + mean_curvature (x - (1 - e) y)
 
-With e = 0, x is the field. With e = stiffness / (stiffness + shift), x starts as the field and
-turns into the source as the regulator vanishes. There a potential that goes flat has no pole, only
-a step in y. Either way the flow is
+The straight line tilt + mean_curvature x runs through U' at the ends of the window, roughly and at
+the last scale. y measures the distance from that line. The gap is the least q^2 + r, so the rate
+has its pole at U'' = -gap. There are two choices of e:
 
-    dy/dkappa = - d/dx [ (dU/dkappa) / stiffness - (de/dkappa) y^2 / 2 ]
+- In the field: e = 0, and x is phi.
+- In the source: e = mean_curvature / (mean_curvature + gap), and x is linear in U' + gap phi.
+  So x starts as the field, and turns into the source as the regulator vanishes. This is a
+  hodograph transformation. A potential that goes flat then meets no pole: y only has a shock.
 
-The GP lives on the nodes' index, so that they can cluster over many decades.
+Either way the flow is
+
+    dy/dkappa = -df/dx,    f = (dU/dkappa) / mean_curvature - (de/dkappa) y^2 / 2
+
+The GP is a function of the nodes' index, not of x. So one stencil serves everywhere, and the nodes
+can cluster over many decades.
 """
 
 from collections.abc import Callable
@@ -26,18 +34,22 @@ from frgrun.kernels.nearest import MaternProfile, NearestNodes
 from frgrun.loops.local import Energies, Local
 
 _FLOOR, _POLE_FLOOR = 2.0, 0.1
-"""Ripples can make d phi / dx negative beside a step, or U'' + shift beside a corner. Each is bent
-towards 0 below this part of its usual size over the count of nodes, so that finer grids show
-the effect."""
-_DAMPING = 0.6
-"""The gap that a unit zigzag makes. At this a step's ripples fall fastest: by half per node."""
+"""Ripples can make dphi/dx negative beside a shock (`_FLOOR`), or U'' + gap beside a corner
+(`_POLE_FLOOR`). Each is kept positive below a floor: this number times its usual size, over the
+count of nodes. So the floor falls from grid to grid, and their difference shows its effect."""
+_VISCOSITY = 0.6
+"""The strength of the artificial viscosity, as its response to a grid-scale oscillation of
+amplitude 1. At this value a shock's ripples fall fastest: by half per node."""
 _DEGREE, _SUBCELLS = 12, 64
+"""The degree of the Chebyshev series for the weights inside a cell; and the number of points per
+cell with which a kinked function is averaged."""
 _LENGTH = 100.0
-"""Of the kernel, in nodes. Far above the stencil's width, it has no effect."""
+"""The kernel's length, in nodes. Far above the stencil's width, it has no effect."""
 
 
 class Stencils:
-    """Weights on the nodes around a point, from the posteriors of the two nodes beside it."""
+    """Finite-difference weights for points inside a cell, on `reach` nodes to either side. They are
+    the mean of those from the GPs of the cell's two nodes."""
 
     def __init__(self, kernel: Matern) -> None:
         self.reach, decay = kernel.neighbours + 1, np.sqrt(2 * kernel.nu) / _LENGTH
@@ -47,20 +59,18 @@ class Stencils:
         points = chebyshev.chebpts1(_DEGREE + 1)
         weights = basis.beside((points + 1) / 2, 0)[1].mean(axis=0)
         series = chebyshev.chebfit(points, weights, _DEGREE)
+        """(value or derivative, degree, node): the weights as Chebyshev series across the cell."""
         self.series = np.array([series, [*chebyshev.chebder(series, scl=2), 0 * series[0]]])
         """(value or derivative, degree, node)."""
         left, right = basis.beside(half := np.array([0.5]), 0)[1][:, 0]
-        value, slope, gap = (left + right) / 2, self.at(half, 1)[0], right - left
-        gaps = np.array(
-            [
-                gap - gap[::-1],
-                np.convolve(np.diff(np.eye(len(gap) - 1), len(gap) - 2)[:, 0], [1, 1]),
-            ]
-        )
-        gaps *= np.array([[1], [2]]) * _DAMPING / np.abs(gaps).sum(axis=1, keepdims=True)
-        self.midway = np.array([(value + value[::-1]) / 2, (slope - slope[::-1]) / 2, *gaps])
-        """The value, the derivative, a multiple of what the two posteriors disagree by, and an even
-        difference that sees the roughness where that odd one vanishes."""
+        value, slope, jump = (left + right) / 2, self.at(half, 1)[0], right - left
+        highest = np.diff(np.eye(len(jump) - 1), len(jump) - 2)[:, 0]
+        sensors = np.array([jump - jump[::-1], np.convolve(highest, [1, 1])])
+        sensors *= np.array([[1], [2]]) * _VISCOSITY / np.abs(sensors).sum(axis=1, keepdims=True)
+        self.midway = np.array([(value + value[::-1]) / 2, (slope - slope[::-1]) / 2, *sensors])
+        """(4, node): the weights at the midpoint. They give the value; the derivative by the index;
+        `odd`, a multiple of the difference between the two GPs; and `even`, a high difference that
+        detects roughness where the odd one happens to vanish."""
 
     def at(self, fractions: np.ndarray, order: int) -> np.ndarray:
         """(point, node), for points at these `fractions` of their cell."""
@@ -76,49 +86,52 @@ stencils_of = cache(Stencils)
 
 @dataclass(frozen=True)
 class Coordinates:
-    """If `even`, the `nodes` start at x = 0, where y is 0. `softest` is the least bare phi'(x)."""
+    """A grid in x, with the map from (x, y) to (phi, U').
+
+    If the theory is `even`, the `nodes` start at x = 0, where y is 0. `in_source` chooses e.
+    `least_stretch` is the least dphi/dx that the bare potential would have with no regulator.
+    """
 
     nodes: np.ndarray
     even: bool
     in_source: bool
-    stiffness: float
+    mean_curvature: float
     tilt: float
-    softest: float
+    least_stretch: float
     stencils: Stencils
 
-    def share(self, shift: float) -> tuple[float, float]:
+    def mixing(self, gap: float) -> tuple[float, float]:
         """e and 1 - e, each to full precision."""
         if not self.in_source:
             return 0.0, 1.0
-        return self.stiffness / (self.stiffness + shift), shift / (self.stiffness + shift)
+        return self.mean_curvature / (self.mean_curvature + gap), gap / (self.mean_curvature + gap)
 
-    def local(self, shift: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
-        """`dy` is the derivative by x."""
-        (e, rest), mass = self.share(shift), self.stiffness + shift
+    def point(self, gap: float, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """phi and U'."""
+        e, rest = self.mixing(gap)
+        return x + e * y, self.tilt + self.mean_curvature * (x - rest * y)
+
+    def local(self, gap: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
+        """The potential as the equation's rate takes it. `dy` is dy/dx."""
+        mass = self.mean_curvature + gap
         both = np.empty((2, *y.shape), np.result_type(y, dy))
         both[0], both[1] = dy, y / x if self.even else 0.0
-        both *= self.stiffness / mass
+        both *= self.mean_curvature / mass
         if self.in_source:
-            softening = _bent(both, _FLOOR * self.softest / len(self.nodes))[0]
+            softening = _kept_positive(both, _FLOOR * self.least_stretch / len(self.nodes))[0]
         else:
-            lowered, whole = _bent(-both, _POLE_FLOOR * shift / mass / len(self.nodes))
+            lowered, whole = _kept_positive(-both, _POLE_FLOOR * gap / mass / len(self.nodes))
             softening = -lowered / whole
-        slope = self.tilt + self.stiffness * (x - rest * y)
-        return _LocalOnGraph(x + e * y, slope, self.stiffness, shift, softening)
+        return _LocalOnGraph(*self.point(gap, x, y), self.mean_curvature, gap, softening)
 
     def padded(self, values: np.ndarray, count: int) -> np.ndarray:
-        """Continued past both ends by point reflection."""
-        return np.concatenate(
-            [
-                2 * values[0] - values[count:0:-1],
-                values,
-                2 * values[-1] - values[-2 : -count - 2 : -1],
-            ]
-        )
+        """With `count` ghost nodes past each end, by point reflection in the end node."""
+        before, after = values[count:0:-1], values[-2 : -count - 2 : -1]
+        return np.concatenate([2 * values[0] - before, values, 2 * values[-1] - after])
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """(node,): of the cells, as the flow's derivative sees them."""
+        """(node,): the width of each node's cell, by the stencils that differentiate the flux."""
         value, slope = self.stencils.midway[:2]
         around = self.padded(self.nodes, len(value) - 1)
         return np.correlate(np.correlate(around, value), slope)
@@ -152,7 +165,7 @@ class Coordinates:
         total, norm = (np.correlate(each, weights) for each in (values * stretch, stretch))
         return (total / norm)[::_SUBCELLS]
 
-    def inside(self, values: np.ndarray, cell: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def in_cells(self, values: np.ndarray, cell: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """As `interpolate`, for one index in each `cell`: index -> the value and its derivative."""
         reach = self.stencils.reach
         near = self.padded(values, reach - 1)[cell[:, None] + np.arange(2 * reach)]
@@ -165,21 +178,21 @@ class _LocalOnGraph(Local):
     """The potential at points of its graph, in a form that loses no digit in a loop: neither beside
     the pole, nor at a large scale.
 
-    With the reference mass squared M = `stiffness` + `shift`, the radial mode has
-    U'' + shift = M / (1 + `softening[0]`), and the Goldstone modes have
-    U' / phi + shift = M / (1 + `softening[1]`).
+    With the reference mass squared M = `mean_curvature` + `gap`, the radial mode has
+    U'' + gap = M / (1 + `softening[0]`), and the Goldstone modes have
+    U' / phi + gap = M / (1 + `softening[1]`).
     """
 
     def __init__(
         self,
         phi: np.ndarray,
         slope: np.ndarray,
-        stiffness: float,
-        shift: float,
+        mean_curvature: float,
+        gap: float,
         softening: np.ndarray,
     ) -> None:
         self.phi, self._slope, self._softening = phi, slope, softening
-        self._stiffness, self._shift = stiffness, shift
+        self._mean_curvature, self._gap = mean_curvature, gap
 
     @property
     def slope(self) -> np.ndarray:
@@ -187,18 +200,19 @@ class _LocalOnGraph(Local):
 
     @property
     def curvature(self) -> np.ndarray:
-        return (self._stiffness - self._shift * self._softening[0]) / (1 + self._softening[0])
+        return (self._mean_curvature - self._gap * self._softening[0]) / (1 + self._softening[0])
 
     def energies(self, kinetic: Any, goldstones: bool) -> Energies:
         softening = self._softening if goldstones else self._softening[:1]
         softening = softening[..., None] if isinstance(kinetic, np.ndarray) else softening
-        reference, above_gap = self._stiffness + self._shift, kinetic - self._shift
+        reference, above_gap = self._mean_curvature + self._gap, kinetic - self._gap
         mass = reference / (1 + softening)
         return Energies(mass + above_gap, reference + above_gap, mass * softening)
 
 
-def _bent(values: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
-    """The values and 1 more, with the latter kept positive. Its inverse goes on linearly."""
+def _kept_positive(values: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """v and 1 + v, for the `values` v, which are changed in place. Below the `floor`, 1 / (1 + v)
+    is continued along its tangent, so that 1 + v stays positive."""
     whole = 1 + values
     if (low := whole.real < floor).any():
         whole[low] = floor**2 / (2 * floor - whole[low])

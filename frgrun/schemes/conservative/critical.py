@@ -1,8 +1,9 @@
 """How far a theory is from its critical point, as a number that a root finder can use.
 
-The test is the response to a tiny source c, with the regulator gone. The exponent c chi / m, which
-is d ln m / d ln c, is 1 in the symmetric phase and near 0 in the ordered one. At the critical point
-it is 1 / delta, with delta = (d + 2) / (d - 2) in LPA.
+The test is the response to a tiny source c with the regulator gone: the magnetization m, and the
+susceptibility chi. The exponent c chi / m = d ln m / d ln c is 1 in the symmetric phase and near 0
+in the ordered one. At the critical point it is 1 / delta, where in LPA and d dimensions the
+critical exponent delta is (d + 2) / (d - 2).
 """
 
 from dataclasses import replace
@@ -16,13 +17,14 @@ from frgrun.schemes.conservative.long_distances import long_distances
 from frgrun.windows import edge_sources, window
 
 _SOURCE, _SMALLER, _FINER = 1e-6, 10.0, 1.5
-"""The source, as a part of that at the window's edge. Each further level of the search divides it
-by the second number, and multiplies the grid's density by the third."""
+"""`_SOURCE` is c, as a part of the source at the window's edge. Each further level of the search
+divides c by `_SMALLER`, and multiplies the grid's density by `_FINER`."""
 _LEAST = 1e-3
-"""A mean field reaches no fields at its critical point. So the window holds at least this part of
-the usual source."""
+"""Without fluctuations, the window would shrink to nothing at the critical point. So it is made to
+hold at least this part of the usual source."""
 _NU = 0.7
-"""A rough exponent in three dimensions. It makes the distance nearly linear, and moves no zero."""
+"""Roughly the correlation length's exponent nu in three dimensions. It only makes the distance
+nearly linear in the parameters, and does not move its zero."""
 _ATTEMPTS = 3
 """Grids that are tried before a trial counts as failed."""
 
@@ -37,7 +39,7 @@ class Probe(NamedTuple):
     distance: float
     """Nearly linear in the parameters outside that rounding, by Widom's scaling."""
     close_distance: float
-    """Nearly linear inside it."""
+    """`excess` / chi, which is nearly linear inside that rounding."""
 
 
 def check(problem: Problem) -> None:
@@ -59,7 +61,7 @@ def check(problem: Problem) -> None:
 
 
 def natural_source(problem: Problem) -> float:
-    """That at the edge of the fields that the theory reaches by itself."""
+    """The source at the edge of the window that the theory has with no sources of its own."""
     return float(edge_sources(replace(problem.equation, sources=[0.0]))[1])
 
 
@@ -86,13 +88,13 @@ def probe(problem: Problem, level: int, usual_source: float) -> Probe:
 
 def _respond(problem: Problem, level: int) -> tuple[float, float]:
     """m and chi, from the first grid on which the flow gets through."""
-    focus = GridPlan.first(problem)
-    focus = replace(focus, density=focus.density * _FINER**level)
+    plan = GridPlan.first(problem)
+    plan = replace(plan, density=plan.density * _FINER**level)
     for _ in range(_ATTEMPTS):
-        (solution := focus.grid(None)).solve()
+        (solution := plan.grid(None)).solve()
         if not solution.trajectory.failure:
             m, chi = (solution.observables[k][0] for k in ("magnetization", "susceptibility"))
             if m > 0 and chi > 0:
                 return float(m), float(chi)
-        focus = focus.after(solution)
+        plan = plan.after(solution)
     raise FlowError(solution.trajectory.failure or "The response to a tiny source is unresolved.")

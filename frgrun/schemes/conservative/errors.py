@@ -1,4 +1,5 @@
-"""The checks that a flow of U' makes of itself, beside comparing two grids."""
+"""Error estimates of the conservative scheme, beside the comparison of two grids: the residual
+along the flow, and what the flow leaves out below its last scale and above its first."""
 
 from dataclasses import replace
 
@@ -27,11 +28,10 @@ _ROUGH = {"magnetization": 1e-2, "susceptibility": 0.2}
 
 
 def along_flow(solution: Solution) -> dict[str, np.ndarray]:
-    """The datasets of `/diagnostics`."""
-    surrogate, states = (
-        slope_surrogate(solution),
-        solution.states_at(solution.problem.scheme.probes),
-    )
+    """The datasets of `/diagnostics`: at each probed scale the relative residual, the error of U
+    that it adds up to, and the least U'' + gap."""
+    surrogate = slope_surrogate(solution)
+    states = solution.states_at(solution.problem.scheme.probes)
     scales, collocation = np.array(list(states)), surrogate.collocation
     path = list(zip(scales.clip(min=_LEAST_KAPPA).tolist(), states.values()))
     with np.errstate(all="ignore"):
@@ -47,7 +47,8 @@ def along_flow(solution: Solution) -> dict[str, np.ndarray]:
 
 
 def below_last_scale(search: Search) -> Remainder | None:
-    """In infinite volume. None if the flow cannot be continued."""
+    """How the observables would move below the last scale, in infinite volume. None if the flow
+    cannot be continued."""
     solution, equation, kappa = search.kept, search.problem.equation, search.problem.flow.kappa_ir
     lightest, regulator = _lightest(solution), equation.gap(kappa)[0]
     if lightest > _TOO_LIGHT * regulator or not can_flow_in_source(equation):
@@ -74,8 +75,9 @@ def _lightest(solution: Solution) -> float:
 
 
 def missed_source(equation: WetterichInfinite, kappa: float) -> float:
-    """On the infinite lattice, the loop l above `kappa` would shift the source by N V''' l / 2.
-    This is that shift, relative to the smallest source."""
+    """The error of starting at `kappa` on the infinite lattice, relative to the smallest source.
+    The one-loop integral l over higher scales would add N V''' l / 2 to the source, for N
+    components."""
     phi, step = np.linspace(*window(equation), 1001, retstep=True)
     third = np.abs(np.diff(equation.bare(phi, 1), 2)).max() / step**2  # Differences see kinks too.
     weakest = value_and_rate(equation.regulator, kappa, np.array([0.0, 4 * equation.dim]))[0].min()

@@ -1,4 +1,9 @@
-"""The potential at one scale, read off the graph of its slope."""
+"""The potential at one scale, and its response to a source, from the graph of U'.
+
+The graph is the curve (phi, U'), parametrised by the fractional index of the nodes. U is its
+integral. The magnetization m at a source is the phi at which U' equals the source, and the
+susceptibility chi is 1 / U'' there. `coordinates` defines x, y, e and the gap.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,25 +18,26 @@ from frgrun.schemes.conservative.coordinates import Coordinates
 from frgrun.schemes.conservative.limit import Limit, limit_of
 
 _SAMPLES = 801
-"""Fields at which the potential is stored."""
+"""The number of evenly spaced fields at which the potential is stored."""
 _CENTRE = 1e-6
-"""An index below this is that of the first node."""
+"""A minimum at a fractional index below this lies on the first node, at phi = 0."""
 
 
 @dataclass
 class Graph(Readout):
-    """`y` is at all nodes, and `end` is its integral. `covered` are the ends of the fields shown.
+    """`y` is given at all nodes, and `total` is its integral, which fixes the constant of U.
+    `covered` are the ends of the range of fields that is reported.
 
-    With a `depth`, the regulator is gone on the scale of the nodes. A zero source then means the
-    limit from above, which is taken from x = `depth` on.
+    `resolution` is 0 unless the regulator is too small for the grid to see. In that case a zero
+    source means the limit from above, which is extrapolated from x >= `resolution`.
     """
 
     coordinates: Coordinates
     y: np.ndarray
-    end: float
-    shift: float
+    total: float
+    gap: float
     covered: np.ndarray
-    depth: float = 0.0
+    resolution: float = 0.0
     soft_goldstones: bool = False
 
     @cached_property
@@ -46,41 +52,39 @@ class Graph(Readout):
     def sampled(self) -> np.ndarray:
         """(3, node): U, U' and U''."""
         if not self.coordinates.even:
-            return self._jet(self.nodes)
-        half = self._jet(self.nodes[_SAMPLES // 2 :])
+            return self._derivatives(self.nodes)
+        half = self._derivatives(self.nodes[_SAMPLES // 2 :])
         return np.hstack([half[:, :0:-1] * [[1], [-1], [1]], half])
 
     @cached_property
     def curve(self) -> np.ndarray:
         """(2, node): phi and U'."""
-        (e, rest), coordinates = self.coordinates.share(self.shift), self.coordinates
-        slope = coordinates.tilt + coordinates.stiffness * (coordinates.nodes - rest * self.y)
-        return np.array([coordinates.nodes + e * self.y, slope])
+        return np.array(self.coordinates.point(self.gap, self.coordinates.nodes, self.y))
 
     @cached_property
-    def _rising(self) -> np.ndarray:
-        """The fields of the convex hull, which has no ripples."""
-        return np.asarray(
-            scipy.optimize.isotonic_regression(self.curve[0], weights=self.coordinates.widths).x
-        )
+    def _monotone(self) -> np.ndarray:
+        """phi at the nodes, made monotone by isotonic regression. That removes a shock's ripples,
+        as taking the convex hull would."""
+        fit = scipy.optimize.isotonic_regression(self.curve[0], weights=self.coordinates.widths)
+        return np.asarray(fit.x)
 
     def functions(self, phi: np.ndarray, order: int) -> np.ndarray:
         """U or one of its two derivatives. Past the nodes U goes on as a parabola."""
-        return self._jet(phi)[order, :, None]
+        return self._derivatives(phi)[order, :, None]
 
-    def _jet(self, phi: np.ndarray) -> np.ndarray:
+    def _derivatives(self, phi: np.ndarray) -> np.ndarray:
+        """(3, point): U, U' and U''."""
         sign = np.where(self.coordinates.even & (phi < 0), -1.0, 1.0)
-        phi, fields, rising = sign * phi, self.curve[0], self._rising
-        inside = np.clip(phi, rising[0], rising[-1])
-        cell = rising.searchsorted(inside).clip(1, len(fields) - 1) - 1
+        phi, fields, monotone = sign * phi, self.curve[0], self._monotone
+        inside = np.clip(phi, monotone[0], monotone[-1])
+        cell = monotone.searchsorted(inside).clip(1, len(fields) - 1) - 1
         index = self._root(0, inside, cell)
         (field, slope), (by_index, steepness) = self._at(index), self._at(index, 1)
         curvature, beyond = steepness / by_index, phi - field
-        # Inside a step the source stands still, whatever ripples the nodes have there.
-        rippled = (
-            (rising != fields)[cell] | (rising != fields)[cell + 1] | (curvature < -self.shift)
-        )
-        curvature = np.where(rippled, -self.shift, curvature)
+        # Inside a shock U' + gap phi is constant, whatever ripples the nodes have there.
+        moved = monotone != fields
+        rippled = moved[cell] | moved[cell + 1] | (curvature < -self.gap)
+        curvature = np.where(rippled, -self.gap, curvature)
         value = self.height(index) + self.constant + (slope + curvature * beyond / 2) * beyond
         return np.array([value, sign * (slope + curvature * beyond), curvature])
 
@@ -91,14 +95,15 @@ class Graph(Readout):
         m, chi = sign * self._at(index)[0], by_index / steepness
         zero = self.coordinates.even & (source == 0)
         m[zero & (index < _CENTRE)] = 0.0
-        if self.depth and zero.any():
+        if self.resolution and zero.any():
             m[zero], chi[zero] = self.limit.values
         return np.array([m, chi])
 
     @cached_property
     def limit(self) -> Limit:
-        """Of no source, if there is a `depth`."""
-        return limit_of(self.respond, self.depth * self.coordinates.stiffness, self.soft_goldstones)
+        """m and chi in the limit of no source. It needs a `resolution` above 0."""
+        least_source = self.resolution * self.coordinates.mean_curvature
+        return limit_of(self.respond, least_source, self.soft_goldstones)
 
     def minima(self, source: np.ndarray) -> np.ndarray:
         """The index of each source's global minimum."""
@@ -108,27 +113,28 @@ class Graph(Readout):
         # A source beyond the nodes ends at their edge, and the next window moves it.
         index = np.where(above[:, 0] > 0, 0.0, len(self.y) - 1.0)
         roots = self._root(1, source[which], cell)
-        depths = self.height(roots) - source[which] * self._at(roots)[0]
-        for k in np.argsort(-depths):
+        energies = self.height(roots) - source[which] * self._at(roots)[0]
+        for k in np.argsort(-energies):
             index[which[k]] = roots[k]
         return index
 
     @property
     def constant(self) -> float:
-        return -self.coordinates.stiffness * self.end
+        return -self.coordinates.mean_curvature * self.total
 
     def height(self, index: np.ndarray) -> np.ndarray:
         """U less its `constant`, which can be large enough to hide it."""
-        coordinates, (e, rest) = self.coordinates, self.coordinates.share(self.shift)
+        coordinates, (e, rest) = self.coordinates, self.coordinates.mixing(self.gap)
         x, y, integral = coordinates.interpolate(
             np.array([coordinates.nodes, self.y, self._integral]), index
         )
         inner = x * x / 2 - integral + e * y * (x - rest * y / 2)
-        return coordinates.stiffness * inner + coordinates.tilt * (x + e * y)
+        return coordinates.mean_curvature * inner + coordinates.tilt * (x + e * y)
 
     @cached_property
     def _integral(self) -> np.ndarray:
-        """Of y, at the nodes. The flow conserves sums over cells, whose local mean this is."""
+        """The integral of y, at the nodes. The flow conserves sums over cells, and this is their
+        local mean."""
         coordinates, reach = self.coordinates, self.coordinates.stencils.reach
         contents = self.y * coordinates.widths
         around = np.pad(coordinates.widths, reach, "reflect") * coordinates.padded(self.y, reach)
@@ -137,28 +143,30 @@ class Graph(Readout):
         return np.correlate(sums[:-1], w @ coordinates.stencils.at((t + 1) / 2, 0) / 2)
 
     def _at(self, index: np.ndarray, order: int = 0) -> np.ndarray:
+        """(2, point): phi and U' at a fractional `index`, or their derivatives by it."""
         return self.coordinates.interpolate(self.curve, index, order)
 
     def _root(self, row: int, wanted: np.ndarray, cell: np.ndarray) -> np.ndarray:
-        """Where that row of the curve is as `wanted`, inside each `cell`."""
+        """The fractional index in each `cell` at which phi (`row` 0) or U' (`row` 1) is as
+        `wanted`."""
         ends = self.curve[row, cell], self.curve[row, cell + 1]
         with np.errstate(all="ignore"):
             start = cell + np.nan_to_num((wanted - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
-        curve = self.coordinates.inside(self.curve[row], cell)
+        curve = self.coordinates.in_cells(self.curve[row], cell)
         return safeguarded_newton(lambda i: curve(i) - [wanted, 0 * i], start, cell, cell + 1, 1e-7)
 
 
 def unsettled(coarse: Graph, fine: Graph, tolerance: float) -> np.ndarray:
     """The fields at which two grids' U' differ by more than `tolerance` of its range, worst first.
 
-    That is for flows in the field, where a shock or a corner can lie away from every source. In
-    the source they are the ends of a flat part, which no grid resolves.
+    This serves flows whose coordinate is the field, where a shock or a corner can lie away from
+    every source. With the source as coordinate there are none to report: such points are the ends
+    of a flat part, which no grid resolves.
     """
     if fine.coordinates.in_source:
         return np.empty(0)
-    phi, slope = fine.curve[
-        :, (fine.covered[0] <= fine.curve[0]) & (fine.curve[0] <= fine.covered[1])
-    ]
+    low, high = fine.covered
+    phi, slope = fine.curve[:, (low <= fine.curve[0]) & (fine.curve[0] <= high)]
     change = np.abs(coarse.potential(phi, 1) - slope)
     order = np.argsort(-change)
     return phi[order[change[order] > tolerance * np.ptp(fine.sampled[1])]]

@@ -1,4 +1,21 @@
-"""Where a flow of the slope needs its nodes: near the sources, and the steps beside them."""
+"""Adaptive grids for the conservative scheme, by equidistribution of a monitor function.
+
+The monitor function is the wanted density of nodes in the coordinate x (see `coordinates`). The
+nodes are evenly spaced in its integral, the measure. Apart from a further term around x = 0,
+
+    measure(x) = 2 uniform x / extent + sum over clusters of weight asinh((x - centre) / width)
+
+where extent is the length of the grid. The first term spreads nodes evenly. In a cluster the
+spacing is constant within `width` of the centre, and further out grows as the distance. So each
+e-fold of the distance adds 1 to the measure, and a few nodes span many decades. There are three
+kinds of cluster:
+
+- at the minimum that belongs to a source, if U' varies on a short length near it;
+- at a corner of U' on which two grids disagreed;
+- the central one at x = 0, where a flat part of an even potential is a shock if x is the source.
+
+The first two are learnt from the solution on the grid before.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,47 +31,52 @@ from frgrun.equations.base import PotentialEquation
 from frgrun.schemes.conservative.graph import Graph, unsettled
 from frgrun.schemes.conservative.surrogate import SlopeSurrogate
 
-_PER_E_FOLD = 4.5
-"""Nodes on the first grid for each e-fold towards a focus. The next two count in such e-folds."""
-_UNIFORM, _WITH_CORE = 24.0, 4.0
-"""Across half the window: where a front may pass anywhere, and where only one at 0 is expected."""
-_CORE, _CLEAR = 0.36, 4.0
-"""For each radian of arctan(x / width) and e-fold of the window over that width. These let the
-ripples of a step at 0 die out, by the second multiple of the width."""
+_FIRST_DENSITY = 4.5
+"""Nodes for each unit of the measure, on the first grid."""
+_UNIFORM, _SPARSE = 24.0, 4.0
+"""The uniform term's measure across half the grid: in general, and (`_SPARSE`) if the only shock
+that is expected is the one at x = 0."""
+_CENTRAL_EXTRA, _CLEARANCE = 0.36, 4.0
+"""The central cluster has the further measure `_CENTRAL_EXTRA` ln(edge / width) arctan(x / width).
+With it, the shock's ripples die out within `_CLEARANCE` widths, where the nearest source lies.
+Clusters at corners keep as many widths apart."""
 _GROWTH, _WIDER = 1.5, 1.06
-"""From grid to grid. The window grows too, so that their difference shows its error."""
-_ENOUGH, _ORDER = 4e-3, 4
-"""The integrator's tolerance on the first grid, as a part of the run's. It falls as this power of
-the density, so that the grids' difference shows the integrator's error too."""
+"""From one grid to the next, the factors on the density and on the window. The window grows so that
+the difference of two grids shows its error too."""
+_FIRST_TOLERANCE, _ORDER = 4e-3, 4
+"""The integrator's tolerance on the first grid, as a part of the run's. It falls as the density to
+the power `_ORDER`, so that the difference of two grids shows the integrator's error too."""
 _WIDEST = 0.3
-"""The part of the window beyond which the potential is resolved, however large the sources."""
-_LIMIT_DEPTH, _DEEPEST = 3e-6, 1e-14
-"""As parts of the window: where the limit of no source is first taken, and where at the deepest."""
-_DEEPER = 1.4
-"""The power to which the depth is raised while that limit is not reached."""
+"""However large the sources, the central cluster resolves x down to this part of the window."""
+_FIRST_RESOLUTION, _FINEST = 3e-6, 1e-14
+"""The first value of `GridPlan.resolution`, and the smallest that it may take."""
+_FINER = 1.4
+"""The power to which the resolution is raised, while the limit of no source is inaccurate."""
 _ZOOM = 0.5
-"""A focus is as narrow as this part of the distance to the nearest detail."""
-_BESIDE_A_STEP = 3.0
-"""The factor on the foci's density if a step moves, since its ripples travel to the sources."""
+"""A source's cluster is as wide as this part of the length on which U' varies near it."""
+_SHOCK_WEIGHT = 3.0
+"""The weight of the clusters if a shock moves, since its ripples then travel to the sources."""
 _TALL, _RIPPLE = 0.04, 1e-3
-"""The parts of all fields by which a cell of a step rises at least, and one beside a step at rest
-at most."""
+"""Cells across which phi rises by less than this part of its range count as ripples: `_TALL` if a
+shock moves, and `_RIPPLE` if it is at rest."""
 _MARGIN, _SOFT = 0.2, 0.1
-"""This part of the window is added at an edge near which V'' is below that part of its mean."""
-_SHALLOWER, _SHALLOWEST = 30.0, 3e-3
-"""If flows keep failing, the smallest sources are given up so that the others get a result: the
-depth grows by the first factor each time, up to the second part of the window."""
+"""An edge of the window is soft if V'' near it is below `_SOFT` times the mean curvature. There the
+grid is extended by the part `_MARGIN` of its length."""
+_COARSER, _COARSEST = 30.0, 3e-3
+"""If flows keep failing, the smallest sources are given up so that the others get a result: each
+failure multiplies the resolution by `_COARSER`, up to `_COARSEST`."""
 _CORNER_CELLS, _MOST_CORNERS = 2.0, 2
-"""U' has a corner where its steepness changes within this many cells, and a focus on it is as wide.
-The second number is how many such foci one grid may add."""
+"""U' has a corner where its steepness changes within `_CORNER_CELLS` cells, and the corner's
+cluster is as wide. One grid adds at most `_MOST_CORNERS` such clusters."""
 _WELL_ABOVE = 4.0
-"""Below this multiple of the tolerance, the next grid settles U' without a new focus."""
+"""A corner gets a cluster only if two grids' U' differ there by this multiple of the tolerance.
+Below it, the next grid's higher density is enough."""
 _PILOTS = 2
-"""Before a grid of a given size, this many smaller ones find its coordinate and its foci."""
+"""Before a grid of a given size, this many smaller ones find its coordinate and its clusters."""
 _MOST = 2500
-"""Nodes on which the flow runs."""
+"""The most nodes on which a flow may run. Mirror images do not count."""
 _SHOWN_DROP = 2.0
-"""The potential is trusted inside the window for this drop."""
+"""U is reported only for fields that weigh more than exp(-this) in the results."""
 
 
 def can_flow_in_source(equation: PotentialEquation) -> bool:
@@ -68,45 +90,53 @@ def slope_surrogate(solution: Solution) -> SlopeSurrogate:
 
 
 def graph_of(solution: Solution) -> Graph:
-    """At the last scale."""
+    """The graph of U' at the last scale."""
     return slope_surrogate(solution).readout(solution.weights[-1])
 
 
 def refined_grids(problem: Problem) -> Iterator[Solution]:
     """Ever finer grids. Each is solved before the next is asked for."""
-    focus, asked = GridPlan.first(problem), problem.sampler.n
+    plan, asked = GridPlan.first(problem), problem.sampler.n
     most = asked / _GROWTH**2 if asked else _MOST * (1 + problem.equation.even)
     for _ in range(_PILOTS) if asked else count():
-        if len((solution := focus.grid(None)).fields) > most:
+        if len((solution := plan.grid(None)).fields) > most:
             break
         yield solution
-        focus = focus.after(solution)
+        plan = plan.after(solution)
     if asked:
-        yield (solution := focus.grid(round(asked / _GROWTH)))
-        yield focus.after(solution).grid(asked)
+        yield (solution := plan.grid(round(asked / _GROWTH)))
+        yield plan.after(solution).grid(asked)
 
 
 @dataclass(frozen=True)
 class GridPlan:
-    """Nodes that are evenly spaced in x / window plus the sum of asinh((x - centre) / width)."""
+    """The monitor function of one grid, and what earlier grids have shown. A cluster is given as
+    (centre, width)."""
 
     problem: Problem
     equation: PotentialEquation
     in_source: bool
-    density: float = _PER_E_FOLD
+    """Whether x turns into the source along the flow. Otherwise it is the field."""
+    density: float = _FIRST_DENSITY
     stretch: float = 1.0
-    depth: float = _LIMIT_DEPTH
-    deepest: float = _DEEPEST
-    foci: tuple[tuple[float, float], ...] = ()
-    swept: tuple[float, float] | None = None
+    """The factor by which the window is widened."""
+    resolution: float = _FIRST_RESOLUTION
+    """The least x from which the limit of no source is extrapolated, as a part of the window."""
+    finest: float = _FINEST
+    """The lower bound on `resolution`. A failed flow raises it."""
+    clusters: tuple[tuple[float, float], ...] = ()
+    """The clusters at the sources. They are found anew after each grid."""
+    shock_range: tuple[float, float] | None = None
+    """The range of x through which a shock has passed."""
     weight: float = 1.0
+    """The weight in the measure of every cluster but the central one."""
     switched: bool = False
     """Whether the flow in the field has failed, so that there is no going back to it."""
     failures: int = 0
     """How many flows in a row have failed."""
     corners: tuple[tuple[float, float], ...] = ()
-    """Foci where two grids disagreed on U'. Unlike those at the sources, they are kept."""
-    before: Graph | None = None
+    """The clusters at corners of U'. They are kept from grid to grid."""
+    previous: Graph | None = None
     """The result on the last grid."""
 
     @staticmethod
@@ -115,58 +145,75 @@ class GridPlan:
         return GridPlan(problem, equation, can_flow_in_source(equation) and not equation.has_front)
 
     def after(self, solution: Solution) -> "GridPlan":
-        """A finer one, which has learnt from the `solution` on this one."""
+        """The plan for the next grid, given the `solution` on this one.
+
+        As a rule that grid is finer, and has new clusters. A moving shock or a failed flow can also
+        change the coordinate, and a failed flow can make it give up the smallest sources.
+        """
         finer = replace(self, density=_GROWTH * self.density, stretch=_WIDER * self.stretch)
-        failed, swept = solution.trajectory.failure, self._swept_in(solution)
+        failed, shock_range = solution.trajectory.failure, self._shock_range_in(solution)
         if self.in_source:
-            travels = max(np.abs(swept)) > (self._core if self._cored else 0.0)
+            at_rest = self._central_width if self._has_centre else 0.0
+            travels = max(np.abs(shock_range)) > at_rest
             if travels and self.equation.depends_on_field and not self.switched:
-                return replace(finer, in_source=False, foci=())
-            finer = replace(finer, swept=swept, weight=_BESIDE_A_STEP if travels else self.weight)
+                return replace(finer, in_source=False, clusters=())
+            weight = _SHOCK_WEIGHT if travels else self.weight
+            finer = replace(finer, shock_range=shock_range, weight=weight)
         elif failed and can_flow_in_source(self.equation):
             return GridPlan(self.problem, self.equation, in_source=True, switched=True)
-        if failed and self.depth < _LIMIT_DEPTH:
-            depth = min(self.depth ** (_DEEPER**-0.5), _LIMIT_DEPTH)
-            return replace(self, depth=depth, deepest=depth)
-        if failed and self.failures and self._cored and not self._rounding:
-            depth = min(_SHALLOWER * self.depth, _SHALLOWEST)
-            return replace(finer, depth=depth, deepest=depth)
+        if failed and self.resolution < _FIRST_RESOLUTION:
+            resolution = min(self.resolution ** (_FINER**-0.5), _FIRST_RESOLUTION)
+            return replace(self, resolution=resolution, finest=resolution)
+        if failed and self.failures and self._has_centre and not self._linear_below:
+            resolution = min(_COARSER * self.resolution, _COARSEST)
+            return replace(finer, resolution=resolution, finest=resolution)
         if failed:
             return replace(finer, failures=self.failures + 1)
         graph = graph_of(solution)
-        depth = max(self.depth**_DEEPER, self.deepest) if self._limit_is_open(graph) else self.depth
-        learnt = replace(finer, corners=self.corners + self._corners_in(graph), before=graph)
-        return replace(learnt, foci=finer._foci_for(graph), depth=depth, failures=0)
+        clusters, corners = finer._source_clusters(graph), self._corner_clusters(graph)
+        if self._limit_is_inaccurate(graph):
+            finer = replace(finer, resolution=max(self.resolution**_FINER, self.finest))
+        finer = replace(finer, clusters=clusters, corners=self.corners + corners)
+        return replace(finer, previous=graph, failures=0)
 
     def grid(self, n_fields: int | None) -> Solution:
-        equation, core, ends = self.equation, self._core, self._ends()
-        low, high = ends + (margins := np.ptp(ends) * _MARGIN * self._humps * [-1, 1])
-        own = (*self.foci, *self.corners)
-        mirrored = [(-x, width) for x, width in own if equation.even]
-        if self.in_source and not equation.even and not self.foci:
-            # The sources may span far less than U' does.
-            x = (equation.source - self._anchors["tilt"]) / self._anchors["stiffness"]
-            mirrored = [(x.mean(), max(np.ptp(x) / 2, _LIMIT_DEPTH**0.5 * (high - low)))]
-        foci = np.array([*own, *mirrored, *[(0.0, core)] * self._cored]).reshape(-1, 2)
-        weights = np.append(np.full(len(foci) - self._cored, self.weight), [1.0] * self._cored)
+        """The unsolved problem on about `n_fields` nodes. By default, `density` sets their
+        count."""
+        equation, central, ends = self.equation, self._central_width, self._ends()
+        margins = np.ptp(ends) * _MARGIN * self._soft_edges * [-1, 1]
+        low, high = ends + margins
+        rows = [(x, width, self.weight) for x, width in self.clusters + self.corners]
+        if equation.even:
+            rows += [(-x, width, weight) for x, width, weight in rows]
+        elif self.in_source and not self.clusters:
+            # The sources may span far less than U' does, so they start with a common cluster.
+            x = (equation.source - self._anchors["tilt"]) / self._mean_curvature
+            width = max(np.ptp(x) / 2, _FIRST_RESOLUTION**0.5 * (high - low))
+            rows.append((x.mean(), width, self.weight))
+        if self._has_centre:
+            rows.append((0.0, central, 1.0))
+        centres, widths, weights = np.reshape(rows, (-1, 3)).T.copy()
 
         def measure(x: np.ndarray) -> np.ndarray:
-            near = np.arcsinh((x[:, None] - foci[:, 0]) / foci[:, 1]) @ weights
-            near += _CORE * np.log(high / core) * np.arctan(x / core) if self._cored else 0.0
+            near = np.arcsinh((x[:, None] - centres) / widths) @ weights
+            if self._has_centre:
+                near += _CENTRAL_EXTRA * np.log(high / central) * np.arctan(x / central)
             return near + 2 * self._uniform * x / (high - low)
 
         span = measure(np.array([low, high]))
         half = n_fields // 2 if n_fields else round(self.density * np.ptp(span) / 2)
-        nodes = _inverse(measure, np.linspace(span[0], span[1], 2 * half + 1), low, high, foci)
+        around = centres[:, None] + widths[:, None] * np.sinh(np.linspace(-80, 80, 1601))
+        table = np.unique(np.append(around, np.linspace(low, high, 101)).clip(low, high))
+        nodes = _invert(measure, np.linspace(span[0], span[1], 2 * half + 1), table)
         nodes = (nodes - nodes[::-1]) / 2 if equation.even else nodes
         covered = self._window(_SHOWN_DROP)
-        # Beside a hump, a flat part can end at a well beyond the window.
+        # Beside a soft edge, a flat part can end at a well beyond the window.
         covered -= np.ptp(covered) * margins / np.ptp(ends) / 2
         anchors = self._anchors | {"margins": np.abs(margins), "covered": covered}
         return Solution(self.problem, equation.features.constant(nodes), anchors)
 
     def _window(self, drop: float | None = None) -> np.ndarray:
-        """The equation's, moved with the edges that the user has set."""
+        """The equation's window of fields, moved along with any edges that the user has set."""
         own, given = np.array(windows.window(self.equation, drop)), self.problem.sampler.bounds
         if given is None:
             return own
@@ -174,141 +221,140 @@ class GridPlan:
         return shown if shown[1] - shown[0] > np.ptp(given) / 2 else np.array(given) / 2
 
     @cached_property
-    def _humps(self) -> np.ndarray:
-        """For each edge, whether V is soft near it. Continued as a parabola it would hit a pole."""
+    def _soft_edges(self) -> np.ndarray:
+        """For each edge, whether V'' is small or negative near it. Continued from there as a
+        parabola, U would run into the pole."""
         window = self._window()
         near = window[:, None] + np.ptp(window) * np.linspace(-_MARGIN, _MARGIN, 200)
-        return np.asarray(
-            self.equation.bare(near, 2).min(axis=1) < _SOFT * self._anchors["stiffness"]
-        )
+        return np.asarray(self.equation.bare(near, 2).min(axis=1) < _SOFT * self._mean_curvature)
 
     def _ends(self) -> np.ndarray:
-        """Of x. The first scale's graph must reach the window's edges."""
+        """The first and last x, such that at the first scale the fields span the window."""
         window, equation = self._window(), self.equation
         if not self.problem.sampler.bounds:
             window = window.mean() + self.stretch * (window - window.mean())
         if not self.in_source:
             return window
-        shift = equation.gap(self.problem.flow.kappa_uv)[0]
-        pulled = equation.bare(window, 1) - self._anchors["tilt"] + shift * window
-        low, high = pulled / (self._anchors["stiffness"] + shift)
+        gap = equation.gap(self.problem.flow.kappa_uv)[0]
+        sources = equation.bare(window, 1) - self._anchors["tilt"] + gap * window
+        low, high = sources / (self._mean_curvature + gap)
         return np.array([min(low, window[0]), max(high, window[1])])
 
     @cached_property
+    def _mean_curvature(self) -> float:
+        """The mean of U'' over the window, at the last scale."""
+        return np.ptp(windows.edge_sources(self.equation)) / np.ptp(windows.window(self.equation))
+
+    @cached_property
     def _anchors(self) -> dict[str, np.ndarray]:
+        """What is stored with the nodes. `SlopeSurrogate` explains the keys."""
         equation, window = self.equation, np.array(windows.window(self.equation))
-        sources, enough = (
-            np.array(windows.edge_sources(equation)),
-            _ENOUGH * min(self.problem.tolerance.values()),
-        )
-        stiffness = np.ptp(sources) / np.ptp(window)
+        sources, mean_curvature = np.array(windows.edge_sources(equation)), self._mean_curvature
+        tolerance = _FIRST_TOLERANCE * min(self.problem.tolerance.values())
         phi = np.linspace(window[0], window[1], 201)
         curvature = np.diff(equation.bare(phi, 1)) / np.diff(phi)  # It sees kinks too.
         found = {
             "in_source": self.in_source,
-            "enough": enough * (_PER_E_FOLD / self.density) ** _ORDER,
-            "tilt": 0.0 if equation.even else sources.mean() - stiffness * window.mean(),
-            "stiffness": stiffness,
-            "swept": self.swept or (0.0, 0.0),
-            "softest": stiffness / max(stiffness, np.nanmax(curvature)),
-            "depth": self.depth * window[1] * (self._cored and not self._rounding),
+            "enough": tolerance * (_FIRST_DENSITY / self.density) ** _ORDER,
+            "tilt": 0.0 if equation.even else sources.mean() - mean_curvature * window.mean(),
+            "stiffness": mean_curvature,
+            "swept": self.shock_range or (0.0, 0.0),
+            "softest": mean_curvature / max(mean_curvature, np.nanmax(curvature)),
+            "depth": self.resolution * window[1] * (self._has_centre and not self._linear_below),
         }
         return {name: np.array(value, float) for name, value in found.items()}
 
     @property
-    def _rounding(self) -> float:
+    def _linear_below(self) -> float:
         """Below this source a finite volume makes the response linear. 0 for an infinite one."""
         return 1 / (self.equation.volume * windows.window(self.equation)[1])
 
     @property
-    def _cored(self) -> bool:
+    def _has_centre(self) -> bool:
+        """Whether there is a central cluster."""
         return self.in_source and self.equation.even
 
     @property
     def _uniform(self) -> float:
-        return _WITH_CORE if self._cored and not self._humps.any() else _UNIFORM
+        """The uniform term's measure across half the grid."""
+        return _SPARSE if self._has_centre and not self._soft_edges.any() else _UNIFORM
 
     @cached_property
-    def _core(self) -> float:
-        """In the source, a flat part is a step at x = 0. It must stay clear of the sources."""
-        equation, anchors, edge = self.equation, self._anchors, windows.window(self.equation)[1]
-        if not self._cored:
+    def _central_width(self) -> float:
+        """The width of the central cluster, which keeps the shock at x = 0 clear of the sources. It
+        is infinite if there is no such cluster."""
+        equation, edge = self.equation, windows.window(self.equation)[1]
+        if not self._has_centre:
             return np.inf
         kappa = self.problem.flow.kappa_ir
-        # Of the field, a tenth of the window is a safe guess. At less, the step is wide.
+        # A regulator that is left adds gap * m to the source. A tenth of the window is a safe
+        # guess for m: at a smaller one the shock is wide.
         left = equation.gap(kappa)[0] * edge / 10 if kappa else 0.0
-        nearest = (np.abs(equation.source) + left) / anchors["stiffness"]
-        least = anchors["depth"] + self._rounding / anchors["stiffness"]
-        given_up = (equation.source == 0) | (self.depth > _LIMIT_DEPTH)
+        nearest = (np.abs(equation.source) + left) / self._mean_curvature
+        least = self._anchors["depth"] + self._linear_below / self._mean_curvature
+        given_up = (equation.source == 0) | (self.resolution > _FIRST_RESOLUTION)
         nearest = np.where(given_up, nearest.clip(min=least), nearest)
-        return float(nearest.min(initial=_WIDEST * edge)) / _CLEAR
+        return float(nearest.min(initial=_WIDEST * edge)) / _CLEARANCE
 
-    def _swept_in(self, solution: Solution) -> tuple[float, float]:
-        """The range of x in which there was a step at any scale."""
+    def _shock_range_in(self, solution: Solution) -> tuple[float, float]:
+        """The range of x in which there was a shock at any stored scale."""
         collocation = slope_surrogate(solution).collocation
-        x = np.concatenate([collocation.in_a_step(state) for state in solution.trajectory.states])
+        x = np.concatenate([collocation.in_shock(state) for state in solution.trajectory.states])
         x = np.abs(x) if self.equation.even else x
         return (x.min(), x.max()) if len(x) else (0.0, 0.0)
 
-    def _foci_for(self, graph: Graph) -> tuple[tuple[float, float], ...]:
-        """One at each source that has a detail nearer than the other foci resolve."""
+    def _source_clusters(self, graph: Graph) -> tuple[tuple[float, float], ...]:
+        """A cluster at each source near which U' varies faster than the other clusters resolve."""
         x, source = graph.coordinates.nodes, self.equation.source
-        index = graph.minima(source[source != 0] if graph.depth else source)
+        index = graph.minima(source[source != 0] if graph.resolution else source)
         places = np.interp(index, np.arange(len(x)), x)
-        distances = np.min(np.abs(places[:, None] - x[1:-1]) + self._details(graph), axis=1)
-        even = 2 * self._uniform / (np.ptp(x) * (1 + self.equation.even))
-        foci: list[tuple[float, float]] = []
+        distances = np.min(np.abs(places[:, None] - x[1:-1]) + self._length_scales(graph), axis=1)
+        uniform = 2 * self._uniform / (np.ptp(x) * (1 + self.equation.even))
+        clusters: list[tuple[float, float]] = []
         for distance, place in sorted(zip(distances, places)):
-            known = sum(1 / np.hypot(place - at, width) for at, width in foci)
-            known += (even + 1 / np.hypot(place, self._core)) / self.weight
+            known = sum(1 / np.hypot(place - at, width) for at, width in clusters)
+            known += (uniform + 1 / np.hypot(place, self._central_width)) / self.weight
             if known * distance < _ZOOM:
-                foci.append((float(place), float(_ZOOM * distance)))
-        return tuple(foci)
+                clusters.append((float(place), float(_ZOOM * distance)))
+        return tuple(clusters)
 
-    def _corners_in(self, graph: Graph) -> tuple[tuple[float, float], ...]:
-        """Foci where U' has not settled, from the worst place on."""
-        if self.before is None:
+    def _corner_clusters(self, graph: Graph) -> tuple[tuple[float, float], ...]:
+        """Clusters at the corners of U' that differ most from the previous grid's."""
+        if self.previous is None:
             return ()
-        x, foci = graph.coordinates.nodes, list[tuple[float, float]]()
-        allowed, details = (
-            _WELL_ABOVE * self.problem.tolerance["magnetization"],
-            self._details(graph),
-        )
-        for place in unsettled(self.before, graph, allowed):
+        x, clusters = graph.coordinates.nodes, list[tuple[float, float]]()
+        allowed = _WELL_ABOVE * self.problem.tolerance["magnetization"]
+        lengths = self._length_scales(graph)
+        for place in unsettled(self.previous, graph, allowed):
             width = _CORNER_CELLS * float(np.interp(place, x, np.gradient(x)))
-            is_corner = np.any(details[np.abs(x[1:-1] - place) < width] < width)
-            if is_corner and all(abs(place - at) > _CLEAR * width for at, _ in foci):
-                foci.append((float(place), width))
-        return tuple(foci[:_MOST_CORNERS])
+            is_corner = np.any(lengths[np.abs(x[1:-1] - place) < width] < width)
+            if is_corner and all(abs(place - at) > _CLEARANCE * width for at, _ in clusters):
+                clusters.append((float(place), width))
+        return tuple(clusters[:_MOST_CORNERS])
 
-    def _details(self, graph: Graph) -> np.ndarray:
+    def _length_scales(self, graph: Graph) -> np.ndarray:
         """(inner node,): the length on which the graph's steepness changes."""
         x, (fields, slopes) = graph.coordinates.nodes, graph.curve
-        rises = np.abs(np.diff(fields if self.in_source else slopes + graph.shift * fields))
+        rises = np.abs(np.diff(fields if self.in_source else slopes + graph.gap * fields))
         bends = np.abs(np.diff(np.log(rises / np.diff(x) + 1e-300))).clip(1e-9, 1.0)
-        if self.in_source:  # The ripples beside a step are no detail.
+        if self.in_source:  # The ripples beside a shock need no resolving.
             least = (_TALL if self.weight > 1 else _RIPPLE) * np.ptp(fields)
             bends[np.maximum(rises[1:], rises[:-1]) < least] = 1e-9
         return (x[2:] - x[:-2]) / 2 / bends
 
-    def _limit_is_open(self, graph: Graph) -> bool:
-        if not (graph.depth and np.any(self.equation.source == 0)) or graph.limit.noisy:
+    def _limit_is_inaccurate(self, graph: Graph) -> bool:
+        """Whether the limit of no source misses its tolerance, and smaller sources would help."""
+        if not (graph.resolution and np.any(self.equation.source == 0)) or graph.limit.noisy:
             return False
         allowed = [self.problem.tolerance[name] / 3 for name in ("magnetization", "susceptibility")]
         return bool(np.any(graph.limit.errors > allowed * np.abs(graph.limit.values)))
 
 
-def _inverse(
-    measure: Callable[[np.ndarray], np.ndarray],
-    wanted: np.ndarray,
-    low: float,
-    high: float,
-    foci: np.ndarray,
+def _invert(
+    measure: Callable[[np.ndarray], np.ndarray], wanted: np.ndarray, table: np.ndarray
 ) -> np.ndarray:
-    """By the secant method, from a table that resolves every focus."""
-    steps = np.sinh(np.linspace(-80, 80, 1601))
-    table = np.append((foci[:, :1] + foci[:, 1:] * steps).ravel(), np.linspace(low, high, 101))
-    table = np.unique(table.clip(low, high))
+    """The x at which `measure` takes the `wanted` values, by the chord method. The first guesses
+    and the slopes come from a rising `table` of x, which must resolve every cluster."""
     values = measure(table)
     cell = values.searchsorted(wanted).clip(1, len(table) - 1)
     slope = (table[cell] - table[cell - 1]) / np.maximum(values[cell] - values[cell - 1], 1e-300)

@@ -1,22 +1,30 @@
-"""The response at no source, as the limit from above."""
+"""The magnetization m and susceptibility chi in the limit of no source, by extrapolation.
+
+In a broken phase m jumps at zero source, so it cannot be read off there. Instead m = m0 + a
+source^p is fitted at each of a few small sources. The fit that agrees best with the next ones is
+taken, and their differences are its error.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-_LEVER, _SOURCES = 3.0, 6
-"""The ratio and the count of the sources from which it is extrapolated."""
+_RATIO, _SOURCES = 3.0, 6
+"""The ratio of successive sources, and how many there are."""
 _LINEAR, _NO_POWER = 0.1, 0.02
-"""A response is linear if its exponent is this near 1, and has no limit yet if this near 0."""
+"""With p above 1 - `_LINEAR` the response is linear, and chi is finite. With p below `_NO_POWER`, m
+cannot be extrapolated."""
 _SYMMETRIC = 0.5
-"""source chi / m is at most 1 / 3 at a critical point, and less in the broken phase."""
+"""The phase is symmetric if source chi / m is above this. That ratio is 1 there, at most 1 / 3 at a
+critical point, and less in the broken phase."""
 _WEIGHTS = np.array([100.0, 1.0])
 """Of the relative errors of m and chi, when the best extrapolation is chosen."""
 
 
 class Limit(NamedTuple):
-    """m and chi. It is `noisy` if chi's noise makes the smallest sources worse than larger ones."""
+    """(m, chi), and their absolute errors. It is `noisy` if noise in chi makes the smallest sources
+    worse than larger ones."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -25,13 +33,12 @@ class Limit(NamedTuple):
 
 def limit_of(respond: Callable[[np.ndarray], np.ndarray], least: float, soft: bool) -> Limit:
     """From sources above the `least`. With `soft` Goldstone modes, a broken phase has no chi."""
-    source = least * _LEVER ** np.arange(_SOURCES)
+    source = least * _RATIO ** np.arange(_SOURCES)
     m, chi = respond(source)
-    if source[0] * chi[0] > _SYMMETRIC * m[0]:  # There is no step at 0, so the grid resolves it.
+    if source[0] * chi[0] > _SYMMETRIC * m[0]:  # There is no shock at 0, so the grid resolves it.
         return Limit(np.array([0.0, respond(source[:1] / 1e3)[1, 0]]), np.zeros(2), False)
-    found = np.array(
-        [_from(source[k], m[k], chi[k], chi[k + 1], soft) for k in range(_SOURCES - 1)]
-    )
+    fits = [_fit(source[k], m[k], chi[k], chi[k + 1], soft) for k in range(_SOURCES - 1)]
+    found = np.array(fits)
     with np.errstate(invalid="ignore"):
         changes = np.where(found[1:] == found[:-1], 0.0, np.abs(found[1:] - found[:-1]))
         errors = np.maximum(changes[1:], changes[:-1])
@@ -40,11 +47,11 @@ def limit_of(respond: Callable[[np.ndarray], np.ndarray], least: float, soft: bo
     return Limit(found[best], errors[best], best > 0 and relative[best].argmax() == 1)
 
 
-def _from(source: float, m: float, chi: float, further: float, soft: bool) -> tuple[float, float]:
-    """By m = m0 + a source^p, with p from chi here and `further` up."""
-    power = 1 + np.log(abs(further / chi)) / np.log(_LEVER)
+def _fit(source: float, m: float, chi: float, next_chi: float, soft: bool) -> tuple[float, float]:
+    """m and chi at no source. The power p comes from chi at this source and at the next."""
+    power = 1 + np.log(abs(next_chi / chi)) / np.log(_RATIO)
     if power < _NO_POWER or (spontaneous := m - source * chi / min(power, 1.0)) <= 0:
         return m, np.inf
     if soft or power < 1 - _LINEAR:
         return spontaneous, np.inf
-    return spontaneous, chi - (further - chi) / (_LEVER - 1)
+    return spontaneous, chi - (next_chi - chi) / (_RATIO - 1)

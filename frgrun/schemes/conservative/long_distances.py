@@ -53,7 +53,8 @@ def forbidden_order(solution: Solution) -> list[str]:
     if dim > 2 or (dim == 2 and not has_goldstones):
         return []
     graph = graph_of(solution)
-    lightest = graph.shift + graph.depth * graph.coordinates.stiffness / abs(ordered[0])
+    least_source = graph.resolution * graph.coordinates.mean_curvature
+    lightest = graph.gap + least_source / abs(ordered[0])
     theorem = "Mermin and Wagner's theorem" if has_goldstones else "Landau's argument"
     return [
         "The magnetization at no source holds only up to a length of about "

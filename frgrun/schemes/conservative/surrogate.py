@@ -1,4 +1,8 @@
-"""The surrogate of a flow of the slope: a GP along the graph of U'."""
+"""The conservative scheme's surrogate: the GP's posterior mean along the graph of U'.
+
+It ties the parts together: it builds the grid's `Coordinates`, starts the flow from the bare
+potential V, and turns stored weights into a `Graph`.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -20,9 +24,17 @@ fourth power of that."""
 
 
 class SlopeSurrogate(LocalAnsatz):
-    """Its fields are the nodes x of a `Coordinates`, which whoever lays them describes in the anchors.
+    """Its `fields` are the nodes x. Its weights are the ODE's state, and then the gap at their
+    scale.
 
-    The weights are the state, and then the shift at their scale.
+    The anchors, whose keys are part of the file format, describe the grid:
+
+    - "in_source", "tilt": as in `Coordinates`.
+    - "stiffness", "softest": its `mean_curvature` and `least_stretch`.
+    - "enough": the integrator's tolerance that suffices on this grid.
+    - "swept": the range of x in which shocks are expected.
+    - "depth", "covered": the `resolution` and `covered` of a `Graph`.
+    - "margins": the lengths in x by which the grid extends past the window's two edges.
     """
 
     kernel: Matern
@@ -31,37 +43,33 @@ class SlopeSurrogate(LocalAnsatz):
     @cached_property
     def coordinates(self) -> Coordinates:
         nodes, even = self.fields[:, 0], self.equation.even
-        stiffness, tilt, softest = (
-            float(self.anchors[k]) for k in ("stiffness", "tilt", "softest")
-        )
-        in_source = bool(self.anchors["in_source"])
         own = nodes[len(nodes) // 2 :] if even else nodes
+        in_source = bool(self.anchors["in_source"])
+        mean_curvature, tilt = float(self.anchors["stiffness"]), float(self.anchors["tilt"])
+        least_stretch, stencils = float(self.anchors["softest"]), stencils_of(self.kernel)
         return Coordinates(
-            own.copy(), even, in_source, stiffness, tilt, softest, stencils_of(self.kernel)
+            own.copy(), even, in_source, mean_curvature, tilt, least_stretch, stencils
         )
 
     @cached_property
     def collocation(self) -> SlopeCollocation:  # type: ignore[override]
-        return SlopeCollocation(
-            self.equation,
-            self.coordinates,
-            self._start(),
-            float(self.anchors["enough"]),
-            self.anchors["swept"],
-        )
+        tolerance, shock_range = float(self.anchors["enough"]), self.anchors["swept"]
+        start = self._initial_state()
+        return SlopeCollocation(self.equation, self.coordinates, start, tolerance, shock_range)
 
     def stored(self, states: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        return np.column_stack([states, [self._shift(kappa) for kappa in scales]])
+        return np.column_stack([states, [self._gap(kappa) for kappa in scales]])
 
     def state(self, weights: np.ndarray) -> np.ndarray:
         return weights[:-1]
 
     def readout(self, weights: np.ndarray) -> Graph:
-        coordinates, (end, shift) = self.coordinates, weights[-2:]
-        y, depth = np.append([0.0] * coordinates.even, weights[:-2]), float(self.anchors["depth"])
-        gone = shift * coordinates.nodes[-1] < coordinates.stiffness * depth
+        coordinates, (total, gap) = self.coordinates, weights[-2:]
+        y = np.append([0.0] * coordinates.even, weights[:-2])
+        resolution = float(self.anchors["depth"])
+        regulator_is_gone = gap * coordinates.nodes[-1] < coordinates.mean_curvature * resolution
         covered, soft = self.anchors["covered"], self.equation.soft_goldstones
-        return Graph(coordinates, y, end, shift, covered, depth * gone, soft)
+        return Graph(coordinates, y, total, gap, covered, resolution * regulator_is_gone, soft)
 
     def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.array([self.readout(row).potential(phi) for row in weights])
@@ -69,7 +77,7 @@ class SlopeSurrogate(LocalAnsatz):
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         graph = self.readout(weights)
         found = self.equation.observables(graph) | {"slope": graph.sampled[1]}
-        if graph.depth and np.any(zero := self.equation.source == 0):
+        if graph.resolution and np.any(zero := self.equation.source == 0):
             errors = np.outer(graph.limit.errors, zero)
             found |= {"magnetization_error": errors[0], "susceptibility_error": errors[1]}
         return found
@@ -78,10 +86,11 @@ class SlopeSurrogate(LocalAnsatz):
         graph, (low, high) = self.readout(weights), self.covered
         (m, chi), above = graph.respond(source), graph.sampled[1] > source[:, None]
         minima = np.sum(above[:, 1:] > above[:, :-1], axis=1)
-        error = (source == 0) * (graph.limit.errors[0] if graph.depth and 0 in source else 0.0)
+        error = (source == 0) * (graph.limit.errors[0] if graph.resolution and 0 in source else 0.0)
         m, chi = np.where((low <= m) & (m <= high), [m, chi], np.nan)
         # With the regulator gone U is convex, and only the ripples in a flat part make minima.
-        return ReadOff(m, chi, (minima > 1) & (graph.shift > 0) & (not graph.depth), error)
+        several_minima = (minima > 1) & (graph.gap > 0) & (not graph.resolution)
+        return ReadOff(m, chi, several_minima, error)
 
     def coarser(self) -> tuple[np.ndarray, Anchors]:
         nodes = self.fields[:, 0]
@@ -92,14 +101,13 @@ class SlopeSurrogate(LocalAnsatz):
         return self.equation.features.constant(fewer), self.anchors | looser
 
     def std(self, fields: np.ndarray) -> np.ndarray:
-        """That of the GP on the nodes' index, where the fields lie at the first scale."""
-        nodes = self.readout(
-            np.append(self.collocation.initial(), self._shift(self.kappa_uv))
-        ).curve[0]
+        """The standard deviation of the GP on the nodes' index, with each field placed where it
+        lies at the first scale."""
+        weights = np.append(self.collocation.initial(), self._gap(self.kappa_uv))
+        nodes = self.readout(weights).curve[0]
         index = np.arange(len(nodes), dtype=float)
-        phi, where = np.unique(
-            np.abs(fields) if self.coordinates.even else fields, return_inverse=True
-        )
+        folded = np.abs(fields) if self.coordinates.even else fields
+        phi, where = np.unique(folded, return_inverse=True)
         place = scipy.interpolate.make_interp_spline(nodes, index, k=1)(phi)
         kernel = replace(self.kernel, length=None, nugget=None)  # The flow uses neither.
         basis = kernel.line_basis(kernel.anchor_line(index, False))
@@ -110,11 +118,12 @@ class SlopeSurrogate(LocalAnsatz):
         low, high = self.anchors["covered"]
         return low, high
 
-    def _shift(self, kappa: float) -> float:
+    def _gap(self, kappa: float) -> float:
         return self.equation.gap(kappa)[0] if kappa else 0.0
 
     def _with_smooth_margins(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Across each margin, V'' turns into its mean. Then no step comes near the last nodes."""
+        """y, changed so that across each margin V'' turns into the mean curvature. Then no shock
+        comes near the last nodes."""
         y, (below, above) = y.copy(), self.anchors.get("margins", (0.0, 0.0))
         for order, margin in ((-1, below * (not self.coordinates.even)), (1, above)):
             if margin:
@@ -123,39 +132,38 @@ class SlopeSurrogate(LocalAnsatz):
                 y[::order][1:] -= np.cumsum(lost * np.diff(y[::order]))
         return y
 
-    def _start(self) -> np.ndarray:
-        coordinates, bare, shift = self.coordinates, self.equation.bare, self._shift(self.kappa_uv)
+    def _initial_state(self) -> np.ndarray:
+        """y for the bare potential, and the integral of y that makes U equal V at one inner
+        point."""
+        coordinates, bare, gap = self.coordinates, self.equation.bare, self._gap(self.kappa_uv)
         x = coordinates.nodes[coordinates.even :]
-        y = (
-            self._bare_at(x)
-            if bare.smooth
-            else coordinates.averaged(self._bare_at)[coordinates.even :]
-        )
+        if bare.smooth:
+            y = self._bare_at(x)
+        else:
+            y = coordinates.averaged(self._bare_at)[coordinates.even :]
         y = self._with_smooth_margins(x, y)
-        graph = self.readout(np.append(y, [0.0, shift]))
+        graph = self.readout(np.append(y, [0.0, gap]))
         index = np.array([0.6 * len(x)])
-        excess = (
-            graph.height(index)
-            - bare(coordinates.interpolate(graph.curve, index)[0])
-            - self.constant
-        )
-        return np.append(y, excess / coordinates.stiffness)
+        phi = coordinates.interpolate(graph.curve, index)[0]
+        excess = graph.height(index) - bare(phi) - self.constant
+        return np.append(y, excess / coordinates.mean_curvature)
 
     def _bare_at(self, x: np.ndarray) -> np.ndarray:
         """y at the first scale, for rising x."""
         coordinates, bare = self.coordinates, self.equation.bare
-        (e, rest), phi, step = coordinates.share(self._shift(self.kappa_uv)), x, np.gradient(x)
+        (e, rest), phi, spacing = coordinates.mixing(self._gap(self.kappa_uv)), x, np.gradient(x)
 
-        def pull(phi: np.ndarray) -> np.ndarray:
-            return (bare(phi, 1) - coordinates.tilt) / coordinates.stiffness
+        def scaled_slope(phi: np.ndarray) -> np.ndarray:
+            return (bare(phi, 1) - coordinates.tilt) / coordinates.mean_curvature
 
         def miss(phi: np.ndarray, at: np.ndarray) -> np.ndarray:
-            return rest * phi + e * pull(phi) - at
+            return rest * phi + e * scaled_slope(phi) - at
 
         if e:
             from scipy.optimize.elementwise import bracket_root, find_root
 
-            around = bracket_root(miss, x - step, x + step, args=(x,))
+            around = bracket_root(miss, x - spacing, x + spacing, args=(x,))
             phi = find_root(miss, around.bracket, args=(x,), tolerances={"xatol": 0.0}).x
         # At a kink of V only the first form holds, and at a large scale only the second has digits.
-        return np.asarray((phi - x) / e if e > (0.01 if bare.smooth else 1e-8) else phi - pull(phi))
+        least_e = 0.01 if bare.smooth else 1e-8
+        return np.asarray((phi - x) / e if e > least_e else phi - scaled_slope(phi))

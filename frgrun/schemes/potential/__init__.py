@@ -1,4 +1,9 @@
-"""What the schemes for a potential share. Their errors come from comparing two grids."""
+"""What the schemes for a potential U(phi) share: error estimates, and advice when a run fails.
+
+The discretisation error is estimated by grid refinement, as the difference of the last two grids.
+Where the user's settings would give both grids the same error, the run is compared with a second
+one that has frgrun's own settings. That search is called the judge.
+"""
 
 from abc import ABC
 from dataclasses import replace
@@ -21,18 +26,21 @@ from frgrun.schemes.potential import budget, remainder, truncation
 from frgrun.windows import window
 
 _EDGE_DROP = 8.0
-"""A window is the likely cause of an error if its edge weighs more than exp(-this)."""
+"""The window is the likely cause of an error if fields at its edge weigh more than exp(-this) in
+the results."""
 
 
 def left_to_itself(problem: Problem) -> Problem:
-    """The same theory with the accurate kernel, which chooses its own window and grids."""
+    """The same theory with the Matern kernel, which chooses its own window and grids, at half the
+    tolerances."""
     halved = {name: value / 2 for name, value in problem.tolerance.items()}
     own = problem.variant(kernel=Matern(), sampler=ConstantGrid(), tolerance=halved)
     return replace(own, scheme_type=choose(own.equation, own.kernel))
 
 
 class PotentialScheme(Scheme[PotentialEquation], ABC):
-    """The defaults suit a scheme that refines its own grids."""
+    """The base of the dense, banded and conservative schemes. Its defaults suit one that refines
+    its own grids."""
 
     probes_per_e_fold = 6
 
@@ -41,7 +49,8 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
         window(self.equation)  # A potential whose fields are out of range is refused here.
 
     def start_error(self, kappa: float) -> float:
-        """Between two phases, the balance shifts with the whole volume."""
+        """The error of starting the flow at `kappa`. The mass that is missed counts once for each
+        site and component, since the balance between two phases depends on the whole action."""
         equation = self.equation
         return start.missed_mass(equation, kappa) * equation.volume * equation.n_components
 
@@ -64,11 +73,13 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
         return assess(solution, Residual(solution).along_flow(held_out), of_values=True)
 
     def below_last_scale(self, search: Search) -> remainder.Remainder | None:
-        """None if the flow cannot be continued."""
+        """How the observables would move below the last scale. None if the flow cannot be
+        continued."""
         return remainder.continued(search.kept, 0.0)
 
     def can_judge_itself(self) -> bool:
-        """Two grids would share the error of a narrow window, or of a loose integrator."""
+        """Whether the run's own grids show its error. They do not if the window is too narrow or
+        the integrator too loose, since all grids share those errors."""
         return not (self.is_cramped() or self.is_loose)
 
     def is_cramped(self, drop: float | None = None) -> bool:
@@ -90,7 +101,7 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
     ) -> Findings:
         return truncation.weigh(search, exact, wanted)
 
-    # What to change.
+    # Advice to the user, for results that are inaccurate and flows that fail.
 
     def why_unresolved(self, solution: Solution) -> tuple[str, str]:
         """The likely cause of the difference between two grids, and its remedy."""
@@ -103,9 +114,8 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
     def why_coarse(self, n_fields: int) -> tuple[str, str]:
         if self.is_loose and not self.problem.sampler.n:
             return "the integrator's tolerances are loose", self.tighter()
-        return "its grid is too coarse", self.refinement(
-            n_fields
-        ) + f" {self.tighter()}" * self.is_loose
+        tighter = f" {self.tighter()}" if self.is_loose else ""
+        return "its grid is too coarse", self.refinement(n_fields) + tighter
 
     def refinement(self, n_fields: int) -> str:
         if self.is_cramped():
@@ -122,7 +132,7 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
         )
 
     def wider_window(self, otherwise: str = "leave it out") -> str:
-        """The value is rounded, so it gets a margin."""
+        """Advice to widen the window. The value is printed rounded, so it gets a margin."""
         edge = 1.05 * max(map(abs, window(self.equation)))
         return f"Set sampler.window={edge:.3g}, or {otherwise}."
 
@@ -132,7 +142,8 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
 
     @property
     def chose_its_grids(self) -> bool:
-        """If so, and the flow still fails, no setting of the grid is to blame."""
+        """Whether frgrun chose the grids freely. If the flow still fails, no setting of the grid is
+        to blame."""
         return self.can_judge_itself() and not self.problem.sampler.n
 
     def after_stall(self, trajectory: Trajectory, n_fields: int) -> str:

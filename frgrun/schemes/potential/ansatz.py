@@ -1,4 +1,8 @@
-"""From functions of one field value to a functional of any lattice field."""
+"""The local potential ansatz, which extends U(phi) from constant fields to any lattice field.
+
+The flow gives functions of one field value only. A stored run uses this ansatz to evaluate Gamma,
+its gradient and its Hessian elsewhere.
+"""
 
 from abc import abstractmethod
 
@@ -11,8 +15,9 @@ from frgrun.equations.base import PotentialEquation
 class LocalAnsatz(Surrogate):
     """Gamma = sum over sites of (grad phi)^2 / 2 + U(phi).
 
-    Further functions D_p add D_p(mean of phi) |phi_p|^2 / 2, so that the Hessian at a constant field
-    is the equation's Gamma2(p, phi).
+    An equation such as BMW has further functions D_p, one for each momentum p. Each adds D_p(mean
+    of phi) |phi_p|^2 / 2, where phi_p is the field's Fourier mode. So the Hessian at a constant
+    field is the equation's Gamma2(p, phi).
     """
 
     equation: PotentialEquation
@@ -52,6 +57,7 @@ class LocalAnsatz(Surrogate):
         return hessian + self._at_sites(fields, weights, 2)[:, :, None] * np.eye(len(basis))
 
     def _at_sites(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        """(field, site): U, or its derivative of that `order`."""
         phi, where = np.unique(fields, return_inverse=True)
         return self.readout(weights).functions(phi, order)[where, 0].reshape(fields.shape)
 

@@ -1,7 +1,8 @@
-"""The error budget of a potential's observables.
+"""The error budget of a potential's observables: one entry for each source of numerical error.
 
-Each entry is measured, by solving again with one setting put right, unless a bound shows that
-setting harmless.
+These are the grid, the first scale, the fit of the vertices, and the limit of no source. The last
+scale's entry is in `remainder`. Each is measured by solving again with one setting improved, unless
+a bound shows that setting harmless.
 """
 
 from dataclasses import replace
@@ -19,30 +20,33 @@ LEAST_SHARE = 0.05
 _NEARBY = (0.7, 1.4)
 """The factors on a source that give the nearby ones."""
 _NEARBY_SHARE = 0.5
-"""Their changes count up to this part of the tolerance."""
+"""The changes at the nearby sources count up to this part of the tolerance."""
 _RESPONSES = ("magnetization", "susceptibility")
 
 
 def entries(search: Search, cause: str, remedy: str) -> list[Entry]:
-    """All but that of the last scale. The `cause` and `remedy` are for the grid's."""
+    """The budget's entries. `cause` and `remedy` are the text for the grid's."""
     solution = search.kept
     others = _first_scale(search), _vertex_fit(solution), _limit_of_no_source(solution)
-    return [Entry(_of_grid(solution, search.judge), cause, remedy), *filter(None, others)]
+    return [Entry(_grid_errors(solution, search.judge), cause, remedy), *filter(None, others)]
 
 
-def _of_grid(solution: Solution, judge: Search) -> Errors | None:
+def _grid_errors(solution: Solution, judge: Search) -> Errors | None:
+    """The difference of the last two grids. If the `judge` is a separate search, it is the distance
+    from the judge's result, plus the judge's own error if that has not converged."""
     if not (errors := judge.changes):
         return None
     if judge.kept is solution:
-        least = _by_chance(*judge.finished[-2:])
+        least = _error_floors(*judge.finished[-2:])
         return {name: np.maximum(error, least.get(name, 0.0)) for name, error in errors.items()}
-    gaps = solution.problem.scheme.changes(solution.observables, judge.kept.observables)
-    return {name: gap + errors.get(name, 0.0) * (not judge.settled()) for name, gap in gaps.items()}
+    differences = solution.problem.scheme.changes(solution.observables, judge.kept.observables)
+    unsettled = not judge.settled()
+    return {name: each + errors.get(name, 0.0) * unsettled for name, each in differences.items()}
 
 
-def _by_chance(coarse: Solution, fine: Solution) -> dict[str, np.ndarray]:
-    """The least errors to state. At one source, two grids can agree far better than either is
-    right. So the changes at nearby sources count too, within bounds."""
+def _error_floors(coarse: Solution, fine: Solution) -> dict[str, np.ndarray]:
+    """The least errors to state. At one source, two grids can agree by chance far better than
+    either is right. So their differences at nearby sources count too, within bounds."""
     found, tolerance = fine.observables, fine.problem.tolerance
     if "source" not in found:
         return {}
@@ -69,6 +73,7 @@ def _with_masses(solution: Solution, errors: dict[str, np.ndarray]) -> dict[str,
 
 
 def _first_scale(search: Search) -> Entry | None:
+    """The error of starting too low, from a second flow that starts at a higher scale."""
     problem, judge = search.problem, search.judge
     flow = start.raised(problem)
     if flow.kappa_uv == problem.flow.kappa_uv:

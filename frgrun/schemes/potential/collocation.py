@@ -1,4 +1,7 @@
-"""The flow of a potential, imposed at points phi. The dense and banded schemes use it."""
+"""The method of lines for a potential: its flow equation, imposed at points phi, as ODEs.
+
+The dense and banded schemes use it. They differ only in how their matrices are stored.
+"""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -13,15 +16,16 @@ if TYPE_CHECKING:
     from frgrun.schemes.potential.nodal import NodalSurrogate
 
 _SLACK = 1e4
-"""Gamma^(2) holds the second derivative of U, but the other functions as they are. So their
-tolerance can be looser by about 1 / spacing^2."""
+"""The factor on the integrator's tolerance for the functions other than U. Gamma^(2) holds the
+second derivative of U, but those functions undifferentiated. So their errors may be larger by about
+1 / spacing^2."""
 
 
 class NodalCollocation(Collocation):
-    """Its rows are the pairs of point and function, per site.
+    """One equation for each point and function, divided by the volume.
 
-    Each derivative that the rates need is that of the prior mean, plus a matrix, its stencil, times
-    the state. A subclass stacks the stencils, and turns sensitivities into the Jacobian.
+    Each derivative that the rates need is that of the prior mean, plus a differentiation matrix
+    (its stencil) times the state. A subclass stacks these matrices in `_stacked`.
     """
 
     _stacked: Any
@@ -57,13 +61,13 @@ class NodalCollocation(Collocation):
     def local(self, state: np.ndarray) -> Local:
         shape = self._mean.shape
         columns = state if shape[2] == 1 else state.reshape(-1, shape[2])
-        return Local(
-            self._phi, self._orders, self._stacked.dot(columns).reshape(shape) + self._mean
-        )
+        derivatives = self._stacked.dot(columns).reshape(shape) + self._mean
+        return Local(self._phi, self._orders, derivatives)
 
     @abstractmethod
     def _chain(self, sensitivities: np.ndarray) -> np.ndarray:
-        """The Jacobian, by the chain rule."""
+        """The Jacobian, by the chain rule. `sensitivities` are the derivatives of the rates by the
+        local values and derivatives of the functions."""
 
     @cached_property
     def _values(self) -> Any:

@@ -1,8 +1,10 @@
-"""Error bars on m and chi, source by source, from how they change with the regulator.
+"""Error bars for the truncation (LPA or BMW), from the regulator dependence of the results.
 
-A change can vanish at one source where the error does not. So each bar rests on the largest change
-among the nearby sources, whether or not the run asked for them. The constants here were fitted on
-random chains and rings, and `make truncation` tests them on others.
+The exact magnetization m and susceptibility chi do not depend on the regulator, so their change
+with it measures the truncation's error. That change can vanish at one source where the error does
+not. So each bar rests on the largest change among the nearby sources, whether or not the run asked
+for them. The constants here were fitted on random chains and rings, and `make truncation` tests
+them on others.
 """
 
 import numpy as np
@@ -12,9 +14,10 @@ from frgrun.results.metrics import Datasets, sizes
 from frgrun.schemes.potential.other_regulators import Flows
 
 _STEPS = np.geomspace(1e-4, 1.0, 25)
-"""From a source to those around it, in units of 1 / sqrt(chi), its natural size."""
+"""The distances from a source to those tried around it, in units of 1 / sqrt(chi)."""
 _ALIKE = 2.0
-"""Those count as nearby until chi differs from its value at the source by this factor."""
+"""A source counts as nearby as long as chi stays within this factor of its value at the run's
+source."""
 _BEYOND_LPA = 0.15
 """In deep wells BMW can be blind to the regulator and still wrong. Its error there is up to this
 part of its distance from LPA."""
@@ -24,7 +27,7 @@ _NO_BAR = 0.5
 """Beyond this error of ln m or ln chi, the change with the regulator levels off while the true
 error grows on. Such a result has no error bar."""
 _AT_ONCE = 2000
-"""Sources. Each takes memory for a whole grid."""
+"""The number of sources that are evaluated together. Each takes memory for a whole grid."""
 
 
 def relative(flows: Flows, found: Datasets) -> np.ndarray:
@@ -82,7 +85,7 @@ def _respond(flow: Solution, sources: np.ndarray) -> np.ndarray:
 
 
 def _changes(first: np.ndarray, second: np.ndarray, flow: Solution) -> np.ndarray:
-    """Of ln m and ln chi, between two responses in the theory of `flow`."""
+    """The changes of ln m and ln chi between two responses, in the theory of `flow`."""
     size = np.minimum(np.abs(first), np.abs(second))
     size[0] += _spread(flow, size[1])
     with np.errstate(all="ignore"):  # m can be 0, and chi infinite.

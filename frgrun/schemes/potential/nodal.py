@@ -1,4 +1,7 @@
-"""A surrogate that is given by the values of U, and of any further functions, at nodes phi."""
+"""The surrogate of the dense and banded schemes: a GP that interpolates values at nodes phi.
+
+It describes U, and any further functions of the equation.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -83,15 +86,14 @@ class NodalSurrogate(LocalAnsatz):
         return (self.basis.design(phi, 0) @ of_potential.T).T + self.mean(phi, 0)
 
     def std(self, fields: np.ndarray) -> np.ndarray:
+        """The sum of the sites' standard deviations: exact for a constant field, else a bound."""
         return np.sqrt([self._variance(*np.unique(field, return_counts=True)) for field in fields])
 
     def _variance(self, phi: np.ndarray, counts: np.ndarray) -> float:
-        """Of a field that takes the values `phi` so often. Adding standard deviations is exact for
-        a constant field, and a bound otherwise."""
+        """The variance at a field that takes each value `phi` on `counts` sites."""
         return float(counts @ np.sqrt(_chunked(phi, self.basis.unexplained))) ** 2
 
 
 def _chunked(phi: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    return np.concatenate(
-        [function(part) for part in np.split(phi, range(_CHUNK, len(phi), _CHUNK))]
-    )
+    parts = np.split(phi, range(_CHUNK, len(phi), _CHUNK))
+    return np.concatenate([function(part) for part in parts])

@@ -1,7 +1,9 @@
-"""The run's flow solved again with other regulators, on one of its coarse grids.
+"""The run's flow solved again with other regulators, to measure its regulator dependence.
 
-On a lattice all regulators give the same exact theory, so what a change of regulator changes is
-due to the truncation. A coarse grid does, since two flows on it share most of its error.
+On a lattice all regulators give the same exact theory, so any dependence is due to the truncation.
+`error_bars` turns it into an error. One of the run's coarse grids is enough, since two flows on it
+share most of its error. A level is a distinct eigenvalue of the lattice's Laplacian, and its share
+is the part of all modes that have it.
 """
 
 from bisect import bisect_left
@@ -29,8 +31,8 @@ _CLOSE_ENOUGH = 1e-2
 _WEAKENING = 0.6
 """The part of its strength that the weaker regulator lacks at small scales."""
 _CHANGES, _FACTORS = (0.0, 3e-3), (2.0, 5.0)
-"""On chains, LPA's error is below the first factor times the change under the weaker regulator if
-that change is small, and below the second factor from the second change on."""
+"""LPA's error on chains is at most a factor times the change under the weaker regulator. That
+factor is interpolated between the `_FACTORS` at these `_CHANGES`, and is constant beyond."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Flows:
     varied: Solution
     """With Litim's regulator made stronger or weaker."""
     factor: Callable[[np.ndarray], Any]
-    """The error with Litim's regulator over the change from `litim` to `varied`, by that change."""
+    """change from `litim` to `varied` -> the factor that turns it into the error of `litim`."""
     own_and_litim: tuple[Solution, Solution] | None = None
     """If the run has another regulator: its flow, and Litim's over the same spectrum."""
     simpler: Solution | None = None
@@ -54,10 +56,10 @@ def solve(judge: Search) -> Flows | None:
 
 
 def _with_stronger(judge: Search) -> Flows | None:
-    """Litim's is strengthened, by up to a factor of two, below the largest eigenvalue.
+    """Compare with Litim's regulator made up to twice as strong, below the largest eigenvalue.
 
-    Above it Litim's makes the sites independent and the truncation exact, so a change there would
-    measure only the other regulator's error.
+    Above that eigenvalue Litim's regulator makes the sites independent and the truncation exact, so
+    a change there would measure only the other regulator's error.
     """
     equation = judge.problem.equation
     levels, shares, binned = _spectrum(equation)
@@ -87,9 +89,10 @@ def _with_stronger(judge: Search) -> Flows | None:
 
 
 def _with_weaker(judge: Search) -> Flows | None:
-    """For a large or infinite lattice, whose flow has the source as its coordinate.
+    """Compare with a weaker regulator, on a large or infinite lattice.
 
-    That needs the zero mode to be the softest, which it is not with a stronger Litim's regulator.
+    There the flow has the source as its coordinate. That needs the zero mode to have the least q^2
+    + r, which it has not with a stronger Litim's regulator.
     """
     equation = judge.problem.equation
     has_litim, weaker = is_litim(equation.regulator), _Weaker(4.0 * equation.dim)
@@ -98,8 +101,8 @@ def _with_weaker(judge: Search) -> Flows | None:
         return grid.twin(judge.problem.variant(equation=replace(equation, regulator=regulator)))
 
     for coarse in judge.finished:
-        gaps = relative_errors(coarse.observables, judge.kept.observables)
-        if max(gaps["magnetization"], gaps["susceptibility"]) > _CLOSE_ENOUGH:
+        errors = relative_errors(coarse.observables, judge.kept.observables)
+        if max(errors["magnetization"], errors["susceptibility"]) > _CLOSE_ENOUGH:
             continue
         litim = coarse if has_litim else flow(coarse, Litim())
         if litim.trajectory.failure or (varied := flow(coarse, weaker)).trajectory.failure:

@@ -1,4 +1,7 @@
-"""What the flow of a potential leaves out below its last scale: how far its results would move."""
+"""The error of ending a potential's flow at kappa_ir > 0, where some of the regulator is left.
+
+It is measured by continuing the flow towards kappa = 0, and seeing how far the observables move.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -15,9 +18,10 @@ from frgrun.regulators import value_and_rate
 from frgrun.results.metrics import Datasets, at_sources, deviations
 
 _NEGLIGIBLE = 1e-2
-"""A bound below this part of the tolerance is not worth a measurement."""
+"""If a bound puts the error below this part of the tolerance, it is not measured."""
 _FURTHER_STEPS = 5000
-"""The most that are taken. A flow that was stopped early may have been so for its cost."""
+"""The most integrator steps for the continued flow. The user may have ended the flow early because
+of its cost."""
 _FAR = 0.1
 """A magnetization that would move by more than this part of itself may belong to another phase."""
 
@@ -31,15 +35,18 @@ class Remainder:
 
     @property
     def moves(self) -> dict[str, np.ndarray]:
-        """Relative to the present values, by source. One that leaves 0 moves by all of itself."""
+        """The changes, relative to the present values, by source. An observable that is 0 now
+        counts as changing by at most 1."""
         moves = deviations(self.limit, self.now)
         return {k: np.minimum(v, np.where(self.now[k] == 0, 1, np.inf)) for k, v in moves.items()}
 
     def phase_changes(self, kappa: float) -> list[str]:
-        """Warnings. Only an infinite volume, which has a pressure, has phases at a source."""
+        """Warnings that the phase may change below the last scale. At a source other than 0 only an
+        infinite volume has phases, and only its results include a pressure."""
         if "magnetization" not in self.now:
             return []
-        source, (now, limit) = self.now["source"], (x["magnetization"] for x in vars(self).values())
+        source = self.now["source"]
+        now, limit = self.now["magnetization"], self.limit["magnetization"]
         remedy = "For the phase of the theory itself, set flow.kappa_ir=0."
         if np.any(changed := (source == 0) & ((now == 0) != (limit == 0))):
             here, there = ("ordered", "symmetric")[:: 1 if now[changed][0] else -1]
@@ -57,7 +64,8 @@ class Remainder:
 
 
 def matters(solution: Solution) -> bool:
-    """What is left of the regulator acts as a mass, which counts against the softest mode."""
+    """Whether the error is worth measuring. What is left of the regulator acts as a mass squared,
+    which is compared with the least eigenvalue of Gamma^(2) + R."""
     problem, kappa = solution.problem, solution.problem.flow.kappa_ir
     if kappa == 0 or kappa > problem.flow.kappa_uv:
         return False
@@ -70,7 +78,7 @@ def matters(solution: Solution) -> bool:
 
 
 def continued(solution: Solution, end: float) -> Remainder | None:
-    """On the same grid, down to the scale `end`. None if that flow fails."""
+    """The flow continued on the same grid, down to the scale `end`. None if that fails."""
     surrogate, rest = solution.surrogate, Trajectory()
     solver = replace(solution.problem.variant().solver, max_steps=_FURTHER_STEPS)
     scales = np.array([solution.problem.flow.kappa_ir, end])

@@ -1,4 +1,9 @@
-"""A bare potential with a kink or a logarithm, which can be no prior mean."""
+"""The prior mean and initial values for a bare potential V with a kink or a logarithm.
+
+As a rule V itself is the prior mean, and the flow starts from its values at the nodes. With such a
+singularity that would spoil the order of convergence. So the mean is a cubic, and the values are
+local averages.
+"""
 
 from collections.abc import Callable
 
@@ -21,10 +26,10 @@ def mean(bare: Potential, ends: np.ndarray) -> Callable[[np.ndarray, int], np.nd
 
 
 def average(bare: Potential, phi: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Local averages that reproduce cubics.
+    """V around each `phi`, averaged with the cardinal function of cubic interpolation.
 
-    The value of a kinked potential at a node says little of the weight around the node, and the
-    flow would inherit that error. These averages keep the weight.
+    The value of a kinked potential at a node says little of its integral around the node, and the
+    flow would inherit that error. These averages keep the integral, and leave a cubic unchanged.
     """
     abscissae, weights = np.polynomial.legendre.leggauss(_POINTS_PER_CELL)
     t = (np.arange(-2, 2)[:, None] + (abscissae + 1) / 2).ravel()

@@ -1,4 +1,7 @@
-"""What a run says about the error of its approximation, LPA or BMW, as against its solver's."""
+"""The notes and warnings on the truncation error: that of LPA or BMW, and not of the numerics.
+
+`other_regulators` solves the flows that measure it, and `error_bars` gives its size.
+"""
 
 import numpy as np
 
@@ -38,7 +41,8 @@ def _estimated(search: Search, subject: str, instead: str) -> Findings:
     errors, note = np.zeros((2, len(found["source"]))), f"{subject} is 0: here it is exact."
     cause = "the results depend too much on the regulator"
     if equation.is_truncated and (flows := other_regulators.solve(judge)):
-        errors, note = error_bars.relative(flows, found), f"{subject} {_standing(equation, found)}"
+        errors = error_bars.relative(flows, found)
+        note = f"{subject} {_how_estimated(equation, found)}"
     elif equation.is_truncated:
         cause = "the flow with another regulator failed"
         errors, note = errors + np.inf, f"{subject} is unknown, since {cause}."
@@ -64,7 +68,7 @@ def _estimated(search: Search, subject: str, instead: str) -> Findings:
     )
 
 
-def _standing(equation: PotentialEquation, found: Datasets) -> str:
+def _how_estimated(equation: PotentialEquation, found: Datasets) -> str:
     """How the estimate is made, and whether it was tested on theories like this one."""
     parameters = {"dim": 1, "n_components": 1, "temperature": None}
     tested = all(getattr(equation, key, None) == value for key, value in parameters.items())
@@ -94,7 +98,8 @@ def _without_bar(by_source: dict[str, np.ndarray], source: np.ndarray) -> str:
 
 
 def _of_masses(errors: np.ndarray, found: Datasets) -> dict[str, np.ndarray]:
-    """mass_radial is chi^(-1/2). mass_goldstone is sqrt(source / m), or the radial one at m = 0."""
+    """The masses' relative errors, from those of m and chi. mass_radial is chi^(-1/2).
+    mass_goldstone is sqrt(source / m), or the radial mass at m = 0."""
     from_m, from_chi = np.sqrt(1 + errors) - 1
     goldstone = np.where(found["magnetization"] == 0, from_chi, from_m)
     masses = {"mass_radial": from_chi, "mass_goldstone": goldstone}
