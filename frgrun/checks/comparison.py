@@ -1,4 +1,4 @@
-"""A run against its references."""
+"""The comparison of a run with its references, which solve the problem by independent methods."""
 
 from dataclasses import dataclass, field
 
@@ -10,12 +10,17 @@ from frgrun.engine.problem import Problem
 from frgrun.results.metrics import EXACT, Datasets, group, relative_errors
 
 _UNCERTAIN = 0.02
-"""A reference's own error bar on chi above which it is no yardstick for the run."""
+"""A reference whose relative error bar on the susceptibility exceeds this gets a warning."""
 
 
 @dataclass
 class Comparison:
-    """`errors` are the run's, by reference. It is filled one by one, so a signal keeps the rest."""
+    """References are added one by one, so that an interrupt keeps the finished ones.
+
+    `datasets` hold their results, by path in the run's file. `errors` are the run's relative
+    errors, by reference and then by quantity. `doubts` are warnings about the references
+    themselves.
+    """
 
     problem: Problem
     datasets: dict[str, np.ndarray] = field(default_factory=dict)
@@ -23,17 +28,18 @@ class Comparison:
     doubts: list[str] = field(default_factory=list)
 
     def add(self, name: str, request: references.Request, run: Datasets) -> None:
+        """Compute the reference `name`, and compare the datasets of the `run` with it."""
         try:
             truth = references.compute(name, request)
         except Unconverged as reason:
             self.doubts.append(f"The reference {name} is left out, because {reason}.")
             return
         self.datasets |= {f"reference/{name}/{path}": array for path, array in truth.items()}
-        self.errors[name] = self._between({**run, **group(run, "observables")}, truth)
-        bar = abs(np.max(truth.get("susceptibility_error", 0) / truth.get("susceptibility", 1)))
-        if bar > _UNCERTAIN:
+        self.errors[name] = self._errors_between({**run, **group(run, "observables")}, truth)
+        noise = abs(np.max(truth.get("susceptibility_error", 0) / truth.get("susceptibility", 1)))
+        if noise > _UNCERTAIN:
             self.doubts.append(
-                f"The reference {name} is itself uncertain, by up to {bar:.2g} of the "
+                f"The reference {name} is itself uncertain, by up to {noise:.2g} of the "
                 "susceptibility. Differences from it need not be the run's."
             )
 
@@ -43,15 +49,17 @@ class Comparison:
         return self.errors.get(self._exact_name, {})
 
     def lpa_error(self) -> dict[str, float]:
-        """How wrong the LPA reference itself is, if an exact one stands beside it."""
+        """The errors of the reference in the local potential approximation against an exact one;
+        empty unless both were computed."""
         if not (self.exact and "lpa" in self.errors):
             return {}
-        return self._between(
+        return self._errors_between(
             *(group(self.datasets, f"reference/{name}") for name in ("lpa", self._exact_name))
         )
 
     def warnings(self) -> list[str]:
-        """A run without a truncation is held to its exact reference."""
+        """The `doubts`; and, if the equation has no truncation, each error against the exact
+        reference that exceeds its tolerance."""
         tolerance, held = self.problem.tolerance, not self.problem.equation.is_truncated
         keys = {name: "values" if name == "test" else name for name in self.exact if held}
         return self.doubts + [
@@ -65,5 +73,5 @@ class Comparison:
     def _exact_name(self) -> str:
         return next((name for name in EXACT if name in self.errors), "")
 
-    def _between(self, found: Datasets, truth: Datasets) -> dict[str, float]:
+    def _errors_between(self, found: Datasets, truth: Datasets) -> dict[str, float]:
         return relative_errors(found, truth) | self.problem.scheme.value_errors(found, truth)

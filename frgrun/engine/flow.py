@@ -1,4 +1,12 @@
-"""The flow loop: from jump to jump, recording scales on the way, and ending cleanly if it must."""
+"""Integration of the collocation ODE in the scale kappa, with restarts at its discontinuities.
+
+The rate jumps at known scales, such as those where Litim's regulator lets go of a lattice mode. An
+integrator assumes a smooth rate, so a fresh one starts at each jump. The loop takes the steps one
+by one, in order to record scales on the way and to stop with a diagnosis at a pole or a stall.
+
+`state` is the ODE's vector of unknowns, `t` is its time variable (see `Ode`), and a `stepper` is
+one of SciPy's integrators.
+"""
 
 import math
 import warnings
@@ -16,15 +24,17 @@ from frgrun.solvers.ode import Ode
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
 
-_RESTARTS, _PROGRESS = 3, 0.01
-"""A fresh start often gets an integrator past a step at which it gave up. So many are tried in a
-row; one that covers the second part of the whole flow ends the row."""
-_UNSTICK_EVERY = 40
-"""Steps. LSODA needs 20 before it may switch methods by itself."""
-_SLIGHT = 3.0
+_MAX_RESTARTS, _REAL_PROGRESS = 3, 0.01
+"""A fresh start often gets an integrator past a step at which it gave up. `_MAX_RESTARTS` are tried
+in a row. The count begins anew after one that covers the fraction `_REAL_PROGRESS` of the flow."""
+_CRAWL_CHECK_STEPS = 40
+"""Steps between two checks for a crawling integrator. LSODA needs 20 before it may switch methods
+by itself."""
+_SMALL_CORRECTION = 3.0
 """A correction below this multiple of atol may act at the end of the step that passed its scale.
 The delay costs less than the correction's size, and spares the integrator a restart."""
 _ROUND_OFF = 1e-14
+"""An interval shorter than this fraction of t counts as done."""
 
 
 def integrate(
@@ -38,10 +48,11 @@ def integrate(
     projection: Projection | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Carry `state` from the first of the `scales` to the last, recording these and the `probes`.
+    """Carry `state` from the first of the `scales` to the last, and record it in `trajectory`.
 
-    A `projection` corrects the state at each later one of the `scales`, after it is recorded. A
-    flow that cannot go on leaves the scale and the cause in `trajectory.failure`.
+    `probes` are further scales to record, for the error estimates. A `projection` corrects the
+    state at each of the `scales` but the first, after it is recorded. A flow that cannot go on
+    leaves the scale and the cause in `trajectory.failure`.
     """
     assert isinstance(solver, Integrator), "the scheme has checked that"
     equation = surrogate.equation
@@ -69,6 +80,9 @@ def _along_flow(scales: np.ndarray, others: set[float]) -> list[float]:
 
 
 class _Loop:
+    """The stepping of one flow. `wanted` are the scales to record, in the order of the flow, and
+    `corrections` gives the projection to apply at some of them."""
+
     _stepper: "OdeSolver"
 
     def __init__(
@@ -97,9 +111,9 @@ class _Loop:
                 t, state, gave_up = self._run(t, state)
             finally:
                 self._solver.release(self._stepper)
-            progressed = abs(t - before) > _PROGRESS * abs(self.recorder.span)
+            progressed = abs(t - before) > _REAL_PROGRESS * abs(self.recorder.span)
             attempts = gave_up + (0 if progressed else attempts)
-            if attempts > _RESTARTS or (t == before and attempts > 1):
+            if attempts > _MAX_RESTARTS or (t == before and attempts > 1):
                 raise self._stop(t, state, "the integrator cannot take another step")
         return state
 
@@ -114,13 +128,16 @@ class _Loop:
             raise self._stop(t, state, "its rate is NaN or infinite")
 
     def _run(self, t: float, state: np.ndarray) -> tuple[float, np.ndarray, bool]:
-        """Step to the end, or until a fresh integrator is needed; and tell if this one gave up."""
-        stepper, most, steps = self._stepper, self._solver.max_steps, 0
-        watchdog = Watchdog(t, self.recorder.span, self._patience, most)
+        """Step to the end, or until a fresh integrator is needed.
+
+        Returns the time and the state reached, and whether the integrator gave up.
+        """
+        stepper, limit, steps = self._stepper, self._solver.max_steps, 0
+        watchdog = Watchdog(t, self.recorder.span, self._patience, limit)
         while stepper.status == "running":
             steps += 1
-            if steps % _UNSTICK_EVERY == 0 and (fresh := self._solver.unstick(stepper, self._ode)):
-                stepper = self._stepper = fresh
+            if steps % _CRAWL_CHECK_STEPS == 0:
+                stepper = self._stepper = self._solver.restart_if_crawling(stepper, self._ode)
             stepper.step()
             # LSODA's error test passes a step that has overflowed to NaN.
             if stepper.status == "failed" or not math.isfinite(stepper.t + stepper.y.sum()):
@@ -130,19 +147,22 @@ class _Loop:
             t, state = stepper.t, self._ode.state(stepper.y)
             if watchdog.stalled(steps, t):
                 raise self._stop(t, state, "it has stalled, with ever smaller steps")
-            if self._trajectory.steps >= most:
-                raise self._stop(t, state, f"it has stalled, using up solver.max_steps = {most}")
+            if self._trajectory.steps >= limit:
+                raise self._stop(t, state, f"it has stalled, using up solver.max_steps = {limit}")
         return stepper.t_bound, state, False
 
     def _record(self, stepper: "OdeSolver") -> tuple[float, np.ndarray] | None:
-        """Enter the scales that a step has passed; return where to restart, if one demands it."""
+        """Record and correct the scales that the last step passed.
+
+        Returns the time and state to restart from if a correction is large, and else None.
+        """
         for kappa, state in self.recorder.after_step(stepper):
             if self._ode.fault(t := self._ode.time(kappa), state):
                 raise self._stop(t, state, "")
             if kappa in self._corrections:
                 change = self._corrections[kappa](state) - state
-                if np.abs(change).max() > _SLIGHT * self._solver.atol:
-                    return self._ode.time(kappa), state + change
+                if np.abs(change).max() > _SMALL_CORRECTION * self._solver.atol:
+                    return t, state + change
                 self._ode.offset = self._ode.state(change)
         return None
 

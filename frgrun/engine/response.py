@@ -1,4 +1,12 @@
-"""The mean field at a source, where Gamma - source . field is least, and the correlator."""
+"""The response to a source J: the mean field, and the connected two-point function.
+
+The mean field phi solves the equation of state dGamma/dphi = J, so it is the lowest minimum of
+Gamma[phi] - J . phi. Newton's method with a backtracking line search looks for it, from each well
+of the potential. The two-point function, or correlator, is the inverse Hessian of Gamma there.
+
+Fields, sources and gradients are arrays (field, coordinate), and Hessians are (field, coordinate,
+coordinate). A "force" is J - dGamma/dphi, and a "height" is Gamma - J . phi.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,32 +18,37 @@ import scipy
 from frgrun.engine.surrogate import Surrogate
 from frgrun.numerics import inversion
 
-_SCAN, _ITERATIONS, _HALVINGS = 201, 100, 40
-_SETTLED = 1e-7
+_SCAN_POINTS, _ITERATIONS, _HALVINGS = 201, 100, 40
+"""A minimisation starts from the wells found among `_SCAN_POINTS` constant fields. It takes at most
+`_ITERATIONS` Newton steps, and halves each at most `_HALVINGS` times."""
+_CONVERGED = 1e-7
 """After a Newton step below this part of the field, the error is near round-off."""
 _ROUND_OFF = 1e-12
-"""Of Gamma. Among minima that are this close, the one of the largest field is taken."""
+"""Minima whose heights agree to this relative precision are tied, and the one with the largest
+constant mode is taken."""
 _DISTINCT = 1e-3
-_DENSE, _ENTRIES = 1024, 2**22
-"""The most coordinates for which a Hessian is formed, and the entries of those held at once."""
+"""Two minima are different ones if they lie further apart than this part of the fields' range."""
+_DENSE, _MAX_ENTRIES = 1024, 2**22
+"""Hessians are formed for at most `_DENSE` coordinates; beyond that, conjugate gradients take over.
+About `_MAX_ENTRIES` of their entries are held at once."""
 
 
 @dataclass
 class Minima:
-    """`fields` are NaN where no stable one was found. A `rivalled` one is the lowest of several.
-
-    Those that were read off the graph of U' have a `susceptibility`, which is else NaN; and at no
-    source, the error of that limit.
-    """
+    """The mean fields, with one row for each source."""
 
     fields: np.ndarray
+    """(source, coordinate); NaN where no stable minimum was found."""
     rivalled: np.ndarray
+    """Whether there were several distinct minima, of which the field is the lowest."""
     susceptibility: np.ndarray
+    """chi, for a response that was read off the graph of U', and else NaN."""
     limit_errors: np.ndarray
+    """For such a response at zero source, the error of the limit J -> 0; else 0."""
 
 
 class Functional:
-    """Gamma at one scale."""
+    """The effective action Gamma at one scale: a surrogate with that scale's weights."""
 
     def __init__(self, surrogate: Surrogate, weights: np.ndarray) -> None:
         self._surrogate, self._weights = surrogate, weights
@@ -55,7 +68,7 @@ class Functional:
         return self._surrogate.edge_errors(np.nan_to_num(fields), self._weights)
 
     def offset_from(self, other: "Functional") -> float:
-        """By how much its constant differs from the `other`'s, if that constant means nothing."""
+        """This Gamma less the `other`, if their additive constants are arbitrary; else 0."""
         fields = self._surrogate.fields[:: 1 + len(self._own_values) // 50]
         difference = np.median(self.values(fields) - other.values(fields))
         return float(difference) * self._surrogate.equation.arbitrary_constant
@@ -67,12 +80,13 @@ class Functional:
 
     @property
     def constant(self) -> float:
-        """The part of Gamma that means nothing, so that it must not hide errors."""
+        """Gamma's mean over the collocation fields, if its additive constant is arbitrary; else 0.
+        Relative errors leave it out, since a large constant would hide them."""
         return float(self._own_values.mean()) * self._surrogate.equation.arbitrary_constant
 
     @property
     def spread(self) -> float:
-        """The usual size of the rest, on the run's own fields."""
+        """The root mean square of Gamma - `constant` over the collocation fields."""
         return float(np.sqrt(np.mean((self._own_values - self.constant) ** 2)))
 
     @cached_property
@@ -80,7 +94,11 @@ class Functional:
         return self.values(self._surrogate.fields)
 
     def respond(self, sources: np.ndarray) -> Minima:
-        """As the run reads its own observables off, where it can; else by Newton's method."""
+        """The mean field at each source.
+
+        Constant sources are read off U' if the surrogate does that for the run's own observables.
+        All others take Newton's method.
+        """
         unknown, zeros = np.full(len(sources), np.nan), np.zeros(len(sources))
         result = Minima(np.full(sources.shape, np.nan), zeros > 0, unknown, zeros)
         constant = np.flatnonzero(np.ptp(sources, axis=1) == 0)
@@ -95,16 +113,16 @@ class Functional:
         return result
 
     def _lowest_minima(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From each well that constant fields show; and whether there were several."""
-        owners, starts = map(np.array, zip(*self._starts(sources)))
+        """The lowest minimum at each source, and whether it had distinct others beside it."""
+        source_index, starts = map(np.array, zip(*self._starts(sources)))
         size = min(self._features.n_coordinates, _DENSE)
-        parts = np.array_split(np.arange(len(owners)), 1 + len(owners) * size**2 // _ENTRIES)
+        parts = np.array_split(np.arange(len(starts)), 1 + len(starts) * size**2 // _MAX_ENTRIES)
         with np.errstate(all="ignore"):
-            found = [self._descend(starts[k], sources[owners[k]]) for k in parts if len(k)]
+            found = [self._minimise(starts[k], sources[source_index[k]]) for k in parts if len(k)]
         fields, heights = map(np.concatenate, zip(*found))
         best, rivalled = np.full(sources.shape, np.nan), np.zeros(len(sources), bool)
         for k in range(len(sources)):
-            if len(stable := np.flatnonzero((owners == k) & np.isfinite(heights))):
+            if len(stable := np.flatnonzero((source_index == k) & np.isfinite(heights))):
                 lowest = heights[stable].min()
                 tied = fields[stable[heights[stable] <= lowest + _ROUND_OFF * abs(lowest)]]
                 best[k] = tied[self._features.to_modes(tied)[:, 0].argmax()]
@@ -113,21 +131,23 @@ class Functional:
 
     def correlator(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse Hessians, NaN where they are singular; and whether each is positive."""
-        hessians = self._hessians(fields)
+        hessians = self._invertible_hessians(fields)
         with np.errstate(all="ignore"):
             inverses = inversion.dense(hessians)
             stable = np.isfinite(inverses).all(axis=(1, 2))
             for k in np.flatnonzero(~stable & np.isfinite(hessians).all(axis=(1, 2))):
                 values, vectors = np.linalg.eigh(hessians[k])
                 inverses[k] = vectors / values @ vectors.T
-        return inverses - self._unresolved, stable
+        return inverses - self._beyond_modes, stable
 
     def resolved(self, vectors: np.ndarray) -> np.ndarray:
-        """Without what lies beyond the modes, as only samples can."""
-        return vectors - vectors @ self._unresolved if np.ndim(self._unresolved) else vectors
+        """The `vectors` projected on the span of the modes. That changes them only if fields are
+        given by more sample points than there are modes."""
+        return vectors - vectors @ self._beyond_modes if np.ndim(self._beyond_modes) else vectors
 
     @cached_property
-    def _unresolved(self) -> np.ndarray:
+    def _beyond_modes(self) -> np.ndarray:
+        """The projector on the directions that no mode spans, or 0 if there are none."""
         features = self._features
         if features.n_coordinates == features.n_modes:
             return np.zeros(())
@@ -135,7 +155,9 @@ class Functional:
         return identity - features.from_modes(features.to_modes(identity))
 
     def _starts(self, sources: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        features, phi = self._features, np.linspace(*self._surrogate.covered, _SCAN)
+        """Starting fields, each with its source's index: the three deepest wells on constant
+        fields, and with several wells also a field of domains."""
+        features, phi = self._features, np.linspace(*self._surrogate.covered, _SCAN_POINTS)
         constants, one = features.constant(phi), features.constant(np.ones(1))[0]
         values = self.values(constants)
         for k, source in enumerate(sources):
@@ -150,22 +172,25 @@ class Functional:
                 if features.n_modes == len(local):
                     yield k, np.where(local > 0, constants[wells[-1]], constants[wells[0]])
 
-    def _descend(self, fields: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The minima, and their heights, which are NaN where there is none."""
-        found, live = np.zeros(len(fields), bool), np.arange(len(fields))
+    def _minimise(self, fields: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Newton's method from the `fields`, which it overwrites.
+
+        Returns the minima and their heights. A height is NaN where no stable minimum was reached.
+        """
+        found, active = np.zeros(len(fields), bool), np.arange(len(fields))
         for _ in range(_ITERATIONS):
-            here = fields[live]
-            forces = self._forces(here, sources[live])
+            here = fields[active]
+            forces = self._forces(here, sources[active])
             steps, stable = self._steps(here, forces)
             length, size = np.abs(steps).max(axis=1), np.abs(here).max(axis=1)
-            found[live] = stable & (length <= _SETTLED * np.maximum(size, 1e-3 * self.extent))
+            found[active] = stable & (length <= _CONVERGED * np.maximum(size, 1e-3 * self.extent))
             steps /= np.maximum(1, length / np.maximum(size, self.extent / 4))[:, None]
-            going = np.isfinite(length) & ~found[live]
-            steps[going] = self._shortened(
-                *(x[going] for x in (here, sources[live], forces, steps))
+            moving = np.isfinite(length) & ~found[active]
+            steps[moving] = self._backtrack(
+                here[moving], sources[active[moving]], forces[moving], steps[moving]
             )
-            fields[live] += steps
-            if not len(live := live[going & np.isfinite(steps).all(axis=1)]):
+            fields[active] += steps
+            if not len(active := active[moving & np.isfinite(steps).all(axis=1)]):
                 break
         heights = np.full(len(fields), np.nan)
         if found.any():
@@ -173,12 +198,13 @@ class Functional:
             heights[found] = values - np.sum(sources * fields, axis=1)[found]
         return fields, heights
 
-    def _shortened(
+    def _backtrack(
         self, fields: np.ndarray, sources: np.ndarray, forces: np.ndarray, steps: np.ndarray
     ) -> np.ndarray:
-        """Until each ends on a slope that rises less steeply than it fell; NaN if none does.
+        """Halve each step until it ends on a slope that rises at most half as steeply as it fell.
 
-        Near a minimum the slopes keep the digits that the values have lost.
+        A step that never does becomes NaN. Slopes are tested because, near a minimum, they keep the
+        digits that the values have lost.
         """
         trying = np.arange(len(fields))
         for _ in range(_HALVINGS):
@@ -193,15 +219,20 @@ class Functional:
     def _forces(self, fields: np.ndarray, sources: np.ndarray) -> np.ndarray:
         return np.asarray(sources - self.gradient(fields))
 
-    def _hessians(self, fields: np.ndarray) -> np.ndarray:
-        return self.hessian(fields) + self._unresolved
+    def _invertible_hessians(self, fields: np.ndarray) -> np.ndarray:
+        """With the eigenvalue 1, in place of 0, in the directions that no mode spans."""
+        return self.hessian(fields) + self._beyond_modes
 
     def _steps(self, fields: np.ndarray, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Newton's, but downhill where the Hessian is not positive; and where it is."""
+        """The Newton steps, and whether each Hessian is positive definite.
+
+        Where one is not, the absolute values of its eigenvalues are used, so the step goes
+        downhill.
+        """
         if fields.shape[1] > _DENSE:
-            steps, stable = zip(*map(self._iterated_step, fields, forces))
+            steps, stable = zip(*map(self._newton_cg_step, fields, forces))
             return np.array(steps), np.array(stable)
-        hessians = self._hessians(fields)
+        hessians = self._invertible_hessians(fields)
         steps = (inversion.dense(hessians) @ forces[..., None])[..., 0]
         stable = np.isfinite(steps).all(axis=1)
         for k in np.flatnonzero(~stable & np.isfinite(hessians).all(axis=(1, 2))):
@@ -211,8 +242,12 @@ class Functional:
             steps[k] = vectors @ along
         return steps, stable
 
-    def _iterated_step(self, field: np.ndarray, force: np.ndarray) -> tuple[np.ndarray, bool]:
-        """By conjugate gradients, with differences of the gradient for the Hessian's products."""
+    def _newton_cg_step(self, field: np.ndarray, force: np.ndarray) -> tuple[np.ndarray, bool]:
+        """One Newton step by conjugate gradients, and whether all curvatures met were positive.
+
+        Products with the Hessian are central differences of the gradient. The preconditioner is a
+        free propagator.
+        """
         features, curvatures = self._features, []
 
         def product(direction: np.ndarray) -> np.ndarray:
@@ -226,12 +261,12 @@ class Functional:
         product(np.ones(len(field)))
         spectrum = features.eigenvalues + abs(curvatures[0])
 
-        def guess(vector: np.ndarray) -> np.ndarray:
+        def precondition(vector: np.ndarray) -> np.ndarray:
             return features.from_modes(features.to_modes(vector) / spectrum)
 
         hessian, inverse = (
             scipy.sparse.linalg.LinearOperator((len(field),) * 2, f, dtype=float)
-            for f in (product, guess)
+            for f in (product, precondition)
         )
         step = scipy.sparse.linalg.cg(hessian, force, M=inverse, rtol=1e-4, maxiter=200)[0]
-        return (step, True) if min(curvatures) > 0 else (guess(force), False)
+        return (step, True) if min(curvatures) > 0 else (precondition(force), False)

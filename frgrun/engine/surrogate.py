@@ -1,4 +1,11 @@
-"""The surrogate: the Gaussian process's posterior mean, which stands for Gamma on one grid."""
+"""The surrogate: the Gaussian process's posterior mean, which stands for Gamma on one grid.
+
+    Gamma[phi] = prior mean[phi] + sum over j of weight_j basis_j[phi]
+
+Only the weights depend on the scale. Each scheme has its own subclass, and the engine needs nothing
+but this interface. The "state" is the vector of unknowns that the solver sees, from which the
+weights follow.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
@@ -10,12 +17,15 @@ from frgrun.numerics.readout import Readout, SmoothReadout
 from frgrun.solvers.collocation import Collocation
 
 _STORED_POINTS = 101
-"""At which the potential is stored, if the surrogate has no nodes on a line."""
+"""The number of constant fields at which the potential is stored, if the surrogate has no grid."""
 
 
 class ReadOff(NamedTuple):
-    """By source. The `magnetization` is NaN beyond the covered fields. A `rivalled` one is the
-    lowest of several minima, and `error` is what the limit of no source leaves in it."""
+    """Responses to constant sources, read off the graph of U'. Each array is (source,).
+
+    The `magnetization` is NaN beyond the covered fields. `rivalled` says whether it is the lowest
+    of several minima. At zero source, `error` is the error of the limit source -> 0.
+    """
 
     magnetization: np.ndarray
     susceptibility: np.ndarray
@@ -24,10 +34,11 @@ class ReadOff(NamedTuple):
 
 
 class Surrogate(ABC):
-    """Prior mean + features . weights, conditioned on the values at the collocation `fields`.
+    """The posterior mean, conditioned on the values at the collocation `fields`.
 
-    Fields are (field, coordinate). `anchors` are given when a stored run is reopened. The
-    flow starts from the equation's initial functional, plus `constant` times the volume.
+    Fields are (field, coordinate). `anchors` are the arrays that fix the basis functions, such as a
+    kernel's centres; a stored run passes its own. The flow starts at `kappa_uv` from the equation's
+    initial functional, plus `constant` times the volume.
     """
 
     anchors: Anchors
@@ -52,7 +63,7 @@ class Surrogate(ABC):
     @property
     @abstractmethod
     def covered(self) -> tuple[float, float]:
-        """The lowest and the highest value that its fields take anywhere."""
+        """The lowest and the highest value that the collocation fields take anywhere in space."""
 
     def readout(self, weights: np.ndarray) -> Readout:
         """The potential: Gamma per volume, on constant fields."""
@@ -69,16 +80,18 @@ class Surrogate(ABC):
         return SmoothReadout(nodes, potential, self.equation.even, features.volume)
 
     def read_off(self, source: np.ndarray, weights: np.ndarray) -> ReadOff | None:
-        """The responses to constant sources, if a flat part would defeat Newton's method."""
+        """The responses to constant sources, from a surrogate whose potential can have a flat part
+        that defeats Newton's method. Others return None."""
         return None
 
     def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(2, field): the relative errors of the gradient and of the Hessian that the window's
-        edge causes, if a second grid has the same edge and so cannot show them."""
+        """(2, field): the relative errors of the gradient and of the Hessian that come from cutting
+        off the range of fields. Comparing two grids with the same range cannot show these."""
         return np.zeros((2, len(fields)))
 
     def coarser(self) -> tuple[np.ndarray, Anchors] | None:
-        """The fields and anchors of a coarser grid, if only a second one shows what it resolves."""
+        """The fields and anchors of a coarser grid, on which a stored run can be solved again to
+        estimate its errors; or None if that is not needed."""
         return None
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
@@ -86,23 +99,25 @@ class Surrogate(ABC):
         return {}
 
     def pictures(self, fields: np.ndarray) -> dict[str, np.ndarray]:
-        """What a figure needs of an ensemble, beside its fields and values."""
+        """The datasets that figures need for a set of fields, beside the fields and their
+        values."""
         return {}
 
     def _anchor(self) -> Anchors:
-        """For a new run whose grid brings none."""
+        """Choose the anchors, for a new run that was given none."""
         raise NotImplementedError
 
     def collocate(self, fields: np.ndarray) -> Collocation:
-        """The equation on other fields than the surrogate's own, which `collocation` has."""
+        """The flow equation on any `fields`; `collocation` is that on the surrogate's own."""
         raise NotImplementedError
 
     def project(self, rows: np.ndarray) -> np.ndarray:
-        """The state that belongs to values in the rows of `collocation`; or to each column."""
+        """The state that belongs to `rows`: one value, or one row of values, for each equation of
+        `collocation`."""
         return rows
 
     def weights(self, state: np.ndarray) -> np.ndarray:
-        """From the unknowns that the solver sees."""
+        """The weights that belong to a state."""
         return state
 
     def stored(self, states: np.ndarray, scales: np.ndarray) -> np.ndarray:
@@ -110,20 +125,20 @@ class Surrogate(ABC):
         return self.weights(states.T).T
 
     def state(self, weights: np.ndarray) -> np.ndarray:
-        """From stored weights."""
+        """The state that belongs to stored weights."""
         return weights
 
     @abstractmethod
     def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(scale, field), for `weights` of the shape (scale, weight)."""
+        """(scale, field): Gamma, for `weights` of the shape (scale, weight)."""
 
     @abstractmethod
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(field, coordinate)."""
+        """(field, coordinate): Gamma's first derivatives, for the weights of one scale."""
 
     @abstractmethod
     def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(field, coordinate, coordinate)."""
+        """(field, coordinate, coordinate): Gamma^(2), for the weights of one scale."""
 
     @abstractmethod
     def std(self, fields: np.ndarray) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""What a flow leaves behind, and the recording of it."""
+"""The states of a flow at the scales that are stored.
+
+These come from the integrator's dense output, its interpolant within a step. So storing more scales
+does not shorten the steps.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -17,20 +21,29 @@ Progress = Callable[[float, float], None]
 
 @dataclass
 class Trajectory:
-    """The scales reached, in order. The loop appends to it, so an interrupt loses nothing."""
+    """The recorded scales `kappa`, in the order of the flow, and the ODE's state at each.
+
+    The flow loop appends to it, so an interrupt loses nothing.
+    """
 
     kappa: list[float] = field(default_factory=list)
     states: list[np.ndarray] = field(default_factory=list)
     reached: float | None = None
+    """The scale of the latest step, which need not be a recorded one."""
     steps: int = 0
     failure: str | None = None
+    """Why the flow stopped early, if it did."""
     at_pole: bool = False
+    """Whether it stopped at or near a zero eigenvalue of Gamma^(2) + R."""
     ill_posed: bool = False
     """Whether the equation itself was at fault."""
 
 
 class Recorder:
-    """Enters the `wanted` scales, which are in the order of the flow, as it passes them."""
+    """Records the `wanted` scales, which are in the order of the flow, as the flow passes them.
+
+    `origin` is the ODE's time t at the first scale, and `span` the signed change of t to the last.
+    """
 
     def __init__(
         self, trajectory: Trajectory, ode: Ode, wanted: list[float], progress: Progress | None
@@ -41,26 +54,27 @@ class Recorder:
         self.span = ode.time(wanted[-1]) - self.origin
 
     def after_step(self, stepper: "OdeSolver") -> Iterator[tuple[float, np.ndarray]]:
-        """Enter the scales inside the step one by one, from the integrator's own interpolant."""
+        """Record the scales inside the last step one by one, and yield each with its state."""
         wanted, t = self._wanted, stepper.t
         self._trajectory.steps += 1
         self._trajectory.reached = self._ode.kappa(t)
         if self._progress:
             self._progress(self._trajectory.reached, (t - self.origin) / self.span)
         if (t - wanted[-1][1]) * self.span > 0:
-            between = stepper.dense_output()
+            interpolant = stepper.dense_output()
             while len(wanted) > 1 and (t - wanted[-1][1]) * self.span > 0:
-                state = self._ode.state(between(wanted[-1][1]))
-                yield self._enter(state), state
+                state = self._ode.state(interpolant(wanted[-1][1]))
+                yield self._record(state), state
 
     def arrive(self, kappa: float, state: np.ndarray) -> list[float]:
-        """The flow stands at `kappa` exactly. Returns the scales that this enters."""
-        self._trajectory.reached, entered = kappa, []
+        """Record `state` for all wanted scales up to `kappa`, where the flow stands; return
+        them."""
+        self._trajectory.reached, recorded = kappa, []
         while self._wanted and (self._wanted[-1][0] - kappa) * self.span <= 0:
-            entered.append(self._enter(state))
-        return entered
+            recorded.append(self._record(state))
+        return recorded
 
-    def _enter(self, state: np.ndarray) -> float:
+    def _record(self, state: np.ndarray) -> float:
         self._trajectory.states.append(state)
         self._trajectory.kappa.append(self._wanted.pop()[0])
         return self._trajectory.kappa[-1]

@@ -1,4 +1,8 @@
-"""Telling a flow that is slow from one that will never end, and saying why it stopped."""
+"""Detection of a stalled integration, and the diagnosis of a flow that had to stop.
+
+Near a pole, where Gamma^(2) + R has a zero eigenvalue, an adaptive integrator does not fail. It
+takes ever smaller steps, so the flow has to be stopped from outside.
+"""
 
 import numpy as np
 
@@ -7,11 +11,14 @@ from frgrun.solvers.ode import Ode
 _HOPELESS = 0.02
 """A flow is stalled if, at its pace, all allowed steps would cover less than this part of it."""
 _NEAR_POLE = 0.05
-"""An eigenvalue below this part of kappa^2, or of 1, counts as a pole."""
+"""An eigenvalue of Gamma^(2) + R below this part of min(1, kappa^2) counts as a pole."""
 
 
 class Stopped(Exception):
-    """A flow cannot go on. It carries the cause."""
+    """A flow cannot go on. The message is the cause if one is found, and else the `symptom`.
+
+    `at_pole` and `ill_posed` are as in `Trajectory`.
+    """
 
     def __init__(self, ode: Ode, t: float, state: np.ndarray, symptom: str, at_start: bool) -> None:
         smallest = ode.smallest_eigenvalue(t, state)
@@ -28,17 +35,21 @@ class Stopped(Exception):
 
 
 class Watchdog:
-    """Looks at one integrator's gain every `patience` steps. A transient speeds up again."""
+    """Measures an integrator's gain, the part of the flow it covered, every `patience` steps.
+
+    The flow has stalled if the gain is hopelessly small and no larger than the one before: after a
+    mere transient it would grow again. `t` is the starting time, and `span` the flow's length in t.
+    """
 
     def __init__(self, t: float, span: float, patience: int, max_steps: int) -> None:
-        self._mark, self._span, self._patience = t, abs(span), patience
-        self._least, self._last_gain = _HOPELESS * patience / max_steps, 0.0
+        self._last_t, self._span, self._patience = t, abs(span), patience
+        self._least_gain, self._last_gain = _HOPELESS * patience / max_steps, 0.0
 
     def stalled(self, steps: int, t: float) -> bool:
         if steps % self._patience:
             return False
         # Near t = 0 a flow is paced in ln t.
-        gain = abs(t - self._mark) / min(self._span, max(t, self._mark))
-        hopeless = gain <= min(self._last_gain, self._least)
-        self._mark, self._last_gain = t, gain
+        gain = abs(t - self._last_t) / min(self._span, max(t, self._last_t))
+        hopeless = gain <= min(self._last_gain, self._least_gain)
+        self._last_t, self._last_gain = t, gain
         return hopeless

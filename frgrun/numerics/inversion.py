@@ -1,6 +1,7 @@
 """Inverses of many symmetric matrices at once. One that is not positive definite gives NaN.
 
-LAPACK takes one matrix at a time, and at these sizes that is up to three times as slow.
+LAPACK takes one matrix at a time, and at these sizes that is up to three times as slow. No rows are
+exchanged, so a matrix is positive definite exactly if all its pivots are positive.
 """
 
 import numpy as np
@@ -11,9 +12,10 @@ _SMALL = 10
 
 
 def dense(matrices: np.ndarray) -> np.ndarray:
-    """(field, row, column), by halves and Schur's complement."""
+    """The inverses of `matrices`, (field, row, column), by recursive block inversion with the Schur
+    complement."""
     if (size := matrices.shape[1]) < _SMALL:
-        return _swept(matrices)
+        return _gauss_jordan(matrices)
     top, bottom = slice(size // 2), slice(size // 2, None)
     first = dense(matrices[:, top, top])
     solved = first @ matrices[:, top, bottom]
@@ -25,7 +27,9 @@ def dense(matrices: np.ndarray) -> np.ndarray:
     return inverse
 
 
-def _swept(matrices: np.ndarray) -> np.ndarray:
+def _gauss_jordan(matrices: np.ndarray) -> np.ndarray:
+    """The inverses by the sweep operator, which is the symmetric form of Gauss-Jordan
+    elimination."""
     work = np.moveaxis(matrices, 0, -1).copy()
     for k in range(len(work)):
         column, pivot = work[k].copy(), _reciprocal(work[k, k])
@@ -36,9 +40,11 @@ def _swept(matrices: np.ndarray) -> np.ndarray:
 
 
 def banded(band: np.ndarray) -> np.ndarray:
-    """The inverse's entries inside the band, in its place, by Takahashi's recurrence.
+    """Overwrite `band` with the inverse's entries inside the band, and return it.
 
-    `band` is (row, width + column - row, field), and may be complex for a complex step.
+    An LDL^T factorisation is followed by Takahashi's recurrence. `band` is (row, width + column -
+    row, field), for `width` diagonals on either side of the main one. It may be complex, for a
+    complex-step derivative.
     """
     size, width = len(band), band.shape[1] // 2
     row, column, field = band.strides

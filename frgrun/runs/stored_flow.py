@@ -1,4 +1,8 @@
-"""A stored flow at any of its scales; and the flow on a second grid that is stored beside it."""
+"""Gamma from a stored run at any scale, on the run's own grid or on the second one beside it.
+
+The second grid serves for error estimates. Between stored scales the flow is integrated again,
+since interpolating would lose accuracy.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,14 +26,17 @@ from frgrun.schemes.potential import left_to_itself
 
 @dataclass
 class StoredFlow:
-    """`weights` are (scale, weight), at the `scales` that the flow reached."""
+    """A flow on one grid, which the collocation `fields` and the surrogate's `anchors` define.
+
+    `weights` are (scale, weight), at the `scales` that the flow reached.
+    """
 
     problem: Problem
     fields: np.ndarray
     anchors: Anchors
     scales: np.ndarray
     weights: np.ndarray
-    _between: dict[float, np.ndarray] = field(default_factory=dict)
+    _last_continued: dict[float, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def surrogate(self) -> Surrogate:
@@ -48,12 +55,12 @@ class StoredFlow:
                 f"kappa = {kappa:g} is outside the run's scales, "
                 f"{self.scales[0]:g} to {self.scales[-1]:g}."
             )
-        if kappa not in self._between:
-            self._between = {kappa: self._flow_to(kappa)}
-        return self._between[kappa]
+        if kappa not in self._last_continued:
+            self._last_continued = {kappa: self._flow_to(kappa)}
+        return self._last_continued[kappa]
 
     def _flow_to(self, kappa: float) -> np.ndarray:
-        """Between stored scales the flow is continued from the one before, not interpolated."""
+        """The weights at `kappa`, by continuing the flow from the stored scale before it."""
         before = int(np.sum((self.scales - kappa) * (self.scales[0] - kappa) > 0)) - 1
         surrogate, trajectory = self.surrogate, Trajectory()
         with one_thread():
@@ -66,6 +73,7 @@ class StoredFlow:
 
 
 def own_flow(problem: Problem, datasets: Datasets) -> StoredFlow:
+    """The run's main flow, from the `datasets` of its file."""
     anchors, weights = group(datasets, "surrogate/anchors"), datasets["surrogate/weights"]
     # Files without this anchor show it: only a rough potential starts from nonzero weights.
     anchors.setdefault("rough", np.array(float(np.any(weights[0]))))
@@ -75,7 +83,10 @@ def own_flow(problem: Problem, datasets: Datasets) -> StoredFlow:
 
 
 def second_flow(own: StoredFlow, datasets: Datasets) -> StoredFlow | None:
-    """From the file. If that has none, a flow of U' is solved again on fewer nodes."""
+    """The flow on the second grid, or None if there is none.
+
+    It is read from the file. If the file has none, a flow of U' is solved again on fewer nodes.
+    """
     problem, features = own.problem, own.problem.equation.features
     if stored := group(datasets, SECOND_GRID):
         problem = left_to_itself(problem) if stored["independent"] else problem

@@ -1,4 +1,7 @@
-"""What a sampler supplies. Random fields are drawn from the generator that it is given."""
+"""The interface of samplers, which choose the collocation fields where the equation is imposed.
+
+The surrogate is accurate only among fields like these, so the sampler sets what a run covers.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,16 +19,20 @@ Generator = np.random.Generator
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler(ABC):
-    """Fields are (field, coordinate). Its methods get only equations that passed its `check`."""
+    """Draws `n` fields, as an array (field, coordinate), from the random generator that it is
+    given.
+
+    Its methods get only equations that have passed `check`.
+    """
 
     n: Count | None = None
 
     widening: ClassVar[str] = "use a sampler whose fields are larger or rougher"
-    """How to cover more fields."""
+    """Advice on how to cover more fields, which completes the sentence in `widening_advice`."""
 
     @property
     def widening_advice(self) -> str:
-        """For a field beyond those of a run."""
+        """What to tell a user whose field lies beyond those of a run."""
         return f"To cover it, run again and {self.widening}."
 
     @classmethod
@@ -38,15 +45,15 @@ class Sampler(ABC):
             )
 
     def settled(self, equation: Model) -> "Sampler":
-        """As the collocation sampler of a run that is about to start, with its choices made."""
+        """This sampler with the defaults that depend on the equation filled in, for collocation."""
         return self
 
     def pilot(self, equation: Any) -> PotentialEquation | None:
-        """A flow on constant fields whose potential it needs, before it can draw."""
+        """The equation of a preliminary flow on constant fields, if drawing needs its potential."""
         return None
 
     def guided(self, potential: Readout) -> "Sampler":
-        """With that potential."""
+        """This sampler, ready to draw with the potential that the `pilot` flow found."""
         return self
 
     def choices(self) -> dict[str, Any]:
@@ -55,18 +62,20 @@ class Sampler(ABC):
 
     @property
     def bounds(self) -> tuple[float, float] | None:
-        """The range of constant fields that it was told to cover."""
+        """The range of constant fields that the sampler was told to cover, if any."""
         return None
 
     def cuts(self, window: tuple[float, float]) -> bool:
-        """Whether that leaves out part of this range."""
+        """Whether `bounds` leave out part of the `window`."""
         return self.bounds is not None and self.bounds[1] < max(map(abs, window))
 
     def count(self, equation: Model) -> int:
+        """The number of fields to draw: `n`, or a default that suits the equation."""
         return self.n or 1000
 
     @abstractmethod
-    def draw(self, equation: Any, rng: Generator, n: int) -> np.ndarray: ...
+    def draw(self, equation: Any, rng: Generator, n: int) -> np.ndarray:
+        """(field, coordinate): `n` fields."""
 
     def held_out(self, equation: Any, rng: Generator, fields: np.ndarray) -> np.ndarray:
         """Fields of the same kind as the collocation `fields`, but not among them."""

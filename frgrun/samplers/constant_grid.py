@@ -1,4 +1,4 @@
-"""Constant fields across a window."""
+"""Constant fields on an evenly spaced grid, across a range that is called the window."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
@@ -38,7 +38,7 @@ class ConstantGrid(Sampler):
             )
 
     def settled(self, equation: Model) -> "ConstantGrid":
-        """With the preferred window as its own, if that serves."""
+        """With `preferred_window` as the window, if none is set and no edge lies on a hump of V."""
         if isinstance(equation, PotentialEquation) and not self.signed:
             raise ConfigError(
                 "sampler: this equation needs constant_grid with sampler.signed=true."

@@ -1,4 +1,4 @@
-"""Fields with correlated normal modes."""
+"""Gaussian random fields whose modes are correlated with each other."""
 
 from dataclasses import dataclass
 

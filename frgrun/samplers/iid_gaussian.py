@@ -1,4 +1,4 @@
-"""Fields with independent normal modes."""
+"""Gaussian random fields whose modes are independent."""
 
 from dataclasses import dataclass
 
@@ -12,9 +12,10 @@ from frgrun.samplers.base import Generator, Sampler
 
 @dataclass(frozen=True, kw_only=True)
 class IidGaussian(Sampler):
-    """Normal modes times scale / max(shift + |p|, 1)^decay; for p != 0, also times `nonconstant`.
+    """The mode of wavenumber p is normal, with the deviation scale / max(shift + |p|, 1)^decay.
 
-    With Hartley features p and -p share their coefficient, as in the paper.
+    For p != 0 that is multiplied by `nonconstant`. With Hartley features p and -p share their
+    coefficient, as in the paper.
     """
 
     scale: Positive = 1.0
@@ -25,10 +26,11 @@ class IidGaussian(Sampler):
     def draw(self, equation: Model, rng: Generator, n: int) -> np.ndarray:
         features = equation.features
         p = features.wavenumbers
-        source = p if isinstance(features, Hartley) else np.arange(features.n_modes)
+        column = p if isinstance(features, Hartley) else np.arange(features.n_modes)
         envelope = self.scale / np.maximum(self.shift + p, 1) ** self.decay
         envelope[1:] *= self.nonconstant
-        return features.from_modes(self._normal(rng, n, source.max() + 1)[:, source] * envelope)
+        return features.from_modes(self._normal(rng, n, column.max() + 1)[:, column] * envelope)
 
     def _normal(self, rng: Generator, n: int, size: int) -> np.ndarray:
+        """(n, size): the random numbers, before they are scaled by wavenumber."""
         return rng.standard_normal((n, size))

@@ -1,4 +1,4 @@
-"""Random fields on a lattice, within a window."""
+"""Random lattice fields: correlated Gaussian noise, squashed by tanh into a range of values."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -13,6 +13,7 @@ from frgrun.samplers.base import Generator, Sampler
 
 
 def check_lattice_fields(name: str, equation: Model) -> None:
+    """Refuse the sampler `name` for any equation but that on non-constant lattice fields."""
     if not isinstance(equation, WetterichLatticeFields):
         raise ConfigError(
             f"sampler: {name} serves equation=wetterich_lattice_fields. "
@@ -23,7 +24,10 @@ def check_lattice_fields(name: str, equation: Model) -> None:
 def correlated_noise(
     lattice: Lattice, rng: Generator, n: int, shortest: float, longest: float
 ) -> np.ndarray:
-    """(field, site), of unit variance and without a constant part. Each has its own length."""
+    """(field, site): `n` Gaussian fields of unit variance, without a constant part.
+
+    Each has its own correlation length, log-uniform from `shortest` to `longest`, in sites.
+    """
     lengths = np.exp(rng.uniform(np.log(shortest), np.log(longest), (n, 1)))
     spectrum = (lattice.eigenvalues > 0) / (1 + lengths**2 * lattice.eigenvalues)
     spectrum /= np.sqrt(np.mean(spectrum**2, axis=1, keepdims=True)).clip(min=1e-300)

@@ -1,4 +1,5 @@
-"""Solvers of the collocation system: integrators follow its flow, and Newton finds its zero."""
+"""The interfaces of the solvers: ODE integrators for flows, and Newton's method for fixed
+points."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -18,10 +19,10 @@ if TYPE_CHECKING:
 
 
 class Projection(Protocol):
-    """A correction of the state at every stored scale."""
+    """A correction of the state at every stored scale, as in the paper's predictor-projector."""
 
     thetas: list[np.ndarray]
-    """Its parameters at the first scale, and after each correction."""
+    """The fitted parameters at the first scale, and after each correction."""
 
     def __call__(self, state: np.ndarray) -> np.ndarray:
         """The corrected state."""
@@ -32,29 +33,34 @@ class Projection(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
-    """`max_steps` bounds the whole flow, so that no run goes on for ever."""
+    """The settings that all solvers share.
+
+    `rtol` and `atol` are the relative and absolute tolerances on the unknowns. `max_steps` bounds
+    the whole flow, so that no run goes on for ever.
+    """
 
     rtol: Annotated[float, Field(ge=2.3e-14, le=1e-2)] = 1e-12
     atol: Positive = 1e-11
     max_steps: Count = 200_000
 
     remark: ClassVar[str] = ""
-    """What every run that uses it should tell its user."""
+    """A note that every run with this solver shows to its user."""
 
     def check(self, equation: Model, kernel: Prior) -> None:
         """Refuse a problem that this solver cannot take."""
 
     def idle_keys(self, equation: Model) -> dict[str, str]:
-        """Those of its keys that have no effect on this equation, each with the reason."""
+        """The solver's config keys that have no effect on this equation, each with the reason."""
         return {}
 
     def projection(self, surrogate: System) -> Projection | None:
+        """The correction to apply at the stored scales, if this solver has one."""
         return None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Integrator(Solver, ABC):
-    """What the flow loop asks of a solver."""
+    """A solver that follows a flow, by supplying SciPy integrators to `engine/flow.py`."""
 
     def switches(self, equation: Model) -> list[float]:
         """Scales at which this solver wants a fresh integrator."""
@@ -64,9 +70,9 @@ class Integrator(Solver, ABC):
     def start(self, ode: Ode, t: float, state: np.ndarray, end: float) -> "OdeSolver":
         """An integrator from `t` to `end`."""
 
-    def unstick(self, stepper: "OdeSolver", ode: Ode) -> "OdeSolver | None":
-        """A replacement for an integrator that crawls through its own fault."""
-        return None
+    def restart_if_crawling(self, stepper: "OdeSolver", ode: Ode) -> "OdeSolver":
+        """A fresh integrator if `stepper` takes needlessly tiny steps, and else `stepper`."""
+        return stepper
 
     def release(self, stepper: "OdeSolver") -> None:
         """Free an integrator's memory."""

@@ -1,4 +1,8 @@
-"""What a solver sees of the problem: rates on fixed fields, and the maps to and from its state."""
+"""The collocation system: the flow equation, imposed at finitely many fields.
+
+This is the method of lines. It turns dGamma/dkappa = F into ODEs for a vector of unknowns, the
+"state". Each scheme implements `Collocation`, and solvers know nothing else of the physics.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
@@ -9,26 +13,28 @@ import numpy as np
 class Collocation(ABC):
     """The flow equation on a fixed set of fields, as a function of the ODE's state.
 
-    By default its rows are the fields.
+    A "row" is one of its equations. By default there is one for each field.
     """
 
     bandwidth: int | None = None
     """If set, `jacobian` is banded, and packed as `scipy.linalg.solve_banded` takes it."""
 
     slack: float | np.ndarray = 1.0
-    """The factor on the solver's tolerances, for each entry of the state."""
+    """The factor by which the solver's tolerances are loosened, for each entry of the state."""
 
     tolerance_floor: float = 0.0
-    """No tolerance need be below this, since the fields are too few to profit."""
+    """Tighter tolerances are raised to this one, since the discretisation's error would hide the
+    gain."""
 
     size: float | np.ndarray = 1.0
-    """The natural size of each entry of the state, which the absolute tolerance is a part of."""
+    """The typical size of each entry of the state, which multiplies the absolute tolerance."""
 
     knee: float = 1.0
-    """The regulator's size above which the flow is evenly paced in the logarithm of the scale."""
+    """The crossover of the time variable t = asinh(kappa^p / knee) of `Ode`: t is linear in kappa^p
+    below it, and logarithmic above."""
 
     effort: float = 1.0
-    """The cost of its rate for each unknown, as a multiple of the usual one."""
+    """The cost of the rates for each unknown, relative to the usual cost."""
 
     starts_stiff: bool = False
     """Whether an integrator needs help with its first step, since the rate hides the stiffness."""
@@ -39,30 +45,30 @@ class Collocation(ABC):
 
     @abstractmethod
     def initial(self) -> np.ndarray:
-        """The initial functional, less the prior mean."""
+        """(row,): the initial functional, less the prior mean."""
 
     def remainder(self, state: np.ndarray) -> np.ndarray:
-        """The surrogate, less the prior mean. It is linear in the state."""
+        """(row,): the surrogate, less the prior mean. This is linear in the state."""
         return state
 
     @abstractmethod
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """F of the surrogate."""
+        """(row,): the flow equation's right-hand side F, evaluated on the surrogate."""
 
     @abstractmethod
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """d rates / d state."""
+        """(row, state): d rates / d state."""
 
     def linearised(self, kappa: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates and the Jacobian, for a system that has them more cheaply together."""
         return self.rates(kappa, state), self.jacobian(kappa, state)
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """Of Gamma^(2) + R, at each field; infinite if they are not known."""
+        """The smallest eigenvalue of Gamma^(2) + R at each field; infinite if it is not known."""
         return np.array([np.inf])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        """What is wrong with the equation itself here, if it can tell."""
+        """A message if the equation itself is ill posed at this state, and else None."""
         return None
 
 

@@ -21,7 +21,7 @@ from frgrun.solvers.ode import Ode
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
 
-_EARLY = 1.3
+_MARGIN = 1.3
 """The switch comes at this multiple of the scale at which the potential turns flat."""
 
 
@@ -29,8 +29,9 @@ _EARLY = 1.3
 class LeastSquares(Lsoda):
     """LSODA down to the scale `below`, then BDF2 steps fitted by Gauss-Newton.
 
-    By default it switches only in deep wells, just before the potential turns flat. `step` is in
-    ln kappa^2, and `damping` penalises the change of the weights within a step.
+    BDF2 is the backward differentiation formula of second order. By default the solver switches
+    only in deep wells, just before the potential turns flat. `step` is in ln kappa^2, `damping`
+    penalises the change of the weights within a step, and `iterations` bounds each step's fit.
     """
 
     below: NonNegative | None = None
@@ -55,7 +56,7 @@ class LeastSquares(Lsoda):
         assert isinstance(equation, WetterichLatticeFields)
         if self.below is not None:
             return [self.below]
-        return [_EARLY * math.sqrt(equation.bare.instability)] if equation.has_soft_mode else []
+        return [_MARGIN * math.sqrt(equation.bare.instability)] if equation.has_soft_mode else []
 
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float, first_step: float | None = None

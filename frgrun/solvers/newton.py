@@ -1,4 +1,4 @@
-"""Newton's method, for the zeros of a collocation system's rates."""
+"""Newton's method for fixed points, which are the zeros of a collocation system's rates."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,16 @@ _NOISE = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Newton(Solver):
-    """With full steps, which must shrink. So it finds the zero next to its guess, or none."""
+    """Undamped Newton steps, which must shrink. So it finds the zero next to its guess, or none."""
 
     max_steps: Count = 20
 
     def root(self, system: Collocation, state: np.ndarray) -> tuple[np.ndarray | None, int]:
-        """From the guess `state`: the zero of the rates at kappa = 1, or None; and the steps."""
-        before = np.inf
+        """The zero of the rates near the guess `state`, or None; and the number of steps taken.
+
+        A fixed-point equation is dimensionless, so its rates are taken at kappa = 1.
+        """
+        last_size = np.inf
         for count in range(1, self.max_steps + 1):
             with np.errstate(all="ignore"):
                 residual, jacobian = system.linearised(1.0, state)
@@ -28,9 +31,9 @@ class Newton(Solver):
                 break
             state = state - (step := np.linalg.solve(jacobian, residual))
             size, scale = np.abs(step).max(), np.abs(state).max()
-            if size < self.atol + self.rtol * scale or before / 2 < size < _NOISE * scale:
+            if size < self.atol + self.rtol * scale or last_size / 2 < size < _NOISE * scale:
                 return state, count
-            if size > before:
+            if size > last_size:
                 break
-            before = size
+            last_size = size
         return None, count

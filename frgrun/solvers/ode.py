@@ -1,4 +1,4 @@
-"""The collocation ODE as an integrator sees it."""
+"""The collocation ODE in the form that SciPy's integrators take, in a rescaled time t."""
 
 import math
 from typing import Any
@@ -7,22 +7,24 @@ import numpy as np
 
 from frgrun.solvers.collocation import System
 
-_WALL = 1e30
+_UNDEFINED_RATE = 1e30
 """The size of the rate where F is undefined. It makes an integrator shorten its step, which NaN
 does not. It varies from call to call, since a constant rate would pass any error test."""
 _STIFF, _STABLE = 1e6, 1.0
-"""Products of the fastest rate: with the span, above which LSODA cannot find its first step; and
-with a step that is stable."""
+"""With L the Jacobian's largest entry: LSODA cannot find its first step if L times the interval
+exceeds `_STIFF`. It is then given the step `_STABLE` / L, at which an explicit method is stable."""
 
 
 class Ode:
-    """d state / dt for t = asinh(kappa^p / knee), with p the equation's `power`.
+    """d state / dt for t = asinh(kappa^p / knee).
 
-    In t a flow over many decades is evenly paced, and its Jacobian does not vanish at kappa = 0.
-    If it did, an integrator's stale Jacobian would hide errors from its Newton iteration.
+    p is the equation's `power`, and the collocation system's `knee` is where t turns from linear to
+    logarithmic. In t a flow over many decades is evenly paced, and its Jacobian does not vanish at
+    kappa = 0. If it did, an integrator's stale Jacobian would hide errors from its Newton
+    iteration.
 
     Between two jumps of the regulator kappa is held strictly inside, so that round-off at the ends
-    cannot switch a mode on or off.
+    cannot switch a mode on or off. `y` is the integrator's own vector: the state less `offset`.
     """
 
     def __init__(self, surrogate: System) -> None:
@@ -32,7 +34,7 @@ class Ode:
         self._power = surrogate.equation.power
         self.offset: np.ndarray | None = None
         """The state less the integrator's y. Through it a small correction needs no restart."""
-        self._undefined = 0
+        self._undefined_calls = 0
         self._low, self._high = -math.inf, math.inf
         self._last_jacobian: np.ndarray | None = None
 
@@ -59,11 +61,12 @@ class Ode:
         kappa = self.kappa(t)
         rates = self._collocation.rates(kappa, self.state(y))
         if not math.isfinite(rates.dot(rates)):
-            self._undefined += 1
-            return np.full(len(y), _WALL * (2 + math.sin(self._undefined)))
+            self._undefined_calls += 1
+            return np.full(len(y), _UNDEFINED_RATE * (2 + math.sin(self._undefined_calls)))
         return self.surrogate.project(rates) * self.pace(t, kappa)
 
     def jacobian(self, t: float, y: np.ndarray) -> np.ndarray:
+        """d rate / dy; or the last finite one, if a trial step has gone past a pole."""
         jacobian = self._collocation.jacobian(self.kappa(t), self.state(y))
         if math.isfinite(jacobian.sum()) or self._last_jacobian is None:
             self._last_jacobian = self.surrogate.project(jacobian)
@@ -71,12 +74,12 @@ class Ode:
         return self._last_jacobian
 
     def tolerances(self, rtol: float, atol: float) -> dict[str, Any]:
-        """For an integrator, from those of a solver."""
+        """The integrator's `rtol` and `atol`: the solver's, adapted to the collocation system."""
         floor, size = self._collocation.tolerance_floor, self._collocation.size
         return {"rtol": max(rtol, floor), "atol": max(atol, floor) * self.slack * size}
 
     def first_step(self, t: float, state: np.ndarray, end: float) -> float | None:
-        """One that an explicit method can take, or None to leave it to the integrator."""
+        """A first step that an explicit method can take, or None to leave it to the integrator."""
         if not self._collocation.starts_stiff:
             return None
         fastest = float(np.abs(self.jacobian(t, state)).max())

@@ -1,4 +1,8 @@
-"""The paper's lattice scheme: LSODA from scale to scale, each followed by a constrained fit."""
+"""The paper's predictor-projector scheme for lattice flows.
+
+LSODA predicts the potential at the next stored scale. A constrained fit then projects it on the
+form given in `PredictorProjector`.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -15,7 +19,7 @@ from frgrun.solvers.base import Projection
 from frgrun.solvers.collocation import System
 from frgrun.solvers.lsoda import Lsoda
 
-_SETTLED = 1e-6
+_CONVERGED = 1e-6
 """A step in theta below which further ones change nothing that the integrator could see."""
 
 
@@ -23,8 +27,9 @@ _SETTLED = 1e-6
 class PredictorProjector(Lsoda):
     """U = V + softplus(theta_2) phi^2 / 2 + softplus(theta_4) phi^4 / 12 + g.
 
-    theta minimises |g|^2 / 2 + gamma |theta - previous theta|^2 / 2, in the kernel's norm, by
-    Gauss-Newton steps. It starts at `theta_uv`.
+    V is the bare potential, softplus(x) = ln(1 + e^x) keeps the two couplings positive, and the GP
+    g interpolates the rest. theta minimises |g|^2 / 2 + gamma |theta - previous theta|^2 / 2, in
+    the kernel's norm, by at most `iterations` Gauss-Newton steps. Both entries start at `theta_uv`.
     """
 
     gamma: Positive = 1e-6
@@ -48,7 +53,12 @@ class PredictorProjector(Lsoda):
 
 
 class _SoftplusFit:
-    """On a potential's surrogate. g's weights are linear in the values and the couplings."""
+    """The fit of theta, for a surrogate of the potential in the cosine basis.
+
+    With the couplings c = softplus(theta), g's weights are `_g_by_state` @ state + `_g_by_coupling`
+    @ c, and |g| is their Euclidean norm. The corrected state is `_by_state` @ state +
+    `_by_coupling` @ c.
+    """
 
     def __init__(self, solver: PredictorProjector, surrogate: Any) -> None:
         self._solver, self._surrogate = solver, surrogate
@@ -59,7 +69,7 @@ class _SoftplusFit:
         alone, joint = surrogate.condition(cosines), surrogate.conditioning
         self._g_by_state = alone.readout @ alone.project(joint.lift())
         self._g_by_coupling = -alone.readout @ alone.project(monomials)
-        self._normal = self._g_by_coupling.T @ self._g_by_coupling
+        self._normal_matrix = self._g_by_coupling.T @ self._g_by_coupling
         self._overlap = self._g_by_coupling.T @ self._g_by_state
         self._by_state = joint.project(cosines @ self._g_by_state)
         self._by_coupling = joint.project(cosines @ self._g_by_coupling + monomials)
@@ -69,11 +79,11 @@ class _SoftplusFit:
         theta = previous
         for _ in range(self._solver.iterations):
             slope = scipy.special.expit(theta)
-            gradient = slope * (overlap + self._normal @ np.logaddexp(0, theta))
-            curvature = slope[:, None] * self._normal * slope + gamma * np.eye(2)
+            gradient = slope * (overlap + self._normal_matrix @ np.logaddexp(0, theta))
+            curvature = slope[:, None] * self._normal_matrix * slope + gamma * np.eye(2)
             step = np.linalg.solve(curvature, gradient + gamma * (theta - previous))
             theta = theta - step
-            if np.abs(step).max() < _SETTLED:
+            if np.abs(step).max() < _CONVERGED:
                 break
         self.thetas.append(theta)
         return self._by_state @ state + self._by_coupling @ np.logaddexp(0, theta)

@@ -12,7 +12,7 @@ from frgrun.solvers.ode import Ode
 
 @dataclass(frozen=True, kw_only=True)
 class Radau(Integrator):
-    """Slower than LSODA, and a second opinion on it."""
+    """SciPy's Radau. It is slower than LSODA, and serves as an independent check of it."""
 
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float

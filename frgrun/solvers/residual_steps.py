@@ -1,4 +1,12 @@
-"""The steps of `solver=least_squares`: BDF2, with each step fitted by Gauss-Newton."""
+"""The steps of `solver=least_squares`: BDF2, with each step fitted by Gauss-Newton.
+
+The backward differentiation formula of second order, for the state y, its rate f and a step h, is
+
+    y_new - base = (2 h / 3) f(y_new),    base = (4 y - y_previous) / 3
+
+and the first step is backward Euler's. There are more collocation fields than unknowns, so the
+formula's weighted residual at the fields is minimised, with a penalty on the weights' change.
+"""
 
 import math
 from typing import TYPE_CHECKING
@@ -11,16 +19,23 @@ from frgrun.solvers.ode import Ode
 if TYPE_CHECKING:
     from frgrun.solvers.least_squares import LeastSquares
 
-_KNEE = 0.02
-"""Steps are even in ln(t + this), which is about the gap that a ring's softest mode keeps."""
-_ROBUST, _FLOOR = 0.15, 0.2
-"""A field's weight is (1 + stiffness^2) to minus the first, and at least the second. They are by
-trial: the stiffest fields must not rule the fit, and none may drop out of it."""
+_SHIFT = 0.02
+"""Steps are even in ln(t + this). It is about the mass squared that a ring's softest mode keeps."""
+_WEIGHT_POWER, _LEAST_WEIGHT = 0.15, 0.2
+"""A field's weight in the fit is (1 + stiffness^2)^-`_WEIGHT_POWER`, and at least `_LEAST_WEIGHT`.
+Both were found by trial: the stiffest fields must not rule the fit, and none may drop out of it."""
 _HALVINGS, _AS_PROMISED = 8, 1.15
-"""Of a Gauss-Newton step. One that nearly reaches the residual that it promised is the last."""
+"""A Gauss-Newton step is halved at most `_HALVINGS` times. The fit ends once the squared residual
+is below `_AS_PROMISED` times what the linearised problem predicted."""
 
 
 class ResidualSteps(OdeSolver):
+    """A SciPy integrator with fixed steps.
+
+    `_values`, (field, state), turns a state into Gamma less its prior mean. `_mass` is the
+    state of the mass term, the sum of phi^2 / 2 over the sites.
+    """
+
     t: float
     y: np.ndarray
 
@@ -29,10 +44,10 @@ class ResidualSteps(OdeSolver):
     ) -> None:
         super().__init__(ode.rate, t, state, end, vectorized=False)
         self._solver, self._ode, self._collocation = solver, ode, ode.surrogate.collocation
-        span = math.log((end + _KNEE) / (t + _KNEE))
+        span = math.log((end + _SHIFT) / (t + _SHIFT))
         self._remaining = math.ceil(abs(span) / solver.step)
         self._h = span / self._remaining
-        self._before: np.ndarray | None = None
+        self._previous: np.ndarray | None = None
         identity = np.eye(len(state))
         self._values = self._collocation.remainder(identity)
         self._penalty = math.sqrt(solver.damping) * ode.surrogate.weights(identity)
@@ -40,27 +55,29 @@ class ResidualSteps(OdeSolver):
 
     def _step_impl(self) -> tuple[bool, str | None]:
         self._remaining -= 1
-        t = (self.t + _KNEE) * math.exp(self._h) - _KNEE if self._remaining else self.t_bound
+        t = (self.t + _SHIFT) * math.exp(self._h) - _SHIFT if self._remaining else self.t_bound
         base, guess, h = self.y, self.y, self._h
-        if self._before is not None:
-            base, guess, h = (4 * self.y - self._before) / 3, 2 * self.y - self._before, 2 * h / 3
+        if self._previous is not None:
+            base, h = (4 * self.y - self._previous) / 3, 2 * h / 3
+            guess = 2 * self.y - self._previous
         # Adding the mass that the regulator gives up keeps the last state clear of the pole.
         lost = math.sinh(self.t) - math.sinh(t)
         for share in (0.0, 0.25, 0.5, 0.75, 1.0, 2.0):
             start = (1 - min(share, 1)) * guess + min(share, 1) * self.y + share * lost * self._mass
             if self._ode.is_defined(t, start):
-                state = self._minimise(t, start, base, h * (t + _KNEE))
-                self._before, self.y, self.t = self.y, state, t
+                state = self._minimise(t, start, base, h * (t + _SHIFT))
+                self._previous, self.y, self.t = self.y, state, t
                 return True, None
         return False, "no state on this side of the pole"
 
     def _minimise(self, t: float, state: np.ndarray, base: np.ndarray, h: float) -> np.ndarray:
+        """From the guess `state`, fit y - base = h dy/dt at the time `t` by Gauss-Newton."""
         kappa = self._ode.kappa(t)
         h *= self._ode.pace(t, kappa)
         slopes = h * self._collocation.jacobian(kappa, state)
         # Where the flow is stiff, a small error in the state makes a large residual.
         stiffness = np.linalg.norm(slopes, axis=1) / np.linalg.norm(self._values, axis=1)
-        weight = np.maximum((1 + stiffness**2) ** -_ROBUST, _FLOOR)
+        weight = np.maximum((1 + stiffness**2) ** -_WEIGHT_POWER, _LEAST_WEIGHT)
 
         def residual(at: np.ndarray) -> np.ndarray:
             misfit = self._values @ (at - base) - h * self._collocation.rates(kappa, at)
@@ -87,11 +104,12 @@ class ResidualSteps(OdeSolver):
         return state
 
     def _dense_output_impl(self) -> DenseOutput:
-        return _Chord(self.t_old, self.t, self._before, self.y)
+        return _LinearInterpolant(self.t_old, self.t, self._previous, self.y)
 
 
-class _Chord(DenseOutput):
-    """Linear in kappa^2, as the regulator is, so that it stays clear of the pole too."""
+class _LinearInterpolant(DenseOutput):
+    """The state within a step. It is linear in kappa^2, as the regulator is, and so stays clear of
+    the pole."""
 
     def __init__(self, t_old: float, t: float, old: np.ndarray | None, new: np.ndarray) -> None:
         super().__init__(t_old, t)

@@ -1,4 +1,7 @@
-"""The trial runs of a search, each of which is kept as soon as it is made."""
+"""The function that `tune` finds a root of: one trial run for each choice of the tuned keys.
+
+A trial costs a whole flow. So each is cached, and written to the table of trials at once.
+"""
 
 import sys
 import time
@@ -25,25 +28,30 @@ _MET = 1e-5
 
 
 class BadTarget(ConfigError):
-    """No trial can measure it."""
+    """A target that no trial can measure, which ends the tuning and not just one trial."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`shares` place it in the ranges. `offsets` are its observables less their targets, or NaN if
-    it failed; and `errors` are their changes between its last two grids, or 0 if it had one."""
+    """One run, and how far it is from the targets."""
 
     shares: tuple[float, ...]
+    """The position of each tuned key in its range, from 0 to 1."""
     values: dict[str, float]
+    """The tuned keys' values, by name."""
     offsets: np.ndarray
+    """Each observable less its target, or NaN if the run failed."""
     errors: np.ndarray
+    """Each observable's change between the last two grids, or 0 if there was only one."""
     found: dict[str, float] = field(default_factory=dict)
+    """The measured observables, by label."""
     probe: critical.Probe | None = None
+    """In a search for a critical point, the result whose signed distance is the only offset."""
     failure: str = ""
 
     @property
     def is_clear(self) -> bool:
-        """Whether it lies on one side of the first target, whatever its error."""
+        """Whether the first offset exceeds its error, so that its sign can be trusted."""
         return bool(abs(self.offsets[0]) > self.errors[0])
 
     def text(self) -> str:
@@ -55,20 +63,24 @@ class Trial:
 
 
 class Trials:
-    """`level` is that of the search for a critical point."""
+    """Call it with a `Trial`'s shares to get that trial. `posed` makes the problem from the values.
+
+    `level` is the level of refinement in a search for a critical point. Trials of different levels
+    are kept apart.
+    """
 
     def __init__(
         self, goal: Goal, posed: Callable[[dict[str, float]], Problem], folder: Folder
     ) -> None:
-        self.goal, self._posed, self._folder = goal, posed, folder
+        self.goal, self._problem_at, self._folder = goal, posed, folder
         self.level, self.rows = 0, list[dict[str, Any]]()
-        self._made: dict[tuple[int, tuple[float, ...]], Trial] = {}
+        self._cache: dict[tuple[int, tuple[float, ...]], Trial] = {}
 
     def __call__(self, shares: Sequence[float]) -> Trial:
-        if (key := (self.level, tuple(map(float, shares)))) not in self._made:
+        if (key := (self.level, tuple(map(float, shares)))) not in self._cache:
             start = time.perf_counter()
             with signals.interruptible():
-                trial = self._made[key] = self._make(key[1])
+                trial = self._cache[key] = self._make(key[1])
             seconds = round(time.perf_counter() - start, 3)
             self.rows.append(trial.values | trial.found | {"seconds": seconds})
             self.rows[-1]["failure"] = trial.failure
@@ -76,18 +88,17 @@ class Trials:
             table = Table(header, [[row.get(name) for name in header] for row in self.rows])
             self._folder.write_trials(table.csv())
             print(f"trial {len(self.rows)}: {trial.text()}", file=sys.stderr, flush=True)
-        return self._made[key]
+        return self._cache[key]
 
     @property
     def finished(self) -> list[Trial]:
-        """Those of this level that did not fail."""
-        return [t for (level, _), t in self._made.items() if level == self.level and not t.failure]
+        """The trials of the present level that did not fail."""
+        return [t for (level, _), t in self._cache.items() if level == self.level and not t.failure]
 
     def between(self, ends: tuple[Trial, Trial]) -> list[Trial]:
-        """The finished ones from one end of a bracket to the other."""
-        return [
-            trial for trial in self.finished if ends[0].shares <= trial.shares <= ends[1].shares
-        ]
+        """The finished trials from one end of a bracket to the other."""
+        low, high = (end.shares for end in ends)
+        return [trial for trial in self.finished if low <= trial.shares <= high]
 
     @property
     def sizes(self) -> np.ndarray:
@@ -97,31 +108,33 @@ class Trials:
         return np.where(wanted > 0, wanted, seen + 1e-300)
 
     def misses(self, trial: Trial) -> np.ndarray:
+        """The trial's offsets, relative to `sizes`."""
         return trial.offsets / self.sizes
 
     def meets(self, trial: Trial) -> bool:
-        return bool(
-            np.all(np.abs(trial.offsets) <= np.maximum(_MET * self.sizes, 2 * trial.errors))
-        )
+        allowed = np.maximum(_MET * self.sizes, 2 * trial.errors)
+        return bool(np.all(np.abs(trial.offsets) <= allowed))
 
     def best(self, between: tuple[Trial, Trial] | None = None) -> Trial:
+        """The trial with the least relative miss, among all or within a bracket."""
         if not self.finished:
-            raise FlowError(f"Every trial failed. The last: {[*self._made.values()][-1].text()}")
+            raise FlowError(f"Every trial failed. The last: {[*self._cache.values()][-1].text()}")
         among, sizes = self.between(between) if between else self.finished, self.sizes
         return min(among, key=lambda trial: float(np.linalg.norm(trial.offsets / sizes)))
 
     @cached_property
     def _usual_source(self) -> float:
+        """One source for all trials: the largest natural one at the range's ends and middle."""
         found = [0.0]
         for share in (0.0, 0.5, 1.0):
             with suppress(FrgrunError):
-                found.append(critical.natural_source(self._posed(self.goal.at([share]))))
+                found.append(critical.natural_source(self._problem_at(self.goal.at([share]))))
         return max(found)
 
     def _make(self, shares: tuple[float, ...]) -> Trial:
         values, targets = self.goal.at(shares), self.goal.targets
         try:
-            problem = self._posed(values)
+            problem = self._problem_at(values)
             if not targets:
                 probe = critical.probe(problem, self.level, self._usual_source)
                 found = {"distance": probe.distance}
@@ -143,6 +156,7 @@ class Trials:
 
 
 def _measure(results: metrics.Datasets, target: Target) -> float:
+    """The value of the target's observable among a run's results."""
     if target.name not in results:
         known = suggestion(target.name, results) if results else "It has none."
         raise BadTarget(f"--until {target.name} is not an observable of this equation. {known}")

@@ -1,4 +1,10 @@
-"""What the surrogates on general fields share: a finite expansion, conditioned on its values."""
+"""The base of the surrogates on non-constant fields: a GP with finitely many basis functions.
+
+    Gamma[phi] = prior mean[phi] + design[phi] . weights
+
+A field has too many coordinates for a grid, so the weights are fitted by regression to the values
+at scattered fields. `engine/conditioning.py` does the linear algebra.
+"""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -12,15 +18,18 @@ from frgrun.equations import Equation
 from frgrun.kernels import Prior
 from frgrun.solvers.collocation import Collocation
 
-_SHOWN = 50
+_PLOTTED_FIELDS = 50
 """How many fields of each ensemble are also stored in space, for figures."""
 
 
 class Expansion(Surrogate):
+    """A subclass supplies the basis functions, the prior mean and their derivatives."""
+
     equation: Equation
 
     patience = 30
     default_nugget: ClassVar[float]
+    """The number added to the Gram matrix's diagonal, unless the kernel sets its own."""
 
     @staticmethod
     def check(equation: Any, kernel: Prior) -> None:
@@ -33,7 +42,7 @@ class Expansion(Surrogate):
 
     @abstractmethod
     def design(self, fields: np.ndarray) -> np.ndarray:
-        """(field, weight)."""
+        """(field, weight): the design matrix, which holds each basis function at each field."""
 
     @abstractmethod
     def means(self, fields: np.ndarray) -> np.ndarray:
@@ -45,6 +54,8 @@ class Expansion(Surrogate):
 
     @property
     def mean_kind(self) -> str:
+        """The prior mean: "bare" for the initial action, "kinetic" for its gradient term, or
+        "zero"."""
         return str(self.kernel.mean or self.equation.prior_mean)
 
     @cached_property
@@ -57,11 +68,11 @@ class Expansion(Surrogate):
         return self.collocate(self.fields)
 
     def design_of(self, fields: np.ndarray) -> np.ndarray:
-        """`design`, which is kept for the collocation fields."""
+        """`design`, but cached for the collocation fields."""
         return self._own_design if fields is self.fields else self.design(fields)
 
     def pictures(self, fields: np.ndarray) -> dict[str, np.ndarray]:
-        return {"profiles": self.equation.features.profiles(fields[:_SHOWN])}
+        return {"profiles": self.equation.features.profiles(fields[:_PLOTTED_FIELDS])}
 
     def project(self, rows: np.ndarray) -> np.ndarray:
         return self.conditioning.project(rows)
@@ -87,11 +98,13 @@ class Expansion(Surrogate):
 
     @cached_property
     def _bounds(self) -> np.ndarray:
+        """The largest `_extent` among the collocation fields, with a margin for round-off."""
         largest = self._extent(self.fields).max(axis=0)
         return largest + 1e-9 * np.abs(largest) + 1e-20
 
     def _extent(self, fields: np.ndarray) -> np.ndarray:
-        """(field, 3): the highest value, minus the lowest, and the roughness."""
+        """(field, 3): the highest value in space, minus the lowest, and the roughness, which is the
+        integral of the squared gradient."""
         features = self.equation.features
         profiles = features.profiles(fields)
         ends = np.array([profiles.max(axis=1), -profiles.min(axis=1)])

@@ -1,4 +1,8 @@
-"""The surrogate that is a sum over space of one function of the field's local values."""
+"""The surrogate for a local functional: one function of the nearby field, summed over space.
+
+This is an additive GP. The same function stands at every position, so each point of a collocation
+field helps to determine it. With a width of 1 it is a local potential.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,13 +15,14 @@ from frgrun.errors import ConfigError
 from frgrun.features import Lattice
 from frgrun.kernels import Kernel, Patch, Prior
 from frgrun.kernels.base import Anchors
-from frgrun.schemes.functional.surrogate import FunctionalSurrogate, Jet
+from frgrun.schemes.functional.surrogate import Derivatives, FunctionalSurrogate
 
 
 class LocalSurrogate(FunctionalSurrogate):
     """Gamma = prior mean + sum over x of f(phi_x, ..., phi_(x + width - 1)), with f a GP.
 
-    Its Hessian is a band in space, and only the band's dependence on the weights is kept.
+    The arguments of f are a "patch". The points x are lattice sites, or quadrature points in the
+    continuum. The Hessian is a band matrix in x, and only that band is stored for each weight.
     """
 
     equation: Interacting
@@ -42,8 +47,8 @@ class LocalSurrogate(FunctionalSurrogate):
         points = n_modes if on_lattice else 2 * n_modes + 16
         dense = (80 if on_lattice else n_fields + 200) * n_modes**2
         rank = kernel.rank if width > 1 else min(kernel.rank, 100)
-        maps = points * rank * (width + 1)
-        return (n_fields + 200) * maps + dense + 256 * maps * width + 2 * n_scales * rank
+        band = points * rank * (width + 1)
+        return (n_fields + 200) * band + dense + 256 * band * width + 2 * n_scales * rank
 
     def _anchor(self) -> Anchors:
         profiles = self.equation.features.profiles(self.fields)
@@ -51,25 +56,28 @@ class LocalSurrogate(FunctionalSurrogate):
         return self.kernel.anchor(patches, self.equation.even)
 
     def design(self, fields: np.ndarray) -> np.ndarray:
-        summed = self.each(self._modes(fields), LocalSurrogate._summed, self.anchors)
+        summed = self.each(fields, LocalSurrogate._summed, self.anchors)
         return summed @ self.anchors["whitening"]
 
     def unexplained(self, fields: np.ndarray) -> np.ndarray:
-        return self.each(self._modes(fields), LocalSurrogate._left_out, self.anchors)
+        return self.each(fields, LocalSurrogate._unexplained_at, self.anchors)
 
     def _summed(self, field: Array, anchors: Anchors) -> Array:
+        """(centre,): the kernel between a patch and each of its centres, summed over the
+        patches."""
         return self._over_patches(self.kernel.sections, field, anchors).sum(axis=0)
 
-    def _left_out(self, field: Array, anchors: Anchors) -> Array:
-        """A bound, from adding the patches' standard deviations."""
+    def _unexplained_at(self, field: Array, anchors: Anchors) -> Array:
+        """A bound on `unexplained` at one field, from adding the patches' standard deviations."""
 
         def std(patch: Array, anchors: Anchors) -> Array:
             return jnp.sqrt(self.kernel.unexplained(patch, anchors))
 
         return self._over_patches(std, field, anchors).sum() ** 2
 
-    def _maps(self, field: Array, anchors: Anchors) -> Any:
-        """By weight: the value, the gradient by point, and the Hessian by offset and point."""
+    def _basis_derivatives(self, field: Array, anchors: Anchors) -> Any:
+        """The basis functions (weight,), their gradients (point, weight), and the upper bands of
+        their Hessians (offset, point, weight)."""
         width, slope = self.kernel.patch_width, jax.jacfwd(self.kernel.sections)
         value = self._summed(field, anchors)
         first = self._over_patches(slope, field, anchors)
@@ -81,14 +89,14 @@ class LocalSurrogate(FunctionalSurrogate):
         ]
         return tuple(part @ anchors["whitening"] for part in (value, gradient, jnp.stack(band)))
 
-    def _jet(self, maps: Any, weights: Array) -> Jet:
-        value, gradient, band = (part @ weights for part in maps)
-        basis = self.equation.features.quadrature
-        upper = band[0][:, None] * basis / 2
+    def _derivatives(self, basis: Any, weights: Array) -> Derivatives:
+        value, gradient, band = (part @ weights for part in basis)
+        to_points = self.equation.features.quadrature
+        upper = band[0][:, None] * to_points / 2
         for offset in range(1, len(band)):
-            upper += band[offset][:, None] * np.roll(basis, -offset, axis=0)
-        half = upper.T @ basis
-        return value, gradient @ basis, half + half.T
+            upper += band[offset][:, None] * np.roll(to_points, -offset, axis=0)
+        half = upper.T @ to_points
+        return value, gradient @ to_points, half + half.T
 
     def _over_patches(
         self, function: Callable[..., Array], field: Array, anchors: Anchors

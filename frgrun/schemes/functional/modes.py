@@ -9,7 +9,7 @@ from frgrun.equations import Equation
 from frgrun.errors import ConfigError
 from frgrun.kernels import Kernel, Prior, Quadratic
 from frgrun.kernels.base import Anchors
-from frgrun.schemes.functional.surrogate import FunctionalSurrogate, Jet
+from frgrun.schemes.functional.surrogate import Derivatives, FunctionalSurrogate
 
 _MAX_MODES = 9
 """In more dimensions a thousand fields are too sparse for a kernel without structure."""
@@ -35,15 +35,16 @@ class QuadraticSurrogate(FunctionalSurrogate):
     def design(self, fields: np.ndarray) -> np.ndarray:
         return self.kernel.design(self._modes(fields))
 
-    def _maps(self, field: Array, anchors: Anchors) -> Array:
+    def _basis_derivatives(self, field: Array, anchors: Anchors) -> Array:
+        """The field itself, since the derivatives of parabolas are too cheap to store."""
         return field
 
-    def _jet(self, maps: Array, weights: Array) -> Jet:
-        return self.kernel.derivatives(maps, weights)
+    def _derivatives(self, basis: Array, weights: Array) -> Derivatives:
+        return self.kernel.derivatives(basis, weights)
 
 
 class WholeFieldSurrogate(FunctionalSurrogate):
-    """A kernel with no structure to exploit. It suits fields with few modes."""
+    """One GP of all modes, with no structure assumed. It suits fields with few modes."""
 
     kernel: Kernel
 
@@ -73,24 +74,28 @@ class WholeFieldSurrogate(FunctionalSurrogate):
         return self.kernel.anchor(self._modes(self.fields), self.equation.even)
 
     def design(self, fields: np.ndarray) -> np.ndarray:
-        sections = self.each(self._modes(fields), WholeFieldSurrogate._sections, self.anchors)
+        sections = self.each(fields, WholeFieldSurrogate._sections, self.anchors)
         return sections @ self.anchors["whitening"]
 
     def unexplained(self, fields: np.ndarray) -> np.ndarray:
-        return self.each(self._modes(fields), WholeFieldSurrogate._left_out, self.anchors)
+        return self.each(fields, WholeFieldSurrogate._unexplained_at, self.anchors)
 
     def _sections(self, field: Array, anchors: Anchors) -> Array:
+        """(centre,): the kernel between the field and each of its centres."""
         return self.kernel.sections(field, anchors)
 
-    def _left_out(self, field: Array, anchors: Anchors) -> Array:
+    def _unexplained_at(self, field: Array, anchors: Anchors) -> Array:
         return self.kernel.unexplained(field, anchors)
 
-    def _maps(self, field: Array, anchors: Anchors) -> Any:
+    def _basis_derivatives(self, field: Array, anchors: Anchors) -> Any:
+        """The basis functions (weight,), their gradients (weight, mode) and their Hessians (weight,
+        mode, mode)."""
+
         def features(x: Array) -> Array:
             return self.kernel.sections(x, anchors) @ anchors["whitening"]
 
         slope = jax.jacfwd(features)
         return features(field), slope(field), jax.jacfwd(slope)(field)
 
-    def _jet(self, maps: Any, weights: Array) -> Jet:
-        return weights @ maps[0], weights @ maps[1], jax.numpy.tensordot(weights, maps[2], 1)
+    def _derivatives(self, basis: Any, weights: Array) -> Derivatives:
+        return weights @ basis[0], weights @ basis[1], jax.numpy.tensordot(weights, basis[2], 1)

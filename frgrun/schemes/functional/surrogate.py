@@ -1,4 +1,10 @@
-"""Surrogates of a functional on general fields, which run the equation's formula through JAX."""
+"""Surrogates on non-constant fields, on which JAX evaluates and differentiates the flow equation.
+
+Gamma's value, gradient and Hessian at a field are linear in the weights. Their coefficients, the
+derivatives of the basis functions, do not depend on the scale, and so are computed only once.
+
+`fields` are NumPy arrays (field, coordinate). A single `field` is a JAX vector of modes.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -11,11 +17,11 @@ from frgrun.autodiff import Array, Blocks, jax, jnp, per_field
 from frgrun.schemes.functional.expansion import Expansion
 from frgrun.solvers.collocation import Collocation
 
-Jet = tuple[Array, Array, Array]
-"""Value, gradient and Hessian at one field, in modes."""
+Derivatives = tuple[Array, Array, Array]
+"""Gamma's value, gradient (mode,) and Hessian (mode, mode) at one field."""
 
 _BLOCK_ENTRIES = 2**16
-"""Of the Hessians of one block of fields, so that they stay in the processor's cache."""
+"""The number of Hessian entries in one block of fields, chosen to fit the processor's cache."""
 
 
 class FunctionalSurrogate(Expansion):
@@ -24,37 +30,35 @@ class FunctionalSurrogate(Expansion):
     parts = ("equation", "kernel", "kappa_uv")
     """All that the compiled methods see of `self`. Arrays reach them as arguments."""
     diagonal = False
-    """Whether `_jet` gives the Hessian as its diagonal alone."""
+    """Whether `_derivatives` gives the Hessian as its diagonal alone."""
 
     @abstractmethod
-    def _maps(self, field: Array, anchors: Any) -> Any:
-        """All that `_jet` needs of one field. It is computed once."""
+    def _basis_derivatives(self, field: Array, anchors: Any) -> Any:
+        """The part of `_derivatives` at one field that does not depend on the weights."""
 
     @abstractmethod
-    def _jet(self, maps: Any, weights: Array) -> Jet: ...
+    def _derivatives(self, basis: Any, weights: Array) -> Derivatives:
+        """The value, gradient and Hessian without the prior mean, from `_basis_derivatives`."""
 
     def collocate(self, fields: np.ndarray) -> Collocation:
-        return _Collocation(self, self._modes(fields), self.design_of(fields))
+        return _Collocation(self, fields)
 
     def means(self, fields: np.ndarray) -> np.ndarray:
-        return self.each(self._modes(fields), FunctionalSurrogate.mean)
+        return self.each(fields, FunctionalSurrogate.mean)
 
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        by_mode = self.each(
-            self._modes(fields), FunctionalSurrogate._gradient, self.anchors, weights
-        )
+        by_mode = self.each(fields, FunctionalSurrogate._gradient, self.anchors, weights)
         return self.equation.features.pull_back(by_mode)
 
     def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        hessian = self.each(
-            self._modes(fields), FunctionalSurrogate._hessian, self.anchors, weights
-        )
+        hessian = self.each(fields, FunctionalSurrogate._hessian, self.anchors, weights)
         pull_back = self.equation.features.pull_back
         if hessian.ndim == 2:
             hessian = hessian[:, :, None] * np.eye(hessian.shape[1])
         return pull_back(pull_back(hessian).mT)
 
     def mean(self, field: Array) -> Array:
+        """The prior mean at one field."""
         match self.mean_kind:
             case "bare":
                 return self.equation.initial(self.kappa_uv, field)
@@ -62,27 +66,30 @@ class FunctionalSurrogate(Expansion):
                 return self.equation.features.eigenvalues @ field**2 / 2
         return jnp.zeros(())
 
-    def each(self, modes: np.ndarray, function: Callable[..., Array], *shared: Any) -> np.ndarray:
-        """`function(self, field, *shared)` of each field."""
-        return Blocks(modes, self._block_size).map(per_field(function, self), *shared)
+    def each(self, fields: np.ndarray, function: Callable[..., Array], *shared: Any) -> np.ndarray:
+        """`function(self, field, *shared)`, compiled, for the modes of each of the `fields`."""
+        return Blocks(self._modes(fields), self._block_size).map(per_field(function, self), *shared)
 
-    def prepare(self, modes: np.ndarray) -> Blocks:
-        """Blocks of what `arguments` needs of each field."""
-        blocks = Blocks(modes, self._block_size)
-        blocks.transform(per_field(FunctionalSurrogate._row, self), self.anchors)
+    def prepare(self, fields: np.ndarray) -> Blocks:
+        """`_precompute` of each field, in blocks."""
+        blocks = Blocks(self._modes(fields), self._block_size)
+        blocks.transform(per_field(FunctionalSurrogate._precompute, self), self.anchors)
         return blocks
 
-    def arguments(self, row: Any, weights: Array) -> tuple[Array, Array, Array, Array]:
-        """Field, value, gradient and Hessian, as the equation takes them."""
-        field, maps, mean = row
-        value, gradient, hessian = self._jet(maps, weights)
+    def arguments(self, cached: Any, weights: Array) -> tuple[Array, Array, Array, Array]:
+        """Field, value, gradient and Hessian, as the equation takes them. `cached` is the result of
+        `_precompute`."""
+        field, basis, mean = cached
+        value, gradient, hessian = self._derivatives(basis, weights)
         if self.diagonal and not self.equation.separable:
             hessian = jnp.diag(hessian)
         if mean:
             value, gradient, hessian = value + mean[0], gradient + mean[1], hessian + mean[2]
         return field, value, gradient, hessian
 
-    def _row(self, field: Array, anchors: Any) -> Any:
+    def _precompute(self, field: Array, anchors: Any) -> Any:
+        """The field, its `_basis_derivatives`, and the prior mean's derivatives unless it is
+        zero."""
         mean: tuple[Array, ...] = ()
         if self.mean_kind != "zero":
             if self.diagonal and self.equation.separable:
@@ -90,13 +97,13 @@ class FunctionalSurrogate(Expansion):
             else:
                 hessian = jax.hessian(self.mean)(field)
             mean = (*jax.value_and_grad(self.mean)(field), hessian)
-        return field, self._maps(field, anchors), mean
+        return field, self._basis_derivatives(field, anchors), mean
 
     def _gradient(self, field: Array, anchors: Any, weights: Array) -> Array:
-        return self.arguments(self._row(field, anchors), weights)[2]
+        return self.arguments(self._precompute(field, anchors), weights)[2]
 
     def _hessian(self, field: Array, anchors: Any, weights: Array) -> Array:
-        return self.arguments(self._row(field, anchors), weights)[3]
+        return self.arguments(self._precompute(field, anchors), weights)[3]
 
     def _modes(self, fields: np.ndarray) -> np.ndarray:
         return self.equation.features.to_modes(fields)
@@ -113,36 +120,37 @@ def _initial_remainder(surrogate: FunctionalSurrogate, field: Array) -> Array:
     return surrogate.equation.initial(surrogate.kappa_uv, field) - surrogate.mean(field)
 
 
-def _rate(surrogate: FunctionalSurrogate, row: Any, kappa: Array, weights: Array) -> Array:
-    return surrogate.equation.rate(kappa, *surrogate.arguments(row, weights))
+def _rate(surrogate: FunctionalSurrogate, cached: Any, kappa: Array, weights: Array) -> Array:
+    return surrogate.equation.rate(kappa, *surrogate.arguments(cached, weights))
 
 
-def _slope(surrogate: FunctionalSurrogate, row: Any, kappa: Array, weights: Array) -> Array:
-    return jax.grad(_rate, argnums=3)(surrogate, row, kappa, weights)
+def _slope(surrogate: FunctionalSurrogate, cached: Any, kappa: Array, weights: Array) -> Array:
+    """(weight,): the derivative of one field's rate by the weights."""
+    return jax.grad(_rate, argnums=3)(surrogate, cached, kappa, weights)
 
 
 def _smallest_eigenvalue(
-    surrogate: FunctionalSurrogate, row: Any, kappa: Array, weights: Array
+    surrogate: FunctionalSurrogate, cached: Any, kappa: Array, weights: Array
 ) -> Array:
-    return surrogate.equation.smallest_eigenvalue(kappa, surrogate.arguments(row, weights)[3])
+    return surrogate.equation.smallest_eigenvalue(kappa, surrogate.arguments(cached, weights)[3])
 
 
 class _Collocation(Collocation):
-    def __init__(
-        self, surrogate: FunctionalSurrogate, modes: np.ndarray, design: np.ndarray
-    ) -> None:
-        self._surrogate, self._modes, self._design = surrogate, modes, design
+    """The equation's `rate` at each field, with its Jacobian by automatic differentiation."""
+
+    def __init__(self, surrogate: FunctionalSurrogate, fields: np.ndarray) -> None:
+        self._surrogate, self._fields, self._design = surrogate, fields, surrogate.design_of(fields)
         self._rate, self._slope = per_field(_rate, surrogate), per_field(_slope, surrogate)
         self._smallest = per_field(_smallest_eigenvalue, surrogate)
 
     @cached_property
     def _blocks(self) -> Blocks:
-        return self._surrogate.prepare(self._modes)
+        return self._surrogate.prepare(self._fields)
 
     def initial(self) -> np.ndarray:
         surrogate = self._surrogate
         constant = surrogate.constant * surrogate.equation.features.volume
-        return surrogate.each(self._modes, _initial_remainder) + constant
+        return surrogate.each(self._fields, _initial_remainder) + constant
 
     def remainder(self, state: np.ndarray) -> np.ndarray:
         return self._design @ self._surrogate.weights(state)

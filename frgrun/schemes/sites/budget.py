@@ -1,7 +1,11 @@
-"""The error budget of m, chi and other responses on non-constant fields.
+"""A posteriori error estimates for the responses of a run on non-constant lattice fields.
 
-The flow's residual, added up over the scales, is an error of Gamma on any field. Its slope acts as
-a source, and its curvature as a mass.
+The flow equation's residual, integrated over the scales, estimates the error of Gamma at any field.
+To first order the gradient of that error acts as an extra source, which shifts the magnetization m.
+Its curvature acts as an extra mass, which shifts the susceptibility chi.
+
+The "step" is the run's step-shaped source, and the mean field that answers it has a kink. LPA is
+the local potential approximation.
 """
 
 import numpy as np
@@ -16,17 +20,19 @@ from frgrun.engine.solution import Solution
 from frgrun.equations import Model
 from frgrun.results.metrics import Datasets, sizes
 
-_STEP = 4e-3
-"""Of finite differences, as a part of the range of the fields."""
+_DIFFERENCE_STEP = 4e-3
+"""The step of finite differences, as a part of the range of the fields."""
 _DIRECTIONS = 16
-"""Random ones along which the error of the response to the step is sampled."""
+"""The number of random directions along which the error of the response to the step is sampled."""
 _TYPICAL = 0.75
-"""The quantile of the held-out fields that counts. The worst few are extrapolated."""
+"""The quantile of the held-out fields' errors that counts. The worst few fields are
+extrapolated."""
 _NODES = 161
-"""Constant fields on which the error of the potential is followed."""
-_DIFFUSION, _SAFE = (1.0, 0.4), 1.5
-"""The parts of LPA's diffusion that are tried, and a factor on the largest result. With all of it
-the estimate is about the true error, and with none up to a hundred times that."""
+"""The number of constant fields on which the error of the potential is followed."""
+_DIFFUSION, _SAFETY = (1.0, 0.4), 1.5
+"""An error of the potential diffuses in phi as the flow goes on. `_DIFFUSION` lists the fractions
+of LPA's diffusion that are tried: with all of it the estimate is about the true error, and with
+none up to a hundred times that. The largest result is multiplied by `_SAFETY`."""
 _PER_ATOL = {"values": 3.0, "magnetization": 40.0, "susceptibility": 40.0, "response": 8.0}
 """The integrator's error, which no residual shows, as measured multiples of its tolerance."""
 _NAMES = ("magnetization", "susceptibility", "response")
@@ -35,7 +41,10 @@ _NAMES = ("magnetization", "susceptibility", "response")
 def entries(
     solution: Solution, step: Datasets, residual: Residual, held_out: np.ndarray
 ) -> list[Entry]:
-    """A second flow would cost too much here, so a first or last scale gets a bound."""
+    """The budget's entries: the residual, the integrator, and the flow's last and first scales.
+
+    A second flow would cost too much here, so the errors from those two scales are only bounded.
+    """
     problem = solution.problem
     equation, flow = problem.equation, problem.flow
     anywhere = _of_mean_fields(solution, step, residual, held_out)
@@ -67,13 +76,13 @@ def step_response(solution: Solution) -> dict[str, np.ndarray]:
 
 
 def uncovered(solution: Solution, step: Datasets) -> list[str]:
-    """Warnings about the run's own sources."""
+    """Warnings for the run's own sources whose responses are unstable or beyond its fields."""
     surrogate, found = solution.surrogate, solution.observables
     remedy = solution.problem.sampler.widening_advice
     constants = surrogate.equation.features.constant(found["magnetization"])
-    pulls = surrogate.gradient(constants, solution.weights[-1]).mean(axis=1)
+    slope = surrogate.gradient(constants, solution.weights[-1]).mean(axis=1)
     # Beyond the last node m stays at that node, where the slope falls short of the source.
-    missed = np.abs(pulls - found["source"]) * found["susceptibility"] > 1e-6 * np.ptp(found["phi"])
+    missed = np.abs(slope - found["source"]) * found["susceptibility"] > 1e-6 * np.ptp(found["phi"])
     doubts = [
         f"The response to the source {source:g} lies beyond the fields that the run covers, so its "
         f"m and chi are wrong. Lower equation.sources. {remedy}"
@@ -92,44 +101,51 @@ def uncovered(solution: Solution, step: Datasets) -> list[str]:
 def _at_constant_sources(
     solution: Solution, residual: Residual, anywhere: float
 ) -> dict[str, float]:
-    """Constant fields miss what diffuses in from others, so the error `anywhere` is added."""
+    """The relative errors of m and chi.
+
+    Constant fields do not show the error that diffuses in from other fields. So `anywhere`, the
+    relative error of non-constant mean fields, is added.
+    """
     found, equation = solution.observables, solution.problem.equation
     m, chi = found["magnetization"], np.abs(found["susceptibility"])
-    skew, errors = (
-        scipy.interpolate.CubicSpline(found["phi"], found["potential"])(m, 3),
-        _of_potential(solution, residual),
-    )
+    third_derivative = scipy.interpolate.CubicSpline(found["phi"], found["potential"])(m, 3)
+    errors = _of_potential(solution, residual)
     # Without a symmetry m can be near 0 by chance. Its estimated error must not be, too.
     spread = np.sqrt(chi / equation.features.volume) * (not equation.even)
     shifts = [chi * error(m + side * spread, 1) for error in errors for side in (-1, 0, 1)]
-    masses = [error(m, 2) - chi * error(m, 1) * skew for error in errors]
+    masses = [error(m, 2) - chi * error(m, 1) * third_derivative for error in errors]
     relative = {
         "magnetization": np.abs(shifts) / sizes(found)["magnetization"],
         "susceptibility": chi * np.abs(masses),
     }
-    return {name: _SAFE * float(error.max()) + anywhere for name, error in relative.items()}
+    return {name: _SAFETY * float(error.max()) + anywhere for name, error in relative.items()}
 
 
 def _of_potential(solution: Solution, residual: Residual) -> "list[scipy.interpolate.CubicSpline]":
-    """Its error at the last scale, for each part of the diffusion."""
+    """The potential's error at the last scale, as a function of phi, for each of `_DIFFUSION`.
+
+    Each interval of scales adds its residual, and then takes a backward Euler step of diffusion.
+    """
     equation = solution.problem.equation
     ends, volume = [*solution.surrogate.covered, *equation.usual_fields()], equation.features.volume
     phi, step = np.linspace(min(ends), max(ends), _NODES, retstep=True)
     constants, identity = equation.features.constant(phi), np.eye(_NODES)
     second = np.pad(np.diff(identity, 2, axis=0), ((1, 1), (0, 0))) / step**2
     added = np.diff(np.nan_to_num(residual.errors(constants)), axis=0, prepend=0) / volume
-    spreads = _spreads(equation, residual.scales, residual.values(constants) @ second.T / volume)
+    masses = residual.values(constants) @ second.T / volume
+    diffusion = _diffusion(equation, residual.scales, masses)
     found = []
     for share in _DIFFUSION:
         error = added[0]
-        for spread, more in zip(share * spreads, added[1:]):
+        for spread, more in zip(share * diffusion, added[1:]):
             error = np.linalg.solve(identity - spread[:, None] * second, error + more)
         found.append(scipy.interpolate.CubicSpline(phi, error))
     return found
 
 
-def _spreads(equation: Model, scales: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """(interval, node): how far an error of the potential diffuses, by LPA's linearised flow."""
+def _diffusion(equation: Model, scales: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """(interval, node): the diffusion coefficient of LPA's linearised flow, integrated over each
+    interval of scales. `masses` are U'', as (scale, node)."""
     eigenvalues = equation.features.eigenvalues
     profile = equation.regulator.profile(eigenvalues)
     r = np.array([profile(max(kappa, 1e-30))[0] for kappa in scales])[:, None]
@@ -140,9 +156,11 @@ def _spreads(equation: Model, scales: np.ndarray, masses: np.ndarray) -> np.ndar
 def _of_mean_fields(
     solution: Solution, step: Datasets, residual: Residual, held_out: np.ndarray
 ) -> float:
-    """In the L2 norm: over the held-out fields, or of the response to the step if that is larger.
+    """The relative L2 error of mean fields: the typical one among the held-out fields, or that of
+    the response to the step if it is larger.
 
-    For random signs s, the square of s . G grad(error) has the mean |G grad(error)|^2.
+    An error E of Gamma shifts a mean field by G grad E, with G the correlator. Its norm comes
+    from Hutchinson's estimator: for random signs s, (s . G grad E)^2 has the mean |G grad E|^2.
     """
     kinks = [step["mean_field"]] * _DIRECTIONS if step else []
     fields = np.vstack([*kinks, held_out])
@@ -152,10 +170,10 @@ def _of_mean_fields(
     count = len(kinks)
     rows = [slice(count)] * bool(kinks) + [slice(k, k + 1) for k in range(count, len(fields))]
     directions = np.vstack([signs[k] @ functional.correlator(fields[k][:1])[0][0].T for k in rows])
-    h = _STEP * np.ptp(solution.surrogate.covered) / np.abs(directions).max(axis=1)
+    h = _DIFFERENCE_STEP * np.ptp(solution.surrogate.covered) / np.abs(directions).max(axis=1)
     moved = h[:, None] * directions
     ahead, behind = residual.errors(np.vstack([fields + moved, fields - moved]))[-1].reshape(2, -1)
     shifts = np.abs(ahead - behind) / (2 * h)
     of_kink = norm(shifts[:count]) / norm(kinks) if kinks else 0.0
     typical = np.quantile(shifts[count:], _TYPICAL) * np.sqrt(len(held_out)) / norm(held_out)
-    return _SAFE * float(np.maximum(of_kink, typical))
+    return _SAFETY * float(np.maximum(of_kink, typical))

@@ -1,4 +1,4 @@
-"""The surrogate that is a sum over single sites, pairs and triples of a lattice."""
+"""The surrogate that is a cluster expansion: a sum over single sites, pairs and triples."""
 
 from functools import cached_property
 
@@ -12,6 +12,9 @@ from frgrun.schemes.sites.surrogate import OnSites, in_parts
 
 
 class ClusterSurrogate(OnSites):
+    """Each basis function is a product of functions of a cluster's sites, summed over the lattice.
+    `Products` evaluates them and their derivatives."""
+
     kernel: Cluster
 
     default_nugget = 1e-6
@@ -20,7 +23,7 @@ class ClusterSurrogate(OnSites):
     def floats(
         equation: WetterichLatticeFields, kernel: Cluster, n_fields: int, n_scales: int
     ) -> float:
-        """Mostly the Hessian's entries by feature, at a few offsets each; and dense Hessians."""
+        """Mostly each basis function's Hessian entries, at a few offsets; and dense Hessians."""
         sites, offsets = equation.features.n_modes, 1.5 + 1.25 * equation.dim
         features = len(kernel.expansion(equation.lattice, equation.even)[1])
         per_feature = (n_fields + 250) * sites * offsets + 8 * n_fields + 2 * n_scales

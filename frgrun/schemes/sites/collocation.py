@@ -1,4 +1,8 @@
-"""The Wetterich equation on non-constant lattice fields, in space and in NumPy."""
+"""The Wetterich equation on non-constant lattice fields, evaluated site by site in NumPy.
+
+The rate depends on the weights only through the Hessian's entries. So the Jacobian is the chain
+rule through these, and needs no automatic differentiation.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -10,12 +14,15 @@ from frgrun.schemes.sites import cores, propagators
 from frgrun.solvers.collocation import Collocation
 
 _USUAL_SITES = 36
-"""On more, the values and their absolute tolerance grow with the lattice."""
+"""Gamma is extensive, so on more sites than this the absolute tolerance grows with the volume."""
 
 
 class SiteCollocation(Collocation):
-    """For a surrogate `OnSites`. Blocks of fields go to the cores. Their size is fixed, so the
-    numbers are the same on any count of them."""
+    """The collocation system of an `OnSites` surrogate.
+
+    The fields are split into blocks, which the cores share. The blocks do not depend on the number
+    of cores, so neither do the results.
+    """
 
     def __init__(self, surrogate: Any, fields: np.ndarray) -> None:
         self._surrogate, self._fields, equation = surrogate, fields, surrogate.equation
@@ -37,10 +44,10 @@ class SiteCollocation(Collocation):
         return self._by_block(state, lambda _, entries: self._loops.rates(kappa, entries))
 
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        def by_weight(maps: list[np.ndarray], entries: np.ndarray) -> np.ndarray:
+        def by_weight(factors: list[np.ndarray], entries: np.ndarray) -> np.ndarray:
             found = np.zeros((entries.shape[1], self._design.shape[1]))
             slopes = np.ascontiguousarray(self._loops.slopes(kappa, entries))
-            for columns, part, slope in zip(self._surrogate.columns, maps, slopes):
+            for columns, part, slope in zip(self._surrogate.columns, factors, slopes):
                 found[:, columns] += np.einsum("cfx,fx->fc", part, slope)
             return found
 
@@ -51,6 +58,10 @@ class SiteCollocation(Collocation):
 
     @cached_property
     def _blocks(self) -> list[tuple[list[np.ndarray], np.ndarray]]:
+        """For each block of fields: its `entry_maps` and the prior mean's V''.
+
+        Several blocks come in an even number, so that two cores get equal shares.
+        """
         surrogate, count = self._surrogate, -(-len(self._fields) // self._loops.block)
         return cores.each(
             lambda fields: (surrogate.entry_maps(fields), surrogate.in_mean(fields, 2)),
@@ -58,10 +69,12 @@ class SiteCollocation(Collocation):
         )
 
     def _by_block(self, state: np.ndarray, function: Callable[..., np.ndarray]) -> np.ndarray:
+        """`function(factors, entries)` of each block at this state, joined along the
+        fields."""
         weights = self._surrogate.weights(state)
 
         def of_block(block: Any) -> np.ndarray:
-            maps, curvature = block
-            return function(maps, self._surrogate.entries(maps, curvature, weights))
+            factors, curvature = block
+            return function(factors, self._surrogate.entries(factors, curvature, weights))
 
         return np.concatenate(cores.each(of_block, self._blocks))

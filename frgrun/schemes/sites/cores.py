@@ -10,18 +10,20 @@ import numpy as np
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST = 4
-"""More threads would mostly wait for the interpreter's lock."""
+_THREADS = 4
+"""The default number of threads. More would mostly wait for the interpreter's lock."""
 
 
 def count() -> int:
-    """Those that this process may use, or fewer if `OMP_NUM_THREADS` says so."""
+    """The number of threads: `OMP_NUM_THREADS` or else `_THREADS`, but at most the usable
+    cores."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(len(os.sched_getaffinity(0)), int(asked) if asked.isdecimal() else _MOST))
+    return max(1, min(len(os.sched_getaffinity(0)), int(asked) if asked.isdecimal() else _THREADS))
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """In order. NaN and overflow pass silently, since the callers test for them."""
+    """`function` of each item, in order. NaN and overflow pass silently: the callers test for
+    them."""
 
     def quietly(item: Item) -> Result:
         with np.errstate(all="ignore"):

@@ -1,8 +1,12 @@
-"""Tr[(Gamma^(2) + R)^-1 dR/dkappa] / 2 on a lattice, for Hessians that join only nearby sites.
+"""The Wetterich rate Tr[G dR/dkappa] / 2 on a lattice, and its derivatives by the Hessian.
 
-Such a Hessian is minus the Laplacian plus A + A^T. Its `entries` are (offset, field, site): A
-between each site and its partner at that offset. `partners` is (offset, site), and the first offset
-is the site itself.
+G = (Gamma^(2) + R)^-1 is the propagator, and R the regulator. The Hessian joins only nearby sites,
+and is written as Gamma^(2) = -Laplacian + A + A^T with a sparse matrix A:
+
+    A[x, partners[offset, x]] = entries[offset, field, x]
+
+`partners` is (offset, site), and gives the site at each displacement from x. The first offset is
+the site itself, so its entries are half of what the diagonal gains.
 """
 
 from abc import ABC, abstractmethod
@@ -17,10 +21,13 @@ from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.regulators import Mass, Regulator, split_strength
 
 _DENSE_ENTRIES, _BAND_SITES = 2**18, 2**16
-"""Of one block of fields. Smaller blocks cost more calls, and larger ones leave the cache."""
+"""A block of fields has about `_DENSE_ENTRIES` matrix entries if G is dense, and `_BAND_SITES`
+sites if it is banded. Smaller blocks cost more calls, and larger ones leave the cache."""
 
 
 class Propagators(ABC):
+    """The rate and its derivatives, for a block of fields at once."""
+
     block: int
     """How many fields to take at once."""
 
@@ -31,24 +38,26 @@ class Propagators(ABC):
 
     @abstractmethod
     def rates(self, kappa: float, entries: np.ndarray) -> np.ndarray:
-        """(field,), with NaN past a pole."""
+        """(field,): the rate, or NaN where Gamma^(2) + R is not positive definite."""
 
     @abstractmethod
     def slopes(self, kappa: float, entries: np.ndarray) -> np.ndarray:
-        """Of the rates, by each of the entries."""
+        """(offset, field, site): d rate / d entries, which are elements of -G (dR/dkappa) G."""
 
     @abstractmethod
-    def smallest_eigenvalues(self, kappa: float, entries: np.ndarray) -> np.ndarray: ...
+    def smallest_eigenvalues(self, kappa: float, entries: np.ndarray) -> np.ndarray:
+        """(field,): the smallest eigenvalue of Gamma^(2) + R."""
 
 
 def for_lattice(lattice: Lattice, regulator: Regulator, partners: np.ndarray) -> Propagators:
-    """Only a mass keeps a ring's band: other regulators join all sites."""
+    """Banded algebra on a ring whose regulator is a plain mass, and else dense algebra: other
+    regulators join all sites."""
     form = _Banded if lattice.dim == 1 and split_strength(regulator)[0] == Mass() else _Dense
     return form(lattice, regulator, partners)
 
 
 def matrices(entries: np.ndarray, partners: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """(field, site, site): A + A^T + `shared`."""
+    """(field, site, site): A + A^T + `shared`, a matrix that is the same for all fields."""
     sites = np.arange(entries.shape[2])
     half = np.zeros((entries.shape[1], len(sites), len(sites)))
     for part, partner in zip(entries, partners):
@@ -57,33 +66,40 @@ def matrices(entries: np.ndarray, partners: np.ndarray, shared: np.ndarray) -> n
 
 
 class _Dense(Propagators):
+    """Inverts the whole matrix, on any lattice and for any regulator."""
+
     def __init__(self, lattice: Lattice, regulator: Regulator, partners: np.ndarray) -> None:
         super().__init__(lattice, regulator, partners)
         self.block = int(np.clip(_DENSE_ENTRIES // lattice.n_modes**2, 4, 200))
-        self._at = lru_cache(maxsize=1)(self._in_space)
+        self._operators = lru_cache(maxsize=1)(self._in_space)
 
     def rates(self, kappa: float, entries: np.ndarray) -> np.ndarray:
         inverses = inversion.dense(self._matrices(kappa, entries))
-        return inverses.reshape(len(inverses), -1) @ self._at(kappa)[1].ravel() / 2
+        return inverses.reshape(len(inverses), -1) @ self._operators(kappa)[1].ravel() / 2
 
     def slopes(self, kappa: float, entries: np.ndarray) -> np.ndarray:
         inverses = inversion.dense(self._matrices(kappa, entries))
-        loops = inverses @ self._at(kappa)[1] @ inverses
+        loops = inverses @ self._operators(kappa)[1] @ inverses
         return -np.moveaxis(loops[:, self._sites, self._partners], 0, 1)
 
     def smallest_eigenvalues(self, kappa: float, entries: np.ndarray) -> np.ndarray:
         return np.linalg.eigvalsh(self._matrices(kappa, entries))[:, 0]
 
     def _matrices(self, kappa: float, entries: np.ndarray) -> np.ndarray:
-        return matrices(entries, self._partners, self._at(kappa)[0])
+        return matrices(entries, self._partners, self._operators(kappa)[0])
 
     def _in_space(self, kappa: float) -> tuple[np.ndarray, np.ndarray]:
+        """-Laplacian + R and dR/dkappa, each (site, site)."""
         (r, r_dot), lattice = self._profile(kappa), self._lattice
         return lattice.operator(lattice.eigenvalues + r), lattice.operator(r_dot)
 
 
 class _Banded(Propagators):
-    """With its sites in the order 0, -1, 1, -2, ... a ring's Hessian is a plain band."""
+    """With its sites in the order 0, -1, 1, -2, ... a ring's Hessian is a band without corners.
+
+    `_place` is each site's position in that order, and `_width` the number of diagonals on either
+    side of the main one.
+    """
 
     def __init__(self, lattice: Lattice, regulator: Regulator, partners: np.ndarray) -> None:
         super().__init__(lattice, regulator, partners)
@@ -99,10 +115,10 @@ class _Banded(Propagators):
         return r_dot * inversion.banded(self._band(entries, r))[:, self._width].sum(axis=0) / 2
 
     def slopes(self, kappa: float, entries: np.ndarray) -> np.ndarray:
-        """The square of the propagator is minus its derivative by the mass."""
+        """G^2 is minus the derivative of G by the mass, which a complex step gives."""
         r, r_dot = (part[0] for part in self._profile(kappa))
-        stepped = inversion.banded(self._band(entries, r + STEP))
-        wanted = stepped[self._place, self._width + self._partner_places - self._place]
+        perturbed = inversion.banded(self._band(entries, r + STEP))
+        wanted = perturbed[self._place, self._width + self._partner_places - self._place]
         return r_dot * derivative(wanted).mT
 
     def smallest_eigenvalues(self, kappa: float, entries: np.ndarray) -> np.ndarray:
@@ -111,6 +127,7 @@ class _Banded(Propagators):
         return np.array([scipy.linalg.eigvals_banded(band, **least)[0] for band in lower])
 
     def _band(self, entries: np.ndarray, mass: complex) -> np.ndarray:
+        """Gamma^(2) + `mass`, in the storage that `inversion.banded` takes."""
         here, width = self._place, self._width
         band = np.zeros((len(here), 2 * width + 1, entries.shape[1]), np.result_type(mass))
         band[:, width] = 2 + mass

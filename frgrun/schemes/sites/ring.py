@@ -1,4 +1,4 @@
-"""Patches of neighbouring sites on a ring."""
+"""The surrogate on a ring that is a sum over patches of neighbouring sites."""
 
 from threading import Lock
 from typing import Any
@@ -13,12 +13,15 @@ from frgrun.kernels.base import Anchors
 from frgrun.schemes.functional.local import LocalSurrogate
 from frgrun.schemes.sites.surrogate import OnSites
 
-_JAX = Lock()
+_JAX_LOCK = Lock()
 """Two threads would compile the same program twice, and gain nothing."""
 
 
 class RingSurrogate(OnSites, LocalSurrogate):
-    """JAX gives the band of the Hessian by weight, once. The flow then needs no JAX."""
+    """`LocalSurrogate`'s basis, with the closed-form flow of `OnSites`.
+
+    JAX gives each basis function's band of the Hessian once. The flow then needs no JAX.
+    """
 
     equation: WetterichLatticeFields
 
@@ -40,17 +43,17 @@ class RingSurrogate(OnSites, LocalSurrogate):
         return [np.arange(self.anchors["whitening"].shape[1])] * self.kernel.patch_width
 
     def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
-        with _JAX:
-            band = self.each(self._modes(fields), RingSurrogate._band, self.anchors)
+        with _JAX_LOCK:
+            band = self.each(fields, RingSurrogate._band, self.anchors)
         band[:, 0] /= 2
         return list(np.ascontiguousarray(band.transpose(1, 3, 0, 2)))
 
     def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        with _JAX:
-            return self.each(self._modes(fields), RingSurrogate._slope, self.anchors, weights)
+        with _JAX_LOCK:
+            return self.each(fields, RingSurrogate._site_gradient, self.anchors, weights)
 
-    def _slope(self, field: Array, anchors: Anchors, weights: Array) -> Array:
-        return self._maps(field, anchors)[1] @ weights
+    def _site_gradient(self, field: Array, anchors: Anchors, weights: Array) -> Array:
+        return self._basis_derivatives(field, anchors)[1] @ weights
 
     def _band(self, field: Array, anchors: Anchors) -> Array:
-        return self._maps(field, anchors)[2]
+        return self._basis_derivatives(field, anchors)[2]

@@ -1,4 +1,8 @@
-"""Surrogates on non-constant lattice fields whose Hessian joins only nearby sites."""
+"""Surrogates on non-constant lattice fields whose Hessian joins only nearby sites.
+
+Such a Hessian is sparse, and is held as the `entries` that `propagators.py` defines. An "offset" is
+a displacement on the lattice, and a site's "partner" is the site at that displacement from it.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -11,28 +15,29 @@ from frgrun.schemes.sites import cores, propagators
 from frgrun.schemes.sites.collocation import SiteCollocation
 from frgrun.solvers.collocation import Collocation
 
-_SITES = 2**12
-"""Of the fields that are evaluated at once, which bounds the memory."""
+_SITES_AT_ONCE = 2**12
+"""The number of sites, over all fields, that are evaluated at once. This bounds the memory."""
 
 
 class OnSites(Expansion):
-    """The entries of its Hessian, as `propagators` has them, are linear in the weights."""
+    """A subclass says how the Hessian's entries follow from the weights, which is linearly."""
 
     equation: WetterichLatticeFields
 
     @property
     @abstractmethod
     def partners(self) -> np.ndarray:
-        """(offset, site)."""
+        """(offset, site): the index of each site's partner."""
 
     @property
     @abstractmethod
     def columns(self) -> list[np.ndarray]:
-        """For each offset: the weights on which its entries depend."""
+        """For each offset: the indices of the weights on which its entries depend."""
 
     @abstractmethod
     def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
-        """For each offset, (column, field, site): the entries by those weights."""
+        """For each offset, (column, field, site): the factor of each such weight in the
+        entries."""
 
     @abstractmethod
     def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -63,23 +68,28 @@ class OnSites(Expansion):
         return self.readout(weights).observables(self.equation.source)
 
     def in_mean(self, fields: np.ndarray, order: int = 0) -> np.ndarray:
-        """(field, site): that derivative of V, if the prior mean holds it."""
+        """(field, site): the bare potential's derivative of this `order` if the prior mean includes
+        that potential, and else 0."""
         return self.equation.bare(fields, order) if self.mean_kind == "bare" else 0 * fields
 
     def entries(
-        self, maps: list[np.ndarray], curvature: np.ndarray, weights: np.ndarray
+        self, factors: list[np.ndarray], curvature: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
-        """(offset, field, site), with the mean's `curvature`."""
-        found = np.array([np.tensordot(weights[k], part, 1) for k, part in zip(self.columns, maps)])
+        """(offset, field, site): the Hessian's entries, from the `factors` that `entry_maps`
+        gave. `curvature` is the prior mean's V''."""
+        by_offset = zip(self.columns, factors)
+        found = np.array([np.tensordot(weights[k], part, 1) for k, part in by_offset])
         found[0] += curvature / 2
         return found
 
     def _kinetic(self, fields: np.ndarray) -> np.ndarray:
+        """(field, site): minus the lattice Laplacian of each field."""
         lattice = self.equation.lattice
         return lattice.from_modes(lattice.eigenvalues * lattice.to_modes(fields))
 
     def _extent(self, fields: np.ndarray) -> np.ndarray:
-        """The steepest bond too, which on a large lattice adds little to the roughness."""
+        """With a fourth column: the largest difference between neighbouring sites. On a large
+        lattice one steep bond adds little to the roughness."""
         cube = fields.reshape(len(fields), *self.equation.lattice.shape)
         bonds = np.array([np.abs(cube - np.roll(cube, 1, axis)) for axis in range(1, cube.ndim)])
         steepest = bonds.max(axis=0).reshape(len(fields), -1).max(axis=1)
@@ -87,5 +97,6 @@ class OnSites(Expansion):
 
 
 def in_parts(function: Callable[[np.ndarray], np.ndarray], fields: np.ndarray) -> np.ndarray:
-    count = min(len(fields), 1 + fields.size // _SITES)
+    """`function(fields)`, evaluated on a few fields at a time and on several cores."""
+    count = min(len(fields), 1 + fields.size // _SITES_AT_ONCE)
     return np.concatenate(cores.each(function, np.array_split(fields, count)))
