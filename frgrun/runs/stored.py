@@ -85,21 +85,21 @@ class Run:
 
     def __call__(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field,), at `kappa` or else at the last scale."""
-        array, judge = self._checked(fields), self._judge(kappa)
-        values = judge.own.values(array)
-        return self._answer(values, judge.of_values(array, values), array, errors, "values")
+        array, estimator = self._checked(fields), self._estimator(kappa)
+        values = estimator.own.values(array)
+        return self._answer(values, estimator.of_values(array, values), array, errors, "values")
 
     def gradient(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field, coordinate): the partial derivatives by the coordinates."""
-        array, judge = self._checked(fields), self._judge(kappa)
-        found = judge.own.gradient(array)
-        return self._answer(found, judge.of_gradients(array, found), array, errors, "gradients")
+        array, estimator = self._checked(fields), self._estimator(kappa)
+        found = estimator.own.gradient(array)
+        return self._answer(found, estimator.of_gradients(array, found), array, errors, "gradients")
 
     def hessian(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field, coordinate, coordinate)."""
-        array, judge = self._checked(fields), self._judge(kappa)
-        found = judge.own.hessian(array)
-        rows = judge.of_matrices(Functional.hessian, array, found)
+        array, estimator = self._checked(fields), self._estimator(kappa)
+        found = estimator.own.hessian(array)
+        rows = estimator.of_matrices(Functional.hessian, array, found)
         return self._answer(found, rows, array, errors, "Hessians")
 
     def std(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
@@ -114,13 +114,13 @@ class Run:
 
         A source that has none gets NaN and a warning. If none has one, that is an error.
         """
-        given, judge = self._array(sources, "Source"), self._judge(kappa)
-        seen = judge.own.resolved(given)
+        given, estimator = self._array(sources, "Source"), self._estimator(kappa)
+        seen = estimator.own.resolved(given)
         if np.any(cut := np.abs(seen - given).max(axis=1) > 1e-6 * np.abs(given).max(axis=1)):
             _warn(f"{_some(cut, 'sources')} hold modes above features.p_max, which are cut.")
         with one_thread():
-            found = judge.own.respond(seen)
-            rows = judge.of_responses(seen, found)
+            found = estimator.own.respond(seen)
+            rows = estimator.of_responses(seen, found)
         _refuse_or_warn(
             lost := np.isnan(found.fields).any(axis=1),
             f"{_some(lost, 'sources')} have no stable response: the functional less source . "
@@ -147,15 +147,15 @@ class Run:
 
         A singular one gets NaN and a warning. If all are singular, that is an error.
         """
-        array, judge = self._checked(fields), self._judge(kappa)
+        array, estimator = self._checked(fields), self._estimator(kappa)
         if (needed := _COPIES * array.nbytes * self.n_coordinates) > available_bytes():
             raise ConfigError(
                 f"These correlators need about {needed / 1e9:.3g} GB of memory. Take fewer fields; "
                 "or, for one column, the change of respond under a small source at one site."
             )
         with one_thread():
-            found, stable = judge.own.correlator(array)
-            rows = judge.of_matrices(lambda of, at: of.correlator(at)[0], array, found)
+            found, stable = estimator.own.correlator(array)
+            rows = estimator.of_matrices(lambda of, at: of.correlator(at)[0], array, found)
         _refuse_or_warn(
             singular := ~np.isfinite(found).all(axis=(1, 2)),
             f"At {_some(singular, 'fields')} the Hessian is singular, so it has no inverse. "
@@ -196,7 +196,7 @@ class Run:
     def _second(self) -> StoredFlow | None:
         return second_flow(self._own, self._datasets)
 
-    def _judge(self, kappa: float | None) -> ByEstimates:
+    def _estimator(self, kappa: float | None) -> ByEstimates:
         """The functional at that scale, with what is known of its errors."""
         if kappa is None:
             kappa = float(self.kappa[-1]) if len(self.kappa) else 0.0

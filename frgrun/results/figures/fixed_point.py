@@ -51,7 +51,7 @@ class FixedPoint(Layout):
         axes.plot(self._rho, radial, color=COLOURS[4], label="along the field")
         if "y" in found:
             axes.plot(self._rho, z, "--", color=COLOURS[4], label="across it")
-        self.label(axes, f"Stiffness; {self._quoted('eta')}", _RHO, "z + ρ y, and z")
+        self.label(axes, f"Gradient term; {self._quoted('eta')}", _RHO, "z + ρ y, and z")
 
     def _eigenfunctions(self, axes: Axes) -> None:
         found = self._found
