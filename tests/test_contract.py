@@ -226,7 +226,7 @@ def other_values(equation, key, value):
         return [[1.1 * item for item in value]] if value else [["exact"], ["lpa"]]
     if key.startswith("tolerance."):
         estimate = unchanged(equation).estimates.get(key.partition(".")[2]) or 1e-15
-        return [0.7, 0.6, estimate / 2, 1e-15]
+        return [0.7, 0.6, 0.9 * estimate, 1e-15]
     with pytest.raises(ConfigError) as refusal:
         outcome(equation, {key: "?"})
     named = [word for word in re.findall(r"'(\w+)'", str(refusal.value)) if word != value]

@@ -75,9 +75,8 @@ def test_a_wheel_runs_from_an_unrelated_folder(tmp_path):
 
 
 def test_imports_run_down_the_documented_layers():
-    rows = re.findall(
-        r"^\| \w+ \| (`.*?) \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
-    )
+    layers = (ROOT / "docs/architecture.md").read_text().partition("## Adding")[0]
+    rows = re.findall(r"^\| \w+ \| (`.*?) \|", layers, re.MULTILINE)
     layer = {name: k for k, row in enumerate(rows) for name in re.findall(r"`(\w+)/?`", row)}
     for path in (ROOT / "frgrun").rglob("*.py"):
         home = path.relative_to(ROOT / "frgrun").parts[0].removesuffix(".py")

@@ -39,7 +39,7 @@ class Comparison:
         noise = abs(np.max(truth.get("susceptibility_error", 0) / truth.get("susceptibility", 1)))
         if noise > _UNCERTAIN:
             self.doubts.append(
-                f"The reference {name} is itself uncertain, by up to {noise:.2g} of the "
+                f"The reference {name} is itself uncertain, by up to {noise:.0%} in the "
                 "susceptibility. Differences from it need not be the run's."
             )
 

@@ -36,7 +36,7 @@ def assess(solution: Solution, along_flow: dict[str, np.ndarray], of_values: boo
     if smallest <= 0:
         warnings.append(
             f"Gamma^(2) + R has the eigenvalue {smallest:.2g} on a held-out field, so the "
-            f"surrogate is not reliable near that field. {remedy}"
+            f"surrogate is not reliable near that field. {problem.equation.breakdown() or remedy}"
         )
     estimates = {"residual": float(along_flow["residual"].max()), "values": error}
     estimates["smallest_eigenvalue"] = smallest

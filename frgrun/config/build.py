@@ -36,7 +36,7 @@ _GROUPS: dict[str, tuple[str, tuple[type, ...]]] = {
 }
 """For each piece, the package that holds frgrun's own, and the classes that it may derive from."""
 _SPACES: dict[type[Features], str] = {
-    FieldValue: "in this equation a field is one number. Leave it out.",
+    FieldValue: "in this equation a field is one number. Leave it at its default, lattice.",
     Lattice: "this equation lives on a lattice. Use features=lattice.",
     Fourier: "this equation needs fourier, hartley or pointwise. For a lattice, use "
     "equation=wetterich_lattice_fields.",

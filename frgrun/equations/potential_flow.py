@@ -8,11 +8,9 @@ import numpy as np
 
 from frgrun.equations.base.bare import named_parameters, unused_keys, used_parameters
 from frgrun.equations.base.potential import NO_POLE, PotentialEquation
-from frgrun.errors import ConfigError
 from frgrun.inputs.rate import VARIABLES, Rate
 from frgrun.loops.local import Local, Rates
 from frgrun.numerics.complex_step import STEP, derivative
-from frgrun.regulators import is_litim
 
 _JUST_AHEAD = 1e-7
 """As a part of kappa."""
@@ -37,8 +35,6 @@ class PotentialFlow(PotentialEquation):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not is_litim(self.regulator):
-            raise ConfigError("regulator: it is part of equation.rate here. Leave it out.")
         _ = self.formula  # A bad formula is refused here, before any work.
 
     @cached_property
@@ -61,20 +57,6 @@ class PotentialFlow(PotentialEquation):
         with np.errstate(all="ignore"):
             poles = np.real([self.formula.poles(kappa) for kappa in self.sample_scales()])
         return bool(poles.size and np.all((poles > 0) & (poles < NO_POLE)))
-
-    @cached_property
-    def even(self) -> bool:  # type: ignore[override]
-        """By trying the rate at a spread of points and at their mirror images."""
-        if not self.bare.even:
-            return False
-        phi = np.geomspace(1e-4, 1e3, 29)
-        slope, curvature = phi * (1.3 + np.cos(np.arange(29))), 1.1 + np.sin(np.arange(29))
-        with np.errstate(all="ignore"):
-            sides = [
-                [self.formula(k, side * phi, side * slope, curvature)[1] for side in (1, -1)]
-                for k in self.sample_scales()
-            ]
-        return all(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True) for a, b in sides)
 
     @property
     def depends_on_field(self) -> bool:

@@ -48,7 +48,7 @@ class QuarkMeson(PotentialEquation):
     nominal_start: ClassVar[float | None] = 1.0
     default_sources: ClassVar[np.ndarray] = np.array([0.00175])
     ends_by_definition: ClassVar[bool] = True
-    is_truncated = depends_on_field = soft_goldstones = True
+    is_truncated = keeps_parity = depends_on_field = soft_goldstones = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,7 +88,7 @@ class QuarkMeson(PotentialEquation):
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         own = {"temperature": self.temperature, "mu": self.mu, "yukawa": self.yukawa}
-        return "Quark-meson model", own | super().describe_model()[1] | {"cutoff": self.scales[0]}
+        return "Quark-meson model", own | bare.describe(self)[1] | {"cutoff": self.scales[0]}
 
     @property
     def model_remark(self) -> str:

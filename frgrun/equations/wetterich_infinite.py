@@ -37,7 +37,7 @@ class WetterichInfinite(PotentialEquation):
     lattice: bool = False
 
     method_label: ClassVar[str] = "LPA"
-    is_truncated = True
+    is_truncated = keeps_parity = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,7 +84,7 @@ class WetterichInfinite(PotentialEquation):
         return self.n_components * (high_mass**0.5 - low_mass**0.5) / 2
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
-        name, parameters = super().describe_model()
+        name, parameters = bare.describe(self)
         parameters |= {"n_components": self.n_components, "dim": self.dim}
         space = "on the infinite lattice" if self.lattice else "in infinite volume"
         cutoff = {} if self.lattice else {"cutoff": self.scales[0]}

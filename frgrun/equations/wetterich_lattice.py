@@ -35,6 +35,7 @@ class WetterichLattice(OnLattice, PotentialEquation):
     method_label: ClassVar[str] = "LPA"
     nominal_start: ClassVar[float | None] = 100.0
     default_sources: ClassVar[np.ndarray] = bare.PAPERS_SOURCES
+    keeps_parity = True
 
     def rates(self, kappa: float, local: Local) -> Rates:
         return scalar_loop(self._modes, kappa, local, self.n_components)

@@ -66,7 +66,7 @@ class WetterichLatticeFields(OnLattice, Interacting):
     @cached_property
     def step_source(self) -> np.ndarray:
         """(site,). It changes along the first direction."""
-        height = self.step or float(f"{2 / np.ptp(Interacting.usual_fields(self)):.1g}")
+        height = self.step or float(f"{2 / np.ptp(self.bare.reach(0.0, _DROP)):.1g}")
         along = np.indices(self.lattice.shape)[0].ravel()
         return np.where(along < self.n_sites / 2, height, -height)
 

@@ -7,8 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations.base import PotentialEquation
-from frgrun.equations.base.bare import shock_at_large_n
+from frgrun.equations.base import PotentialEquation, bare
 from frgrun.errors import ConfigError
 from frgrun.inputs.potential import PHI4, Potential
 from frgrun.loops.lattice import lattice_modes
@@ -49,6 +48,7 @@ class WetterichZeroDim(PotentialEquation):
     nominal_start: ClassVar[float | None] = 1e6
     default_sources: ClassVar[np.ndarray] = np.empty(0)
     highest_moment: ClassVar[int] = 6
+    keeps_parity = True
     volume = 1.0
 
     @cached_property
@@ -86,7 +86,7 @@ class WetterichZeroDim(PotentialEquation):
         return np.append(self.source, self._slope_at_zero)
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
-        parameters = {"case": self.case} if self.case else super().describe_model()[1]
+        parameters = {"case": self.case} if self.case else bare.describe(self)[1]
         return "O(N) model in zero dimensions", parameters | {"n_components": self.n_components}
 
     def tolerances(self) -> dict[str, float]:
@@ -105,4 +105,4 @@ class WetterichZeroDim(PotentialEquation):
         return doubts
 
     def breakdown(self) -> str | None:
-        return shock_at_large_n(self.n_components)
+        return bare.shock_at_large_n(self.n_components)

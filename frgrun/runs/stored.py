@@ -255,7 +255,7 @@ class Run:
         if np.any(outside := self._own.surrogate.outside(array := self._array(fields, "Field"))):
             _warn(
                 f"{_some(outside, 'fields')} lie outside the region that the run covered, so their "
-                "results are extrapolated. Run again with a sampler that covers them."
+                f"results are extrapolated. {self._problem.sampler.widening_advice}"
             )
         return array
 

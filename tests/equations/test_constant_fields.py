@@ -65,3 +65,27 @@ def test_the_closed_form_of_bmw_equals_the_derived_one():
     local = Local(np.linspace(0, 1, 5), equation.orders, derivatives)
     derived = PotentialEquation.sensitivities(equation, 1.3, local)
     assert equation.sensitivities(1.3, local) == pytest.approx(derived, abs=1e-12)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tilted(PotentialEquation):
+    """A loop that adds 0.2 phi to U over the flow."""
+
+    pull: float = 0.2
+
+    def rates(self, kappa, local):
+        return Rates(-self.pull * local.phi + 0 * local.curvature)
+
+
+def test_a_rate_that_is_not_even_is_not_mirrored(cli, tmp_path):
+    (tmp_path / "equation").mkdir()
+    (tmp_path / "equation/tilted.yaml").write_text(
+        f"# @package _global_\nequation: {{_target_: {__name__}.Tilted, m2: 1, lam: 0, "
+        "sources: [-0.1, 0.1]}\nflow: {kappa_uv: 1, kappa_ir: 0}\n"
+    )
+    words = ["--config-dir", tmp_path, "equation=tilted", "plots=false", "hydra.run.dir=run"]
+    code, out, err = cli(*words)
+    assert code == 0 and "Tilted: pull = 0.2" in out, err
+    assert read_metrics("run")["observables"]["magnetization"] == pytest.approx([-0.3, -0.1], 1e-5)
+    code, _, err = cli(*words, "references=[lpa]", "overwrite=true")
+    assert code == 2 and "lpa does not exist for this equation" in err

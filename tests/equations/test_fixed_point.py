@@ -57,7 +57,7 @@ def test_every_bar_is_a_quarter_of_the_distance_from_lpa(tmp_path):
         value = metrics["observables"][name]
         distance = abs(value - found(words)[name])
         assert metrics["truncation"][name] * value == pytest.approx(distance / 4, rel=1e-5)
-    assert "fall short for omega" in metrics["truncation_note"]
+    assert "can fall short" in metrics["truncation_note"]
 
 
 @pytest.mark.parametrize("truncation", ["lpa", "lpa_prime"])

@@ -58,7 +58,7 @@ def test_an_upward_flow_without_a_pole_is_a_convolution(tmp_path):
         ("equation.rate=a equation.parameters.a=b+1 equation.parameters.b=2*a", "itself"),
         ("equation.rate=N/(kappa^2+d2U) equation.parameters.N=inf", "no finite limit"),
         ("equation.parameters.dU=2", "taken"),
-        ("regulator=mass", "part of equation.rate"),
+        ("regulator=mass", "part of this equation's rate"),
     ],
 )
 def test_refusals(words, message):

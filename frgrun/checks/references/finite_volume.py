@@ -17,7 +17,7 @@ from frgrun import windows
 from frgrun.checks.references.base import Reference, Request
 from frgrun.checks.references.bulk_rates import rate_of
 from frgrun.checks.references.support import Unconverged
-from frgrun.equations.base import Model, PotentialEquation
+from frgrun.equations import Model, PotentialFlow, QuarkMeson, WetterichInfinite, WetterichLattice
 
 _SETTLED = {"magnetization": 3e-5, "susceptibility": 3e-3}
 """For each observable, the relative error at which the grid is refined no further."""
@@ -281,7 +281,9 @@ class FiniteVolumes(Reference):
     @staticmethod
     def serves(equation: Model, kappa_ir: float) -> bool:
         """It does not take the limit of no source."""
-        if not isinstance(equation, PotentialEquation):
+        if not isinstance(
+            equation, PotentialFlow | QuarkMeson | WetterichInfinite | WetterichLattice
+        ):
             return False
         if equation.volume == np.inf:
             return bool(kappa_ir > 0 or not equation.even or np.all(equation.source != 0))

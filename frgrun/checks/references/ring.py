@@ -118,7 +118,7 @@ class ExactRing(Reference):
 
     @staticmethod
     def serves(equation: Model, kappa_ir: float) -> bool:
-        at_any_scale = isinstance(equation.regulator, Mass)
+        at_any_scale = equation.regulator == Mass()
         on_ring = isinstance(equation, WetterichLatticeFields) and equation.dim == 1
         return on_ring and (kappa_ir < WHOLE or at_any_scale)
 
@@ -156,7 +156,7 @@ def _where_found(bare: Bare, fields: np.ndarray, kappa: float, needed: int) -> n
 def _compared_scales(equation: WetterichLatticeFields, scales: np.ndarray) -> np.ndarray:
     """The indices of the scales to compute. Long rings and other regulators get only the last."""
     last = np.array([len(scales) - 1])
-    if not isinstance(equation.regulator, Mass) or equation.n_sites > _LONG_RING:
+    if equation.regulator != Mass() or equation.n_sites > _LONG_RING:
         return last
     wanted = np.sinh(
         np.linspace(0, np.arcsinh(min(scales.max(), _HIGHEST_SCALE) / _LINEAR_BELOW), _SCALES)

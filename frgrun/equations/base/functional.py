@@ -12,7 +12,7 @@ from frgrun.features import Features
 from frgrun.inputs.potential import PHI4, Potential
 from frgrun.parameters import NumberOrFormula, Real
 
-USUAL_DROP = 8.0
+_DROP = 8.0
 """Where a site's weight exp(-V) has fallen by this many e-folds, the usual fields end."""
 
 
@@ -82,7 +82,7 @@ class Interacting(Wetterich):
 
     def usual_fields(self) -> tuple[float, float]:
         """The range of values that the field takes without a source."""
-        return self.bare.reach(0.0, USUAL_DROP)
+        return self.bare.reach(0.0, _DROP)
 
     @property
     def even(self) -> bool:

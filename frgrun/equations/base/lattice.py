@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from frgrun.equations.base import bare
 from frgrun.equations.base.model import Model
 from frgrun.errors import ConfigError
 from frgrun.features import Features, Lattice
@@ -37,7 +38,7 @@ class OnLattice(Model):
         return self.features
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
-        name, parameters = super().describe_model()
+        name, parameters = bare.describe(self)
         components = {"n_components": self.n_components} if self.n_components > 1 else {}
         return f"{name} on {_SHAPES[self.dim]}", parameters | components | {"n_sites": self.n_sites}
 

@@ -1,7 +1,7 @@
 """The flow of a potential U(phi) on constant fields, and of any further functions of phi."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -15,6 +15,7 @@ from frgrun.loops.local import Local, Rates
 from frgrun.numerics.complex_step import linearise
 from frgrun.numerics.readout import Readout
 from frgrun.parameters import NumberOrFormula, Real
+from frgrun.regulators import is_litim
 from frgrun.results.metrics import Datasets
 
 NO_POLE = 1e80
@@ -50,10 +51,14 @@ class PotentialEquation(Model, ABC):
     ends_by_definition: ClassVar[bool] = False
     """Whether its results are meant at the last scale, and not in the limit of no regulator."""
     may_run_upward: ClassVar[bool] = False
+    keeps_parity: ClassVar[bool] = False
+    """Whether the rates are known to be even in phi if U is. If not, frgrun tries them."""
 
     def __post_init__(self) -> None:
         _ = self.bare  # A bad or unstable potential is refused here, before any work.
         bare.check_components(self)
+        if not (self.uses_regulator or is_litim(self.regulator)):
+            raise ConfigError("regulator: it is part of this equation's rate. Leave it out.")
 
     # The flow.
 
@@ -112,9 +117,21 @@ class PotentialEquation(Model, ABC):
         """Whether the first scale and the regulator are part of the model. On a lattice not."""
         return self.volume == np.inf
 
-    @property
-    def even(self) -> bool:
-        return self.bare.even
+    @cached_property
+    def even(self) -> bool:  # type: ignore[override]
+        """An even V can have a rate that is not. So the rate is tried at a spread of points, and
+        at their mirror images."""
+        if not self.bare.even or self.keeps_parity:
+            return self.bare.even
+        phi = np.geomspace(1e-4, 1e3, 29)
+        slope, curvature = phi * (1.3 + np.cos(np.arange(29))), 1.1 + np.sin(np.arange(29))
+        mirrored = [
+            Local(side * phi, (1, 2), np.array([side * slope, curvature])[..., None])
+            for side in (1, -1)
+        ]
+        with np.errstate(all="ignore"):
+            sides = [[self.rates(k, at).varying for at in mirrored] for k in self.sample_scales()]
+        return all(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True) for a, b in sides)
 
     @property
     def power(self) -> float:
@@ -199,7 +216,10 @@ class PotentialEquation(Model, ABC):
     # What a run tells its user.
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
-        return bare.describe(self)
+        name, parameters = super().describe_model()
+        shared = {each.name for each in fields(PotentialEquation)}
+        own = {key: value for key, value in parameters.items() if key not in shared}
+        return name, own | bare.describe(self)[1]
 
     def tolerances(self) -> dict[str, float]:
         return {"magnetization": 1e-5, "susceptibility": 1e-3, "values": 1e-2}

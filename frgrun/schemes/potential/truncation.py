@@ -8,7 +8,7 @@ import numpy as np
 from frgrun.engine.findings import Findings
 from frgrun.engine.search import Search
 from frgrun.equations.base import PotentialEquation
-from frgrun.results.metrics import Datasets
+from frgrun.results.metrics import Datasets, relative_errors
 from frgrun.schemes.potential import error_bars, other_regulators
 
 _NAMES = ("magnetization", "susceptibility")
@@ -25,8 +25,11 @@ def weigh(search: Search, exact: dict[str, float], wanted: bool | str) -> Findin
         return Findings(metrics={"truncation_note": note} if equation.is_truncated else {})
     instead = equation.beyond_truncation(bool(exact))
     if exact and wanted is not True:
-        large = max(exact[name] for name in _NAMES) > problem.tolerance["truncation"]
-        note = f"{subject} is its difference from the exact result, and is not in the brackets."
+        solvers = relative_errors(search.kept.observables, search.judge.kept.observables)
+        large = (
+            max(exact[name] - solvers[name] for name in _NAMES) > problem.tolerance["truncation"]
+        )
+        note = f"{subject} is not in the brackets. The exact result shows it."
         note += f" It is large. {instead}" * large
     elif not wanted:
         note = f"{subject} is not estimated (estimate_truncation=false)."

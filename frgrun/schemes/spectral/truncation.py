@@ -32,14 +32,14 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
         note = f"{subject} is unknown, since LPA failed, so {_SOLVERS_DIGITS}."
         return Findings(metrics={"truncation_note": note}, warnings=[*doubts, f"{note} {error}"])
     note = (
-        f"{subject} is taken as a quarter of its distance from LPA. That rule is known to fall "
-        "short for omega where the two orders happen to agree."
+        f"{subject} is taken as a quarter of its distance from LPA. That rule is meant for d = 3 "
+        "and equation.optimise=true. Elsewhere it can fall short, above all for eta and omega."
     )
     relative = {name: float(bar / abs(found[name])) for name, bar in bars.items()}
     if relative["nu"] > (allowed := problem.tolerance["truncation"]):
         doubts.append(
             f"{subject} may be {relative['nu']:.2g} of nu, above tolerance.truncation = "
-            f"{allowed:g}. frgrun has nothing beyond it, so take the exponents as qualitative."
+            f"{allowed:g}. frgrun has no higher order, so take the exponents as qualitative."
         )
     return Findings(metrics={"truncation": relative, "truncation_note": note}, warnings=doubts)
 
