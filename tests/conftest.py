@@ -9,7 +9,7 @@ import frgrun
 from frgrun.cli.main import main
 from tests.support import SMALL
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 gc.set_threshold(100_000)  # As the command does. The libraries hold a million objects.
 

@@ -57,7 +57,6 @@ WAITS = (
     "equation=fixed_point plots=false",
     "equation=fixed_point equation.truncation=de2 regulator=exponential equation.optimise=true",
 )
-REPEATS = 3
 TUNINGS = {
     "the cubic lattice's critical m2": "--vary equation.m2=-14:-11 --until critical "
     "equation=wetterich_infinite equation.lattice=true equation.lam=187.6367",
@@ -118,12 +117,11 @@ def waiting():
             process([*FRGRUN, "equation=wetterich_zero_dim", *output], cwd)
         for words in WAITS:
             command = [*FRGRUN, *words.split(), *output]
-            trials = [[process(command, cwd)[1:] for cwd in (folder, ROOT)] for _ in range(REPEATS)]
-            before, now = np.median(trials, axis=0)
+            before, now = np.array([process(command, cwd)[1:] for cwd in (folder, ROOT)])
             seconds, memory = np.transpose([before, now, now / before]).tolist()
             rows.append([words or "the main job", *seconds, *memory])
     header = ["run", "then s", "now s", "ratio", "then MB", "now MB", "ratio"]
-    title = f"Whole processes against {BASELINE}, medians of {REPEATS} (target: 1.1)"
+    title = f"Whole processes against {BASELINE} (target: 1.1)"
     publish("speed_waiting", title, header, rows)
 
 

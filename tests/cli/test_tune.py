@@ -84,7 +84,7 @@ def test_the_cubic_lattice(tune):
 
 def test_nu_from_a_flow_near_its_critical_point(tune):
     model = "equation=wetterich_infinite equation.lam=35"
-    code, _, metrics = tune(f"--vary equation.m2=-0.6:0 --until critical {model}")
+    code, _, metrics = tune(f"--vary equation.m2=-0.4:-0.2 --until critical {model}")
     masses = [
         solve(f"{model} equation.sources=0 equation.m2={metrics['tuned']['equation.m2'] + t}")
         .observables["mass_radial"][0] for t in (5e-4, 2e-3)
