@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 E = TypeVar("E", bound=Model)
 """The kind of equation."""
 
-_KNEE = 0.5
+KNEE = 0.5
 """Below this scale a flow with couplings of order one is nearly done."""
 _ATOL_SHARE = 1e-3
 """U'' divides the integrator's error by the spacing squared, which is about this."""
@@ -71,7 +71,7 @@ class Flow:
         return scales
 
 
-def asinh_spaced(first: float, last: float, count: int, knee: float = _KNEE) -> np.ndarray:
+def asinh_spaced(first: float, last: float, count: int, knee: float = KNEE) -> np.ndarray:
     """Scales that are logarithmic above the `knee` and linear below."""
     scales = knee * np.sinh(np.linspace(np.arcsinh(first / knee), np.arcsinh(last / knee), count))
     scales[[0, -1]] = first, last

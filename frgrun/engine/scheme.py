@@ -13,7 +13,7 @@ import numpy as np
 from frgrun.discovery import subclasses
 from frgrun.engine.findings import Findings
 from frgrun.engine.flow import integrate
-from frgrun.engine.problem import E, Problem, asinh_spaced
+from frgrun.engine.problem import KNEE, E, Problem, asinh_spaced
 from frgrun.engine.solution import Solution
 from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Progress, Trajectory
@@ -111,7 +111,7 @@ class Scheme(ABC, Generic[E]):
         if not (density := self.probes_per_e_fold):
             return asinh_spaced(first, last, _FEW_PROBES)
         equation: Any = self.equation
-        knee = min(1.0, _USUAL_WINDOW / np.ptp(window(equation))) / 2
+        knee = KNEE * min(1.0, _USUAL_WINDOW / np.ptp(window(equation)))
         count = max(_LEAST_E_FOLDS * density + 1, round(density * np.arcsinh(first / knee)))
         return asinh_spaced(first, last, count, knee)
 

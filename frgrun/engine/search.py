@@ -26,8 +26,8 @@ class Search:
         self.problem = problem
         self.finished: list[Solution] = []
         """The solutions that did not fail, from coarse to fine."""
-        self.judge = self
-        """The search by whose grids this one's error was measured. The scheme may set another."""
+        self.independent: Search | None = None
+        """A second search, which the scheme makes if this one's grids cannot show its error."""
         self._current: Solution | None = None
         self._work, self._faults, self._extra_grids = 0.0, 0, 0
 
@@ -42,6 +42,11 @@ class Search:
             if self._done(solution):
                 break
         return self.kept
+
+    @property
+    def judge(self) -> "Search":
+        """The search by whose grids this one's error is measured."""
+        return self.independent or self
 
     @property
     def kept(self) -> Solution:

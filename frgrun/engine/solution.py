@@ -64,7 +64,7 @@ class Solution:
         """At the last scale of a finished flow."""
         return self.surrogate.observables(self.weights[-1])
 
-    @property
+    @cached_property
     def readout(self) -> Readout:
         """The potential at the last scale."""
         return self.surrogate.readout(self.weights[-1])

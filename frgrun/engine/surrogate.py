@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from frgrun.engine.conditioning import Conditioning
 from frgrun.kernels.base import Anchors
 from frgrun.numerics.readout import Readout, SmoothReadout
 from frgrun.solvers.collocation import Collocation
@@ -148,3 +149,20 @@ class Surrogate(ABC):
         """(field,): whether each lies beyond the collocation fields."""
         low, high = self.covered
         return (fields.min(axis=1) < low) | (fields.max(axis=1) > high)
+
+
+class ConditionedSurrogate(Surrogate):
+    """A finite expansion that is fitted to its values on all collocation fields at once."""
+
+    @property
+    @abstractmethod
+    def conditioning(self) -> Conditioning: ...
+
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        return self.conditioning.project(rows)
+
+    def weights(self, state: np.ndarray) -> np.ndarray:
+        return self.conditioning.readout @ state
+
+    def state(self, weights: np.ndarray) -> np.ndarray:
+        return self.conditioning.state(weights)

@@ -23,5 +23,7 @@ def edge_sources(equation: PotentialEquation) -> tuple[float, float]:
 
 def _finder(equation: PotentialEquation) -> FiniteVolumeWindow | InfiniteVolumeWindow:
     """It is kept with the equation, as a cached property would be, since its work is often used."""
-    kind = FiniteVolumeWindow if equation.volume < float("inf") else InfiniteVolumeWindow
-    return vars(equation).setdefault("_window_finder", kind(equation))
+    if "_window_finder" not in vars(equation):
+        kind = FiniteVolumeWindow if equation.volume < float("inf") else InfiniteVolumeWindow
+        vars(equation)["_window_finder"] = kind(equation)
+    return vars(equation)["_window_finder"]

@@ -4,7 +4,7 @@ Linearised, the flow of U' is an equation of drift and diffusion in the field. T
 responses to the sources, and the fields from which information drifts or diffuses to them.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -28,9 +28,9 @@ _BENT = 1e-4
 
 class InfiniteVolumeWindow:
     def __init__(self, equation: PotentialEquation) -> None:
-        self._equation = equation
+        self._equation, self.ends = equation, cache(self._ends)
 
-    def ends(self, drop: float | None) -> tuple[float, float]:
+    def _ends(self, drop: float | None) -> tuple[float, float]:
         (low, lowest), (high, highest) = (self._end(side, drop or _DROP) for side in (-1, 1))
         room = (_ROOM - 1) * (highest - lowest) / 2
         if not self._equation.even:

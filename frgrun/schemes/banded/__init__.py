@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.equations.base import Model, PotentialEquation
@@ -79,7 +78,7 @@ class Banded(PotentialScheme):
 
     def _first_grid(self) -> Solution:
         """Uniform; but BMW needs a fitting grid from the start, and LPA finds one cheaply."""
-        problem: Problem = self.problem
+        problem = self.problem
         most = round(problem.sampler.n / _GROWTH) if problem.sampler.n else _MOST_NODES
         if lpa := self.equation.lower_order():
             sampler = replace(problem.sampler, n=None)

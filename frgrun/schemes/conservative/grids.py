@@ -91,7 +91,8 @@ def slope_surrogate(solution: Solution) -> SlopeSurrogate:
 
 def graph_of(solution: Solution) -> Graph:
     """The graph of U' at the last scale."""
-    return slope_surrogate(solution).readout(solution.weights[-1])
+    assert isinstance(solution.readout, Graph)
+    return solution.readout
 
 
 def refined_grids(problem: Problem) -> Iterator[Solution]:

@@ -13,6 +13,7 @@ class Dense(PotentialScheme):
     name = "dense"
     description = "the potential on a fixed grid, conditioned on all nodes"
     surrogate_type = DenseSurrogate
+    automatic_window = "use kernel=matern, which finds its window"
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
@@ -46,6 +47,3 @@ class Dense(PotentialScheme):
 
     def why_coarse(self, n_fields: int) -> tuple[str, str]:
         return "its grid is too coarse", self.refinement(n_fields)
-
-    def wider_window(self, otherwise: str = "") -> str:
-        return super().wider_window("use kernel=matern, which finds its window")

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from frgrun.engine.conditioning import Conditioning
+from frgrun.engine.surrogate import ConditionedSurrogate
 from frgrun.numerics import jacobians
 from frgrun.schemes.potential.collocation import NodalCollocation
 from frgrun.schemes.potential.nodal import NodalSurrogate
@@ -13,7 +14,7 @@ _DEFAULT_NUGGET = 1e-11
 """The paper's."""
 
 
-class DenseSurrogate(NodalSurrogate):
+class DenseSurrogate(NodalSurrogate, ConditionedSurrogate):
     @cached_property
     def conditioning(self) -> Conditioning:
         return self.condition(self.basis.design(self.points, 0))
@@ -28,15 +29,6 @@ class DenseSurrogate(NodalSurrogate):
 
     def stencil(self, phi: np.ndarray, order: int) -> np.ndarray:
         return self.basis.design(phi, order) @ self.conditioning.readout
-
-    def project(self, rows: np.ndarray) -> np.ndarray:
-        return self.conditioning.project(rows)
-
-    def weights(self, state: np.ndarray) -> np.ndarray:
-        return self.conditioning.readout @ state
-
-    def state(self, weights: np.ndarray) -> np.ndarray:
-        return self.conditioning.state(weights)
 
     def _variance(self, phi: np.ndarray, counts: np.ndarray) -> float:
         of_weights = self.conditioning.variance((counts @ self.basis.design(phi, 0))[None])[0]

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from frgrun.engine.conditioning import Conditioning
-from frgrun.engine.surrogate import Surrogate
+from frgrun.engine.surrogate import ConditionedSurrogate
 from frgrun.equations import Equation
 from frgrun.kernels import Prior
 from frgrun.solvers.collocation import Collocation
@@ -22,7 +22,7 @@ _PLOTTED_FIELDS = 50
 """How many fields of each ensemble are also stored in space, for figures."""
 
 
-class Expansion(Surrogate):
+class Expansion(ConditionedSurrogate):
     """A subclass supplies the basis functions, the prior mean and their derivatives."""
 
     equation: Equation
@@ -73,15 +73,6 @@ class Expansion(Surrogate):
 
     def pictures(self, fields: np.ndarray) -> dict[str, np.ndarray]:
         return {"profiles": self.equation.features.profiles(fields[:_PLOTTED_FIELDS])}
-
-    def project(self, rows: np.ndarray) -> np.ndarray:
-        return self.conditioning.project(rows)
-
-    def weights(self, state: np.ndarray) -> np.ndarray:
-        return self.conditioning.readout @ state
-
-    def state(self, weights: np.ndarray) -> np.ndarray:
-        return self.conditioning.state(weights)
 
     def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return weights @ self.design_of(fields).T + self.means(fields)

@@ -43,6 +43,8 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
     its own grids."""
 
     probes_per_e_fold = 6
+    automatic_window = "leave it out"
+    """How a user gets frgrun to choose the window."""
 
     def check(self) -> None:
         super().check()
@@ -58,8 +60,8 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
         solution, flow = search.kept, self.problem.flow
         found = self.along_flow(solution, held_out)
         if not self.can_judge_itself():
-            search.judge = Search(left_to_itself(self.problem))
-            search.judge.solve()
+            search.independent = Search(left_to_itself(self.problem))
+            search.independent.solve()
         entries = budget.entries(search, *self.why_unresolved(solution))
         if remainder.matters(solution):
             left_out = self.below_last_scale(search)
@@ -131,10 +133,10 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
             "fields, add a larger source to equation.sources instead."
         )
 
-    def wider_window(self, otherwise: str = "leave it out") -> str:
+    def wider_window(self) -> str:
         """Advice to widen the window. The value is printed rounded, so it gets a margin."""
         edge = 1.05 * max(map(abs, window(self.equation)))
-        return f"Set sampler.window={edge:.3g}, or {otherwise}."
+        return f"Set sampler.window={edge:.3g}, or {self.automatic_window}."
 
     def tighter(self) -> str:
         atol = self.problem.sufficient_atol
