@@ -11,6 +11,7 @@ import numpy as np
 from frgrun.errors import AccuracyWarning, FileError
 from frgrun.features import Fourier
 from frgrun.inputs.tables import Numbers, read_numbers
+from frgrun.results.terminal import tell
 from frgrun.runs.stored import Run, features_of
 
 
@@ -26,7 +27,7 @@ def main(arguments: Namespace) -> int:
         columns = _columns(run, rows, sampled, arguments)
     doubts = [str(w.message) for w in caught if w.category is AccuracyWarning]
     for message in dict.fromkeys([*doubts, *run.metrics["warnings"]]):
-        print(f"warning: {message}", file=sys.stderr)
+        tell(f"warning: {message}")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows(np.column_stack(list(columns.values())).tolist())
@@ -119,4 +120,4 @@ def _against_positions(numbers: Numbers, path: Path) -> np.ndarray | None:
 
 
 def _note(message: str) -> None:
-    print(f"note: {message}", file=sys.stderr)
+    tell(f"note: {message}")

@@ -1,6 +1,17 @@
 """`frgrun --help`, with the choices taken from the first comment of each config file."""
 
-from frgrun.config import CONFIGS, GROUPS
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from frgrun.config import CONFIGS, GROUPS, SUFFIXES
+from frgrun.errors import ConfigError
+from frgrun.inputs.text import read_text
+from frgrun.results.terminal import fill
+
+_COLUMN = 30
+"""Where the description of a choice begins."""
+_COMMENT = re.compile(r"^#(?!.*@package)[# \t]*([^#\s].*)", re.MULTILINE)
 
 _USAGE = """\
 frgrun solves functional renormalization group flows by Gaussian-process collocation.
@@ -25,7 +36,7 @@ Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_comp
 
 Options:
   --cfg job           print every key with its value, and stop
-  --config-dir DIR    also search DIR for configs and Python modules
+  --config-dir DIR    also search DIR for configs and Python modules; --help then lists yours
   --config-name NAME  start from NAME.yaml there
   --traceback         show where an error arose
   --version
@@ -42,12 +53,24 @@ Examples:
   frgrun -m equation=polchinski_gaussian sampler.n=50,100,200"""
 
 
-def overview() -> str:
+def overview(config_dirs: Sequence[str] = ()) -> str:
+    """The help, with the user's own choices in `config_dirs` among frgrun's."""
+    folders = [Path(name).expanduser() for name in config_dirs]
+    for folder in folders:
+        if not folder.is_dir():
+            raise ConfigError(f"--config-dir {folder} is not a folder.")
     lines = [_USAGE, "Choices (each equation brings its own defaults for the others):"]
     for group in GROUPS:
         lines.append(f"  {group}=")
-        for path in sorted((CONFIGS / group).glob("*.yaml")):
-            comments = (line for line in path.read_text().splitlines() if line.startswith("# "))
-            summary = next(line[2:] for line in comments if "@package" not in line)
-            lines.append(f"    {path.stem:<26}{summary}")
+        choices = _choices(CONFIGS / group)
+        for folder in reversed(folders):  # As in a run, the first folder with a name wins.
+            choices |= {name: f"(yours) {text}" for name, text in _choices(folder / group).items()}
+        for name, description in sorted(choices.items()):
+            lines.append(fill(f"    {name} ".ljust(_COLUMN) + description, indent=_COLUMN))
     return "\n".join([*lines, _KEYS_AND_EXAMPLES])
+
+
+def _choices(folder: Path) -> dict[str, str]:
+    """The name of each YAML file in a group's folder -> its first comment, if it has one."""
+    files = (path for path in folder.glob("[!.]*") if path.suffix.lower() in SUFFIXES)
+    return {path.stem: next(iter(_COMMENT.findall(read_text(path))), "") for path in files}

@@ -3,9 +3,11 @@
 import argparse
 import gc
 import os
+import shutil
 import sys
 import time
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
@@ -13,6 +15,7 @@ from typing import NoReturn
 import frgrun
 from frgrun.cli.help import overview
 from frgrun.errors import ConfigError, FrgrunError, suggestion
+from frgrun.results.terminal import WIDTH, tell
 from frgrun.runs import signals
 
 _COMMANDS = ("evaluate", "report", "repeat", "tune")
@@ -29,7 +32,8 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser(command: str) -> _Parser:
     name = "frgrun" if command == "solve" else f"frgrun {command}"
-    parser = _Parser(prog=name, add_help=command != "solve", allow_abbrev=False)
+    layout = partial(argparse.HelpFormatter, width=min(WIDTH, shutil.get_terminal_size().columns))
+    parser = _Parser(name, formatter_class=layout, add_help=command != "solve", allow_abbrev=False)
     add = parser.add_argument
     if command == "solve":
         add("overrides", nargs="*")
@@ -92,7 +96,7 @@ def _run(words: list[str], started: float) -> int:
             print("frgrun", frgrun.__version__)
             return 0
         if arguments.help:
-            print(overview())
+            print(overview(arguments.config_dir))
             return 0
         if arguments.overrides and (word := arguments.overrides[0]).isalpha():
             raise ConfigError(
@@ -124,7 +128,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         code = _run(words, time.time())
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        tell("Interrupted.")
         code = 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -134,6 +138,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         expected = isinstance(error, FrgrunError | OSError)
         detail = f"{type(error).__name__}: {error} (--traceback shows where)"
-        print(f"error: {error if expected else detail}", file=sys.stderr)
+        tell(f"error: {error if expected else detail}")
         code = 2
     return 128 + received if (received := signals.received()) else code

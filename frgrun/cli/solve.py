@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from frgrun.config.request import Request, refuse_unknown_choices
+from frgrun.results.terminal import tell
 
 if TYPE_CHECKING:
     from frgrun.results.hdf5 import Record
@@ -46,9 +47,9 @@ def announce(folder: Path, record: "Record") -> int:
     if record.ok:
         print(summary(record))
     files = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
-    print(f"Files in {folder}: {', '.join(files)}", flush=True)
+    tell(f"Files in {folder}: {', '.join(files)}", sys.stdout)
     for warning in record.metrics["warnings"]:
-        print(f"warning: {warning}", file=sys.stderr)
+        tell(f"warning: {warning}")
     if not record.ok:
-        print(f"error: {record.metrics['message']}", file=sys.stderr)
+        tell(f"error: {record.metrics['message']}")
     return int(not record.ok)

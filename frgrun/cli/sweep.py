@@ -16,6 +16,7 @@ from frgrun.config.compose import compose, hydra_for
 from frgrun.config.request import Request
 from frgrun.errors import ConfigError
 from frgrun.results import folder, hdf5, report
+from frgrun.results.terminal import tell
 from frgrun.runs import signals
 from frgrun.runs.sweeps import plan, queue, workers
 from frgrun.runs.sweeps.callbacks import JobCallbacks, Postponed
@@ -51,15 +52,15 @@ def sweep(request: Request) -> int:
         callbacks.on_multirun_end(config=config, config_name=request.config_name)
 
     print(report.write_sweep(jobs, directory, directory, plots=bool(config.plots)))
-    print(f"Files in {directory}", flush=True)
+    tell(f"Files in {directory}", sys.stdout)
     for path, metrics in jobs.items():
         for warning in metrics.get("warnings", []):
-            print(f"warning: job {report.job_name(path, directory)}: {warning}", file=sys.stderr)
+            tell(f"warning: job {report.job_name(path, directory)}: {warning}")
     failed = {path: metrics for path, metrics in jobs.items() if metrics["status"] != "ok"}
     if failed:
-        print(f"error: {len(failed)} of {len(jobs)} jobs failed:", file=sys.stderr)
+        tell(f"error: {len(failed)} of {len(jobs)} jobs failed:")
     for path, metrics in failed.items():
-        print(f"  {path} ({' '.join(metrics['overrides'])}): {metrics['message']}", file=sys.stderr)
+        tell(f"  {path} ({' '.join(metrics['overrides'])}): {metrics['message']}")
     return int(bool(failed))
 
 
@@ -89,7 +90,7 @@ def _run(
         with signals.interruptible():
             return gather(queue.run(tasks, launcher))
     except KeyboardInterrupt:
-        print(f"Queued jobs go on. Collect them with: frgrun report {directory}", file=sys.stderr)
+        tell(f"Queued jobs go on. Collect them with: frgrun report {directory}")
         raise
 
 

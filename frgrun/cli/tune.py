@@ -1,10 +1,10 @@
 """`frgrun tune --vary KEY=LOW:HIGH --until NAME=VALUE`: find the run that meets a target."""
 
-import sys
 from argparse import Namespace
 
 from frgrun.cli.solve import announce, requested
 from frgrun.errors import FlowError
+from frgrun.results.terminal import tell
 from frgrun.runs.tuning.goal import parse
 
 
@@ -15,5 +15,5 @@ def main(arguments: Namespace) -> int:
     try:
         return announce(*tune(request, goal, arguments.started))
     except FlowError as error:
-        print(f"error: {error}", file=sys.stderr)
+        tell(f"error: {error}")
         return 1

@@ -6,3 +6,4 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 """A wheel holds the configs inside the package, and a checkout beside it."""
 GROUPS = ("equation", "regulator", "kernel", "features", "sampler", "solver")
+SUFFIXES = (".yaml", ".yml")

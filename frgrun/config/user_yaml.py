@@ -14,11 +14,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from ruamel.yaml import YAML, SafeConstructor, ScalarNode, YAMLError
 
+from frgrun.config import SUFFIXES
 from frgrun.config.spelling import number_or_switch, takes_no_text
 from frgrun.errors import ConfigError
 from frgrun.inputs.text import read_text
 
-SUFFIXES = (".yaml", ".yml")
 _PACKAGE = re.compile(r"^\s*#+\s*@package\b[ \t:]*(\S*)", re.MULTILINE)
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from frgrun.errors import FileError
 from frgrun.results import hdf5, observables, sweep, tables
 from frgrun.results.folder import LOG, METRICS, OBSERVABLES, write_whole
 from frgrun.results.summary import summary
+from frgrun.results.terminal import fitted
 
 JOBS = "jobs.json"
 """The file that lists a sweep's folders and overrides. It is written before any job starts, so that
@@ -32,7 +34,7 @@ def rebuild(
     if hdf5.locate(directory).exists():
         return f"{_write_run(described(hdf5.read(directory)), out)}\nFiles in {out}"
     if (directory / METRICS).exists():
-        return f"failed: {_job_metrics(directory).get('message')}"
+        return fitted(f"failed: {_job_metrics(directory).get('message')}", sys.stdout)
     jobs = read_sweep(directory)
     for path, metrics in jobs.items():
         if metrics["status"] == "ok":
@@ -40,7 +42,7 @@ def rebuild(
             _write_run(record := described(hdf5.read(path)), target)
             jobs[path] = record.metrics
     reasons = [
-        f"{job_name(path, directory)} failed: {metrics['message']}"
+        fitted(f"{job_name(path, directory)} failed: {metrics['message']}", sys.stdout)
         for path, metrics in jobs.items()
         if metrics["status"] != "ok"
     ]
@@ -117,10 +119,10 @@ def _write_run(record: hdf5.Record, out: Path) -> str:
     if len(record.datasets["kappa"]):
         figures.draw_run(record, out)
     if not record.ok:
-        return f"failed: {record.metrics.get('message')}"
+        return fitted(f"failed: {record.metrics.get('message')}", sys.stdout)
     write_table(tables.run_table(record.metrics), out / "table")
     observables.write_csv(record, out)
-    warnings = [f"warning: {warning}" for warning in record.metrics["warnings"]]
+    warnings = [fitted(f"warning: {text}", sys.stdout) for text in record.metrics["warnings"]]
     return "\n".join([summary(record), *warnings])
 
 

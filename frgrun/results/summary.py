@@ -1,6 +1,6 @@
 """The summary that a run prints: what was solved, the results, and then their errors.
 
-No line is wider than `tables.WIDTH`, so that the summary can be read in a terminal or a job's log.
+No line is wider than `WIDTH`, so that the summary can be read in a terminal or a job's log.
 """
 
 import math
@@ -11,7 +11,8 @@ import numpy as np
 from frgrun.results import observables
 from frgrun.results.digits import MAX_DIGITS, bracketed
 from frgrun.results.hdf5 import Record
-from frgrun.results.tables import OWN_ESTIMATE, SOLVER_ESTIMATE, WIDTH, Metrics, Table, error_rows
+from frgrun.results.tables import OWN_ESTIMATE, SOLVER_ESTIMATE, Metrics, Table, error_rows
+from frgrun.results.terminal import WIDTH
 
 _MAX_ROWS = 6
 """The most sources, or test fields, whose results are printed."""

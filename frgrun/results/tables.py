@@ -13,12 +13,11 @@ from typing import Any
 
 from frgrun.results.digits import bracketed
 from frgrun.results.metrics import EXACT
+from frgrun.results.terminal import WIDTH
 
 Metrics = Mapping[str, Any]
 """The content of a run's `metrics.json`."""
 
-WIDTH = 100
-"""The most characters in a printed line."""
 OWN_ESTIMATE = "own estimate"
 """The label of the solver's estimate of its numerical error, in a run's table files."""
 SOLVER_ESTIMATE = "solver's estimate"

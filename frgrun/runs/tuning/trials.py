@@ -3,7 +3,6 @@
 A trial costs a whole flow. So each is cached, and written to the table of trials at once.
 """
 
-import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,6 +18,7 @@ from frgrun.errors import ConfigError, FlowError, FrgrunError, suggestion
 from frgrun.results import metrics
 from frgrun.results.folder import Folder
 from frgrun.results.tables import Table
+from frgrun.results.terminal import tell
 from frgrun.runs import signals
 from frgrun.runs.tuning.goal import Goal, Target
 from frgrun.schemes.conservative import critical
@@ -87,7 +87,7 @@ class Trials:
             header = list(dict.fromkeys(name for row in self.rows for name in row))
             table = Table(header, [[row.get(name) for name in header] for row in self.rows])
             self._folder.write_trials(table.csv())
-            print(f"trial {len(self.rows)}: {trial.text()}", file=sys.stderr, flush=True)
+            tell(f"trial {len(self.rows)}: {trial.text()}")
         return self._cache[key]
 
     @property
