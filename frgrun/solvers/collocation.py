@@ -22,10 +22,6 @@ class Collocation(ABC):
     slack: float | np.ndarray = 1.0
     """The factor by which the solver's tolerances are loosened, for each entry of the state."""
 
-    tolerance_floor: float = 0.0
-    """Tighter tolerances are raised to this one, since the discretisation's error would hide the
-    gain."""
-
     size: float | np.ndarray = 1.0
     """The typical size of each entry of the state, which multiplies the absolute tolerance."""
 
@@ -62,6 +58,11 @@ class Collocation(ABC):
     def linearised(self, kappa: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates and the Jacobian, for a system that has them more cheaply together."""
         return self.rates(kappa, state), self.jacobian(kappa, state)
+
+    def tolerance_floor(self, kappa: float) -> float:
+        """On the interval that reaches down to `kappa`, tighter tolerances are raised to this one,
+        since the discretisation's error would hide the gain."""
+        return 0.0
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """The smallest eigenvalue of Gamma^(2) + R at each field; infinite if it is not known."""

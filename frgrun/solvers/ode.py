@@ -75,7 +75,7 @@ class Ode:
 
     def tolerances(self, rtol: float, atol: float) -> dict[str, Any]:
         """The integrator's `rtol` and `atol`: the solver's, adapted to the collocation system."""
-        floor, size = self._collocation.tolerance_floor, self._collocation.size
+        floor, size = self._collocation.tolerance_floor(self._low), self._collocation.size
         return {"rtol": max(rtol, floor), "atol": max(atol, floor) * self.slack * size}
 
     def first_step(self, t: float, state: np.ndarray, end: float) -> float | None:

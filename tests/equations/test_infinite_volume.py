@@ -175,6 +175,12 @@ def test_a_large_lattice_turns_over_as_one_spin():
     assert worst(cube[M][2], bulk[M][2]) < 1e-5 and worst(cube[CHI][2], bulk[CHI][2]) < 1e-3
 
 
+def test_the_integrators_noise_costs_a_large_lattice_no_further_grid():
+    search = Search(problem("kernel=matern equation.dim=3"))
+    search.solve()
+    assert search.settled() and len(search.finished) == 2
+
+
 def test_a_finite_lattice_has_no_spontaneous_magnetization():
     found = solve("kernel=matern equation.dim=3 equation.n_sites=12 equation.sources=[0,1e-7]")
     m, chi = found.observables[M], found.observables[CHI]

@@ -48,6 +48,9 @@ _TERMS = 20
 _SHOCK_SLACK = 1000.0
 """The factor on the integrator's tolerance where a shock passes. Errors that are made there run
 into the shock and vanish."""
+_LAST_INTERVAL = 0.03
+"""The factor on that tolerance once only the constant mode of a finite lattice is regulated. The
+flow no longer smooths the integrator's errors then, and they would be noise in chi."""
 
 
 class SlopeCollocation(Collocation):
@@ -67,7 +70,7 @@ class SlopeCollocation(Collocation):
     ) -> None:
         """Shocks are expected between the two values of x in `shock_range`."""
         self._equation, self._coordinates = equation, coordinates
-        self._start, self.tolerance_floor = start, tolerance_floor
+        self._start, self._tolerance_floor = start, tolerance_floor
         self._stencils = coordinates.stencils.midway
         self._value, self._slope = self._stencils[:2]
         self.bandwidth = len(self._value) - 1
@@ -107,6 +110,11 @@ class SlopeCollocation(Collocation):
         rows /= self._coordinates.widths[:, None]
         entries, factors, pack = self._band
         return pack(factors * rows.ravel()[entries])
+
+    def tolerance_floor(self, kappa: float) -> float:
+        kinks = self._equation.kinks()
+        is_last = self._equation.volume < np.inf and kinks.any() and kappa < kinks[kinks > 0].min()
+        return self._tolerance_floor * (_LAST_INTERVAL if is_last else 1.0)
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """U'' + gap at the midpoints. It is infinite in a shock and its ripples, which have no U'',
