@@ -5,6 +5,8 @@ first_python = $(shell for p in $(1); do \
 PYTHON ?= $(call first_python,python3 python3.13 python3.12 python3.11)
 PYTHON_newest ?= $(call first_python,python3.13 python3.12 python3.11 python3)
 PYTHON_lowest ?= $(call first_python,python3.11 python3.12 python3.13 python3)
+# Without cached bytecode, every process that a test or study starts would compile all its imports.
+unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 STUDY := $(BIN)/python -m tests.benchmarks
 PAPER := outputs/paper
