@@ -13,7 +13,6 @@ class Dense(PotentialScheme):
     name = "dense"
     description = "the potential on a fixed grid, conditioned on all nodes"
     surrogate_type = DenseSurrogate
-    automatic_window = "use kernel=matern, which finds its window"
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
@@ -41,6 +40,10 @@ class Dense(PotentialScheme):
 
     def refinement(self, n_fields: int) -> str:
         return "Use kernel=matern, which finds its own grid and window."
+
+    def wider_window(self) -> str:
+        """A wider window on as many nodes can be worse."""
+        return self.refinement(0)
 
     def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
         return f"Run again. {self.refinement(n_fields)}"

@@ -43,8 +43,6 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
     its own grids."""
 
     probes_per_e_fold = 6
-    automatic_window = "leave it out"
-    """How a user gets frgrun to choose the window."""
 
     def check(self) -> None:
         super().check()
@@ -136,7 +134,7 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
     def wider_window(self) -> str:
         """Advice to widen the window. The value is printed rounded, so it gets a margin."""
         edge = 1.05 * max(map(abs, window(self.equation)))
-        return f"Set sampler.window={edge:.3g}, or {self.automatic_window}."
+        return f"Set sampler.window={edge:.3g}, or leave it out."
 
     def tighter(self) -> str:
         atol = self.problem.sufficient_atol
