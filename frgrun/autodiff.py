@@ -142,11 +142,8 @@ class Compiled:
     """
 
     def __init__(self, function: Callable[..., Any], piece: Any, batched: bool = False) -> None:
-        self._jitted, self._piece, self._first_call = (
-            _jitted(function, batched),
-            _split(piece),
-            True,
-        )
+        self._jitted, self._piece = _jitted(function, batched), _split(piece)
+        self._first_call = True
 
     def __call__(self, *args: Any) -> Any:
         start = time.perf_counter()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra._internal.callbacks import Callbacks
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
@@ -28,9 +29,8 @@ def sweep(request: Request) -> int:
     with hydra_for(request) as hydra:
         directory = Path(str(compose(hydra, request, RunMode.MULTIRUN).hydra.sweep.dir))
         # The default folder's name is drawn anew at each composition, so it is fixed here.
-        fixed = replace(
-            request, overrides=[*request.overrides, f"hydra.sweep.dir={_quoted(directory)}"]
-        )
+        quoted = QuotedString(str(directory), Quote.single).with_quotes()
+        fixed = replace(request, overrides=[*request.overrides, f"hydra.sweep.dir={quoted}"])
         config = compose(hydra, fixed, RunMode.MULTIRUN)
         launcher: Any = OmegaConf.to_container(config.hydra.launcher, resolve=True)
         keeps_results = not (config.overwrite or folder.requeued())
@@ -105,7 +105,3 @@ def _run_here(config_dirs: Sequence[str], job: DictConfig) -> tuple[Path, Metric
     """Run one job in this process. For launchers that bring their own processes."""
     task = plan.as_task(job, config_dirs)
     return task.directory, task()
-
-
-def _quoted(path: Path) -> str:
-    return "'" + str(path).replace("'", "\\'") + "'"

@@ -6,6 +6,8 @@ The result is as if those overrides had stood at the end of the stored run's com
 import copy
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +33,15 @@ def amended(
     if not own:
         return stored, folder
     regrouped = {key_of(word) for word in own} & set(GROUPS)
-    earlier = _recomposed(stored, before, [d for d in config_dirs if Path(d).is_dir()], regrouped)
-    if earlier is None:
+    words = list({key_of(word): word for word in before if not _is_hydras(word)}.values())
+    dirs = [directory for directory in config_dirs if Path(directory).is_dir()]
+    if (old := _recomposed(stored, words, dirs)) is None:
+        if regrouped:
+            raise ConfigError(
+                f"{regrouped.pop()}= cannot be changed, since this run came from YAML files of "
+                "your own. Pass --trust if they are still there, or start a new run from them."
+            )
         return _with_keys_set(stored, own), folder
-    words, dirs, old = earlier
     given = {key_of(word) for word in own}
     # The keys of a piece that is replaced go with it. An equation's are the model, and stay.
     gone = tuple(f"{group}." for group in regrouped - {"equation"})
@@ -47,28 +54,19 @@ def amended(
         given.add("sampler.preferred_window")
     for key in given - regrouped:
         with suppress(KeyError, TypeError):
-            _set(config, key, _get(new, key))
+            _set(config, key, reduce(getitem, key.split("."), new))
     return config, folder
 
 
-def _recomposed(
-    stored: Config, before: Sequence[str], dirs: list[str], regrouped: set[str]
-) -> tuple[list[str], list[str], Config] | None:
-    """The stored command's overrides, its config folders, and the config that they give today.
+def _recomposed(stored: Config, words: list[str], dirs: list[str]) -> Config | None:
+    """The config that the stored command's overrides and config folders give today.
 
-    None if that config no longer has the same pieces. Then no group can be chosen anew, so any in
-    `regrouped` is an error.
+    None if that config no longer has the same pieces. Then no group can be chosen anew.
     """
-    words = list({key_of(word): word for word in before if not _is_hydras(word)}.values())
     with suppress(ConfigError):
         old = resolved(_composed(words, dirs))
         if all(old[group]["_target_"] == stored[group]["_target_"] for group in GROUPS):
-            return words, dirs, old
-    if regrouped:
-        raise ConfigError(
-            f"{regrouped.pop()}= cannot be changed, since this run came from YAML files of your "
-            "own. Pass --trust if they are still there, or start a new run from them."
-        )
+            return old
     return None
 
 
@@ -80,10 +78,11 @@ def _with_keys_set(stored: Config, overrides: Sequence[str]) -> Config:
     if "sampler.window" in map(key_of, overrides):
         config["sampler"].pop("preferred_window", None)
     for word in overrides:
-        key, value = key_of(word), Request([word]).hydra_overrides[0].partition("=")[2]
-        _set(config, key, resolved(_composed([f"+value={value}"], ()))["value"])
+        key, text = key_of(word), Request([word]).hydra_overrides[0].partition("=")[2]
+        value = resolved(_composed([f"+value={text}"], ()))["value"]
+        _set(config, key, value)
         if (size := key.removeprefix("equation.")) in config["features"]:
-            config["features"][size] = _get(config, key)
+            config["features"][size] = value
     return config
 
 
@@ -119,12 +118,6 @@ def _composed(overrides: Sequence[str], config_dirs: Sequence[str]) -> Any:
 
 def _is_hydras(override: str) -> bool:
     return key_of(override).startswith(("hydra.", "hydra/"))
-
-
-def _get(config: Any, key: str) -> Any:
-    for part in key.split("."):
-        config = config[part]
-    return config
 
 
 def _set(config: Any, key: str, value: Any) -> None:

@@ -143,14 +143,12 @@ def _unknown_key(key: str, hydra: Hydra, request: Request) -> ConfigError:
     groups = hydra.list_all_config_groups()
     choices = [o.split(",")[0] for o in request.overrides if o.split("=")[0] in groups]
     node: Any = hydra.compose_config(request.config_name, choices, RunMode.RUN)
-    known: list[str] = []
+    prefix = ""
     for part in key.split("."):
         if not isinstance(node, DictConfig) or part not in node.keys():  # noqa: SIM118
             break
         node = node[part]
-        known.append(part)
-    prefix = "".join(f"{part}." for part in known)
-    keys = (
-        [prefix + str(k) for k in node if k != "_target_"] if isinstance(node, DictConfig) else []
-    )
+        prefix += f"{part}."
+    names = node if isinstance(node, DictConfig) else ()
+    keys = [prefix + str(name) for name in names if name != "_target_"]
     return ConfigError(f"{key} is not a key of this config. {suggestion(key, keys)}")

@@ -95,9 +95,8 @@ class Loader(ConfigLoaderImpl):
         self._merged.append(default)
         own_file = default.config_path if loaded.provider == "main" else None
         if not str(default.config_path).startswith("hydra/"):
-            self._record(
-                "", OmegaConf.to_container(loaded.config), _Setter(len(self._merged), own_file)
-            )
+            setter = _Setter(len(self._merged), own_file)
+            self._record("", OmegaConf.to_container(loaded.config), setter)
         return loaded
 
     def _compose_config_from_defaults_list(
@@ -134,11 +133,8 @@ class Loader(ConfigLoaderImpl):
     def _resolve_first_scale(self, config: DictConfig) -> None:
         """Give a user's equation its first scale from `_FIRST_SCALES`."""
         scale = _FIRST_SCALES.get(self._own_file("flow.kappa_uv") or "")
-        if (
-            scale
-            and _is_foreign(config, "equation")
-            and not _unresolved(config, "flow.kappa_nominal")
-        ):
+        given = _unresolved(config, "flow.kappa_nominal")
+        if scale and not given and _is_foreign(config, "equation"):
             config.flow.kappa_nominal = scale
 
     def _withhold_added_keys(self, config: DictConfig) -> None:

@@ -60,18 +60,15 @@ def _validated(key: str, value: Any, hint: Any) -> Any:
         return adapter.validate_python(value, strict=True)
     except ValidationError as error:
         problems = error.errors()
-    if isinstance(value, float) and value.is_integer() and _has_problem(problems, "int_type"):
+    kinds = {problem["type"] for problem in problems}
+    if isinstance(value, float) and value.is_integer() and "int_type" in kinds:
         return _validated(key, int(value), hint)  # A count may be written as 2.0 or 1e3.
     # A number in quotes. At frgrun's own keys, it has been converted as its file was read.
-    if _has_problem(problems, "int_type", "float_type", "bool_type") and not takes_no_text(key):
+    if kinds & {"int_type", "float_type", "bool_type"} and not takes_no_text(key):
         meant = number_or_switch(value)
         if repr(meant) != repr(value):
             return _validated(key, meant, hint)
     raise ConfigError(_explained(key, value, problems))
-
-
-def _has_problem(problems: Sequence[Any], *kinds: str) -> bool:
-    return any(problem["type"] in kinds for problem in problems)
 
 
 def _explained(key: str, value: Any, problems: Sequence[Any]) -> str:

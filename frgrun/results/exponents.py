@@ -43,9 +43,7 @@ def write(sweep: Path, out: Path) -> str:
             known = [best and str(best), best and _within_bar(jobs, name, best)]
             rows.append([f"{dim:g}", f"{n:g}", name, *found, *known])
     table = Table(["d", "N", "exponent", *methods, "best known", "within the bar"], rows)
-    out.mkdir(parents=True, exist_ok=True)
-    report.write_table(table, stem := out / "exponents")
-    return f"{table.text()}\n{_HOW_TO_READ}\nWritten to {stem}.md, .csv and .tex"
+    return "\n".join([table.text(), _HOW_TO_READ, report.write_table(table, out / "exponents")])
 
 
 def _cell(job: Metrics, name: str) -> str:

@@ -92,5 +92,5 @@ def write_csv(record: Record, directory: Path) -> None:
         for part, array in vars(result).items():
             if array is not None:
                 columns[name if part == "value" else f"{name}_{part}"] = array
-    full = (np.broadcast_to(c, max(len(results.points), 1)).tolist() for c in columns.values())
-    write_whole(directory / OBSERVABLES, Table(list(columns), list(zip(*full))).csv().encode())
+    full = {k: np.broadcast_to(v, len(results.points) or 1).tolist() for k, v in columns.items()}
+    write_whole(directory / OBSERVABLES, Table.of_columns(full).csv().encode())

@@ -38,6 +38,5 @@ def write(sweep: Path, out: Path | None = None) -> str:
         collocation, test = published.get(n := config["sampler"]["n"], (None, None))
         rows.append([n, ours["collocation"], collocation, ours["test"], test])
     table = Table(["N", "collocation", "collocation (paper)", "test", "test (paper)"], rows)
-    (out := out or sweep.resolve().parent).mkdir(parents=True, exist_ok=True)
-    report.write_table(table, stem := out / sweep.resolve().name)
-    return f"{table.text()}\nWritten to {stem}.md, .csv and .tex"
+    stem = out / sweep.resolve().name if out else sweep.resolve()
+    return f"{table.text()}\n{report.write_table(table, stem)}"

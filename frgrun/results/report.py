@@ -35,17 +35,15 @@ def rebuild(
         return f"{_write_run(described(hdf5.read(directory)), out)}\nFiles in {out}"
     if (directory / METRICS).exists():
         return fitted(f"failed: {_job_metrics(directory).get('message')}", sys.stdout)
-    jobs = read_sweep(directory)
+    jobs, reasons = read_sweep(directory), []
     for path, metrics in jobs.items():
         if metrics["status"] == "ok":
             (target := out / path.relative_to(directory)).mkdir(parents=True, exist_ok=True)
             _write_run(record := described(hdf5.read(path)), target)
             jobs[path] = record.metrics
-    reasons = [
-        fitted(f"{job_name(path, directory)} failed: {metrics['message']}", sys.stdout)
-        for path, metrics in jobs.items()
-        if metrics["status"] != "ok"
-    ]
+        else:
+            reason = f"{job_name(path, directory)} failed: {metrics['message']}"
+            reasons.append(fitted(reason, sys.stdout))
     return "\n".join([write_sweep(jobs, directory, out), *reasons, f"Files in {out}"])
 
 
@@ -106,10 +104,12 @@ def write_sweep(
     return sweep.table(named, brief=True).text()
 
 
-def write_table(table: tables.Table, stem: Path) -> None:
-    """Write STEM.md, STEM.csv and STEM.tex."""
+def write_table(table: tables.Table, stem: Path) -> str:
+    """Write STEM.md, STEM.csv and STEM.tex, and return the line that tells the user so."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
     for suffix, content in ((".md", table.markdown), (".csv", table.csv), (".tex", table.latex)):
         write_whole(stem.with_name(stem.name + suffix), content().encode())
+    return f"Written to {stem}.md, .csv and .tex"
 
 
 def _write_run(record: hdf5.Record, out: Path) -> str:

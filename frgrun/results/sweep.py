@@ -4,18 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from frgrun.results.tables import SOLVER_ESTIMATE, Metrics, Precise, Table
+from frgrun.results.tables import SOLVER_ESTIMATE, Metrics, Precise, Table, as_columns
 
 
 def swept_values(jobs: Sequence[Metrics]) -> dict[str, list[str | None]]:
     """key -> its value in each job, for the keys that differ between jobs."""
     given = [dict(o.lstrip("+").partition("=")[::2] for o in job["overrides"]) for job in jobs]
-    return {key: values for key, values in _columns(given).items() if len(set(values)) > 1}
+    return {key: values for key, values in as_columns(given).items() if len(set(values)) > 1}
 
 
 def observable_columns(jobs: Sequence[Metrics], position: int = 0) -> dict[str, list[Any]]:
     """name -> that observable in each job, at this `position` among the sources."""
-    return _columns([_at(job, position) for job in jobs])
+    return as_columns([_at(job, position) for job in jobs])
 
 
 def _error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
@@ -26,7 +26,7 @@ def _error_columns(jobs: Sequence[Metrics]) -> dict[str, list[float | None]]:
         parts = job.get("references", {}) | own
         flat.append({f"{part}.{k}": v for part, errors in parts.items() for k, v in errors.items()})
         flat[-1].pop("estimate.smallest_eigenvalue", None)
-    return _columns(flat)
+    return as_columns(flat)
 
 
 def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
@@ -49,7 +49,7 @@ def table(jobs: Mapping[str, Metrics], brief: bool = False) -> Table:
         del columns["warnings"]
     for part in () if brief else ("solve", "total"):
         columns[f"seconds.{part}"] = [job.get("seconds", {}).get(part) for job in listed]
-    return Table(list(columns), list(zip(*columns.values())), label_columns=1 + len(swept))
+    return Table.of_columns(columns, label_columns=1 + len(swept))
 
 
 def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
@@ -67,7 +67,7 @@ def largest_errors(jobs: Sequence[Metrics]) -> dict[str, list[Any]]:
             for label, row in parts.items()
         }
         flat.append({label: max(errors) for label, errors in known.items() if errors})
-    return _columns(flat)
+    return as_columns(flat)
 
 
 def long_table(jobs: Mapping[str, Metrics]) -> Table:
@@ -77,14 +77,10 @@ def long_table(jobs: Mapping[str, Metrics]) -> Table:
         found, keys = job.get("observables", {}), {key: swept[key][k] for key in swept}
         for position in range(len(found.get("source", [0]))):
             rows.append({"job": name, **keys, **(results := _at(job, position))})
-            errors.append(
-                {
-                    f"{k}_uncertainty": getattr(results[k], "uncertainty", None)
-                    for k in job.get("uncertainties", {})
-                }
-            )
-    columns = _columns(rows) | _columns(errors)
-    return Table(list(columns), list(zip(*columns.values())))
+            estimated = job.get("uncertainties", {})
+            known = {key: getattr(results[key], "uncertainty", None) for key in estimated}
+            errors.append({f"{key}_uncertainty": error for key, error in known.items()})
+    return Table.of_columns(as_columns(rows) | as_columns(errors))
 
 
 def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
@@ -99,9 +95,3 @@ def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
         if (value := found[name]) is not None:
             value.uncertainty = math.inf if uncertainty is None else uncertainty
     return found
-
-
-def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """Rows turned into columns by name, with None where a row lacks the name."""
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: [row.get(name) for row in rows] for name in names}

@@ -48,6 +48,11 @@ class Table:
     rows: Sequence[Sequence[Any]]
     label_columns: int = 1
 
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Iterable[Any]], label_columns: int = 1) -> "Table":
+        """The table with these columns, by heading."""
+        return cls(list(columns), list(zip(*columns.values())), label_columns)
+
     def text(self) -> str:
         """Aligned columns. A table wider than `WIDTH` is split into blocks, one below the other.
 
@@ -87,6 +92,12 @@ class Table:
         cells = [[written(value) for value in row] for row in [self.header, *self.rows]]
         widths = [max(map(len, column)) for column in zip(*cells)]
         return [[cell.ljust(width) for cell, width in zip(row, widths)] for row in cells]
+
+
+def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Rows turned into columns by name, with None where a row lacks the name."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
 class Precise(float):
@@ -152,7 +163,5 @@ def error_rows(metrics: Metrics) -> dict[str, dict[str, float]]:
 
 def run_table(metrics: Metrics) -> Table:
     """The errors of one run, as `frgrun report` writes them to table.md, .csv and .tex."""
-    rows = error_rows(metrics)
-    columns = list(dict.fromkeys(name for errors in rows.values() for name in errors))
-    body = [[label, *(errors.get(name) for name in columns)] for label, errors in rows.items()]
-    return Table(["relative error", *columns], body)
+    rows = [{"relative error": label, **errors} for label, errors in error_rows(metrics).items()]
+    return Table.of_columns(as_columns(rows))

@@ -9,9 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.equations.base import Equation, Model, PotentialEquation
+from frgrun.equations.base import Equation, Model
 from frgrun.errors import ConfigError
-from frgrun.numerics.readout import Readout
 from frgrun.parameters import Count
 
 Generator = np.random.Generator
@@ -46,14 +45,6 @@ class Sampler(ABC):
 
     def settled(self, equation: Model) -> "Sampler":
         """This sampler with the defaults that depend on the equation filled in, for collocation."""
-        return self
-
-    def pilot(self, equation: Any) -> PotentialEquation | None:
-        """The equation of a preliminary flow on constant fields, if drawing needs its potential."""
-        return None
-
-    def guided(self, potential: Readout) -> "Sampler":
-        """This sampler, ready to draw with the potential that the `pilot` flow found."""
         return self
 
     def choices(self) -> dict[str, Any]:

@@ -55,10 +55,12 @@ class Responses(Sampler):
         check_lattice_fields("responses", equation)
 
     def pilot(self, equation: WetterichLatticeFields) -> WetterichLattice:
+        """The equation of the preliminary flow on constant fields."""
         largest = _MARGIN * (self.offset or 0.0) + (self.amplitude or 0.0)
         return equation.in_lpa(largest)
 
     def guided(self, potential: Readout) -> "Responses":
+        """This sampler, ready to draw with the potential that the `pilot` flow found."""
         object.__setattr__(other := copy(self), "lpa", _Lpa(potential))
         return other
 

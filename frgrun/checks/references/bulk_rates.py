@@ -58,20 +58,18 @@ def rate_of(equation: Any) -> Rate:
     def of(kappa: float, phi: Any, slope: Any, radial: Any, angular: Any) -> np.ndarray:
         total = _boson_loop(*modes(kappa), radial, temperature)
         if equation.n_components != 1:
-            total = total + (equation.n_components - 1) * _boson_loop(
-                *modes(kappa), angular, temperature
-            )
-        return (
-            total + _quark_loop(equation, kappa, phi) if isinstance(equation, QuarkMeson) else total
-        )
+            goldstone = _boson_loop(*modes(kappa), angular, temperature)
+            total = total + (equation.n_components - 1) * goldstone
+        if isinstance(equation, QuarkMeson):
+            total = total + _quark_loop(equation, kappa, phi)
+        return total
 
     def pole(kappa: float) -> tuple[float, float]:
         r, r_dot = zero_mode(kappa)
         return float(r[0]), float(r_dot[0])
 
     zero_mode = equation.regulator.profile(np.zeros(1))
-    r_at_zero = value_and_rate(equation.regulator, 1.0, np.zeros(1))[0][0]
-    another_is_softer = r_at_zero > modes(1.0)[0].min() * (1 + 1e-9)
+    another_is_softer = pole(1.0)[0] > modes(1.0)[0].min() * (1 + 1e-9)
     return Rate(of, partial(_softest, modes) if another_is_softer else pole, jumps)
 
 
@@ -102,11 +100,9 @@ def _boson_loop(
 def _quark_loop(equation: QuarkMeson, kappa: float, phi: Any) -> Any:
     """The quarks' term in the quark-meson model, for two flavours and three colours."""
     energy, width = np.sqrt(kappa**2 + (equation.yukawa * phi) ** 2), equation.fermi_width
-    filled = (
-        sum(np.tanh((energy + mu) / (2 * width)) for mu in (equation.mu, -equation.mu))
-        if width
-        else 2
-    )
+    filled = 2
+    if width:
+        filled = sum(np.tanh((energy + mu) / (2 * width)) for mu in (equation.mu, -equation.mu))
     return -(kappa**4) / (math.pi**2 * energy) * filled
 
 
@@ -119,11 +115,8 @@ def _continuum_modes(regulator: Any, dim: float) -> Modes:
     sphere = 2 * math.pi ** (dim / 2) / math.gamma(dim / 2) / (2 * math.pi) ** dim
     if is_litim(regulator):
         return lambda k: (np.array([k * k]), np.array([sphere / dim * k ** (dim + 1)]))
-    (t, w), (inner, inner_w) = (
-        scipy.special.roots_legendre(9),
-        scipy.special.roots_jacobi(10, 0, dim - 1),
-    )
-    t, w = (t + 1) / 2, w / 2
+    inner, inner_w = scipy.special.roots_jacobi(10, 0, dim - 1)
+    t, w = scipy.special.roots_sh_legendre(9)
     outer = np.concatenate([1 + t, 2 + 3 * t, 5 / t])
     outer_w = np.concatenate([w, 3 * w, 5 * w / t**2]) * outer ** (dim - 1)
     q, shares = np.append((inner + 1) / 2, outer), sphere * np.append(inner_w / 2**dim, outer_w)
@@ -140,12 +133,10 @@ def _brillouin_zone(dim: int) -> tuple[np.ndarray, np.ndarray]:
 
     Each component of the momentum is pi t^3, with t in [0, 1], so the points crowd in the infrared.
     """
-    t, w = scipy.special.roots_legendre(_MOMENTA[dim])
-    t = (t + 1) / 2
-    eigenvalues, shares = 4 * np.sin(math.pi * t**3 / 2) ** 2, 1.5 * w * t**2
-    return reduce(np.add.outer, [eigenvalues] * dim).ravel(), reduce(
-        np.outer, [shares] * dim
-    ).ravel()
+    t, w = scipy.special.roots_sh_legendre(_MOMENTA[dim])
+    eigenvalues = reduce(np.add.outer, [4 * np.sin(math.pi * t**3 / 2) ** 2] * dim)
+    shares = reduce(np.outer, [3 * w * t**2] * dim)
+    return eigenvalues.ravel(), shares.ravel()
 
 
 def _lattice_modes(

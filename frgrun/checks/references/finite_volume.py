@@ -63,9 +63,7 @@ class Volumes:
         # The cells are smallest within `width` of `centre`.
         ends, centre, width = window, window.mean(), np.ptp(window) / 6
         if in_source:
-            first, last = (
-                self._rate.pole(max(kappa, _LEAST_KAPPA))[0] for kappa in scales[[0, -1]]
-            )
+            first, last = self._pole_at(scales[0]), self._pole_at(scales[-1])
             ends = (equation.bare(window, 1) + first * window) / (mass + first)
             ends = np.array([min(ends[0], window[0]), max(ends[1], window[1])])
             # The smallest cells must resolve the weakest source.
@@ -98,9 +96,11 @@ class Volumes:
                 max(start, end) * (1 - 1e-14),
             )
             u = self._advance(u, np.arcsinh(np.array([start, end]) / self._linear_below), tolerance)
-        return self._observables(
-            *self._field_and_slope(self._rate.pole(max(last, _LEAST_KAPPA))[0], self.x, u)
-        )
+        return self._observables(*self._field_and_slope(self._pole_at(last), self.x, u))
+
+    def _pole_at(self, kappa: float) -> float:
+        """The regulator's mass s at a scale that may be 0."""
+        return self._rate.pole(max(kappa, _LEAST_KAPPA))[0]
 
     def _advance(self, u: np.ndarray, times: np.ndarray, tolerance: float) -> np.ndarray:
         """u at the second of two `times`, given u at the first, by LSODA."""
@@ -136,25 +136,24 @@ class Volumes:
 
     def _bare_at(self, x: np.ndarray) -> np.ndarray:
         """u of the bare potential V at the points `x`."""
-        bare, mass, phi = self._equation.bare, self._mass, x
-        if self._in_source:
-            pole = self._rate.pole(self._scales[0])[0]
-            low, high = np.outer([-1, 1], np.ptp(phi) * 2 + abs(phi))
-            for _ in range(100):  # Bisection for the field that belongs to each source.
-                phi = (low + high) / 2
-                above = bare(phi, 1) + pole * phi > (mass + pole) * x
-                low, high = np.where(above, low, phi), np.where(above, phi, high)
-            # At a kink of V, the slope is anything between its two values.
-            sides = (bare(phi + side * 1e-13 * abs(phi), 1) for side in (-1, 1))
-            slope = np.clip((mass + pole) * x - pole * phi, *sides)
-            return np.asarray(slope / mass - phi)
-        return np.asarray(bare(phi, 1) / mass - phi)
+        bare, mass = self._equation.bare, self._mass
+        if not self._in_source:
+            return np.asarray(bare(x, 1) / mass - x)
+        pole = self._pole_at(self._scales[0])
+        low, high = np.outer([-1, 1], np.ptp(x) * 2 + abs(x))
+        for _ in range(100):  # Bisection for the field that belongs to each source.
+            phi = (low + high) / 2
+            above = bare(phi, 1) + pole * phi > (mass + pole) * x
+            low, high = np.where(above, low, phi), np.where(above, phi, high)
+        # At a kink of V, the slope is anything between its two values.
+        sides = (bare(phi + side * 1e-13 * abs(phi), 1) for side in (-1, 1))
+        slope = np.clip((mass + pole) * x - pole * phi, *sides)
+        return np.asarray(slope / mass - phi)
 
     def _flow(self, t: float, u: np.ndarray) -> np.ndarray:
         """du/dt, (..., cell), at the integrator's time t. Each row of `u` is a state."""
-        kappa = min(
-            max(self._linear_below * math.sinh(t), self._kappa_range[0]), self._kappa_range[1]
-        )
+        lowest, highest = self._kappa_range
+        kappa = min(max(self._linear_below * math.sinh(t), lowest), highest)
         steps = np.diff(u)
         # Ghost cells continue u as a straight line, or as an odd function at phi = 0.
         inner = [steps[..., :1], 2 * u[..., :1]] if self._even else [steps[..., :1]] * 2
@@ -201,10 +200,8 @@ class Volumes:
         cell.
         """
         column = np.arange(len(u))
-        slopes = (
-            self._flow(t, u + 1j * _COMPLEX_STEP * (column % 5 == np.arange(5)[:, None])).imag
-            / _COMPLEX_STEP
-        )
+        groups = column % 5 == np.arange(5)[:, None]
+        slopes = self._flow(t, u + 1j * _COMPLEX_STEP * groups).imag / _COMPLEX_STEP
         return np.pad(slopes, ((0, 0), (2, 2)))[column % 5, column + np.arange(5)[:, None]]
 
     def _observables(self, phi: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
@@ -214,10 +211,7 @@ class Volumes:
         """
         if self._even:
             phi, slope = np.append(-phi[::-1], phi), np.append(-slope[::-1], slope)
-        potential, index = (
-            scipy.integrate.cumulative_trapezoid(slope, phi, initial=0),
-            np.arange(len(phi)),
-        )
+        potential = scipy.integrate.cumulative_trapezoid(slope, phi, initial=0)
         found = []
         for source in self._equation.source:
             cells = np.flatnonzero((slope[:-1] <= source) & (slope[1:] > source))
@@ -225,11 +219,9 @@ class Volumes:
             if not len(cells):
                 raise Unconverged(f"its window does not reach the source {source:g}")
             cell = cells[np.argmin((potential - source * phi)[cells])]
-            near = index[max(cell - 2, 0) : cell + 4]
-            field, pull = (
-                scipy.interpolate.CubicSpline(near, phi[near]),
-                scipy.interpolate.CubicSpline(near, slope[near]),
-            )
+            near = np.arange(max(cell - 2, 0), min(cell + 4, len(phi)))
+            field = scipy.interpolate.CubicSpline(near, phi[near])
+            pull = scipy.interpolate.CubicSpline(near, slope[near])
             at = min(pull.solve(source), key=lambda root: abs(root - cell - 0.5))
             found.append([field(at), field(at, 1) / pull(at, 1)])
         curves = {"phi": phi, "slope": slope, "potential": potential - potential.min()}

@@ -10,7 +10,6 @@ shows what LPA misses.
 
 import math
 import warnings
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -32,10 +31,8 @@ _TIGHTEST = 1e-13
 """The least tolerance of such a repeat."""
 _DROP = 16.0
 """The grid ends where one site's weight has fallen to exp(-this) of its peak."""
-_FIRST_COUNT = 800
-"""Steps of the first grid for m and chi, and of the only one for non-constant fields."""
-_LAST_COUNT = 3200
-"""Steps of the finest grid."""
+_COUNTS = (800, 1600, 3200)
+"""Steps of the successive grids for m and chi. Non-constant fields get only the first."""
 _SETTLED = {"magnetization": 3e-4, "susceptibility": 1e-2}
 """For each observable, the relative error at which the grid is refined no further."""
 _HOPELESS = 0.1
@@ -47,25 +44,8 @@ _RIPPLE_LIFETIME = 10.0
 """After this many e-folds of decay, a ripple at the scale of the grid is forgotten."""
 
 
-@dataclass(frozen=True)
-class Grid:
-    """`count` steps from `low` to `high`. A potential that is even needs only phi >= 0."""
-
-    low: float
-    high: float
-    count: int
-
-    @property
-    def phi(self) -> np.ndarray:
-        return np.linspace(self.low, self.high, self.count + 1)
-
-    @property
-    def step(self) -> float:
-        return (self.high - self.low) / self.count
-
-
-def _grid_for(equation: Any, sources: np.ndarray, count: int) -> Grid:
-    """A grid that covers one site's fluctuations at no source, and at the extreme `sources`.
+def _nodes(equation: Any, sources: np.ndarray, count: int) -> np.ndarray:
+    """A uniform grid that covers one site's fluctuations at no source, and at the `sources`.
 
     It has `count` steps from phi = 0 if V is even, and otherwise twice as many over both signs.
     """
@@ -76,8 +56,8 @@ def _grid_for(equation: Any, sources: np.ndarray, count: int) -> Grid:
 
     ends = [support(partial(action, c), _DROP) for c in (0.0, sources.min(), sources.max())]
     if equation.even:
-        return Grid(0.0, float(np.abs(ends).max()), count)
-    return Grid(float(np.min(ends)), float(np.max(ends)), 2 * count)
+        return np.linspace(0.0, np.abs(ends).max(), count + 1)
+    return np.linspace(np.min(ends), np.max(ends), 2 * count + 1)
 
 
 def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
@@ -87,17 +67,14 @@ def observables(equation: Any, scales: np.ndarray) -> dict[str, np.ndarray]:
     100% at a corner that the grid misses. The integrator's tolerance falls with the step's square,
     so the extrapolation sees its smooth error too.
     """
-    found, count = on_grid(equation, scales, _FIRST_COUNT), 2 * _FIRST_COUNT
-    while True:
+    found = on_grid(equation, scales, _COUNTS[0])
+    for count in _COUNTS[1:]:
         coarse, found = found, on_grid(equation, scales, count)
         # At second order, the finer grid's error is a third of the difference.
         change = {k: (found[k] - coarse[k]) / 3 for k in _SETTLED}
-        size = {k: np.abs(found[k]) + 1e-9 for k in change}
-        worst = {k: np.max(np.abs(change[k]) / size[k]) for k in change}
-        settled = all(worst[k] < _SETTLED[k] for k in worst)
-        if settled or count >= _LAST_COUNT or worst["susceptibility"] > _HOPELESS:
+        worst = {k: np.max(np.abs(change[k]) / (np.abs(found[k]) + 1e-9)) for k in change}
+        if all(worst[k] < _SETTLED[k] for k in worst) or worst["susceptibility"] > _HOPELESS:
             break
-        count *= 2
     smoothed = found["potential"] - _ripples(found["potential"])
     smooth = _responses(equation.source, found["phi"], smoothed)
     for name in _SETTLED:
@@ -116,9 +93,8 @@ def on_grid(
     equation: Any, scales: np.ndarray, count: int, tolerance: float | None = None
 ) -> dict[str, np.ndarray]:
     """The potential, m and chi at the last scale, at one resolution."""
-    grid = _grid_for(equation, equation.source, count)
     tolerance = tolerance or min(4e-3 / count**2, 1e-8)  # Differences divide it by step^2.
-    phi, potential = _mirrored(grid, flow(equation, scales, grid, tolerance)[-1])
+    phi, (*_, potential) = flow(equation, scales, equation.source, count, tolerance)
     return {"phi": phi, "potential": potential} | _responses(equation.source, phi, potential)
 
 
@@ -168,9 +144,8 @@ def _sources_for(equation: Any, fields: np.ndarray) -> np.ndarray:
 
 def _splines(equation: Any, scales: np.ndarray, sources: np.ndarray) -> list[Any]:
     """U at each scale as a cubic spline, on a grid that is wide enough for the `sources`."""
-    grid = _grid_for(equation, sources, _FIRST_COUNT)
-    potentials = flow(equation, scales, grid, tolerance=1e-9)
-    return [scipy.interpolate.CubicSpline(*_mirrored(grid, row)) for row in potentials]
+    phi, potentials = flow(equation, scales, sources, _COUNTS[0], tolerance=1e-9)
+    return [scipy.interpolate.CubicSpline(phi, potential) for potential in potentials]
 
 
 def _gamma(equation: Any, potentials: list[Any], fields: np.ndarray) -> np.ndarray:
@@ -195,22 +170,23 @@ def _mean_field(equation: Any, potential: Any, source: np.ndarray) -> np.ndarray
     return scipy.optimize.minimize(value_and_gradient, np.full(len(source), start), **options).x
 
 
-def flow(equation: Any, scales: np.ndarray, grid: Grid, tolerance: float) -> np.ndarray:
-    """(scale, node): U at the `scales`. The integrator restarts at each jump of the regulator.
+def flow(
+    equation: Any, scales: np.ndarray, sources: np.ndarray, count: int, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes, over both signs of phi, and U on them at the `scales`, (scale, node).
 
-    Its state is U - V. At an outer edge of the grid, U'' keeps its initial value.
+    The integrator restarts at each jump of the regulator. Its state is U - V. At an outer edge of
+    the grid, U'' keeps its initial value.
     """
-    rates = _Rates(equation, grid)
-    jumps = np.sort(equation.regulator.jumps(rates.eigenvalues))
-    jumps = jumps[(jumps > scales.min()) & (jumps < scales.max())]
-    ends = [scales[0], *(jumps if scales[0] < scales[-1] else jumps[::-1]), scales[-1]]
-    states = np.zeros((len(scales), grid.count + 1))
+    phi = _nodes(equation, sources, count)
+    rates = _Rates(equation, phi)
+    jumps = equation.regulator.jumps(rates.eigenvalues)
+    ends = np.union1d(scales[[0, -1]], np.clip(jumps, scales.min(), scales.max()))
+    states = np.zeros((len(scales), len(phi)))
     state = states[0]
-    for start, end in pairwise(ends):
-        inside = (np.abs(scales - start) <= abs(end - start)) & (
-            (scales - start) * (end - start) > 0
-        )
+    for start, end in pairwise(ends if scales[0] < scales[-1] else ends[::-1]):
         rates.low, rates.high = sorted((start, end))
+        inside = (rates.low <= scales) & (scales <= rates.high) & (scales != start)
         times = np.arcsinh(np.r_[start, scales[inside], end] ** 2)
         path, explicit = _integrate(rates, state, times, tolerance)
         # An explicit method at its limit of stability leaves ripples as large as the tolerance,
@@ -220,7 +196,10 @@ def flow(equation: Any, scales: np.ndarray, grid: Grid, tolerance: float) -> np.
         if rippled and rates.damping(times[-1], path[-1]) * remaining < _RIPPLE_LIFETIME:
             path, _ = _integrate(rates, state, times, max(_TIGHTER * tolerance, _TIGHTEST))
         states[inside], state = path[1:-1], path[-1]
-    return states + equation.bare(grid.phi)
+    potentials = states + equation.bare(phi)
+    if equation.even:
+        return np.append(-phi[:0:-1], phi), np.hstack([potentials[:, :0:-1], potentials])
+    return phi, potentials
 
 
 def _integrate(
@@ -243,7 +222,7 @@ def _integrate(
 class _Rates:
     """dU/ds and its tridiagonal Jacobian, in the time s = asinh(kappa^2), for the state U - V."""
 
-    def __init__(self, equation: Any, grid: Grid) -> None:
+    def __init__(self, equation: Any, phi: np.ndarray) -> None:
         self.eigenvalues, counts = np.unique(equation.features.eigenvalues, return_counts=True)
         self.low, self.high = 0.0, np.inf
         """The interval of kappa between two jumps of the regulator that is being integrated."""
@@ -251,7 +230,7 @@ class _Rates:
         regulator = equation.regulator
         self._profile = None if is_litim(regulator) else regulator.profile(self.eigenvalues)
         self._goldstones = getattr(equation, "n_components", 1) - 1
-        phi, h = grid.phi, grid.step
+        h = np.ptp(phi) / (len(phi) - 1)
         # Weights of the left, own and right value, in U'' and in U' / phi.
         radial = np.outer([1, -2, 1], np.ones(len(phi))) / h**2
         angular = np.outer([-1, 0, 1], 1 / (2 * h * np.where(phi == 0, np.inf, phi)))
@@ -270,7 +249,7 @@ class _Rates:
             stencil[:, 0] += [-left, 0, left] if equation.even else [-left, 2 * left, -left]
             stencil[:, -1] += [-right, 2 * right, -right]
         # No propagator can exceed the variance of the whole field's sum.
-        self._floor = 0.1 / (equation.features.volume * (grid.high - grid.low) ** 2)
+        self._floor = 0.1 / (equation.features.volume * np.ptp(phi) ** 2)
         self._padded = np.zeros(len(phi) + 2)
 
     def rate(self, s: float, state: np.ndarray) -> np.ndarray:
@@ -319,13 +298,6 @@ class _Rates:
         r, r_dot = self._profile(kappa)
         propagators = self._inverse(masses[:, :, None] + (self.eigenvalues + r), power)
         return propagators @ (dkappa2_ds * self._shares * r_dot / (2 * kappa))
-
-
-def _mirrored(grid: Grid, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes and the values, with their mirror images if the grid holds only phi >= 0."""
-    if grid.low != 0:
-        return grid.phi, values
-    return np.append(-grid.phi[:0:-1], grid.phi), np.append(values[:0:-1], values)
 
 
 class LpaOnConstantFields(Reference):

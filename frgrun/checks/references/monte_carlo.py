@@ -5,6 +5,7 @@ alternate with Swendsen-Wang flips of the field's sign, so that deep wells tunne
 averaged over all possible flips ("improved estimators"), which lowers the noise.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,11 +52,9 @@ def sample(
     affordable = _SITE_UPDATES / (volume * n_chains * len(sources))
     sweeps = sweeps or int(np.clip(affordable, _LEAST_SWEEPS, _MOST_SWEEPS))
     chains = _Chains(bare, shape, np.tile(np.repeat(sources, n_chains), (volume, 1)), rng)
-    chains.thermalise(sweeps)
     sums = np.zeros((2, len(sources) * n_chains))
-    for _ in range(sweeps):
-        chains.metropolis()
-        mean, variance = chains.flip_clusters().moments_of_sum()
+    for flips in chains.run(sweeps):
+        mean, variance = flips.moments_of_sum()
         sums += mean, variance + mean**2
 
     moments = sums.reshape(2, len(sources), n_chains) / sweeps
@@ -82,20 +81,15 @@ def respond(
     field that follows the force is noise. That part is fitted for each momentum, and taken out.
     """
     n_chains = max(_LEAST_CHAINS, _SITES_IF_VARYING // len(source))
-    axes = tuple(range(len(shape)))
+    axes = tuple(range(-1 - len(shape), -1))  # Those of space; the last axis is the chain.
     sweeps = sweeps or max(_LEAST_SWEEPS, int(_SITE_UPDATES / (len(source) * n_chains)))
     chains = _Chains(bare, shape, np.tile(source[:, None], n_chains), rng)
-    chains.thermalise(sweeps)
     sums, products = np.zeros((2, *shape, n_chains), complex), np.zeros((2, *shape))
-    for _ in range(sweeps):
-        chains.metropolis()
-        flips = chains.flip_clusters()
+    for flips in chains.run(sweeps):
         field = flips.mean_at_sites(lambda phi: phi)
         force = flips.mean_at_sites(lambda phi: (bare(phi + 1e-5) - bare(phi - 1e-5)) / 2e-5)
         force += chains.kinetic(field) - source[:, None]
-        pair = np.array(
-            [np.fft.fftn(part.reshape(*shape, -1), axes=axes) for part in (field, force)]
-        )
+        pair = np.fft.fftn(np.reshape([field, force], sums.shape), axes=axes)
         sums += pair
         products += np.mean(pair * pair[1].conj(), axis=-1).real
     means = sums.mean(axis=-1) / sweeps
@@ -136,12 +130,9 @@ class _Chains:
         self._bare, self._sources, self._rng = bare, sources, rng
         sites = np.arange(np.prod(shape)).reshape(shape)
         axes = [axis for axis, length in enumerate(shape) if length > 1]
-        self._ahead, self._behind = (
-            np.array([np.roll(sites, shift, axis).ravel() for axis in axes], int).reshape(
-                -1, sites.size
-            )
-            for shift in (-1, 1)
-        )
+        ahead = [np.roll(sites, -1, axis) for axis in axes]
+        self._ahead = np.array(ahead, int).reshape(-1, sites.size)
+        self._behind = np.argsort(self._ahead, axis=1)  # The inverse permutations.
         # Sites of one colour are not neighbours, and move together. Odd lengths need three colours.
         position, odd = np.indices(shape).reshape(len(shape), -1), shape[0] % 2
         colours = (position % 2 + 2 * odd * (position == shape[0] - 1)).sum(axis=0) % (2 + odd)
@@ -153,17 +144,19 @@ class _Chains:
         self._potential = bare(self._field)
         self._step = np.ones(sources.shape[1])
 
-    def thermalise(self, sweeps: int) -> None:
-        """Equilibrate and tune the step, before a measurement of that many `sweeps`."""
-        for _ in range(max(sweeps // 5, 60)):
-            self.metropolis(tune=True)
-            self.flip_clusters()
+    def run(self, sweeps: int) -> Iterator[_Flips]:
+        """Equilibrate and tune the step, and then give the clusters after each of the `sweeps`."""
+        for sweep in range(-max(sweeps // 5, 60), sweeps):
+            self.metropolis(tune=sweep < 0)
+            flips = self.flip_clusters()
+            if sweep >= 0:
+                yield flips
 
     def kinetic(self, field: np.ndarray) -> np.ndarray:
         """(site, chain): minus the lattice Laplacian of the field."""
         return np.sum(2 * field - field[self._ahead] - field[self._behind], axis=0)
 
-    def metropolis(self, tune: bool = False) -> None:
+    def metropolis(self, tune: bool) -> None:
         """One sweep over all sites. If `tune`, each chain also adapts the size of its steps."""
         field, rng, degree = self._field, self._rng, 2 * len(self._ahead)
         for sites in self._colours:
@@ -171,9 +164,8 @@ class _Chains:
             pull, old = neighbours.sum(axis=0) + self._sources[sites], field[sites]
             new = old + self._step * rng.uniform(-1, 1, old.shape)
             potential = self._bare(new)
-            cost = (
-                potential - self._potential[sites] + (new - old) * (degree * (new + old) / 2 - pull)
-            )
+            change = (new - old) * (degree * (new + old) / 2 - pull)  # Of the bonds and the source.
+            cost = potential - self._potential[sites] + change
             accepted = cost < rng.standard_exponential(old.shape)
             field[sites] = np.where(accepted, new, old)
             self._potential[sites] = np.where(accepted, potential, self._potential[sites])

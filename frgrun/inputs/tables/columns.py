@@ -31,8 +31,7 @@ def order(table: Table) -> list[int]:
     width = len(table.rows[0][1])
     names = table.names or (table.hinted if len(table.hinted) == width else [])
     if (keys := _sort_keys(names)) is None:
-        if table.names:
-            _refuse_odd_one_out(table)
+        _refuse_odd_one_out(table)
         return [*range(width)]
     ranked = sorted(range(width), key=keys.__getitem__)
     for before, after in pairwise(ranked):
@@ -94,12 +93,8 @@ def _refuse_odd_one_out(table: Table) -> None:
     names = table.names
     for k, name in enumerate(names):
         others = names[:k] + names[k + 1 :]
-        if (
-            len(names) > 3
-            and re.search(r"\d", others[0])
-            and _sort_keys(others)
-            and (k, name) != (0, "x")
-        ):
+        others_numbered = len(others) > 2 and re.search(r"\d", others[0]) and _sort_keys(others)
+        if others_numbered and (k, name) != (0, "x"):
             raise FileError(
                 f"{table.path}: the column '{name}' is not named like the others. If it is no "
                 "coordinate, remove it; if it is one, name it so, or put # before the header."

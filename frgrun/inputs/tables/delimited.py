@@ -12,6 +12,8 @@ from frgrun.inputs.tables.cells import Row, Table, is_number_like, is_value, num
 
 _COMMENT = re.compile(r"(#|%%|(?<![\d)])!|//|^\s*%|^```|^\s*\(\*).*")
 _INTEGER = re.compile(r"[-+]?\d+")
+_WITH_COMMA = re.compile(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", re.IGNORECASE)
+"""A line that could be one number with a decimal comma."""
 
 
 def read(path: Path, text: str, decimal: str | None, header: bool | None) -> Table:
@@ -56,12 +58,7 @@ def _delimiter(path: Path, lines: list[tuple[int, str]], decimal: str | None) ->
     if re.search(r"\d\s+[-+.\d]", bare):  # Blanks stand between numbers, so commas are decimal.
         return None
     body = [line.strip() for _, line in lines if is_number_like(line.strip())]
-    if (
-        decimal is None
-        and body
-        and all(re.fullmatch(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", b, re.I) for b in body)
-        and last.strip() in body
-    ):
+    if decimal is None and last.strip() in body and all(map(_WITH_COMMA.fullmatch, body)):
         raise FileError(
             f"{path}, line {number}: '{last.strip()}' is ambiguous: one number with a decimal "
             "comma, or two numbers. Say which with --decimal comma or --decimal point."
@@ -165,22 +162,16 @@ def _may_number_columns(first: list[str], below: list[str]) -> bool:
 def _names_columns(heading: list[str], first: list[str]) -> bool:
     """Whether `heading` is a header for the `first` row of numbers, and not a title.
 
-    It may be one cell short, since R gives its row names no heading.
+    It may be one cell short, since R gives its row names (1, 2, ... or words) no heading.
     """
-    if len(heading) == len(first):
+    if len(heading) == len(first) or _are_alike(heading):
         return True
-    return _are_alike(heading) or (
-        len(heading) == len(first) - 1 and _looks_like_row_name(first[0])
-    )
+    return len(heading) == len(first) - 1 and (first[0] == "1" or not is_value(first[0]))
 
 
 def _are_alike(names: list[str]) -> bool:
     """Whether the names differ, and only in their numbers."""
     return len({re.sub(r"\d+", "0", name) for name in names if name}) == 1 < len(set(names) - {""})
-
-
-def _looks_like_row_name(cell: str) -> bool:
-    return cell == "1" or not is_value(cell)
 
 
 def _drop_empty_first_columns(table: Table) -> None:

@@ -28,11 +28,8 @@ def list_tasks(
     config = copy.deepcopy(config)
     with read_write(config.hydra), open_dict(config.hydra):
         config.hydra.launcher = {"_target_": BASIC}
-    tasks: list[Task] = launch(
-        hydra, config, callbacks, lambda job: as_task(job, config_dirs), dry=True
-    )
-    folders = [task.directory for task in tasks]
-    if len(set(folders)) < len(folders):
+    tasks = launch(hydra, config, callbacks, lambda job: as_task(job, config_dirs), dry=True)
+    if len({task.directory for task in tasks}) < len(tasks):
         raise ConfigError(
             "hydra.sweep.subdir gives several jobs one folder. Put each swept key in it, or "
             "${hydra.job.num}."

@@ -8,6 +8,7 @@ import os
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -81,10 +82,8 @@ def _outcome(task: Task, job: Any, start: float) -> Metrics:
             break
         time.sleep(0.5)
     if job.paths.result_pickle.exists():
-        try:
+        with suppress(FailedJobError, UncompletedJobError):
             return dict(job.result())
-        except (FailedJobError, UncompletedJobError):
-            pass
     if not job.paths.stdout.exists():
         return task.lost(start, f"Job {job.job_id} left the queue without starting. Run it again.")
     return task.lost(

@@ -17,7 +17,7 @@ from frgrun.engine.search import Search
 from frgrun.errors import ConfigError, FlowError, FrgrunError, suggestion
 from frgrun.results import metrics
 from frgrun.results.folder import Folder
-from frgrun.results.tables import Table
+from frgrun.results.tables import Table, as_columns
 from frgrun.results.terminal import tell
 from frgrun.runs import signals
 from frgrun.runs.tuning.goal import Goal, Target
@@ -82,11 +82,9 @@ class Trials:
             with signals.interruptible():
                 trial = self._cache[key] = self._make(key[1])
             seconds = round(time.perf_counter() - start, 3)
-            self.rows.append(trial.values | trial.found | {"seconds": seconds})
-            self.rows[-1]["failure"] = trial.failure
-            header = list(dict.fromkeys(name for row in self.rows for name in row))
-            table = Table(header, [[row.get(name) for name in header] for row in self.rows])
-            self._folder.write_trials(table.csv())
+            outcome = {"seconds": seconds, "failure": trial.failure}
+            self.rows.append(trial.values | trial.found | outcome)
+            self._folder.write_trials(Table.of_columns(as_columns(self.rows)).csv())
             tell(f"trial {len(self.rows)}: {trial.text()}")
         return self._cache[key]
 

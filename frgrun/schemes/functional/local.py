@@ -52,7 +52,7 @@ class LocalSurrogate(FunctionalSurrogate):
 
     def _anchor(self) -> Anchors:
         profiles = self.equation.features.profiles(self.fields)
-        patches = profiles[:, self._neighbours].reshape(-1, self.kernel.patch_width)
+        patches = profiles[:, self.neighbours].reshape(-1, self.kernel.patch_width)
         return self.kernel.anchor(patches, self.equation.even)
 
     def design(self, fields: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ class LocalSurrogate(FunctionalSurrogate):
 
         return self._over_patches(std, field, anchors).sum() ** 2
 
-    def _basis_derivatives(self, field: Array, anchors: Anchors) -> Any:
+    def basis_derivatives(self, field: Array, anchors: Anchors) -> Any:
         """The basis functions (weight,), their gradients (point, weight), and the upper bands of
         their Hessians (offset, point, weight)."""
         width, slope = self.kernel.patch_width, jax.jacfwd(self.kernel.sections)
@@ -103,12 +103,12 @@ class LocalSurrogate(FunctionalSurrogate):
     ) -> Array:
         """`function` of each patch, times the quadrature weight."""
         features = self.equation.features
-        patches = (features.quadrature @ field)[self._neighbours]
+        patches = (features.quadrature @ field)[self.neighbours]
         weight = features.volume / len(patches)
         return weight * jax.vmap(function, in_axes=(0, None))(patches, anchors)
 
     @property
-    def _neighbours(self) -> np.ndarray:
+    def neighbours(self) -> np.ndarray:
         """(point, width): the points in each patch."""
         count = len(self.equation.features.quadrature)
         return (np.arange(count)[:, None] + np.arange(self.kernel.patch_width)) % count

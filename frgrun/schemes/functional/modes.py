@@ -35,7 +35,7 @@ class QuadraticSurrogate(FunctionalSurrogate):
     def design(self, fields: np.ndarray) -> np.ndarray:
         return self.kernel.design(self._modes(fields))
 
-    def _basis_derivatives(self, field: Array, anchors: Anchors) -> Array:
+    def basis_derivatives(self, field: Array, anchors: Anchors) -> Array:
         """The field itself, since the derivatives of parabolas are too cheap to store."""
         return field
 
@@ -87,7 +87,7 @@ class WholeFieldSurrogate(FunctionalSurrogate):
     def _unexplained_at(self, field: Array, anchors: Anchors) -> Array:
         return self.kernel.unexplained(field, anchors)
 
-    def _basis_derivatives(self, field: Array, anchors: Anchors) -> Any:
+    def basis_derivatives(self, field: Array, anchors: Anchors) -> Any:
         """The basis functions (weight,), their gradients (weight, mode) and their Hessians (weight,
         mode, mode)."""
 

@@ -33,12 +33,12 @@ class FunctionalSurrogate(Expansion):
     """Whether `_derivatives` gives the Hessian as its diagonal alone."""
 
     @abstractmethod
-    def _basis_derivatives(self, field: Array, anchors: Any) -> Any:
+    def basis_derivatives(self, field: Array, anchors: Any) -> Any:
         """The part of `_derivatives` at one field that does not depend on the weights."""
 
     @abstractmethod
     def _derivatives(self, basis: Any, weights: Array) -> Derivatives:
-        """The value, gradient and Hessian without the prior mean, from `_basis_derivatives`."""
+        """The value, gradient and Hessian without the prior mean, from `basis_derivatives`."""
 
     def collocate(self, fields: np.ndarray) -> Collocation:
         return _Collocation(self, fields)
@@ -68,17 +68,18 @@ class FunctionalSurrogate(Expansion):
 
     def each(self, fields: np.ndarray, function: Callable[..., Array], *shared: Any) -> np.ndarray:
         """`function(self, field, *shared)`, compiled, for the modes of each of the `fields`."""
-        return Blocks(self._modes(fields), self._block_size).map(per_field(function, self), *shared)
+        return self.blocks(fields).map(per_field(function, self), *shared)
 
-    def prepare(self, fields: np.ndarray) -> Blocks:
-        """`_precompute` of each field, in blocks."""
-        blocks = Blocks(self._modes(fields), self._block_size)
-        blocks.transform(per_field(FunctionalSurrogate._precompute, self), self.anchors)
-        return blocks
+    def blocks(self, fields: np.ndarray) -> Blocks:
+        """The modes of the `fields`, in blocks whose Hessians fit the processor's cache."""
+        if self.diagonal and self.equation.separable:
+            return Blocks(self._modes(fields), 1024)
+        size = np.clip(_BLOCK_ENTRIES // self.equation.features.n_modes**2, 4, 32)
+        return Blocks(self._modes(fields), int(size))
 
     def arguments(self, cached: Any, weights: Array) -> tuple[Array, Array, Array, Array]:
         """Field, value, gradient and Hessian, as the equation takes them. `cached` is the result of
-        `_precompute`."""
+        `precompute`."""
         field, basis, mean = cached
         value, gradient, hessian = self._derivatives(basis, weights)
         if self.diagonal and not self.equation.separable:
@@ -87,8 +88,8 @@ class FunctionalSurrogate(Expansion):
             value, gradient, hessian = value + mean[0], gradient + mean[1], hessian + mean[2]
         return field, value, gradient, hessian
 
-    def _precompute(self, field: Array, anchors: Any) -> Any:
-        """The field, its `_basis_derivatives`, and the prior mean's derivatives unless it is
+    def precompute(self, field: Array, anchors: Any) -> Any:
+        """The field, its `basis_derivatives`, and the prior mean's derivatives unless it is
         zero."""
         mean: tuple[Array, ...] = ()
         if self.mean_kind != "zero":
@@ -97,23 +98,16 @@ class FunctionalSurrogate(Expansion):
             else:
                 hessian = jax.hessian(self.mean)(field)
             mean = (*jax.value_and_grad(self.mean)(field), hessian)
-        return field, self._basis_derivatives(field, anchors), mean
+        return field, self.basis_derivatives(field, anchors), mean
 
     def _gradient(self, field: Array, anchors: Any, weights: Array) -> Array:
-        return self.arguments(self._precompute(field, anchors), weights)[2]
+        return self.arguments(self.precompute(field, anchors), weights)[2]
 
     def _hessian(self, field: Array, anchors: Any, weights: Array) -> Array:
-        return self.arguments(self._precompute(field, anchors), weights)[3]
+        return self.arguments(self.precompute(field, anchors), weights)[3]
 
     def _modes(self, fields: np.ndarray) -> np.ndarray:
         return self.equation.features.to_modes(fields)
-
-    @property
-    def _block_size(self) -> int:
-        n_modes = self.equation.features.n_modes
-        if self.diagonal and self.equation.separable:
-            return 1024
-        return int(np.clip(_BLOCK_ENTRIES // n_modes**2, 4, 32))
 
 
 def _initial_remainder(surrogate: FunctionalSurrogate, field: Array) -> Array:
@@ -145,7 +139,11 @@ class _Collocation(Collocation):
 
     @cached_property
     def _blocks(self) -> Blocks:
-        return self._surrogate.prepare(self._fields)
+        """`precompute` of each field."""
+        surrogate = self._surrogate
+        blocks = surrogate.blocks(self._fields)
+        blocks.transform(per_field(FunctionalSurrogate.precompute, surrogate), surrogate.anchors)
+        return blocks
 
     def initial(self) -> np.ndarray:
         surrogate = self._surrogate

@@ -20,7 +20,7 @@ from frgrun.equations import Model, WetterichLatticeFields
 from frgrun.errors import FlowError
 from frgrun.kernels import Cluster, Matern, Prior
 from frgrun.results.metrics import Datasets, above_zero_field, errors_by_scale
-from frgrun.samplers import ConstantGrid, Sampler
+from frgrun.samplers import ConstantGrid, Responses, Sampler
 from frgrun.schemes.banded import PILOT_TOLERANCE, Banded
 from frgrun.schemes.functional import OnFields
 from frgrun.schemes.functional.expansion import Expansion
@@ -55,9 +55,10 @@ class Sites(OnFields):
         return self._guided(self.problem.sampler), test and self._guided(test)
 
     def _guided(self, sampler: Sampler) -> Sampler:
-        """A sampler may need the potential in LPA before it can draw."""
-        if not (lpa := sampler.pilot(self.equation)):
+        """The sampler of responses needs the potential in LPA before it can draw."""
+        if not isinstance(sampler, Responses):
             return sampler
+        lpa = sampler.pilot(self.equation)
         flow = Flow(kappa_uv=lpa.nominal_start or self.problem.flow.kappa_uv, n_scales=2)
         rough = replace(self.problem, tolerance=PILOT_TOLERANCE, flow=flow).variant(
             equation=lpa, scheme_type=Banded, kernel=Matern(), sampler=ConstantGrid()

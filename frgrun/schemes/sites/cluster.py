@@ -33,22 +33,8 @@ class ClusterSurrogate(OnSites):
         return self.kernel.anchor(self.fields, self.equation.lattice, self.equation.even)
 
     @cached_property
-    def _products(self) -> Products:
+    def basis(self) -> Products:  # type: ignore[override]
         return Products(self.anchors, self.equation.lattice, self.equation.bare)
 
-    @property
-    def partners(self) -> np.ndarray:
-        return self._products.partners
-
-    @property
-    def columns(self) -> list[np.ndarray]:
-        return self._products.columns
-
-    def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
-        return self._products.entries(fields)
-
     def design(self, fields: np.ndarray) -> np.ndarray:
-        return in_parts(self._products.design, fields)
-
-    def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self._products.gradient(fields, weights)
+        return in_parts(self.basis.design, fields)

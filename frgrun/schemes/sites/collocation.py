@@ -26,10 +26,10 @@ class SiteCollocation(Collocation):
 
     def __init__(self, surrogate: Any, fields: np.ndarray) -> None:
         self._surrogate, self._fields, equation = surrogate, fields, surrogate.equation
-        self._design = surrogate.design_of(fields)
+        self._design, self._basis = surrogate.design_of(fields), surrogate.basis
         self.size = max(1.0, equation.lattice.volume / _USUAL_SITES)
         self._loops = propagators.for_lattice(
-            equation.lattice, equation.regulator, surrogate.partners
+            equation.lattice, equation.regulator, self._basis.partners
         )
 
     def initial(self) -> np.ndarray:
@@ -47,7 +47,7 @@ class SiteCollocation(Collocation):
         def by_weight(factors: list[np.ndarray], entries: np.ndarray) -> np.ndarray:
             found = np.zeros((entries.shape[1], self._design.shape[1]))
             slopes = np.ascontiguousarray(self._loops.slopes(kappa, entries))
-            for columns, part, slope in zip(self._surrogate.columns, factors, slopes):
+            for columns, part, slope in zip(self._basis.columns, factors, slopes):
                 found[:, columns] += np.einsum("cfx,fx->fc", part, slope)
             return found
 
@@ -58,13 +58,13 @@ class SiteCollocation(Collocation):
 
     @cached_property
     def _blocks(self) -> list[tuple[list[np.ndarray], np.ndarray]]:
-        """For each block of fields: its `entry_maps` and the prior mean's V''.
+        """For each block of fields: the basis's `entries` and the prior mean's V''.
 
         Several blocks come in an even number, so that two cores get equal shares.
         """
         surrogate, count = self._surrogate, -(-len(self._fields) // self._loops.block)
         return cores.each(
-            lambda fields: (surrogate.entry_maps(fields), surrogate.in_mean(fields, 2)),
+            lambda fields: (self._basis.entries(fields), surrogate.in_mean(fields, 2)),
             np.array_split(self._fields, count + count % 2 * (count > 1)),
         )
 

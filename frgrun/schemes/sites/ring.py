@@ -1,5 +1,6 @@
 """The surrogate on a ring that is a sum over patches of neighbouring sites."""
 
+from functools import cached_property
 from threading import Lock
 from typing import Any
 
@@ -34,26 +35,33 @@ class RingSurrogate(OnSites, LocalSurrogate):
             )
         LocalSurrogate.check(equation, kernel)
 
-    @property
-    def partners(self) -> np.ndarray:
-        return self._neighbours.T
+    @cached_property
+    def basis(self) -> "_Patches":  # type: ignore[override]
+        return _Patches(self)
 
-    @property
-    def columns(self) -> list[np.ndarray]:
-        return [np.arange(self.anchors["whitening"].shape[1])] * self.kernel.patch_width
 
-    def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
+class _Patches:
+    """The `SiteBasis` of a sum over patches. Every weight enters at every offset."""
+
+    def __init__(self, surrogate: LocalSurrogate) -> None:
+        self._each, self._anchors = surrogate.each, surrogate.anchors
+        self.partners = surrogate.neighbours.T
+        self.columns = [np.arange(self._anchors["whitening"].shape[1])] * len(self.partners)
+
+    def entries(self, fields: np.ndarray) -> list[np.ndarray]:
         with _JAX_LOCK:
-            band = self.each(fields, RingSurrogate._band, self.anchors)
+            band = self._each(fields, _band, self._anchors)
         band[:, 0] /= 2
         return list(np.ascontiguousarray(band.transpose(1, 3, 0, 2)))
 
-    def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         with _JAX_LOCK:
-            return self.each(fields, RingSurrogate._site_gradient, self.anchors, weights)
+            return self._each(fields, _gradient, self._anchors, weights)
 
-    def _site_gradient(self, field: Array, anchors: Anchors, weights: Array) -> Array:
-        return self._basis_derivatives(field, anchors)[1] @ weights
 
-    def _band(self, field: Array, anchors: Anchors) -> Array:
-        return self._basis_derivatives(field, anchors)[2]
+def _gradient(surrogate: LocalSurrogate, field: Array, anchors: Anchors, weights: Array) -> Array:
+    return surrogate.basis_derivatives(field, anchors)[1] @ weights
+
+
+def _band(surrogate: LocalSurrogate, field: Array, anchors: Anchors) -> Array:
+    return surrogate.basis_derivatives(field, anchors)[2]

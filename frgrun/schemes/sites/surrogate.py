@@ -4,8 +4,8 @@ Such a Hessian is sparse, and is held as the `entries` that `propagators.py` def
 a displacement on the lattice, and a site's "partner" is the site at that displacement from it.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -19,29 +19,26 @@ _SITES_AT_ONCE = 2**12
 """The number of sites, over all fields, that are evaluated at once. This bounds the memory."""
 
 
+class SiteBasis(Protocol):
+    """The derivatives of basis functions that each depend on a few nearby sites."""
+
+    partners: np.ndarray
+    """(offset, site): the index of each site's partner."""
+    columns: list[np.ndarray]
+    """For each offset: the indices of the weights on which its entries depend."""
+
+    def entries(self, fields: np.ndarray) -> list[np.ndarray]:
+        """For each offset, (column, field, site): the factor of each such weight in the entries."""
+
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(field, site): the gradient, less the prior mean's."""
+
+
 class OnSites(Expansion):
-    """A subclass says how the Hessian's entries follow from the weights, which is linearly."""
+    """A subclass's `basis` says how the Hessian's entries follow, linearly, from the weights."""
 
     equation: WetterichLatticeFields
-
-    @property
-    @abstractmethod
-    def partners(self) -> np.ndarray:
-        """(offset, site): the index of each site's partner."""
-
-    @property
-    @abstractmethod
-    def columns(self) -> list[np.ndarray]:
-        """For each offset: the indices of the weights on which its entries depend."""
-
-    @abstractmethod
-    def entry_maps(self, fields: np.ndarray) -> list[np.ndarray]:
-        """For each offset, (column, field, site): the factor of each such weight in the
-        entries."""
-
-    @abstractmethod
-    def remainder_gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(field, site): the gradient, less the prior mean's."""
+    basis: SiteBasis
 
     def collocate(self, fields: np.ndarray) -> Collocation:
         return SiteCollocation(self, fields)
@@ -50,15 +47,15 @@ class OnSites(Expansion):
         return np.sum(fields * self._kinetic(fields) / 2 + self.in_mean(fields), axis=1)
 
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        local = in_parts(lambda part: self.remainder_gradient(part, weights), fields)
+        local = in_parts(lambda part: self.basis.gradient(part, weights), fields)
         return local + self._kinetic(fields) + self.in_mean(fields, 1)
 
     def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        lattice, partners = self.equation.lattice, self.partners
+        lattice, partners = self.equation.lattice, self.basis.partners
         kinetic = lattice.operator(lattice.eigenvalues)
 
         def of_part(part: np.ndarray) -> np.ndarray:
-            entries = self.entries(self.entry_maps(part), self.in_mean(part, 2), weights)
+            entries = self.entries(self.basis.entries(part), self.in_mean(part, 2), weights)
             return propagators.matrices(entries, partners, kinetic)
 
         return in_parts(of_part, fields)
@@ -75,9 +72,9 @@ class OnSites(Expansion):
     def entries(
         self, factors: list[np.ndarray], curvature: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
-        """(offset, field, site): the Hessian's entries, from the `factors` that `entry_maps`
+        """(offset, field, site): the Hessian's entries, from the `factors` that `basis.entries`
         gave. `curvature` is the prior mean's V''."""
-        by_offset = zip(self.columns, factors)
+        by_offset = zip(self.basis.columns, factors)
         found = np.array([np.tensordot(weights[k], part, 1) for k, part in by_offset])
         found[0] += curvature / 2
         return found
