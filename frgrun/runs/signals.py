@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -84,5 +85,11 @@ def _handle(number: int, frame: FrameType | None) -> None:
         again = threading.Timer(0.3, os.kill, (os.getpid(), number))
         again.daemon = True
         again.start()
-        if _state.ready() or time.monotonic() > _state.deadline:
+        if (_state.ready() and not _is_importing(frame)) or time.monotonic() > _state.deadline:
             raise Interrupted(_state.received.name)
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    """An interrupted import leaves its library broken, and may turn into an `ImportError`."""
+    stack = traceback.walk_stack(frame) if frame else ()
+    return any(each.f_globals.get("__name__") == "importlib._bootstrap" for each, _ in stack)

@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import psutil
@@ -67,6 +68,18 @@ def test_a_signal_leaves_the_scales_so_far(tmp_path, monkeypatch, number):
     assert 30 < len(run.kappa) <= 51
     with pytest.warns(frgrun.AccuracyWarning, match="failed"):
         assert run([0, 0, 0, 0]) == pytest.approx(4 * math.log(run.kappa[-1] / 100), abs=1e-2)
+
+
+def test_a_signal_waits_for_an_import_to_end(tmp_path):
+    (tmp_path / "library.py").write_text("import os; os.kill(os.getpid(), 15); print('whole')")
+    script = (
+        "import time; from frgrun.runs import signals; signals.defer()\n"
+        "with signals.interruptible(): import library; time.sleep(30)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout == "whole\n" and "Interrupted: SIGTERM" in done.stderr
 
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib hydra.launcher.n_jobs=2"])
