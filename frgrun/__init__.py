@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from frgrun.equations.base.public import Equation
+    from frgrun.equations.base.public import Equation, PotentialModel
     from frgrun.errors import AccuracyWarning, FrgrunError
     from frgrun.kernels.public import Kernel
     from frgrun.regulators import Regulator
@@ -23,6 +23,7 @@ __all__ = [
     "Equation",
     "FrgrunError",
     "Kernel",
+    "PotentialModel",
     "Regulator",
     "Run",
     "load",
@@ -34,6 +35,7 @@ _HOMES = {
     "Equation": "equations.base.public",
     "FrgrunError": "errors",
     "Kernel": "kernels.public",
+    "PotentialModel": "equations.base.public",
     "Regulator": "regulators",
     "Run": "runs.stored",
     "load": "runs.stored",

@@ -31,3 +31,12 @@ def _number_or_formula(value: Any) -> float | str:
 
 NumberOrFormula = Annotated[float | str, PlainValidator(_number_or_formula)]
 """A user's parameter of a formula. It may be infinite, for a limit."""
+
+
+def _real_or_formula(value: Any) -> float | str:
+    if isinstance(found := _number_or_formula(value), float) and abs(found) > _LARGEST:
+        raise ValueError("it should be a finite number or a formula")
+    return found
+
+
+RealOrFormula = Annotated[float | str, PlainValidator(_real_or_formula)]

@@ -15,12 +15,14 @@ from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request
 from frgrun.config.run_file import unfolded
 from frgrun.engine.search import Search
+from frgrun.inputs.system import System
+from frgrun.loops.point import Point
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
 FRGRUN = [sys.executable, "-m", "frgrun"]
 
-RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE = (
+RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS = (
     json.loads((DATA / f"{name}.json").read_text())
     for name in (
         "ring_observables",
@@ -29,6 +31,7 @@ RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE = (
         "infinite_volume",
         "critical",
         "square_response",
+        "models",
     )
 )
 
@@ -72,6 +75,14 @@ def solve(words):
         solution = Search(problem(words)).solve()
     assert solution.trajectory.failure is None
     return solution
+
+
+def typed_rate(text, parameters):
+    """kappa, phi, dU -> the varying and the constant part of a typed dU/dkappa, at d2U = 0."""
+    system = System(text, parameters)
+    return lambda kappa, phi, slope: system.rates(
+        kappa, Point({"phi": phi, "dU": slope, "d2U": 0 * phi})
+    )["U"]
 
 
 def couplings(case):

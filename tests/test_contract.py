@@ -22,6 +22,7 @@ from frgrun.runs.origin import Origin
 from tests.support import config
 
 EQUATIONS = sorted(path.stem for path in (CONFIGS / "equation").glob("*.yaml"))
+EQUATIONS.remove("potential_model")  # It names no class of its own.
 LARGEST = {
     "equation.n_sites": 3,
     "features.p_max": 2,
@@ -241,7 +242,7 @@ def other_values(equation, key, value):
 )
 def test_a_key_changes_something_or_says_that_it_does_not(equation, key):
     value, before = (keys_of(equation)[0] | quick_config(equation)[1])[key], unchanged(equation)
-    if value == {}:
+    if value == {}:  # A coupling or function has two keys, so it is refused with one.
         key, value = f"{key}.unused", 1.0
     accepted, refusals = [], set()
     for other in other_values(equation, key, value):

@@ -1,5 +1,5 @@
 # @package _global_
-# your own dU/dkappa for a potential, as the formula equation.rate
+# your own model as formulas: a potential, with any couplings and functions
 # Mass dimensions: m2 2, lam 1, sources 2.5; magnetization 0.5, susceptibility -2, mass_radial 1,
 #   pressure 3. Those are for the default rate.
 defaults:
@@ -10,7 +10,11 @@ defaults:
 
 equation:
   _target_: frgrun.equations.PotentialFlow
-  rate: kappa**4 / (6*pi**2) / (kappa**2 + d2U) # in kappa, phi, dU, d2U and the parameters
+  time: kappa # or log: every rate is then by t = ln kappa
+  rate: kappa**4 / (6*pi**2) / (kappa**2 + d2U) # of U
+  couplings: {} # numbers that flow, as in  Z: {start: 1, rate: ...}
+  functions: {} # functions of phi that flow, likewise
+  observables: {} # formulas, taken at the last scale and the minimum
   m2: -0.3
   lam: 3.0
   potential: m2*phi**2/2 + lam*phi**4/24

@@ -1,5 +1,5 @@
 # @package _global_
-# O(N) in infinite volume, at any temperature (LPA)
+# O(N) in infinite volume, at any temperature
 # Mass dimensions: m2 2, lam 1, sources 2.5; magnetization 0.5, susceptibility -2, mass_radial 1,
 #   pressure 3. Those are at the default dim.
 defaults:
@@ -18,6 +18,7 @@ equation:
   n_components: 1
   temperature: null # with one, a direction of time is added to the dim of space
   lattice: false
+  truncation: lpa # or lpa_prime, with a running Z
   sources: null # 7, from 1e-4 to 0.1
 
 features: # a field is one number, so these have no effect

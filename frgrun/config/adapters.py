@@ -8,16 +8,22 @@ field or method for one of its hooks, whatever it is called.
 
 import inspect
 from dataclasses import fields
-from typing import Any
+from typing import Any, cast
 
 import frgrun
 from frgrun import equations, kernels
+from frgrun.equations.base import PotentialEquation, bare
 
 
-def adapted_equation(equation: Any) -> equations.Model:
-    """One that derives from an equation of frgrun's needs no adapter, and is returned as it is."""
+def adapted_equation(equation: Any, **supplied: Any) -> equations.Model:
+    """One that derives from an equation of frgrun's needs no adapter, and is returned as it is.
+
+    The features and the regulator are `supplied` for a `PotentialModel`, which has neither.
+    """
     if isinstance(equation, equations.Model):
         return equation
+    if isinstance(equation, frgrun.PotentialModel):
+        return _adapted_potential_model(equation, **supplied)
     members = _public_members(equation, frgrun.Equation)
     parameters = {
         field.name: getattr(equation, field.name, None)
@@ -30,6 +36,31 @@ def adapted_equation(equation: Any) -> equations.Model:
     if _has_set_up_doubts(equation):
         members["set_up_doubts"] = equation.set_up_doubts
     return _adapter(equation, equations.Equation, members)
+
+
+def _adapted_potential_model(model: Any, **supplied: Any) -> PotentialEquation:
+    keys = [field.name for field in fields(frgrun.PotentialModel)]
+    own = {f.name: getattr(model, f.name) for f in fields(model) if f.name not in keys}
+    formulas = _public_members(model, frgrun.PotentialModel)
+    settings = {key: formulas.pop(key) for key in keys}
+
+    def describe_model(self: PotentialEquation) -> tuple[str, dict[str, Any]]:
+        return type(model).__name__, own | bare.describe(self)[1]
+
+    namespace = {name: staticmethod(member) for name, member in formulas.items()}
+    hooks = {
+        "__module__": model.__module__,
+        "describe_model": describe_model,
+        "uses_regulator": "regulator" in own,
+        # As for a model that is typed:
+        **dict.fromkeys(["ends_by_definition", "may_run_upward", "depends_on_field"], True),
+        "default_sources": equations.PotentialFlow.default_sources,
+        "power": 1.0,
+        # The class may use these keys itself.
+        "set_up_doubts": lambda *_: [],
+    }
+    cls = type(type(model).__name__, (PotentialEquation,), namespace | hooks)
+    return cast(PotentialEquation, cls(**settings, **supplied))
 
 
 def adapted_kernel(kernel: Any) -> kernels.Prior:

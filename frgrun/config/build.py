@@ -17,18 +17,19 @@ from frgrun.engine import start
 from frgrun.engine.problem import Flow, Problem
 from frgrun.engine.scheme import choose
 from frgrun.equations import Model
+from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
 from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features, FieldValue, Fourier, Lattice
 from frgrun.kernels import Prior
 from frgrun.parameters import Positive
 from frgrun.regulators import Regulator, Scaled
 from frgrun.samplers import Sampler
-from frgrun.solvers import Solver
+from frgrun.solvers import Newton, Solver
 
 _GROUPS: dict[str, tuple[str, tuple[type, ...]]] = {
     "features": ("frgrun.features", (Features,)),
     "regulator": ("frgrun.regulators", (Regulator,)),
-    "equation": ("frgrun.equations", (frgrun.Equation, Model)),
+    "equation": ("frgrun.equations", (frgrun.Equation, frgrun.PotentialModel, Model)),
     "kernel": ("frgrun.kernels", (frgrun.Kernel, Prior)),
     "sampler": ("frgrun.samplers", (Sampler,)),
     "test": ("frgrun.samplers", (Sampler,)),
@@ -105,7 +106,8 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         return construct(classes[key], key, entries(key), **supplied)
 
     own = issubclass(classes["equation"], Model)
-    space = classes["equation"].space if own else None
+    is_potential_model = not own and issubclass(classes["equation"], frgrun.PotentialModel)
+    space = classes["equation"].space if own else FieldValue if is_potential_model else None
     _check_space(space, classes["features"])
     # The lattice copies its size from the equation, so a bad size is to be blamed there first.
     supplied = ("features", "regulator", *["scales"] * own)
@@ -115,8 +117,15 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     if users_pieces(config) & {"equation", "regulator"} == {"regulator"}:
         # The equation may try the regulator out. An error in its formula is then no bad key.
         equation = classes["equation"](**keys, features=features, regulator=regulator)
+    elif is_potential_model:  # It gets the regulator only if it has a field of that name.
+        has_one = "regulator" in inspect.signature(classes["equation"]).parameters
+        model = piece("equation", **({"regulator": regulator} if has_one else {}))
+        equation = adapted_equation(model, features=features, regulator=regulator)
     else:
         equation = adapted_equation(piece("equation", features=features, regulator=regulator))
+    is_users_flow = isinstance(equation, PotentialEquation) and not equation.is_vetted
+    if is_users_flow and issubclass(classes["solver"], Newton):
+        equation = FixedPointOfFlow(features=features, regulator=regulator, flow=equation)
     flow = _flow(equation, settings.flow)
     equation = equation.with_flow_ends(flow.nominal, flow.kappa_ir)
     kernel = adapted_kernel(piece("kernel"))
@@ -193,7 +202,7 @@ def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:
             "Its file belongs in the --config-dir, in the current folder or on PYTHONPATH."
         ) from error
     if not (isinstance(found, type) and issubclass(found, bases)):
-        wanted = bases[0].__name__
+        wanted = bases[0].__name__ + " or PotentialModel" * (key == "equation")
         raise ConfigError(f"{key}._target_ = {target} must be a subclass of frgrun's {wanted}.")
     return found
 

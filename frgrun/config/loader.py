@@ -14,7 +14,7 @@ from hydra.core.override_parser.types import Override, OverrideType
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from frgrun.config import GROUPS
+from frgrun.config import CONFIGS, GROUPS
 
 ADDED_KEYS = {
     "regulator/exponential": ["regulator.strength"],
@@ -24,6 +24,10 @@ ADDED_KEYS = {
     "preset/kernel/wetterich_lattice-spectral_cos": ["sampler.preferred_window"],
     "equation/wetterich_lattice_fields": ["equation.sources", "equation.step"],
     "equation/wetterich_zero_dim": ["equation.sources"],
+    "equation/wetterich_infinite": ["equation.truncation"],
+    "equation/potential_flow": [
+        f"equation.{name}" for name in ("time", "couplings", "functions", "observables")
+    ],
 }
 """By config file, the keys of a piece that it gained after the release that brought the file. A
 user's `_target_` is given one of these only if the user sets it."""
@@ -37,6 +41,7 @@ _FIRST_SCALES = {
 """Config file -> the first scale for a user's equation that builds on it. These files leave
 `flow.kappa_uv` null, since frgrun's own equations choose it."""
 
+_TYPED = "equation/potential_flow"
 _CHOSEN_SAMPLER = "${oc.select:sampler,${frgrun.if:${kernel},cluster,responses,random_lattice}}"
 """What replaces `${sampler}` in a defaults list. Hydra does not know the sampler's name if that
 follows from the kernel, so the choice is made again here."""
@@ -63,6 +68,7 @@ class Loader(ConfigLoaderImpl):
             self._resolve_window(config)
             self._resolve_first_scale(config)
             self._withhold_added_keys(config)
+            self._resolve_kernel(config)
             self._name_sampler(config)
         return config
 
@@ -78,7 +84,15 @@ class Loader(ConfigLoaderImpl):
             for override in parsed
             if not (override.is_sweep_override() or repository.group_exists(override.key_or_group))
         ]
+        # The keys of a user's class are its fields, which Hydra cannot know.
+        is_class = any(override.input_line == "equation=potential_model" for override in parsed)
         for override in self._key_overrides:
+            if (
+                is_class
+                and override.key_or_group.startswith("equation.")
+                and not override.is_delete()
+            ):
+                override.type = OverrideType.FORCE_ADD
             # The paper's preset used to add `sampler.window` to a user's file that lacks it.
             sets_window = override.key_or_group == "sampler.window" and not override.is_delete()
             if override.is_add() or sets_window:
@@ -136,6 +150,15 @@ class Loader(ConfigLoaderImpl):
         given = _unresolved(config, "flow.kappa_nominal")
         if scale and not given and _is_foreign(config, "equation"):
             config.flow.kappa_nominal = scale
+
+    def _resolve_kernel(self, config: DictConfig) -> None:
+        """For the fixed point of a user's flow, the default kernel yields to Chebyshev's."""
+        is_users = _is_foreign(config, "equation") or self._own_file("equation._target_") == _TYPED
+        if not (is_users and _unresolved(config, "solver._target_") == "frgrun.solvers.Newton"):
+            return
+        keys = (key for key in self._setters if key.startswith("kernel."))
+        if all(self._own_file(key) == "kernel/matern" for key in keys):
+            config.kernel = OmegaConf.load(CONFIGS / "kernel" / "chebyshev.yaml")
 
     def _withhold_added_keys(self, config: DictConfig) -> None:
         """Keep `ADDED_KEYS` from a user's class, whose constructor would not know them."""

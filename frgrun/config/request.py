@@ -12,10 +12,15 @@ from frgrun.errors import ConfigError, suggestion
 
 _FORMULA = re.compile(r"(equation\.(?:potential|rate))=([^'\",]+)")
 _PARAMETER = re.compile(
-    r"(equation\.parameters\.\w+)=(?!(?:range|choice|sort|shuffle|int|float)\()([^'\",]*[(^][^'\",]*)"
+    r"\+*(equation\.(?:(?:parameters|observables)\.\w+|(?:couplings|functions)\.\w+\.\w+))="
+    r"(?!(?:range|choice|sort|shuffle|int|float)\()([^'\",]*[(^][^'\",]*)"
 )
 _INFINITY = re.compile(r"\+*(equation\.parameters\.\w+)=\s*([-+]?)(?:\.?inf|infinity|∞)\s*", re.I)
-_OPTIONAL = ("equation.parameters", "regulator.strength")
+USERS_NAMES = tuple(
+    f"equation.{name}" for name in ("parameters", "couplings", "functions", "observables")
+)
+"""Below these keys, the user chooses the names."""
+_OPTIONAL = (*USERS_NAMES, "regulator.strength", "tolerance.")
 """Keys that may be set although the config lacks them."""
 _RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
 

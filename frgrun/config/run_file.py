@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from frgrun.config import GROUPS
-from frgrun.config.request import Request, key_of
+from frgrun.config.request import USERS_NAMES, Request, key_of
 from frgrun.config.user_yaml import SUFFIXES, load
 from frgrun.errors import ConfigError
 
 _CHOICES = (*GROUPS, "hydra.launcher", "hydra.sweeper")
 """The keys whose value names a config file, as in 'kernel: matern'."""
 _SWEPT = "hydra.sweeper.params."
-_OPEN_PREFIXES = ("test.", "equation.parameters.", "hydra.job.env_set.")
+_OPEN_PREFIXES = ("test.", "tolerance.", "hydra.job.env_set.", *(f"{key}." for key in USERS_NAMES))
 """Below these prefixes, a key need not exist in the config yet."""
 
 

@@ -66,7 +66,10 @@ class Scheme(ABC, Generic[E]):
     def check(self) -> None:
         """Refuse a problem that it cannot solve, before any work."""
         if not isinstance(self.problem.solver, self.solver_type):
-            raise ConfigError("solver: equation=fixed_point takes solver=newton, and no flow does.")
+            raise ConfigError(
+                "solver: equation=fixed_point takes solver=newton. Of the flows only your own do, "
+                "as with equation=potential_flow."
+            )
 
     @abstractmethod
     def floats(self, n_fields: int) -> float:

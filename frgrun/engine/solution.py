@@ -77,6 +77,7 @@ class Solution:
             "features/eigenvalues": self.problem.equation.features.eigenvalues,
             "surrogate/weights": weights,
             **{f"surrogate/anchors/{name}": array for name, array in surrogate.anchors.items()},
+            **surrogate.along_flow(weights),
         }
         for ensemble, fields in (("collocation", self.fields), ("test", test)):
             found = {"fields": fields, "values": surrogate.values(fields, weights)}

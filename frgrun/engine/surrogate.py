@@ -99,6 +99,10 @@ class Surrogate(ABC):
         """The datasets of `/observables`."""
         return {}
 
+    def along_flow(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """By their paths, the datasets of what flows beside Gamma. `weights` is (scale, weight)."""
+        return {}
+
     def pictures(self, fields: np.ndarray) -> dict[str, np.ndarray]:
         """The datasets that figures need for a set of fields, beside the fields and their
         values."""

@@ -10,6 +10,8 @@ from frgrun.solvers.ode import Ode
 
 _HOPELESS = 0.02
 """A flow is stalled if, at its pace, all allowed steps would cover less than this part of it."""
+_STUCK_STEPS, _STUCK = 150, 1e-13
+"""It has also stalled if so many steps change t by less than this part, which is round-off."""
 _NEAR_POLE = 0.05
 """An eigenvalue of Gamma^(2) + R below this part of min(1, kappa^2) counts as a pole."""
 
@@ -24,14 +26,16 @@ class Stopped(Exception):
         smallest = ode.smallest_eigenvalue(t, state)
         self.at_pole = smallest <= 0 or smallest < _NEAR_POLE * min(1.0, ode.kappa(t) ** 2)
         pole = f"the smallest eigenvalue of Gamma^(2) + R is {smallest:.3g}"
-        self.ill_posed = bool(fault := ode.fault(t, state))
+        collocation, kappa = ode.surrogate.collocation, ode.kappa(t)
+        fault = ode.fault(t, state) if at_start else collocation.cause_of_stall(kappa, state)
+        self.ill_posed = bool(fault)
         if fault:
             symptom = fault
         elif at_start and smallest <= 0:
             symptom = f"it starts beyond a pole: {pole}, and must be positive"
         elif self.at_pole:
             symptom = f"it has hit a pole, where {pole} ({symptom})"
-        super().__init__(f"{symptom}.")
+        super().__init__(f"{symptom}.{collocation.whereabouts(kappa, state)}")
 
 
 class Watchdog:
@@ -43,9 +47,14 @@ class Watchdog:
 
     def __init__(self, t: float, span: float, patience: int, max_steps: int) -> None:
         self._last_t, self._span, self._patience = t, abs(span), patience
+        self._recent_t = t
         self._least_gain, self._last_gain = _HOPELESS * patience / max_steps, 0.0
 
     def stalled(self, steps: int, t: float) -> bool:
+        if steps % _STUCK_STEPS == 0:
+            if abs(t - self._recent_t) <= _STUCK * t:
+                return True
+            self._recent_t = t
         if steps % self._patience:
             return False
         # Near t = 0 a flow is paced in ln t.

@@ -14,7 +14,7 @@ import numpy as np
 from frgrun.equations.base import PotentialEquation, bare
 from frgrun.errors import ConfigError
 from frgrun.loops.continuum import continuum_modes
-from frgrun.loops.local import Local, Rates
+from frgrun.loops.point import potential_at
 from frgrun.loops.scalar import Modes, occupation, scalar_loop
 from frgrun.parameters import NonNegative, Real
 from frgrun.regulators import is_litim
@@ -48,7 +48,7 @@ class QuarkMeson(PotentialEquation):
     nominal_start: ClassVar[float | None] = 1.0
     default_sources: ClassVar[np.ndarray] = np.array([0.00175])
     ends_by_definition: ClassVar[bool] = True
-    is_truncated = keeps_parity = depends_on_field = soft_goldstones = True
+    is_truncated = is_vetted = depends_on_field = soft_goldstones = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,16 +62,16 @@ class QuarkMeson(PotentialEquation):
     def _modes(self) -> Modes:
         return continuum_modes(self.regulator, 3, self.scales[0], thermal=True)
 
-    def rates(self, kappa: float, local: Local) -> Rates:
-        mesons = scalar_loop(self._modes, kappa, local, self.n_components, self.temperature)
-        energy, empty = np.sqrt(kappa**2 + (self.yukawa * local.phi) ** 2), 1.0
+    def flow(self, kappa: float, at: Any) -> dict[str, Any]:
+        mesons = scalar_loop(self._modes, kappa, potential_at(at), 4, self.temperature)
+        energy, empty = np.sqrt(kappa**2 + (self.yukawa * at.phi) ** 2), 1.0
         if width := self.fermi_width:
             empty -= occupation(energy - self.mu, width, 1) + occupation(energy + self.mu, width, 1)
         quarks = -2 * kappa**4 / np.pi**2 * empty / energy
-        return Rates(mesons.varying + quarks, mesons.constant)
+        return {"U": (mesons.varying + quarks, mesons.constant)}
 
-    def gap(self, kappa: float) -> tuple[float, float]:
-        return self._modes.gap(kappa)
+    def regulator_mass(self, kappa: Any, at: Any) -> Any:
+        return self._modes.regulator_mass(kappa)
 
     @property
     def fermi_width(self) -> float:

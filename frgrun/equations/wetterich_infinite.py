@@ -1,8 +1,8 @@
-"""The O(N) model in infinite volume, in the local potential approximation (LPA)."""
+"""The O(N) model in infinite volume, in the local potential approximation (LPA) or in LPA'."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,9 +10,10 @@ from pydantic import Field
 from frgrun.equations.base import PotentialEquation, bare
 from frgrun.equations.base.model import POOR_TRUNCATION
 from frgrun.errors import ConfigError
+from frgrun.loops.anomalous import AnomalousDimension
 from frgrun.loops.continuum import continuum_modes, unit_ball
 from frgrun.loops.lattice import infinite_lattice_modes
-from frgrun.loops.local import Local, Rates
+from frgrun.loops.point import potential_at
 from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.parameters import NonNegative
 from frgrun.results.metrics import Datasets
@@ -29,20 +30,32 @@ class WetterichInfinite(PotentialEquation):
 
     With E^2 = q^2 + r + M, l(M) is 1 / E^2. A temperature T adds a direction of time that is not
     regulated, and makes it coth(E / 2T) / 2E.
+
+    In the `truncation` lpa_prime the gradient term and the regulator have a factor Z, which flows
+    as dZ/dkappa = -eta Z / kappa. eta is that of the Goldstone modes, at the running minimum.
     """
 
     dim: Annotated[float, Field(ge=1, le=4)] = 3.0
     n_components: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     temperature: NonNegative | None = None
     lattice: bool = False
+    truncation: Literal["lpa", "lpa_prime"] = "lpa"
 
-    method_label: ClassVar[str] = "LPA"
-    is_truncated = keeps_parity = True
+    is_truncated = is_vetted = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.lattice and self.dim != round(self.dim):
             raise ConfigError("equation.dim must be a whole number with equation.lattice=true.")
+        if self._has_z and (self.lattice or not self.bare.even):
+            raise ConfigError(
+                "equation.truncation=lpa_prime needs the continuum and an even potential. Use lpa, "
+                "or write your flow with equation=potential_flow."
+            )
+
+    @property
+    def _has_z(self) -> bool:
+        return self.truncation == "lpa_prime"
 
     @cached_property
     def _modes(self) -> Modes:
@@ -51,11 +64,29 @@ class WetterichInfinite(PotentialEquation):
         thermal = self.temperature is not None
         return continuum_modes(self.regulator, self.dim, self.scales[0], thermal)
 
-    def rates(self, kappa: float, local: Local) -> Rates:
-        return scalar_loop(self._modes, kappa, local, self.n_components, self.temperature)
+    @cached_property
+    def _eta(self) -> AnomalousDimension:
+        return AnomalousDimension(self.regulator, self.dim, self.temperature)
 
-    def gap(self, kappa: float) -> tuple[float, float]:
-        return self._modes.gap(kappa)
+    def start(self, phi: np.ndarray) -> dict[str, Any]:
+        return {"Z": 1.0} if self._has_z else {}
+
+    def flow(self, kappa: float, at: Any) -> dict[str, Any]:
+        loop = self._modes, kappa, potential_at(at), self.n_components, self.temperature
+        if not self._has_z:
+            return {"U": scalar_loop(*loop)}
+        eta = self._eta(kappa, at.Z, at.minimum)
+        return {"U": scalar_loop(*loop, running=(at.Z, eta)), "Z": -eta * at.Z / kappa}
+
+    def regulator_mass(self, kappa: Any, at: Any) -> Any:
+        return self._modes.regulator_mass(kappa) * (at.Z if self._has_z else 1.0)
+
+    def measure(self, kappa: float, at: Any) -> dict[str, Any]:
+        return {"eta": self._eta(kappa, at.Z, at)} if self._has_z else {}
+
+    def masses(self, found: Datasets) -> dict[str, np.ndarray]:
+        root = np.sqrt(found.get("Z", 1.0))
+        return {name: mass / root for name, mass in super().masses(found).items()}
 
     def kinks(self) -> np.ndarray:
         """The density of states of a lattice has its singularities at multiples of 4."""
@@ -82,6 +113,10 @@ class WetterichInfinite(PotentialEquation):
         if self.temperature is None:
             return self.n_components * float(np.log(high_mass / low_mass)) / 2
         return self.n_components * (high_mass**0.5 - low_mass**0.5) / 2
+
+    @property
+    def method_label(self) -> str:  # type: ignore[override]
+        return "LPA'" if self._has_z else "LPA"
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         name, parameters = bare.describe(self)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -35,13 +35,13 @@ class WetterichLattice(OnLattice, PotentialEquation):
     method_label: ClassVar[str] = "LPA"
     nominal_start: ClassVar[float | None] = 100.0
     default_sources: ClassVar[np.ndarray] = bare.PAPERS_SOURCES
-    keeps_parity = True
+    is_vetted = True
 
     def rates(self, kappa: float, local: Local) -> Rates:
         return scalar_loop(self._modes, kappa, local, self.n_components)
 
-    def gap(self, kappa: float) -> tuple[float, float]:
-        return self._modes.gap(kappa)
+    def regulator_mass(self, kappa: Any, at: Any) -> Any:
+        return self._modes.regulator_mass(kappa)
 
     def kinks(self) -> np.ndarray:
         return np.asarray(self.regulator.jumps(self._levels[0]))

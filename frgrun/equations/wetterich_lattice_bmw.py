@@ -91,11 +91,11 @@ class WetterichLatticeBmw(WetterichLattice):
     def smallest_eigenvalues(self, kappa: float, local: Local) -> np.ndarray:
         return (self._gamma2(local.derivatives) + self._profile(kappa)[0]).min(axis=1)
 
-    def observables(self, potential: Readout) -> dict[str, np.ndarray]:
+    def observables_of(self, potential: Readout) -> dict[str, np.ndarray]:
         def gamma2(phi: np.ndarray) -> np.ndarray:
             return self._gamma2(np.stack([potential.functions(phi, order) for order in range(3)]))
 
-        found = super().observables(potential)
+        found = super().observables_of(potential)
         return found | {
             "momentum": self.momenta.magnitudes,
             "eigenvalue": self.momenta.eigenvalues,

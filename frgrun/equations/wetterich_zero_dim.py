@@ -48,7 +48,7 @@ class WetterichZeroDim(PotentialEquation):
     nominal_start: ClassVar[float | None] = 1e6
     default_sources: ClassVar[np.ndarray] = np.empty(0)
     highest_moment: ClassVar[int] = 6
-    keeps_parity = True
+    is_vetted = True
     volume = 1.0
 
     @cached_property
@@ -67,14 +67,14 @@ class WetterichZeroDim(PotentialEquation):
         r, half_r_dot = self._mode.terms(kappa)
         return Rates(loop.varying, loop.constant - self.n_components * half_r_dot / (r + 1))
 
-    def gap(self, kappa: float) -> tuple[float, float]:
-        return self._mode.gap(kappa)
+    def regulator_mass(self, kappa: Any, at: Any) -> Any:
+        return self._mode.regulator_mass(kappa)
 
-    def observables(self, potential: Readout) -> dict[str, np.ndarray]:
+    def observables_of(self, potential: Readout) -> dict[str, np.ndarray]:
         vertices, errors = potential.vertices()
         listed = {"order": np.array([2, 4, 6]), "vertices": vertices, "vertices_error": errors}
         named = {name: np.array(vertex) for name, vertex in zip(VERTICES, vertices)}
-        return listed | named | super().observables(potential)
+        return listed | named | super().observables_of(potential)
 
     @cached_property
     def _slope_at_zero(self) -> float:

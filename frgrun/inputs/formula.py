@@ -10,20 +10,24 @@ from typing import Any
 import numpy as np
 
 from frgrun.inputs.overflow import Evaluation, ScaledArithmetic, is_exponential
-from frgrun.inputs.parser import Parameters, Parser
-from frgrun.inputs.trees import Tree, differentiate, evaluate
+from frgrun.inputs.parser import Parameters, Parser, Scope
+from frgrun.inputs.trees import Tree, differentiate, evaluate, variables
 
 
 class Formula:
-    """A parsed formula. `names` holds the parameters that it uses."""
+    """A parsed formula from the config's `key`. `names` holds the parameters that it uses."""
 
-    def __init__(self, text: str, parameters: Parameters) -> None:
-        parsed = Parser("equation.potential", text, ["phi"], parameters)
+    def __init__(self, text: str, parameters: Parameters, key: str = "equation.potential") -> None:
+        rho = {} if "rho" in parameters else {"rho": ("divide", ("power", "phi", 2.0), 2.0)}
+        parsed = Parser(key, text, scope := Scope({"phi": "phi"} | rho, parameters))
+        scope.refuse_problems()
+        self.is_constant = not variables(parsed.tree)
         self.text, self.names, self._trees = parsed.text, parsed.names, [parsed.tree]
-        with parsed.refusing_deep_nesting():
+        with parsed.noting_deep_nesting():
             for _ in range(3):
                 self._trees.append(differentiate(self._trees[-1], "phi"))
             self._exponential = is_exponential(parsed.tree, {})
+        scope.refuse_problems()
         with np.errstate(all="ignore"):
             self._limits = [_limit_at_zero(partial(self._at, tree)) for tree in self._trees]
 

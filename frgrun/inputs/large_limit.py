@@ -40,6 +40,13 @@ def at_infinity(tree: Tree, name: str) -> Tree | None:
     return None if found.order > 0 or diverges else found.value
 
 
+def leading_term(tree: Tree, name: str) -> tuple[Tree, float]:
+    """The coefficient of the highest power of `name`, and that power; or the limit and 0, if the
+    tree is no power of it."""
+    found = _Expansion(name)(tree)
+    return (found.coefficient, found.order) if math.isfinite(found.order) else (found.value, 0.0)
+
+
 class _Expansion:
     """Gives the leading term of a tree as the variable `name` goes to infinity."""
 

@@ -9,29 +9,32 @@ import unicodedata
 from collections.abc import Collection
 
 _CUTOFF = "equation.parameters.{name}='${{flow.kappa_uv}}'"
-_BY_RHO = "By rho = phi^2/2, the first derivative is dU/phi and the second (d2U - dU/phi)/phi^2."
+_BY_RHO = "By rho = phi^2/2, they are dU_drho and d2U_drho2."
 _QUARTIC = "The quartic coupling is lam, whose value is equation.lam."
 _POTENTIAL = "[UVWuvw](_?k)?"
 
 _IN_A_RATE = {
-    "k|K": "The running scale is called kappa: write that in its place.",
+    "K": "The running scale is called kappa, or k.",
     r"(k|kappa)_?[2-9]": "For a power of the running scale, write kappa^2 and so on.",
-    "t|tau": "If it is the RG time, write it out, as in log(kappa). The rate is dU/dkappa: "
-    "divide a formula for dU/dt by kappa if t = ln kappa, and by -kappa if t = -ln kappa.",
-    "[UV](_?k)?|u": "The rate cannot depend on U itself, only on its derivatives.",
-    rf"d[3-9]{_POTENTIAL}|d{{3,}}{_POTENTIAL}|{_POTENTIAL}_?p{{3,}}|[UV]_?[3-9]": "The rate "
-    "cannot depend on derivatives of U beyond the second.",
+    "tau|s": "If it is the RG time: t is ln kappa, and equation.time=log makes each rate one by t. "
+    "For a time -ln kappa, change the sign of each rate too.",
+    "[UV]_?k|[Vu]": "If it is the potential that flows, write U.",
+    rf"d[3-9]{_POTENTIAL}|d{{3,}}{_POTENTIAL}|{_POTENTIAL}_?p{{3,}}|[UV]_?[3-9]": "By phi, the "
+    "third and fourth derivatives of U are d3U and d4U. There are none beyond those.",
     rf"(dd?|d[12]|D2?){_POTENTIAL}(2|_?d?(phi|rho)2?)?|{_POTENTIAL}_?(pp?|p?prime2?|(phi|rho|x)+)"
     "|[UV]_?[12]": f"By phi, the first derivative of U is dU and the second d2U. {_BY_RHO}",
     r"(E|omega|eps|epsilon)(_?\w{1,5})?": "If it is an energy, define it by its formula, as in "
     "equation.parameters.{name}='sqrt(kappa^2+d2U)' for a boson of mass^2 d2U.",
-    "q|p": "The rate has no loop momentum: do that integral first.",
+    "q|p": "If it is the loop's momentum, integrate over it, as in integral(f, {name}, 0, inf).",
+    r"Z(_?\w{1,5})?": "If it flows, list it in equation.couplings, with its start and its rate.",
+    r"(rho|phi|sigma)_?(0|min)": "If it is the running minimum, write at_minimum(rho) or "
+    "at_minimum(phi).",
 }
 """A pattern of unknown names -> advice, for equation.rate. `{name}` stands for the name."""
 _IN_A_POTENTIAL = {
-    "k|kappa": "The potential is that at the first scale, and cannot depend on the running one. "
+    "k|kappa": "This formula holds at the first scale, and cannot depend on the running one. "
     f"If you mean the first scale, set {_CUTOFF}.",
-    "[UV]|d2?U": "The potential is a formula in phi, and cannot refer to itself.",
+    "[UV]|d2?U": "A start is a formula in phi, and cannot refer to the potential itself.",
     "T|mu|N|d|temperature|yukawa|dim": "A parameter acts only in formulas: it does not set "
     "equation.temperature, mu, n_components or dim. To use such a key in the formula, write for "
     "instance equation.parameters.T='${{equation.temperature}}'.",
@@ -39,8 +42,6 @@ _IN_A_POTENTIAL = {
 }
 """The same for equation.potential."""
 _ANYWHERE = {
-    "rho": "If it is the invariant of the field, define it in your convention, as in "
-    "equation.parameters.rho='phi^2/2'.",
     "sigma|x|Phi|PHI|varphi|psi|chi|field": "If it is the field, write phi in its place.",
     r"phi_?[2-9]": "For a power of the field, write phi^2 and so on.",
     "Lambda|L|cutoff|(k|kappa)_?(uv|UV|0)": f"If it is the first scale, set {_CUTOFF}.",
@@ -56,7 +57,6 @@ _FUNCTIONS = {
     "log10|lg": "log(x)/log(10)",
     "log2": "log(x)/log(2)",
     "log1p": "log(1 + x)",
-    "expm1": "exp(x) - 1",
     "pow|power": "x^y",
     "sqr|square": "x^2",
     "sgn": "sign(x)",
@@ -65,6 +65,7 @@ _FUNCTIONS = {
     "a(rc)?sin": "arctan(x/sqrt(1 - x^2))",
     "a(rc)?cos": "pi/2 - arctan(x/sqrt(1 - x^2))",
     "theta|heaviside|step": "where(x > 0, 1, 0)",
+    "int|integrate|quad": "integral(f, q, low, high), in a flow",
     "n_?b": "1/(exp(x/T) - 1), if it is Bose's distribution",
     "n_?f": "1/(exp(x/T) + 1), if it is Fermi's distribution",
 }
@@ -77,15 +78,14 @@ def for_name(name: str, variables: Collection[str], known: Collection[str]) -> s
     """Advice on a name that is not among the `known` ones, in a formula of these `variables`."""
     usual = (_IN_A_RATE if "kappa" in variables else _IN_A_POTENTIAL) | _ANYWHERE
     meant = next((text for names, text in usual.items() if re.fullmatch(names, name)), "")
-    allowed = f"The names here are {', '.join(sorted(known))}."
-    if meant and name in ("k", "U", "V", "Pi", "rho") and "kappa" in variables:
-        return f"{meant} {allowed}"  # Defining these as numbers would give another equation.
+    if meant and name in ("V", "Pi") and "kappa" in variables:
+        return meant  # Defining these as numbers would give another equation.
     meant = meant.format(name=name) or _misspelt(name, known)
     own = (
         f"If it is a constant or an abbreviation of your own, set equation.parameters.{name} to "
         "its value or its formula."
     )
-    return f"{meant} {own} {allowed}".lstrip()
+    return f"{meant} {own}".lstrip()
 
 
 def for_function(name: str, functions: Collection[str], known: Collection[str]) -> str:

@@ -35,7 +35,7 @@ def is_exponential(tree: Tree, cache: dict[int, bool]) -> bool:
 def _can_overflow(name: str, *arguments: Any) -> bool:
     if name == "power":
         return not (isinstance(arguments[1], float) and abs(arguments[1]) <= _MODEST_POWER)
-    return name in ("exp", "sinh", "cosh")
+    return name in ("exp", "expm1", "sinh", "cosh")
 
 
 class Evaluation:
@@ -45,10 +45,12 @@ class Evaluation:
     only if the trees are `exponential`.
     """
 
-    def __init__(self, point: Mapping[str, Any], xp: Any, exponential: bool) -> None:
+    def __init__(
+        self, point: Mapping[str, Any], xp: Any, exponential: bool, has_overflowed: bool = False
+    ) -> None:
         self._point, self._xp, self._exponential = point, xp, exponential
         self._cache: dict[int, Any] = {}
-        self._scaled: ScaledArithmetic | None = None
+        self._scaled = ScaledArithmetic(xp) if has_overflowed else None
 
     def __call__(self, tree: Tree) -> Any:
         if not self._exponential:
@@ -107,6 +109,10 @@ class ScaledArithmetic:
 
     def _exp(self, x: Any) -> _Scaled:
         return _Scaled(1.0, self.plain(x))
+
+    def _expm1(self, x: Any) -> _Scaled:
+        side = self._nonzero_sign(x := self.plain(x))
+        return _Scaled(-side * self._xp.expm1(-side * x), x * (side > 0))
 
     def _cosh(self, x: Any) -> _Scaled:
         size = self._nonzero_sign(x := self.plain(x)) * x

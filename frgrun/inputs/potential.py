@@ -28,14 +28,13 @@ _WALL = 200.0
 
 
 class Potential(Formula):
-    """A formula that is bounded below and confines the field against any source."""
+    """A formula that must pass `check_stable`, unless it is only a guess for a fixed point."""
 
     def __init__(self, text: str, m2: float, lam: float, parameters: Parameters) -> None:
         if taken := sorted(set(parameters) & {*RESERVED, "m2", "lam"}):
             raise ConfigError(f"equation.parameters.{taken[0]}: that name is taken; pick another.")
         super().__init__(text, {"m2": m2, "lam": lam, **parameters})
         self._probed = self(_PROBES)
-        self._check_stable()
 
     @cached_property
     def even(self) -> bool:
@@ -135,7 +134,7 @@ class Potential(Formula):
             )
         return float(phi[inside].min()), float(phi[inside].max())
 
-    def _check_stable(self) -> None:
+    def check_stable(self) -> None:
         """Raise unless V is finite, is bounded below, and grows faster than |phi|."""
         where = ", ".join(f"equation.{name}" for name in sorted(self.names & {"m2", "lam"}))
         about = f"equation.potential ({self.text})" + (f" with this {where}" if where else "")

@@ -8,14 +8,18 @@ which holds the result for each branch by its `id`.
 """
 
 import math
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 Tree = Any
-"""A number, a variable's name, or a tuple of a NumPy function's name and its arguments."""
+"""A number, a variable's name, or a tuple of a NumPy function's name and its arguments. In place of
+that name there may be a function itself, such as an `Integral`, whose arguments are variables."""
 
+SMALL_POWERS = range(1, 13)
+"""These are computed as products."""
 _EXPONENTIALS = ("exp", "sinh", "cosh", "power")
 _EXTREME = 1e20
 """An exponential above this, or below its inverse, is not folded into a number: its powers and
@@ -26,6 +30,7 @@ DERIVATIVES: dict[str, Callable[[Tree], Tree]] = {
     "sign": lambda x: 0.0,
     "sqrt": lambda x: times(0.5, power(x, -0.5)),
     "exp": lambda x: ("exp", x),
+    "expm1": lambda x: ("exp", x),
     "log": lambda x: power(x, -1.0),
     "sin": lambda x: ("cos", x),
     "cos": lambda x: times(-1.0, ("sin", x)),
@@ -39,17 +44,39 @@ DERIVATIVES: dict[str, Callable[[Tree], Tree]] = {
 """Each function f of one argument -> what makes the tree of f'(x) from that of x."""
 
 
+class _ComplexStepNumpy:
+    """NumPy, with `abs` and `sign` continued analytically for complex-step differentiation."""
+
+    # On single numbers, operators are ten times as fast as NumPy's functions.
+    add, subtract, multiply, divide = operator.add, operator.sub, operator.mul, operator.truediv
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, getattr(np, name))
+        return getattr(np, name)
+
+    def sign(self, x: Any) -> Any:
+        return np.sign(np.real(x))
+
+    def abs(self, x: Any) -> Any:
+        return x * self.sign(x)
+
+
+ANALYTIC = _ComplexStepNumpy()
+"""The array module for formulas whose variables may be complex. They must be NumPy's numbers."""
+
+
 def evaluate(tree: Tree, values: Mapping[str, Any], xp: Any, cache: dict[int, Any]) -> Any:
     """The value of a tree at the `values` of its variables, by the array module `xp`."""
     if not isinstance(tree, tuple):
         return values[tree] if isinstance(tree, str) else tree
     if id(tree) not in cache:
         arguments = [evaluate(branch, values, xp, cache) for branch in tree[1:]]
-        if tree[0] == "power" and tree[2] in range(1, 13):
+        if tree[0] == "power" and tree[2] in SMALL_POWERS:
             # A product is far faster than pow, and JAX can differentiate it at 0.
             cache[id(tree)] = math.prod(arguments[:1] * int(tree[2] - 1), start=arguments[0])
         else:
-            cache[id(tree)] = getattr(xp, tree[0])(*arguments)
+            function = getattr(xp, tree[0]) if isinstance(tree[0], str) else tree[0]
+            cache[id(tree)] = function(*arguments)
     return cache[id(tree)]
 
 
@@ -61,6 +88,46 @@ def variables(tree: Tree, cache: dict[int, set[str]] | None = None) -> set[str]:
     if id(tree) not in cache:
         cache[id(tree)] = {name for branch in tree[1:] for name in variables(branch, cache)}
     return cache[id(tree)]
+
+
+def branches(*trees: Tree) -> list[Tree]:
+    """All operations in the trees, each once, and after those that it takes as arguments."""
+    found: dict[int, Tree] = {}
+    pending = [(tree, False) for tree in trees]
+    while pending:
+        tree, is_ready = pending.pop()
+        if is_ready:
+            found.setdefault(id(tree), tree)
+        elif isinstance(tree, tuple) and id(tree) not in found:
+            pending += [(tree, True), *((branch, False) for branch in tree[1:])]
+    return list(found.values())
+
+
+def depth(tree: Tree) -> int:
+    """The number of operations on the longest way from the tree's root to a leaf."""
+    found: dict[int, int] = {}
+    for branch in branches(tree):
+        found[id(branch)] = 1 + max((found.get(id(part), 0) for part in branch[1:]), default=0)
+    return found.get(id(tree), 0)
+
+
+def rewritten(tree: Tree, rule: Callable[[Tree], Tree]) -> Tree:
+    """The tree with the `rule` applied to each leaf and operation, from the leaves inwards."""
+    done: dict[int, Tree] = {}
+
+    def result(part: Tree) -> Tree:
+        return done[id(part)] if isinstance(part, tuple) else rule(part)
+
+    for branch in branches(tree):
+        parts = [result(part) for part in branch[1:]]
+        is_same = all(new is old for new, old in zip(parts, branch[1:]))
+        done[id(branch)] = rule(branch if is_same else apply(branch[0], *parts))
+    return result(tree)
+
+
+def substituted(tree: Tree, values: Mapping[str, Tree]) -> Tree:
+    """The tree with these trees in place of some variables."""
+    return rewritten(tree, lambda part: values.get(part, part) if isinstance(part, str) else part)
 
 
 def differentiate(tree: Tree, by: str, cache: dict[int, Tree] | None = None) -> Tree:
@@ -94,13 +161,15 @@ def _chain_rule(tree: Tree, d: Callable[[Tree], Tree]) -> Tree:
             return times(tree, plus(times(d(b), apply("log", a)), of_a))
         case ("where", condition, a, b):
             return ("where", condition, d(a), d(b))
+        case (function, *arguments) if callable(function):  # Its derivatives are not known.
+            return math.nan if any(d(argument) != 0.0 for argument in arguments) else 0.0
     return times(DERIVATIVES[tree[0]](tree[1]), d(tree[1]))
 
 
-def apply(name: str, *arguments: Tree) -> Tree:
+def apply(name: Any, *arguments: Tree) -> Tree:
     """The tree of NumPy's function `name`. Constants are folded into a number, unless that would be
     extreme, as exp(mu/T) may be."""
-    if all(isinstance(argument, float) for argument in arguments):
+    if isinstance(name, str) and all(isinstance(argument, float) for argument in arguments):
         with np.errstate(all="ignore"):
             value = float(getattr(np, name)(*arguments))
         if name not in _EXPONENTIALS or 1 / _EXTREME < abs(value) < _EXTREME or 0.0 in arguments:

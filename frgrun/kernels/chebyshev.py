@@ -53,7 +53,7 @@ class Series:
     def design(self, x: np.ndarray, order: int = 0) -> np.ndarray:
         """(point, node): the map from the values at the nodes to a derivative at `x`.
 
-        `order` is 0, 1 or 2, or -1 for the integral from 0.
+        `order` is 0 to 5, or -1 for the integral from 0.
         """
         series = self._series[order]
         return np.asarray(chebyshev.chebvander(2 * x - 1, len(series) - 1) @ series)
@@ -69,7 +69,7 @@ class Series:
     @cached_property
     def _series(self) -> dict[int, np.ndarray]:
         """For each order of `design`, the Chebyshev coefficients, (degree, node)."""
-        derivatives = {k: chebyshev.chebder(self._posterior, k, scl=2) for k in range(3)}
+        derivatives = {k: chebyshev.chebder(self._posterior, k, scl=2) for k in range(6)}
         return derivatives | {-1: chebyshev.chebint(self._posterior, lbnd=-1, scl=0.5)}
 
     @cached_property

@@ -69,7 +69,11 @@ def continuum_modes(regulator: Regulator, dim: float, cutoff: float, thermal: bo
     """For a loop of 1 / E^2; or of 1 / E, if it is `thermal`."""
     volume = unit_ball(dim)
     if is_litim(regulator):
-        return Modes(lambda k: (k**2, volume * k ** (dim + 1)), lambda k: (k**2, 2 * k))
+        return Modes(
+            lambda k: (k**2, volume * k ** (dim + 1)),
+            lambda k: (k**2, 2 * k),
+            lambda k: volume * k ** (dim + 1) / (dim + 2),
+        )
     y, shares = _settled_rule(regulator, dim, cutoff, 0.5 if thermal else 1.0)
 
     @lru_cache(1)
@@ -86,7 +90,11 @@ def continuum_modes(regulator: Regulator, dim: float, cutoff: float, thermal: bo
         moving = (around[2] + r[2] - around[0] - r[0]) / (_DIFFERENCE * kappa)
         return float(kinetic.min()), float(r_dot[1] + moving)
 
-    return Modes(terms, gap)
+    def regulated(kappa: float) -> np.ndarray:
+        r = value_and_rate(regulator, kappa, kappa**2 * y)[0]
+        return volume * kappa ** (dim - 1) * shares * r / 2
+
+    return Modes(terms, gap, regulated)
 
 
 def _settled_rule(

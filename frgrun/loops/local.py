@@ -1,5 +1,6 @@
 """What a rate is given, and what it gives back."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ class Rates(NamedTuple):
     varying: np.ndarray
     """Shaped as `Local.curvature`; for several functions, with one more axis for them."""
     constant: Any = 0.0
+    others: Mapping[str, Any] = {}
+    """The rates of a model's couplings and named functions."""
 
 
 class Energies(NamedTuple):
@@ -34,10 +37,18 @@ class Local:
 
     `derivatives` is (order, ..., point, function), for the given `orders`. The arrays may be
     complex, since Jacobians come from a complex step: branch on real parts only, and use no `abs`.
+
+    `others` are the further entries of a `Point`, for a model with couplings or named functions.
     """
 
-    def __init__(self, phi: np.ndarray, orders: tuple[int, ...], derivatives: np.ndarray) -> None:
-        self.phi, self.orders, self.derivatives = phi, orders, derivatives
+    def __init__(
+        self,
+        phi: np.ndarray,
+        orders: tuple[int, ...],
+        derivatives: np.ndarray,
+        others: dict[str, Any] | None = None,
+    ) -> None:
+        self.phi, self.orders, self.derivatives, self.others = phi, orders, derivatives, others
 
     @property
     def slope(self) -> np.ndarray:

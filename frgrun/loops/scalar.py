@@ -25,14 +25,38 @@ class Modes(NamedTuple):
     regulator all modes are alike, and these are two plain numbers."""
     gap: Callable[[float], tuple[float, float]]
     """The least q^2 + r, and its derivative by kappa."""
+    regulated: Callable[[float], Any] | None = None
+    """In the continuum: the weights with r / kappa in place of dr/dkappa."""
+
+    def regulator_mass(self, kappa: Any) -> Any:
+        """The least q^2 + r, at a kappa that may have a complex step."""
+        value, rate = self.gap(kappa.real)
+        return value + rate * (kappa - kappa.real)
 
 
 def scalar_loop(
-    modes: Modes, kappa: float, local: Local, n_components: float, temperature: float | None = None
+    modes: Modes,
+    kappa: float,
+    local: Local,
+    n_components: float,
+    temperature: float | None = None,
+    running: tuple[Any, Any] | None = None,
 ) -> Rates:
-    """If the scheme gives a reference energy, the loop at that energy is the constant part."""
+    """If the scheme gives a reference energy, the loop at that energy is the constant part.
+
+    `running` are Z and eta = -dln Z / dln kappa, if the gradient term and the regulator are both
+    multiplied by Z. Then E^2 = q^2 + r + M / Z, and dr/dkappa loses eta r / kappa.
+    """
     kinetic, weights = modes.terms(kappa)
-    squared, reference, below = local.energies(kinetic, n_components != 1)
+    if running is None:
+        squared, reference, below = local.energies(kinetic, n_components != 1)
+    else:
+        assert modes.regulated
+        z, eta = running
+        squared, reference, below = local.energies(z * kinetic, n_components != 1)
+        squared = squared / z
+        reference, below = (None, None) if reference is None else (reference / z, below / z)
+        weights = weights - eta * modes.regulated(kappa)
     summed = np.matmul if isinstance(kinetic, np.ndarray) else np.multiply
     if temperature is None:
         varying = 1 / squared if reference is None else below / (squared * reference)
@@ -55,4 +79,8 @@ def scalar_loop(
 def occupation(energy: np.ndarray, temperature: float, sign: int) -> np.ndarray:
     """1 / (exp(E / T) + `sign`): Fermi's distribution for 1, and Bose's for -1."""
     ratio = energy / temperature
-    return 1 / (np.expm1(np.where(ratio.real > _EMPTY, _EMPTY, ratio)) + (1 + sign))
+    found = 1 / (np.expm1(np.minimum(ratio.real, _EMPTY)) + (1 + sign))
+    if not np.iscomplexobj(ratio):
+        return found
+    # For a complex step the derivative is all that is needed, and costs a fifth of a complex exp.
+    return found - 1j * (ratio.imag * found * (1 - sign * found))

@@ -31,11 +31,13 @@ class Shell(NamedTuple):
     """The weights, which make Litim's loop 1 / (1 + u')."""
     r: np.ndarray
     r_dot: np.ndarray
-    """The derivative by ln kappa, 2 r - 2 y r'."""
+    """The derivative by ln kappa at a fixed momentum. For an r of y alone it is 2 r - 2 y r'."""
     slope: np.ndarray
     """r'."""
     bend: np.ndarray
     """The measure times y r''."""
+    kink_weight: np.ndarray
+    """The measure's density in y, by which a delta function is multiplied."""
 
 
 def shell(regulator: Regulator, dim: float, order: int) -> Shell:
@@ -51,18 +53,43 @@ def shell(regulator: Regulator, dim: float, order: int) -> Shell:
         r, r_dot = _at(regulator, np.outer([1 - _BESIDE_KINK, 1 + _BESIDE_KINK], corners))
         bend, zero = dim / 4 * corners ** (dim / 2 - 1) * (r_dot[0] - r_dot[1]), 0 * corners
         nodes = np.hstack([nodes, [corners, zero, r.mean(axis=0), r_dot.mean(axis=0), zero, bend]])
-    return Shell(*nodes)
+    return Shell._make([*nodes, dim / 2 * nodes[0] ** (dim / 2 - 1)])
+
+
+def shell_at(regulator: Regulator, kappa: float, nodes: Shell) -> Shell:
+    """On the `nodes` of a `shell`, for a regulator whose shape in y changes with the scale.
+
+    Here r' and r'' do not follow from r_dot, and are finite differences.
+    """
+    y, at_kink = nodes.y, nodes.measure == 0
+    corners = y[at_kink]
+    step = np.abs(np.log(y[:, None] / corners)).min(axis=1, initial=3 * _DIFFERENCE) / 3
+    step[at_kink] = _DIFFERENCE / 20
+    points = kappa**2 * y * np.exp(np.outer([-2, -1, 0, 1, 2], step))
+    r, rate = np.reshape(value_and_rate(regulator, kappa, points.ravel()), (2, *points.shape))
+    r, r_dot = r / kappa**2, rate / kappa
+    first = np.array([1, -8, 0, 8, -1]) @ r / (12 * step)  # These two are by ln y.
+    second = np.array([-1, 16, -30, 16, -1]) @ r / (12 * step**2)
+    kink = np.array([-1, 4, -6, 4, -1]) @ r / (2 * step)  # The jump of the first.
+    bend = np.where(at_kink, nodes.kink_weight * kink, nodes.measure * (second - first) / y)
+    beside = np.array([-0.5, 1, 0, 1, -0.5]) @ r_dot
+    return nodes._replace(
+        r=r[2], r_dot=np.where(at_kink, beside, r_dot[2]), slope=first / y, bend=bend
+    )
+
+
+def is_scaling(regulator: Regulator) -> bool:
+    """Whether r is kappa^2 times a function of y."""
+    y = np.geomspace(0.013, 13, 9)
+    r = value_and_rate(regulator, 1.0, y)[0]
+    return all(
+        np.allclose(value_and_rate(regulator, kappa, kappa**2 * y)[0] / kappa**2, r, 1e-9, 1e-30)
+        for kappa in (3.0, 0.01)
+    )
 
 
 def check_scaling(regulator: Regulator) -> None:
-    """A fixed point exists only if r is kappa^2 times a function of y."""
-    y = np.geomspace(0.013, 13, 9)
-    if not np.allclose(
-        value_and_rate(regulator, 3.0, 9 * y)[0],
-        9 * value_and_rate(regulator, 1.0, y)[0],
-        1e-9,
-        1e-30,
-    ):
+    if not is_scaling(regulator):
         raise ConfigError(
             "regulator: a fixed point needs r = kappa^2 f(eigenvalue / kappa^2). Use "
             "regulator=litim, or exponential with regulator.alpha=1."
@@ -78,7 +105,7 @@ def check_smooth(modes: Shell, dim: float) -> None:
         if not abs(test @ slopes + partner @ values) < _BY_PARTS * np.abs(partner * values).sum():
             raise ConfigError(
                 "regulator: it jumps, has a kink that its `jumps` does not name, or is too steep. "
-                "A fixed point needs a continuous one, and `jumps` for each kink."
+                "An anomalous dimension needs a continuous one, and `jumps` for each kink."
             )
 
 

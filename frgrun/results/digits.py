@@ -19,7 +19,7 @@ def bracketed(value: float, error: float, size: float = 1.0) -> str:
     """
     if math.isinf(error) or math.isnan(value):
         return "?"
-    if math.isinf(value) or not (value or error):
+    if math.isinf(value) or (error == 0 and value == round(value)):
         return f"{value:g}"
     if math.isnan(error):
         return f"{value:.3g}(?)"

@@ -27,6 +27,7 @@ FILE_NAME = "run.h5"
 _LIBRARIES = ("jax", "numpy", "scipy", "h5py", "hydra-core")
 _AXES = {
     **dict.fromkeys(["eigenvalues", "eigenvalues_imaginary", "eigenvalues_error"], ("mode",)),
+    "eigencouplings": ("mode", "coupling_number"),
     "eigenfunctions": ("mode", "function", "phi"),
     **dict.fromkeys(["nu_by_strength", "eta_by_strength", "omega_by_strength"], ("strength",)),
     "fields": ("field", "coordinate"),
@@ -45,6 +46,8 @@ _AXES = {
 """A dataset's name -> the names of its axes. An axis is labelled by the dataset of its name in the
 same group (`kappa`: at the root), or else by an index. A dataset that is not listed goes by source
 if it has the shape of a `source` beside it."""
+_GROUP_AXES = {"/running": ("kappa", "source"), "/functions": ("kappa", "flow", "phi")}
+"""The same for the groups whose datasets are named by the user's model."""
 _SCALES = {axis for axes in _AXES.values() for axis in axes}
 _REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
 
@@ -96,17 +99,27 @@ def write(record: Record, stream: IO[bytes]) -> None:
             repeats = array.size > 1 and 0 in array.strides
             options = {"compression": "gzip", "compression_opts": 1} if repeats else {}
             dataset = file.create_dataset(path, data=array, **options)
-            if (name := posixpath.basename(path)) in _SCALES:
-                dataset.make_scale(name)
+            if _is_scale(record, path):
+                dataset.make_scale(posixpath.basename(path))
         for path, array in record.datasets.items():
             parent, name = posixpath.split(f"/{path}")
-            if name not in _SCALES:
+            if not _is_scale(record, path):
                 source = record.datasets.get(posixpath.join(parent, "source").lstrip("/"))
                 by_source = source is not None and array.shape == source.shape and ("source",)
                 unnamed = [f"{name}_axis{k}" for k in range(array.ndim)]
-                axes = _AXES.get(name) or by_source or unnamed
+                is_result = parent == "/observables" and name in record.metrics["observables"]
+                listed = _GROUP_AXES.get(parent) or _AXES.get(name)
+                axes = (is_result and by_source) or listed or by_source or unnamed
                 for dimension, axis, size in zip(file[path].dims, axes, array.shape):
                     dimension.attach_scale(_scale(file[parent], axis, size))
+
+
+def _is_scale(record: Record, path: str) -> bool:
+    """Whether a dataset labels an axis. A user's result may happen to have the name of one."""
+    name = posixpath.basename(path)
+    return name == "source" or (
+        name in _SCALES and name not in record.metrics.get("observables", ())
+    )
 
 
 def _scale(group: h5py.Group, name: str, size: int) -> h5py.Dataset:

@@ -28,6 +28,13 @@ _CURVES = {
     "kappa",
 }
 """Datasets that are axes or curves, and no results, even if as long as the list of sources."""
+_ERRORS = ("_error", "_truncation", "_estimate")
+_TAKEN = {
+    *("magnetization", "susceptibility", "mass_radial", "pressure", "inverse_propagator"),
+    *("values", "residual", "smallest_eigenvalue", "truncation", "mode", "function", "flow"),
+    *("eigenvalues", "eigenvalues_imaginary", "eigenfunctions", "eigencouplings"),
+}
+"""Further names that have a meaning in the files of a potential's flow or fixed point."""
 _FLOOR_FRACTION = 1e-6
 """An error is relative to at least this fraction of the observable's largest value. So an exact
 zero, as of the magnetization at zero source, is not infinitely wrong."""
@@ -56,8 +63,13 @@ def results(found: Datasets) -> dict[str, np.ndarray]:
         name: array
         for name, array in found.items()
         if np.shape(array) in shapes and name not in _CURVES and "/" not in name
-        if not name.endswith(("_error", "_truncation", "_estimate"))
+        if not name.endswith(_ERRORS)
     }
+
+
+def is_free_name(name: str) -> bool:
+    """Whether a user's model may have an observable of this name."""
+    return name not in _CURVES | _TAKEN and not name.endswith(_ERRORS)
 
 
 def sizes(truth: Datasets) -> dict[str, np.ndarray]:

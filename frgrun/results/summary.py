@@ -52,6 +52,7 @@ def summary(record: Record) -> str:
     """The text to print for a run that succeeded."""
     metrics, seconds = record.metrics, record.metrics["seconds"]
     notes = _wrapped(
+        metrics.get("note", ""),
         metrics.get("truncation_note", ""),
         metrics.get("last_scale", {}).get("note", ""),
         _residual(metrics),

@@ -72,6 +72,14 @@ class Collocation(ABC):
         """A message if the equation itself is ill posed at this state, and else None."""
         return None
 
+    def cause_of_stall(self, kappa: float, state: np.ndarray) -> str | None:
+        """For a flow that has stopped here: a `fault`, or what is singular in its solution."""
+        return self.fault(kappa, state)
+
+    def whereabouts(self, kappa: float, state: np.ndarray) -> str:
+        """A sentence on what else flows, for the message of a flow that has stopped here."""
+        return ""
+
 
 class System(Protocol):
     """The part of a surrogate that solvers use."""

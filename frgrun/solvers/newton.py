@@ -1,8 +1,11 @@
 """Newton's method for fixed points, which are the zeros of a collocation system's rates."""
 
+import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy
 
 from frgrun.parameters import Count
 from frgrun.solvers.base import Solver
@@ -10,11 +13,21 @@ from frgrun.solvers.collocation import Collocation
 
 _NOISE = 1e-6
 """Steps below this part of the state that no longer shrink are round-off."""
+_MOST_DAMPED_STEPS = 100
+"""A flow's config may allow thousands of steps, which are meant for an integrator."""
+_LEAST_DAMPING = 1e-3
+"""The shortest part of a Newton step that is tried."""
+_EXACT = 1e-13
+"""Rates below this are 0. Along a marginal direction a step would only amplify their round-off."""
+_SHIFT = 1e-6
+"""This multiple of the identity is taken from the Jacobian in damped steps. A quantity that the
+flow conserves then keeps the value that it has in the guess."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Newton(Solver):
-    """Undamped Newton steps, which must shrink. So it finds the zero next to its guess, or none."""
+    """`root` takes whole steps, which must shrink. So it finds the zero next to its guess, or none.
+    `damped_root` reaches further."""
 
     max_steps: Count = 20
 
@@ -37,3 +50,35 @@ class Newton(Solver):
                 break
             last_size = size
         return None, count
+
+    def damped_root(self, system: Collocation, state: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The last state reached, and whether it is a zero.
+
+        A step is halved until the next one, with the same Jacobian, would be shorter. That is
+        Deuflhard's natural monotonicity test, which does not depend on the scales of the rows.
+        """
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
+            for _ in range(min(self.max_steps, _MOST_DAMPED_STEPS)):
+                residual, jacobian = system.linearised(1.0, state)
+                if not np.isfinite(residual.sum() + jacobian.sum()):
+                    break
+                if np.abs(residual).max() < _EXACT:
+                    return state, True
+                factors = scipy.linalg.lu_factor(jacobian - _SHIFT * np.eye(len(state)))
+
+                def correction(rates: np.ndarray, factors: Any = factors) -> np.ndarray:
+                    return np.asarray(scipy.linalg.lu_solve(factors, rates, check_finite=False))
+
+                step, share = correction(residual), 1.0
+                size, scale = np.linalg.norm(step), np.linalg.norm(state)
+                if size < self.atol + self.rtol * scale:
+                    return state - step, True
+                while (
+                    not np.linalg.norm(correction(system.rates(1.0, state - share * step)))
+                    < (1 - share / 2) * size
+                ):
+                    if size < _NOISE * scale or (share := share / 2) < _LEAST_DAMPING:
+                        return state, bool(size < _NOISE * scale)
+                state = state - share * step
+        return state, False

@@ -5,10 +5,12 @@ responses to the sources, and the fields from which information drifts or diffus
 """
 
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base.faults import sensitivities
 from frgrun.errors import ConfigError
 from frgrun.loops.local import Local
 from frgrun.numerics.complex_step import STEP, derivative
@@ -34,6 +36,9 @@ class InfiniteVolumeWindow:
         (low, lowest), (high, highest) = (self._end(side, drop or _DROP) for side in (-1, 1))
         room = (_ROOM - 1) * (highest - lowest) / 2
         if not self._equation.even:
+            contents = self._equation.contents
+            if "origin" in contents.in_rates | contents.in_observables:
+                low, high = min(low, low - lowest), max(high, high - highest)
             return low - room, high + room
         edge = max(high + room, self._least_edge)
         return -edge, edge
@@ -88,14 +93,27 @@ class InfiniteVolumeWindow:
             goldstone = np.abs(self._bare_slope / _FIELDS)
             point = np.array([_FIELDS, goldstone * _FIELDS, np.abs(equation.bare(_FIELDS, 2))])
             point[1:] = np.nan_to_num(point[1:], posinf=1e150, neginf=-1e150)
+            of_functions = np.zeros((2, len(_FIELDS)))
             for kappa, width in zip(np.sqrt(edges[1:] * edges[:-1]), -np.diff(edges)):
                 total += width * np.nan_to_num(rate_slopes(equation, kappa, point))
+                of_functions += width * _transport_of_functions(equation, kappa, point)
             # At a fixed U' / phi, only the fields that couple to phi itself are left.
             pull = np.nan_to_num(total[0] + total[1] * goldstone) * sign
             # An outward drift flattens U' but never overturns it, so its step is implicit.
             flattening = np.maximum(sign * total[1] / _FIELDS, 0)
             slope = self._bare_slope - pull / (1 + flattening)
-        return slope, np.abs(total[1]), 2 * np.abs(total[2])
+        drift, diffusion = np.maximum(np.abs(total[1:]), of_functions)
+        return slope, drift, 2 * diffusion
+
+
+def _transport_of_functions(equation: PotentialEquation, kappa: float, point: np.ndarray) -> Any:
+    """(drift or diffusion, point): the largest among the functions beside U."""
+    if not (functions := equation.contents.functions):
+        return 0.0
+    names = [d + name for d in ("d", "d2") for name in functions]
+    slopes = sensitivities(equation, kappa, Local(point[0], (1, 2), point[1:, :, None]), names)
+    own = np.einsum("pfof->opf", slopes[:, 1:].reshape(len(slopes), len(functions), 2, -1))
+    return np.nan_to_num(np.abs(own)).max(axis=2)
 
 
 def rate_slopes(equation: PotentialEquation, kappa: float, point: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def test_the_pointer_stands_under_the_mistake():
 )
 def test_unstable_potentials_are_refused(text, cause):
     with pytest.raises(ConfigError, match=cause):
-        Potential(text, 0, 0, {})
+        Potential(text, 0, 0, {}).check_stable()
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_a_gap_at_zero_takes_its_limit(text, limits):
 @pytest.mark.parametrize("text", ["phi^2 + abs(phi)/phi", "phi^2 + sin(1/phi)"])
 def test_a_gap_without_a_limit_is_refused(text):
     with pytest.raises(ConfigError, match="not a finite number at phi = 0"):
-        Potential(text, 0, 0, {})
+        Potential(text, 0, 0, {}).check_stable()
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1e4])

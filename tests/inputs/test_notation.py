@@ -4,11 +4,10 @@ import pytest
 
 from frgrun.errors import ConfigError
 from frgrun.inputs.formula import Formula
-from frgrun.inputs.rate import Rate
+from frgrun.inputs.system import System
 
 NAMED = {"m2": 1.0, "lam": 1.0}
 ANYWHERE = {
-    "rho": "equation.parameters.rho='phi^2/2'",
     **dict.fromkeys(["sigma", "x", "Phi", "\u03c3"], "If it is the field, write phi"),
     **dict.fromkeys(["lambda", "\u03bb", "lamda"], "coupling is lam"),
     **dict.fromkeys(["Lambda", "\u039b", "kappa_uv"], "'${flow.kappa_uv}'"),
@@ -28,13 +27,17 @@ ANYWHERE = {
     "phi(1)": "without an argument",
 }
 IN_A_RATE = {
-    "k": "called kappa",
+    "K": "called kappa",
     "\u03ba": "Write kappa.",
-    "t": "divide a formula for dU/dt by kappa",
-    **dict.fromkeys(["U", "V", "U_k"], "cannot depend on U itself"),
-    **dict.fromkeys(["Up", "Upp", "U2", "ddU", "dV", "d2V", "dU2", "dU_drho"], "the second d2U"),
+    "tau": "equation.time=log",
+    **dict.fromkeys(["V", "U_k"], "write U."),
+    **dict.fromkeys(["Up", "Upp", "U2", "ddU", "dV", "d2V", "dU2", "U_rho"], "the second d2U"),
     **dict.fromkeys(["U'", "U''", "u''(phi)", "U\u2033"], "U' is written dU, and U'' is d2U"),
-    **dict.fromkeys(["d3U", "Uppp"], "beyond the second"),
+    "d3U": "beyond the second",
+    **dict.fromkeys(["d5U", "Uppp"], "d3U and d4U"),
+    "Z": "list it in equation.couplings",
+    "rho0": "at_minimum(rho)",
+    "q": "integral(f, q, 0, inf)",
     "E": "equation.parameters.E='sqrt(kappa^2+d2U)'",
 }
 IN_A_POTENTIAL = {"kappa": "first scale", "U": "itself", "T": "does not set equation.temperature"}
@@ -48,7 +51,7 @@ def advice(kind, text):
 
 @pytest.mark.parametrize(
     ("kind", "text", "expected"),
-    [(Rate, *case) for case in (ANYWHERE | IN_A_RATE).items()]
+    [(System, *case) for case in (ANYWHERE | IN_A_RATE).items()]
     + [(Formula, *case) for case in (ANYWHERE | IN_A_POTENTIAL).items()],
 )
 def test_the_advice_says_what_a_name_may_mean(kind, text, expected):
@@ -56,11 +59,11 @@ def test_the_advice_says_what_a_name_may_mean(kind, text, expected):
     assert expected in message and "Did you mean" not in message and "=1.0" not in message
 
 
-@pytest.mark.parametrize("name", ["k", "U", "V"])
+@pytest.mark.parametrize("name", ["V", "Pi"])
 def test_what_flows_is_not_advised_as_a_parameter(name):
-    assert "equation.parameters" not in advice(Rate, name)
+    assert "equation.parameters" not in advice(System, name)
 
 
 @pytest.mark.parametrize(("text", "meant"), [("kapa", "kappa"), ("Sqrt(phi)", "sqrt")])
 def test_a_slip_of_the_finger_is_guessed(text, meant):
-    assert f"Did you mean '{meant}'" in advice(Rate, text)
+    assert f"Did you mean '{meant}'" in advice(System, text)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from frgrun.inputs.formula import Formula
 from frgrun.inputs.potential import Potential
-from frgrun.inputs.rate import Rate
+from tests.support import typed_rate
 
 EXACT = decimal.Context(prec=80, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 FACTORS = {
@@ -58,9 +58,9 @@ def exact(text, phi):
 def test_values_and_slopes_at_any_argument(text, phi):
     value, slope = exact(text, phi)
     near = {"rel": 1e-11, "abs": 1e-12}
-    rate, formula = Rate(text, {"x": "exp(phi)"}), Formula(text, {"x": "exp(phi)"})
+    rate, formula = typed_rate(text, {"x": "exp(phi)"}), Formula(text, {"x": "exp(phi)"})
     with np.errstate(all="ignore"):
-        stepped = np.add(*rate(1.0, np.array([phi, 1.0]) + 1e-100j, 0.0, 0.0))[0]
+        stepped = np.add(*rate(1.0, np.array([phi, 1.0]) + 1e-100j, np.zeros(2)))[0]
     assert (stepped.real, stepped.imag * 1e100) == pytest.approx((value, slope), **near)
     assert formula(np.array(phi)) == pytest.approx(value, **near)
     assert formula(np.array(phi), 1) == pytest.approx(slope, rel=1e-7, abs=1e-7)
@@ -70,9 +70,9 @@ def test_values_and_slopes_at_any_argument(text, phi):
 @given(st.lists(ARGUMENTS, min_size=2, max_size=4))
 def test_a_large_constant_costs_no_digits_beside_them(text, fields):
     """The factor is taken far from the smallest field, which is the origin of the differences."""
-    rate, fields = Rate(f"1e12 + {text.replace('phi', 'dU')}", {}), np.array(fields)
+    rate, fields = typed_rate(f"1e12 + {text.replace('phi', 'dU')}", {}), np.array(fields)
     with np.errstate(all="ignore"):
-        rest = rate(1.0, np.arange(len(fields)) + 0.0, fields + 1e-60j, 0.0)[1]
+        rest = rate(1.0, np.arange(len(fields)) + 0.0, fields + 1e-60j)[0]
     values, slopes = np.transpose([exact(text, phi) for phi in fields])
     assert rest.real == pytest.approx(values - values[0], abs=1e-10)
     assert rest.imag * 1e60 == pytest.approx(slopes, abs=1e-10)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from frgrun.config import CONFIGS
 from frgrun.errors import ConfigError
 from frgrun.inputs.formula import Formula
-from frgrun.inputs.rate import Rate
+from frgrun.inputs.system import System
 from tests.support import problem
 
 WITH_A_POTENTIAL = [
@@ -68,8 +68,8 @@ def test_a_limit_is_never_guessed(text):
 
 def test_a_term_that_drops_out_takes_its_pole_with_it():
     text = "1/(N*sqrt(kappa^2 + d2U)) + phi"
-    assert Rate(text, {"N": 2}).poles(3.0) == [9]
-    assert Rate(text, {"N": np.inf}).poles(3.0) == []
+    assert System(text, {"N": 2}).poles(3.0, None) == [9]
+    assert System(text, {"N": np.inf}).poles(3.0, None) == []
 
 
 @pytest.mark.parametrize("equation", WITH_A_POTENTIAL)

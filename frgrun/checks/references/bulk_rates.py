@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 
 from frgrun.equations import PotentialFlow, QuarkMeson, WetterichInfinite
+from frgrun.loops.local import Local
 from frgrun.regulators import is_litim, value_and_rate
 
 Modes = Callable[[float], tuple[np.ndarray, np.ndarray]]
@@ -44,7 +45,7 @@ class Rate(NamedTuple):
 def rate_of(equation: Any) -> Rate:
     """The rate of an equation: from a user's formula, or from the loop over its modes."""
     if isinstance(equation, PotentialFlow):
-        return Rate(lambda *point: equation.formula(*point[:4])[1], equation.gap, np.empty(0))
+        return Rate(partial(_typed, equation), equation.gap, np.empty(0))
     if isinstance(equation, QuarkMeson):
         modes, jumps = _continuum_modes(equation.regulator, 3), np.empty(0)
     elif not isinstance(equation, WetterichInfinite):
@@ -71,6 +72,11 @@ def rate_of(equation: Any) -> Rate:
     zero_mode = equation.regulator.profile(np.zeros(1))
     another_is_softer = pole(1.0)[0] > modes(1.0)[0].min() * (1 + 1e-9)
     return Rate(of, partial(_softest, modes) if another_is_softer else pole, jumps)
+
+
+def _typed(equation: PotentialFlow, kappa: float, phi: Any, *derivatives: Any) -> np.ndarray:
+    phi, *of_u = np.broadcast_arrays(phi + 0 * derivatives[0], *derivatives[:2])
+    return equation.rates(kappa, Local(phi, (1, 2), np.array(of_u)[..., None])).varying
 
 
 def _softest(modes: Modes, kappa: float) -> tuple[float, float]:

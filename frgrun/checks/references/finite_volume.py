@@ -272,10 +272,12 @@ class FiniteVolumes(Reference):
 
     @staticmethod
     def serves(equation: Model, kappa_ir: float) -> bool:
-        """It does not take the limit of no source."""
+        """It does not take the limit of no source, nor anything that flows beside U."""
         if not isinstance(
             equation, PotentialFlow | QuarkMeson | WetterichInfinite | WetterichLattice
         ):
+            return False
+        if not equation.contents.is_plain:
             return False
         if equation.volume == np.inf:
             return bool(kappa_ir > 0 or not equation.even or np.all(equation.source != 0))

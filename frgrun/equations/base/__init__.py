@@ -1,13 +1,23 @@
 """What equations derive from. Each is a `Model`, and of one of three kinds:
 
-- `PotentialEquation`: the flow of a potential U(phi), and of any further functions of phi.
+- `PotentialEquation`: the flow of a potential U(phi), with any couplings and further functions.
 - `ScalingEquation`: a flow in units of the scale, whose fixed point is wanted.
 - `Equation`: the flow of a whole functional, on fields that vary in space.
+
+`FixedPointOfFlow` asks for the fixed point of a `PotentialEquation`, in place of its flow.
 """
 
 from frgrun.equations.base.functional import Equation, Interacting
 from frgrun.equations.base.model import Model
 from frgrun.equations.base.potential import PotentialEquation
 from frgrun.equations.base.scaling import ScalingEquation
+from frgrun.equations.base.stationary import FixedPointOfFlow
 
-__all__ = ["Equation", "Interacting", "Model", "PotentialEquation", "ScalingEquation"]
+__all__ = [
+    "Equation",
+    "FixedPointOfFlow",
+    "Interacting",
+    "Model",
+    "PotentialEquation",
+    "ScalingEquation",
+]

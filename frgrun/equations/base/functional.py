@@ -65,6 +65,7 @@ class Interacting(Wetterich):
     arbitrary_constant: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        self.bare.check_stable()
         if not self.bare.smooth:
             raise ConfigError(
                 "equation.potential has a kink, and flows on non-constant fields need two "

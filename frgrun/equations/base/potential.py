@@ -1,6 +1,6 @@
-"""The flow of a potential U(phi) on constant fields, and of any further functions of phi."""
+"""The flow of a potential U(phi) on constant fields, with any couplings and further functions."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -8,15 +8,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from frgrun.equations.base import bare
+from frgrun.equations.base.contents import Contents, depends_on_scale, inspected
+from frgrun.equations.base.faults import fault_at
 from frgrun.equations.base.model import Model
+from frgrun.equations.base.public import PotentialModel
+from frgrun.equations.base.stand_ins import StandIns
 from frgrun.errors import ConfigError
-from frgrun.inputs.potential import PHI4, Potential
+from frgrun.inputs.potential import Potential
 from frgrun.loops.local import Local, Rates
-from frgrun.numerics.complex_step import linearise
+from frgrun.loops.point import Point
+from frgrun.numerics.complex_step import STEP, linearise
 from frgrun.numerics.readout import Readout
-from frgrun.parameters import NumberOrFormula, Real
 from frgrun.regulators import is_litim
-from frgrun.results.metrics import Datasets
+from frgrun.results.metrics import Datasets, at_sources
 
 NO_POLE = 1e80
 """The `gap` of a rate that has no pole."""
@@ -26,19 +30,14 @@ _DEEPEST_SAMPLE = np.exp(-7)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PotentialEquation(Model, ABC):
-    """U starts as the formula `potential`, and any further function at 0. The results are the
-    responses to the constant `sources`.
+class PotentialEquation(Model, PotentialModel):
+    """The formulas of `frgrun.PotentialModel`, with all that frgrun asks of any equation.
 
-    A subclass must give `rates`, in NumPy: compiling these flows would take longer than solving
-    them. All else has a default, which suits one real field in infinite volume with a cutoff.
+    They are in NumPy: compiling these flows would take longer than solving them. The defaults suit
+    one real field in infinite volume with a cutoff. On a finite lattice an equation gives `rates`
+    in place of `flow`, and may have `n_functions` unnamed functions, which start at 0.
     """
 
-    m2: Real = -0.3
-    lam: Real = 3.0
-    potential: str = PHI4
-    parameters: dict[str, NumberOrFormula] = field(default_factory=dict)
-    sources: bare.Sources = None
     n_components: float = field(default=1, init=False)
     scales: tuple[float, float] = field(default=(1.0, 0.0), repr=False)
     """In infinite volume, the first and the last scale of the flow. frgrun fills them in."""
@@ -51,11 +50,17 @@ class PotentialEquation(Model, ABC):
     ends_by_definition: ClassVar[bool] = False
     """Whether its results are meant at the last scale, and not in the limit of no regulator."""
     may_run_upward: ClassVar[bool] = False
-    keeps_parity: ClassVar[bool] = False
-    """Whether the rates are known to be even in phi if U is. If not, frgrun tries them."""
+    is_vetted: ClassVar[bool] = False
+    """Whether the rates are known to be well posed, to have a pole, and to be even in phi if U is.
+    If not, frgrun tries them."""
+    is_typed: ClassVar[bool] = False
+    """Whether they are parsed formulas, which surely take complex numbers."""
 
     def __post_init__(self) -> None:
-        _ = self.bare  # A bad or unstable potential is refused here, before any work.
+        if self.time == "kappa":  # Otherwise it may be a mere guess for a fixed point.
+            self.bare.check_stable()
+        elif self.time != "log":
+            raise ConfigError(f"The model's time must be 'kappa' or 'log', not {self.time!r}.")
         bare.check_components(self)
         if not (self.uses_regulator or is_litim(self.regulator)):
             raise ConfigError("regulator: it is part of this equation's rate. Leave it out.")
@@ -66,13 +71,46 @@ class PotentialEquation(Model, ABC):
     def bare(self) -> Potential:
         return Potential(self.potential, self.m2, self.lam, self.parameters)
 
-    @abstractmethod
-    def rates(self, kappa: float, local: Local) -> Rates:
-        """d/dkappa of the functions. NaN past a pole."""
+    @cached_property
+    def contents(self) -> Contents:
+        return inspected(self)
 
-    def gap(self, kappa: float) -> tuple[float, float]:
-        """The least q^2 + r, and its derivative by kappa. The rate has its pole at U'' = -gap."""
-        return NO_POLE, 0.0
+    def rates(self, kappa: float, local: Local) -> Rates:
+        """`flow` in the form that the schemes take: by kappa, and NaN past a pole."""
+        found = self.flow(kappa, Point(self.beside_potential(local), local))
+        of_u = found["U"]
+        varying, constant = of_u[:2] if isinstance(of_u, tuple) else (of_u + 0 * local.phi, 0.0)
+        if self.time == "kappa":
+            return Rates(varying, constant, found)
+        others = {name: rate / kappa for name, rate in found.items() if name != "U"}
+        return Rates(varying / kappa, constant / kappa, others)
+
+    def beside_potential(self, local: Local) -> dict[str, Any]:
+        """What else the rates read. Before the flow is known, it is taken from the start."""
+        if local.others is not None:
+            return local.others
+        return {} if self.contents.is_plain else self._stand_ins(local.phi)
+
+    @cached_property
+    def _stand_ins(self) -> StandIns:
+        return StandIns(self)
+
+    def gap(
+        self,
+        kappa: float,
+        couplings: Mapping[str, Any] | None = None,
+        rates: Mapping[str, Any] | None = None,
+    ) -> tuple[float, float]:
+        """The `regulator_mass`, and its derivative along the flow if the couplings have these
+        `rates`. By default they are at their start, and stay there."""
+        if not self.has_pole:
+            return NO_POLE, 0.0
+        stepped = {
+            name: np.complex128(value + STEP * (rates[name].real if rates else 0.0))
+            for name, value in (couplings or self.contents.couplings).items()
+        }
+        mass = self.regulator_mass(np.complex128(kappa + STEP), Point(stepped))
+        return float(mass.real), float(mass.imag / STEP.imag)
 
     @property
     def n_functions(self) -> int:
@@ -98,7 +136,8 @@ class PotentialEquation(Model, ABC):
 
     def fault(self, kappa: float, local: Local) -> str | None:
         """What is wrong with the rate itself at these points, if anything."""
-        return None
+        is_safe = self.is_vetted and self.contents.is_plain
+        return None if is_safe else fault_at(self, kappa, local)
 
     # What is known of its solution in advance.
 
@@ -117,21 +156,9 @@ class PotentialEquation(Model, ABC):
         """Whether the first scale and the regulator are part of the model. On a lattice not."""
         return self.volume == np.inf
 
-    @cached_property
-    def even(self) -> bool:  # type: ignore[override]
-        """An even V can have a rate that is not. So the rate is tried at a spread of points, and
-        at their mirror images."""
-        if not self.bare.even or self.keeps_parity:
-            return self.bare.even
-        phi = np.geomspace(1e-4, 1e3, 29)
-        slope, curvature = phi * (1.3 + np.cos(np.arange(29))), 1.1 + np.sin(np.arange(29))
-        mirrored = [
-            Local(side * phi, (1, 2), np.array([side * slope, curvature])[..., None])
-            for side in (1, -1)
-        ]
-        with np.errstate(all="ignore"):
-            sides = [[self.rates(k, at).varying for at in mirrored] for k in self.sample_scales()]
-        return all(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True) for a, b in sides)
+    @property
+    def even(self) -> bool:
+        return self.contents.odd is not None
 
     @property
     def power(self) -> float:
@@ -141,9 +168,20 @@ class PotentialEquation(Model, ABC):
     def downward(self) -> bool:
         return self.scales[0] > self.scales[1]
 
-    @property
+    @cached_property
     def has_pole(self) -> bool:
-        return self.gap(self.scales[0])[0] < NO_POLE
+        """Whether one lies at a negative U'' at every scale, as a regulator puts it."""
+        if self.is_vetted:
+            return True
+        at = Point({name: np.float64(start) for name, start in self.contents.couplings.items()})
+        with np.errstate(all="ignore"):
+            masses = [self.regulator_mass(kappa, at) for kappa in self.sample_scales()]
+        return all(mass is not None and 0 < np.real(mass) < NO_POLE for mass in masses)
+
+    @cached_property
+    def is_autonomous(self) -> bool:
+        """Whether the rates are by ln kappa and do not depend on it, as in units of kappa."""
+        return self.time == "log" and not depends_on_scale(self)
 
     @property
     def depends_on_field(self) -> bool:
@@ -172,7 +210,15 @@ class PotentialEquation(Model, ABC):
             raise ConfigError(
                 "This flow runs towards smaller kappa. Make flow.kappa_uv the larger."
             )
-        return replace(self, scales=(kappa_uv, kappa_ir))
+        if self.time == "log":
+            self.bare.check_stable()
+        posed = replace(self, scales=(kappa_uv, kappa_ir))
+        if posed.is_autonomous and not min(kappa_uv, kappa_ir) > 0:
+            raise ConfigError(
+                "These rates do not depend on t = ln kappa, so the flow has no end at kappa = 0. "
+                "Give flow.kappa_ir above 0; or, for a fixed point, set solver=newton."
+            )
+        return posed
 
     def sample_scales(self) -> np.ndarray:
         """A few that span the flow, from high to low."""
@@ -191,7 +237,7 @@ class PotentialEquation(Model, ABC):
         """All whose responses the observables depend on."""
         return self.source
 
-    def observables(self, potential: Readout) -> dict[str, np.ndarray]:
+    def observables_of(self, potential: Readout) -> dict[str, np.ndarray]:
         """The datasets of `/observables`. Numbers, and arrays by source, are the run's results."""
         found = potential.observables(self.source)
         if self.volume < np.inf:
@@ -222,7 +268,32 @@ class PotentialEquation(Model, ABC):
         return name, own | bare.describe(self)[1]
 
     def tolerances(self) -> dict[str, float]:
-        return {"magnetization": 1e-5, "susceptibility": 1e-3, "values": 1e-2}
+        like_chi = self.contents.like_chi
+        own = {name: 1e-3 if name in like_chi else 1e-5 for name in self.contents.results}
+        return {"magnetization": 1e-5, "susceptibility": 1e-3, "values": 1e-2} | own
+
+    def name_of_rate(self, name: str) -> str:
+        return f"the rate of {name}"
+
+    def result_doubts(self, found: Datasets, given: set[str]) -> list[str]:
+        flowing = (*self.contents.couplings, *self.contents.functions)
+        return [
+            f"The observable {name} is undefined{at_sources(self.source, bad)}. Check its roots, "
+            "logarithms and denominators."
+            + "".join(f" There {other} = {found[other][bad][0]:.4g}." for other in flowing)
+            for name in self.contents.observables
+            if np.any(bad := np.isnan(found[name]))
+        ]
+
+    def breakdown(self) -> str | None:
+        if self.contents.functions:
+            return (
+                "With functions beside U, frgrun cannot follow U'' all the way to a pole, as a "
+                "broken phase needs at small scales. Far from a pole, a function is to blame."
+            )
+        if not (self.has_pole or self.is_typed):
+            return "If U'' nears a pole, as in a broken phase, give the model a regulator_mass."
+        return None
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         return bare.doubts(self, kappa_uv, kappa_ir, given)

@@ -1,18 +1,69 @@
-"""`frgrun.Equation`, the class that users' own equations derive from.
+"""`frgrun.PotentialModel` and `frgrun.Equation`, the classes that users' own equations derive from.
 
-It must never gain a member: any new name may be that of a parameter in some user's subclass. What
+They must never gain a member: any new name may be that of a parameter in some user's subclass. What
 else frgrun asks of an equation belongs on `Model`, and `config/adapters.py` joins the two.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
 from frgrun.autodiff import Array
+from frgrun.equations.base.bare import Sources
 from frgrun.features import Features
+from frgrun.inputs.potential import PHI4
+from frgrun.parameters import NumberOrFormula, Real
 from frgrun.regulators import Regulator
+
+
+@dataclass(frozen=True, kw_only=True)
+class PotentialModel:
+    """The flow of a potential U(phi), with any couplings and further functions, written with NumPy.
+
+    U starts as the formula `potential`, in `m2`, `lam` and the `parameters`. The results are taken
+    at the minimum of U - source phi, for each of the `sources`.
+
+    The argument `at` has the attributes `phi`, `rho`, `U`, `dU` to `d4U`, `dU_drho` and
+    `d2U_drho2`; for a function H likewise `H`, `dH`, `d2H`, `dH_drho` and `d2H_drho2`; and each
+    coupling. `at.minimum` and `at.origin` have the same, at the running minimum and at phi = 0.
+    All may be arrays of any shape, and complex: that is how frgrun differentiates the rates.
+    """
+
+    m2: Real = -0.3
+    lam: Real = 3.0
+    potential: str = PHI4
+    parameters: dict[str, NumberOrFormula] = field(default_factory=dict)
+    sources: Sources = None
+
+    time: ClassVar[str] = "kappa"
+    """The rates are by kappa; or, if this is "log", by t = ln kappa."""
+
+    def start(self, phi: np.ndarray) -> dict[str, Any]:
+        """By name, what flows beside U, at the first scale: a number for a coupling, and an array
+        shaped as `phi` for a function."""
+        return {}
+
+    def flow(self, kappa: float, at: Any) -> dict[str, Any]:
+        """The rates by name: of "U", and of all that `start` names.
+
+        That of U may be a tuple of two terms, of which the second does not depend on the field.
+        Kept apart, a large one cannot drown the first in round-off.
+        """
+        raise NotImplementedError(f"{type(self).__name__} needs the method flow(kappa, at).")
+
+    def regulator_mass(self, kappa: Any, at: Any) -> Any:
+        """The least that the regulator adds to U'' in a propagator, such as Z kappa^2; or None.
+
+        The rate has its pole where U'' is minus this. Knowing it, frgrun gets through a broken
+        phase. Here `at` holds only the couplings.
+        """
+        return None
+
+    def measure(self, kappa: float, at: Any) -> dict[str, Any]:
+        """Further observables by name. Here `at` is the minimum."""
+        return {}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 In infinite volume and on large ordered lattices U turns flat between its minima, and U' develops
 corners and shocks, at which a plain stencil fails. Read `coordinates` first, for the variables.
 Then `collocation` has the discretised flow, `grids` places the nodes, and `graph` reads off the
-results.
+results. `coupled` adds a model's couplings, its further `functions`, and values at `places`.
 """
 
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ from frgrun.kernels.base import Anchors, Prior
 from frgrun.loops.local import Local
 from frgrun.results.metrics import Datasets
 from frgrun.schemes.conservative import errors
+from frgrun.schemes.conservative.coupled_surrogate import CoupledSurrogate
 from frgrun.schemes.conservative.graph import unsettled
 from frgrun.schemes.conservative.grids import graph_of, refined_grids
 from frgrun.schemes.conservative.long_distances import forbidden_order
@@ -36,7 +37,10 @@ class Conservative(PotentialScheme):
     name = "conservative"
     description = "a conservation law for U', on an adapted grid of Matern stencils"
     precedence = 2
-    surrogate_type = SlopeSurrogate
+
+    @property
+    def surrogate_type(self) -> type[SlopeSurrogate]:
+        return SlopeSurrogate if self.equation.contents.is_plain else CoupledSurrogate
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
@@ -74,7 +78,10 @@ class Conservative(PotentialScheme):
 
     def floats(self, n_fields: int) -> float:
         stored = 3 * self.problem.flow.n_scales + 2 * self.equation.features.n_modes
-        return n_fields * (2000 + stored)
+        contents = self.equation.contents
+        flows = len(self.equation.source) if contents.follows_minimum else 1
+        functions = 1 + len(contents.functions)
+        return n_fields * flows * (2000 + functions * stored + 150 * (functions**2 - 1))
 
     def idle_keys(self) -> dict[str, str]:
         why = "in large and infinite volumes the GP uses only kernel.nu and kernel.neighbours"
@@ -96,6 +103,8 @@ class Conservative(PotentialScheme):
         return self.equation.bare.smooth
 
     def misses_detail(self, coarse: Solution, fine: Solution) -> bool:
+        if self.equation.contents.functions:  # A flat part's corners would never be resolved.
+            return False
         tolerance = self.problem.tolerance["magnetization"]
         return len(unsettled(graph_of(coarse), graph_of(fine), tolerance)) > 0
 
@@ -107,7 +116,8 @@ class Conservative(PotentialScheme):
         return super().start_error(kappa)
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
-        return super().examine(search, held_out) + Findings(warnings=forbidden_order(search.kept))
+        doubts = forbidden_order(search.kept) + errors.unresolved_zero_source(search)
+        return super().examine(search, held_out) + Findings(warnings=doubts)
 
     def along_flow(self, solution: Solution, held_out: np.ndarray) -> Findings:
         return assess(solution, errors.along_flow(solution), of_values=False)

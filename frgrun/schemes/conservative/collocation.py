@@ -17,22 +17,22 @@ limiter: it falls from 1 to 0 at a shock, and so lowers the scheme to first orde
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from frgrun.equations.base import PotentialEquation
+from frgrun.loops.local import Local
 from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.numerics.jacobians import BandPacking
 from frgrun.schemes.conservative.coordinates import Coordinates
+from frgrun.schemes.conservative.unknowns import Unknowns
 from frgrun.solvers.collocation import Collocation
 
 _REAL_STEP = 1e-8
 """The relative step of the finite differences that differentiate the wave speed. A complex step
 cannot, since the speed itself comes from one."""
-_CENTRE = np.zeros(1)
-"""y at x = 0 in an even theory, which is not part of the state."""
 _ROUGH = 1e-2
 """Where the high differences of y reach this part of the grid's length, the smoothness is 1/2. At a
 tenth of it, shocks spread too far on coarse grids; with no limiter they stall the integrator."""
@@ -43,6 +43,8 @@ _SMOOTH = 1e-2
 _AT_THE_POLE = 0.05
 """In a flat part U'' is close to -gap. It may stray beyond by this part of the gap before the pole
 counts as crossed."""
+_JUST_AHEAD = 1e-7
+"""As a part of kappa."""
 _TERMS = 20
 """This many terms of a loop cost about as much as the rest of the rate."""
 _SHOCK_SLACK = 1000.0
@@ -53,9 +55,21 @@ _LAST_INTERVAL = 0.03
 flow no longer smooths the integrator's errors then, and they would be noise in chi."""
 
 
+class Given(NamedTuple):
+    """What the flux needs of a state, beside y and its slope."""
+
+    gap: float
+    gap_rate: float | None
+    """Its derivative by kappa; None if that waits for the couplings' rates."""
+    others: dict[str, Any] | None = None
+    """As in `Local`."""
+    integral: np.ndarray | None = None
+    """Of y, if the rates read U itself."""
+
+
 class SlopeCollocation(Collocation):
-    """The ODEs for y at the nodes. A last entry of the state is the integral of y up to the end of
-    the last cell, which fixes the constant of U."""
+    """The ODEs for y at the nodes, and for its integral up to the end of the last cell. That fixes
+    the constant of U."""
 
     bandwidth: int
     starts_stiff = True
@@ -73,8 +87,10 @@ class SlopeCollocation(Collocation):
         self._start, self._tolerance_floor = start, tolerance_floor
         self._stencils = coordinates.stencils.midway
         self._value, self._slope = self._stencils[:2]
-        self.bandwidth = len(self._value) - 1
-        around = coordinates.padded(coordinates.nodes, self.bandwidth)
+        functions, self._ghosts = equation.contents.functions, len(self._value) - 1
+        self.unknowns = Unknowns(coordinates, len(functions), list(equation.contents.couplings))
+        self.bandwidth = len(self._value) * (1 + len(functions)) - 1
+        around = coordinates.padded(coordinates.nodes, self._ghosts)
         self._x, self._dx = np.correlate(around, self._value), np.correlate(around, self._slope)
         self.effort = 1 + (equation.n_momenta - 1) / _TERMS
         self._first = int(coordinates.even)
@@ -83,22 +99,26 @@ class SlopeCollocation(Collocation):
         self._end_weights = -np.cumsum(self._slope)[:-1]
         extent = np.ptp(coordinates.nodes)
         self._rough = (_ROUGH * extent) ** 2
-        nodes = coordinates.nodes[self._first :]
-        sizes = np.abs(nodes) if coordinates.even else np.full(len(nodes), extent)
-        sizes[(shock_range[0] <= nodes) & (nodes <= shock_range[1])] = _SHOCK_SLACK * extent
-        self.size = np.append(sizes, extent**2)
+        self._shock_range = shock_range
         self.knee = coordinates.mean_curvature * coordinates.widths.min() / extent
+
+    @cached_property
+    def size(self) -> np.ndarray:  # type: ignore[override]
+        nodes, (low, high) = self._coordinates.nodes[self._first :], self._shock_range
+        extent = np.ptp(self._coordinates.nodes)
+        usual = np.abs(nodes) if self._coordinates.even else extent
+        sizes, in_shock = np.full(self.unknowns.count, extent**2), (low <= nodes) & (nodes <= high)
+        sizes[self.unknowns.y] = np.where(in_shock, _SHOCK_SLACK * extent, usual)
+        return sizes
 
     def initial(self) -> np.ndarray:
         return self._start
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)
-        constant, flux = self._flux(kappa, self._x, y + STEP, rise / self._dx)
-        flux = self._with_viscosity(flux, rise, odd, even)
-        rates = np.correlate(flux, self._slope) / self._coordinates.widths
-        outflow = constant + flux[-len(self._end_weights) :] @ self._end_weights
-        return -np.concatenate([rates[self._first :], np.ravel(outflow)])
+        given = self._given(kappa, state)
+        constant, flux, _ = self._flux(kappa, given, self._x, y + STEP, rise / self._dx)
+        return self._conserving(constant, flux, rise, odd, even)
 
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """The flux through the end counts as constant, since nothing depends on its integral."""
@@ -119,7 +139,7 @@ class SlopeCollocation(Collocation):
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """U'' + gap at the midpoints. It is infinite in a shock and its ripples, which have no U'',
         and if the rate has no pole."""
-        coordinates, gap = self._coordinates, self._equation.gap(kappa)[0]
+        coordinates, gap = self._coordinates, self._given(kappa, state).gap
         if not self._equation.has_pole:
             return np.full(len(self._x), np.inf)
         _, rise, odd, even = self._midway(state)
@@ -138,22 +158,37 @@ class SlopeCollocation(Collocation):
         """(2, node): the interpolated numerical flux less the equation's flux, at the nodes, where
         the equation is not imposed; and the equation's flux. The first is set to 0 in a shock,
         where only conservation holds. The nodes at the outer edge are left out."""
-        (y, rise, odd, even), inner = self._midway(state), slice(1, -self.bandwidth)
-        at_nodes = [
-            np.correlate(each, self._value)[inner] for each in (self._x, y, rise / self._dx)
-        ]
-        x, y, dy = map(np.append, (self._x, y, rise / self._dx), at_nodes)
+        (y, rise, odd, even), inner = self._midway(state), slice(1, -self._ghosts)
+
+        def with_nodes(each: Any) -> Any:
+            return (
+                np.append(each, np.correlate(each, self._value)[inner]) if np.ndim(each) else each
+            )
+
+        (x, y, dy), given = (
+            map(with_nodes, (self._x, y, rise / self._dx)),
+            self._given(kappa, state),
+        )
+        others = given.others and {name: with_nodes(each) for name, each in given.others.items()}
+        given = given._replace(others=others, integral=with_nodes(given.integral))
         # In one call, since the rate may leave out a constant that differs from call to call.
-        midway, flux = np.split(self._flux(kappa, x, y + STEP, dy)[1], [len(rise)])
+        midway, flux = np.split(self._flux(kappa, given, x, y + STEP, dy)[1], [len(rise)])
         used = np.correlate(self._with_viscosity(midway, rise, odd, even), self._value)[inner]
         is_rough = self._smoothness(odd, even) < _SHOCK_BELOW
         in_shock = np.correlate(is_rough, np.abs(self._value))[inner] > 0
         return np.nan_to_num([np.where(in_shock, 0.0, used - flux.real), flux.real])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        (y, rise), gap = self._midway(state)[:2], self._equation.gap(kappa)[0]
-        local = self._coordinates.local(gap, self._x, y, rise / self._dx)
+        y, rise = self._midway(state)[:2]
+        local = self._local(self._given(kappa, state), self._x, y, rise / self._dx)
         return self._equation.fault(kappa, local)
+
+    def cause_of_stall(self, kappa: float, state: np.ndarray) -> str | None:
+        """A flow stalls just short of a scale at which it is undefined."""
+        equation = self._equation
+        ahead = kappa * (1 - _JUST_AHEAD if equation.downward else 1 + _JUST_AHEAD)
+        is_inside = min(equation.scales) < ahead < max(equation.scales)
+        return self.fault(kappa, state) or (self.fault(ahead, state) if is_inside else None)
 
     def in_shock(self, state: np.ndarray) -> np.ndarray:
         """The values of x at which y is not resolved."""
@@ -161,8 +196,7 @@ class SlopeCollocation(Collocation):
 
     def _midway(self, state: np.ndarray) -> list[np.ndarray]:
         """At each midpoint: y, its rise across the cell, and its odd and even high differences."""
-        y = np.concatenate([_CENTRE, state[:-1]]) if self._first else state[:-1]
-        around = self._coordinates.padded(y, self.bandwidth)
+        around = self._coordinates.padded(self.unknowns.y_at_nodes(state), self._ghosts)
         return [np.correlate(around, stencil) for stencil in self._stencils]
 
     def _smoothness(self, odd: np.ndarray, even: np.ndarray) -> np.ndarray:
@@ -176,15 +210,40 @@ class SlopeCollocation(Collocation):
         jump = odd + (1 - self._smoothness(odd, even)) * rise
         return flux.real + self._viscosity_sign / STEP.imag * np.abs(flux.imag) * jump
 
+    def _conserving(self, constant: Any, flux: np.ndarray, *roughness: np.ndarray) -> np.ndarray:
+        """The rates of y and of its integral, in their places in the state."""
+        flux, rates = self._with_viscosity(flux, *roughness), np.empty(self.unknowns.count)
+        of_y = np.correlate(flux, self._slope) / self._coordinates.widths
+        rates[self.unknowns.y] = of_y[self._first :]
+        outflow = flux[-len(self._end_weights) :] @ self._end_weights
+        rates[self.unknowns.total] = np.real(constant) + outflow
+        return -rates
+
+    def _given(self, kappa: float, state: np.ndarray) -> Given:
+        return Given(*self._equation.gap(kappa))
+
+    def _local(self, given: Given, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
+        local = self._coordinates.local(given.gap, x, y, dy)
+        local.others = given.others
+        if given.others is not None and given.integral is not None:
+            potential = self._coordinates.height(given.gap, x, y, given.integral)
+            local.others = given.others | {"U": potential}
+        return local
+
     def _flux(
-        self, kappa: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray
-    ) -> tuple[Any, np.ndarray]:
-        """f in two parts: one that does not depend on x, and the remainder. `dy` is dy/dx."""
-        coordinates, (gap, gap_rate) = self._coordinates, self._equation.gap(kappa)
-        varying, constant = self._equation.rates(kappa, coordinates.local(gap, x, y, dy))
-        unit = coordinates.mean_curvature
-        e_rate = -gap_rate * unit / (unit + gap) ** 2 if coordinates.in_source else 0.0
-        return constant / unit, varying / unit - e_rate / 2 * y * y
+        self, kappa: float, given: Given, x: np.ndarray, y: np.ndarray, dy: np.ndarray
+    ) -> tuple[Any, np.ndarray, Any]:
+        """f in two parts: one that does not depend on x, and the remainder. `dy` is dy/dx. Third
+        come the rates of any couplings and functions."""
+        varying, constant, others = self._equation.rates(kappa, self._local(given, x, y, dy))
+        unit, gap_rate, e_rate = self._coordinates.mean_curvature, given.gap_rate, 0.0
+        if self._coordinates.in_source:
+            if gap_rate is None:
+                assert given.others is not None
+                couplings = {name: given.others[name] for name in self.unknowns.couplings}
+                gap_rate = self._equation.gap(kappa, couplings, others)[1]
+            e_rate = -gap_rate * unit / (unit + given.gap) ** 2
+        return constant / unit, varying / unit - e_rate / 2 * y * y, others
 
     def _flux_derivatives(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """(midpoint, node around it): the derivatives of the numerical flux by y at the nodes."""
@@ -192,7 +251,8 @@ class SlopeCollocation(Collocation):
         dy, smoothness = rise / self._dx, self._smoothness(odd, even)
         steps = _REAL_STEP * np.array([np.abs(y) + self._dx, np.abs(dy) + 1])
         ys = np.array([y, y + STEP, y - steps[0] + STEP, y + STEP])
-        flux = self._flux(kappa, self._x, ys, np.array([dy + STEP, dy, dy, dy - steps[1]]))[1]
+        dys = np.array([dy + STEP, dy, dy, dy - steps[1]])
+        flux = self._flux(kappa, self._given(kappa, state), self._x, ys, dys)[1]
         by_dy, by_y, *moved = derivative(flux)
         speed = self._viscosity_sign * np.abs(by_y)
         jump = odd + (1 - smoothness) * rise
@@ -206,12 +266,15 @@ class SlopeCollocation(Collocation):
     def _band(self) -> tuple[np.ndarray, np.ndarray, BandPacking]:
         """How the Jacobian's rows go into band storage: which entries, with which factors, and
         where. A ghost node past an end is twice the end node less its own mirror image."""
-        count, reach, first = len(self._coordinates.nodes), self.bandwidth, self._first
+        count, reach, first = len(self._coordinates.nodes), self._ghosts, self._first
         row, offset = np.divmod(np.arange(count * (2 * reach + 1)), 2 * reach + 1)
         edge = np.clip(column := row + offset - reach, 0, count - 1)
         # A node inside counts as twice itself less itself, like one that is reflected.
         row, column = np.tile(row, 2) - first, np.append(edge, 2 * edge - column) - first
         used = (row >= 0) & (column >= 0)
-        pack = BandPacking(row[used], column[used], count - first + 1, reach)
+        place = np.arange(self.unknowns.count)[self.unknowns.y]
+        pack = BandPacking(
+            place[row[used]], place[column[used]], self.unknowns.count, self.bandwidth
+        )
         entries, factors = np.tile(np.arange(len(edge)), 2), np.repeat([2.0, -1.0], len(edge))
         return entries[used], factors[used], pack

@@ -28,6 +28,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.polynomial.legendre import leggauss
 
 from frgrun.kernels import Matern
 from frgrun.kernels.nearest import MaternProfile, NearestNodes
@@ -71,6 +72,12 @@ class Stencils:
         """(4, node): the weights at the midpoint. They give the value; the derivative by the index;
         `odd`, a multiple of the difference between the two GPs; and `even`, a high difference that
         detects roughness where the odd one happens to vanish."""
+        self.centred = np.array([basis.beside(np.zeros(1), k)[1][0, 0, :-1] for k in range(3)])
+        """(order, node): the weights for the value and two derivatives at a node."""
+        self.centred[0] = np.arange(2 * self.reach - 1) == kernel.neighbours
+        self.centred = (self.centred + self.centred[:, ::-1] * [[1], [-1], [1]]) / 2
+        t, w = leggauss(self.reach)
+        self.cell_mean = w @ self.at((t + 1) / 2, 0) / 2
 
     def at(self, fractions: np.ndarray, order: int) -> np.ndarray:
         """(point, node), for points at these `fractions` of their cell."""
@@ -111,6 +118,20 @@ class Coordinates:
         e, rest = self.mixing(gap)
         return x + e * y, self.tilt + self.mean_curvature * (x - rest * y)
 
+    def height(self, gap: float, x: Any, y: Any, integral: Any) -> Any:
+        """U, given the `integral` of y over x."""
+        e, rest = self.mixing(gap)
+        inner = x * x / 2 - integral + e * y * (x - rest * y / 2)
+        return self.mean_curvature * inner + self.tilt * (x + e * y)
+
+    def integral(self, y: np.ndarray, ghosts: int = 0) -> np.ndarray:
+        """The integral of y at the nodes and `ghosts`, less that up to the end of the last cell.
+        The flow conserves sums over cells, and this is their local mean."""
+        past = ghosts + self.stencils.reach
+        around = np.pad(self.widths, past, "reflect") * self.padded(y, past)
+        sums = np.cumsum(around) - around[:past].sum() - (y * self.widths).sum()
+        return np.correlate(sums[:-1], self.stencils.cell_mean)
+
     def local(self, gap: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
         """The potential as the equation's rate takes it. `dy` is dy/dx."""
         mass = self.mean_curvature + gap
@@ -126,6 +147,8 @@ class Coordinates:
 
     def padded(self, values: np.ndarray, count: int) -> np.ndarray:
         """With `count` ghost nodes past each end, by point reflection in the end node."""
+        if count >= len(values):
+            return np.pad(values, count, "reflect", reflect_type="odd")
         before, after = values[count:0:-1], values[-2 : -count - 2 : -1]
         return np.concatenate([2 * values[0] - before, values, 2 * values[-1] - after])
 
@@ -191,7 +214,7 @@ class _LocalOnGraph(Local):
         gap: float,
         softening: np.ndarray,
     ) -> None:
-        self.phi, self._slope, self._softening = phi, slope, softening
+        self.phi, self._slope, self._softening, self.others = phi, slope, softening, None
         self._mean_curvature, self._gap = mean_curvature, gap
 
     @property

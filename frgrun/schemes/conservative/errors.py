@@ -10,7 +10,7 @@ from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.equations import WetterichInfinite
 from frgrun.regulators import value_and_rate
-from frgrun.schemes.conservative.grids import can_flow_in_source, slope_surrogate
+from frgrun.schemes.conservative.grids import can_flow_in_source, graph_of, slope_surrogate
 from frgrun.schemes.potential.remainder import Remainder, continued
 from frgrun.windows import window
 
@@ -23,6 +23,8 @@ _LEAST_FALL = 3.0
 """And at least until its scale has fallen by this factor."""
 _TOO_LIGHT = 1e-3
 """A mass squared below this part of the last regulator needs a grid that is made for kappa = 0."""
+_NO_SOURCE = 1e-12
+"""As a part of the window: a source that no result can tell from 0."""
 _ROUGH = {"magnetization": 1e-2, "susceptibility": 0.2}
 """The tolerances of such a grid, if its result is only a remark."""
 
@@ -51,10 +53,12 @@ def below_last_scale(search: Search) -> Remainder | None:
     cannot be continued."""
     solution, equation, kappa = search.kept, search.problem.equation, search.problem.flow.kappa_ir
     lightest, regulator = _lightest(solution), equation.gap(kappa)[0]
+    if equation.is_autonomous:
+        return None
     if lightest > _TOO_LIGHT * regulator or not can_flow_in_source(equation):
         end = kappa * min(np.sqrt(_GONE * lightest / regulator), 1 / _LEAST_FALL)
         found = continued(search.finished[-2:][0], end)
-        if found and not found.phase_changes(kappa):
+        if equation.contents.functions or (found and not found.phase_changes(kappa)):
             return found
     # The run's grid can hide a flat part that is yet to form, so the claim gets its own grids.
     problem = search.problem.to_the_limit()
@@ -72,6 +76,26 @@ def _lightest(solution: Solution) -> float:
     if solution.problem.equation.even:
         masses = np.minimum(masses, np.abs(found["source"]) / np.where(m > 0, m, np.inf))
     return float(masses.min())
+
+
+def unresolved_zero_source(search: Search) -> list[str]:
+    """In a broken phase, a model's own results at zero source are taken at the least source that
+    the grid resolves. Their error shows only if the last two grids differ in that."""
+    names, graphs = (
+        search.problem.equation.contents.results,
+        list(map(graph_of, search.finished[-2:])),
+    )
+    if not (names and 0 in search.problem.equation.source and graphs[-1].resolution):
+        return []
+    least = graphs[-1].resolution
+    is_tiny = least < _NO_SOURCE * graphs[-1].covered[1]
+    if is_tiny or least < graphs[0].resolution / 2 or not graphs[-1].limit.values[0]:
+        return []
+    return [
+        f"At zero source, {', '.join(names)} are those at the source "
+        f"{least * graphs[-1].coordinates.mean_curvature:.1e}, the least that this run resolves. "
+        "Their errors do not hold that difference. Give a few small sources, and extrapolate."
+    ]
 
 
 def missed_source(equation: WetterichInfinite, kappa: float) -> float:

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy
-from numpy.polynomial.legendre import leggauss
 
 from frgrun.numerics.readout import Readout
 from frgrun.numerics.roots import safeguarded_newton
@@ -124,23 +123,12 @@ class Graph(Readout):
 
     def height(self, index: np.ndarray) -> np.ndarray:
         """U less its `constant`, which can be large enough to hide it."""
-        coordinates, (e, rest) = self.coordinates, self.coordinates.mixing(self.gap)
-        x, y, integral = coordinates.interpolate(
-            np.array([coordinates.nodes, self.y, self._integral]), index
-        )
-        inner = x * x / 2 - integral + e * y * (x - rest * y / 2)
-        return coordinates.mean_curvature * inner + coordinates.tilt * (x + e * y)
+        nodal = np.array([self.coordinates.nodes, self.y, self._integral])
+        return self.coordinates.height(self.gap, *self.coordinates.interpolate(nodal, index))
 
     @cached_property
     def _integral(self) -> np.ndarray:
-        """The integral of y, at the nodes. The flow conserves sums over cells, and this is their
-        local mean."""
-        coordinates, reach = self.coordinates, self.coordinates.stencils.reach
-        contents = self.y * coordinates.widths
-        around = np.pad(coordinates.widths, reach, "reflect") * coordinates.padded(self.y, reach)
-        sums = np.cumsum(around) - around[:reach].sum() - contents.sum()
-        t, w = leggauss(reach)
-        return np.correlate(sums[:-1], w @ coordinates.stencils.at((t + 1) / 2, 0) / 2)
+        return self.coordinates.integral(self.y)
 
     def _at(self, index: np.ndarray, order: int = 0) -> np.ndarray:
         """(2, point): phi and U' at a fractional `index`, or their derivatives by it."""

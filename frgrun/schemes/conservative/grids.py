@@ -28,6 +28,7 @@ from frgrun import windows
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.equations.base import PotentialEquation
+from frgrun.schemes.conservative.coupled_surrogate import CoupledSurrogate
 from frgrun.schemes.conservative.graph import Graph, unsettled
 from frgrun.schemes.conservative.surrogate import SlopeSurrogate
 
@@ -52,6 +53,8 @@ _FIRST_RESOLUTION, _FINEST = 3e-6, 1e-14
 """The first value of `GridPlan.resolution`, and the smallest that it may take."""
 _FINER = 1.4
 """The power to which the resolution is raised, while the limit of no source is inaccurate."""
+_DEEPER = 6.0
+"""Otherwise it is divided by this, if a model in its broken phase has results of its own."""
 _ZOOM = 0.5
 """A source's cluster is as wide as this part of the length on which U' varies near it."""
 _SHOCK_WEIGHT = 3.0
@@ -75,13 +78,19 @@ _PILOTS = 2
 """Before a grid of a given size, this many smaller ones find its coordinate and its clusters."""
 _MOST = 2500
 """The most nodes on which a flow may run. Mirror images do not count."""
+_NEAR_EDGE, _MUCH_WIDER = 0.05, 2.5
+"""With couplings or functions the window is a rougher guess. If a minimum comes into this outermost
+part of it, the next window is wider by this factor."""
+_NEARLY_CRITICAL = 1e-3
+"""Their grid resolves the running minimum at zero source, down to this part of the window."""
 _SHOWN_DROP = 2.0
 """U is reported only for fields that weigh more than exp(-this) in the results."""
 
 
 def can_flow_in_source(equation: PotentialEquation) -> bool:
-    """Whether U' + gap phi can be the coordinate, which removes the pole."""
-    return equation.has_pole and equation.downward
+    """Whether U' + gap phi can be the coordinate, which removes the pole. Further functions of
+    phi would be lost in the flat part, which that coordinate shrinks to a point."""
+    return equation.has_pole and equation.downward and not equation.contents.functions
 
 
 def slope_surrogate(solution: Solution) -> SlopeSurrogate:
@@ -90,9 +99,10 @@ def slope_surrogate(solution: Solution) -> SlopeSurrogate:
 
 
 def graph_of(solution: Solution) -> Graph:
-    """The graph of U' at the last scale."""
-    assert isinstance(solution.readout, Graph)
-    return solution.readout
+    """The graph of U' at the last scale, for the weakest source."""
+    if isinstance(solution.readout, Graph):
+        return solution.readout
+    return slope_surrogate(solution).weakest_graph(solution.weights[-1])
 
 
 def refined_grids(problem: Problem) -> Iterator[Solution]:
@@ -120,7 +130,9 @@ class GridPlan:
     """Whether x turns into the source along the flow. Otherwise it is the field."""
     density: float = _FIRST_DENSITY
     stretch: float = 1.0
-    """The factor by which the window is widened."""
+    """The factor by which the grid reaches past the window."""
+    widening: float = 1.0
+    """The factor on the window itself, after a minimum has come near its edge."""
     resolution: float = _FIRST_RESOLUTION
     """The least x from which the limit of no source is extrapolated, as a part of the window."""
     finest: float = _FINEST
@@ -142,8 +154,13 @@ class GridPlan:
 
     @staticmethod
     def first(problem: Problem) -> "GridPlan":
-        equation = problem.equation
-        return GridPlan(problem, equation, can_flow_in_source(equation) and not equation.has_front)
+        equation, kappa = problem.equation, problem.flow.kappa_ir
+        needs_field = equation.has_front or "origin" in equation.contents.in_rates
+        plan = GridPlan(problem, equation, can_flow_in_source(equation) and not needs_field)
+        if kappa and not equation.contents.is_plain:
+            needed = _NEARLY_CRITICAL * equation.gap(kappa)[0] / plan._mean_curvature
+            plan = replace(plan, resolution=float(np.clip(needed, _FINEST, _FIRST_RESOLUTION)))
+        return plan
 
     def after(self, solution: Solution) -> "GridPlan":
         """The plan for the next grid, given the `solution` on this one.
@@ -151,6 +168,8 @@ class GridPlan:
         As a rule that grid is finer, and has new clusters. A moving shock or a failed flow can also
         change the coordinate, and a failed flow can make it give up the smallest sources.
         """
+        if not self.problem.sampler.bounds and _minimum_nears_edge(solution):
+            return replace(self, widening=_MUCH_WIDER * self.widening)
         finer = replace(self, density=_GROWTH * self.density, stretch=_WIDER * self.stretch)
         failed, shock_range = solution.trajectory.failure, self._shock_range_in(solution)
         if self.in_source:
@@ -161,7 +180,9 @@ class GridPlan:
             weight = _SHOCK_WEIGHT if travels else self.weight
             finer = replace(finer, shock_range=shock_range, weight=weight)
         elif failed and can_flow_in_source(self.equation):
-            return GridPlan(self.problem, self.equation, in_source=True, switched=True)
+            return GridPlan(
+                self.problem, self.equation, True, widening=self.widening, switched=True
+            )
         if failed and self.resolution < _FIRST_RESOLUTION:
             resolution = min(self.resolution ** (_FINER**-0.5), _FIRST_RESOLUTION)
             return replace(self, resolution=resolution, finest=resolution)
@@ -174,6 +195,9 @@ class GridPlan:
         clusters, corners = finer._source_clusters(graph), self._corner_clusters(graph)
         if self._limit_is_inaccurate(graph):
             finer = replace(finer, resolution=max(self.resolution**_FINER, self.finest))
+        elif self.equation.contents.results and graph.resolution and graph.limit.values[0]:
+            # A model's own results are not extrapolated, so two grids must differ in that source.
+            finer = replace(finer, resolution=max(self.resolution / _DEEPER, self.finest))
         finer = replace(finer, clusters=clusters, corners=self.corners + corners)
         return replace(finer, previous=graph, failures=0)
 
@@ -217,7 +241,7 @@ class GridPlan:
         """The equation's window of fields, moved along with any edges that the user has set."""
         own, given = np.array(windows.window(self.equation, drop)), self.problem.sampler.bounds
         if given is None:
-            return own
+            return own if self.widening == 1 else own.mean() + self.widening * (own - own.mean())
         shown = own + np.array(given) - np.array(windows.window(self.equation))
         return shown if shown[1] - shown[0] > np.ptp(given) / 2 else np.array(given) / 2
 
@@ -349,6 +373,24 @@ class GridPlan:
             return False
         allowed = [self.problem.tolerance[name] / 3 for name in ("magnetization", "susceptibility")]
         return bool(np.any(graph.limit.errors > allowed * np.abs(graph.limit.values)))
+
+
+def _minimum_nears_edge(solution: Solution) -> bool:
+    """At any scale if the rates follow it, and else at the end."""
+    surrogate, trajectory = solution.surrogate, solution.trajectory
+    if not isinstance(surrogate, CoupledSurrogate):
+        return False
+    flows, path = surrogate.flows, list(zip(trajectory.kappa, trajectory.states))
+    if not surrogate.equation.contents.follows_minimum:
+        path = [] if trajectory.failure else path[-1:]
+    with np.errstate(all="ignore"):
+        return any(
+            flows[k % len(flows)].nears_edge(
+                kappa, state.reshape(len(flows), -1)[k % len(flows)], source, _NEAR_EDGE
+            )
+            for kappa, state in path
+            for k, source in enumerate(surrogate.equation.source.tolist())
+        )
 
 
 def _invert(

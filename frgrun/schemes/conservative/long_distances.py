@@ -6,7 +6,7 @@ import numpy as np
 
 from frgrun.engine.solution import Solution
 from frgrun.equations.base import PotentialEquation
-from frgrun.schemes.conservative.grids import can_flow_in_source, graph_of
+from frgrun.schemes.conservative.grids import graph_of
 from frgrun.windows import window
 from frgrun.windows.infinite_volume import rate_slopes
 
@@ -28,7 +28,7 @@ def long_distances(equation: PotentialEquation) -> LongDistances:
     In d dimensions a massless field's loop changes U by mass^d in each e-fold of the regulator's
     mass. A temperature removes the direction of time from d.
     """
-    if not can_flow_in_source(equation):
+    if not (equation.has_pole and equation.downward):
         return LongDistances(np.inf, False)
     phi, scales = window(equation)[1] / 2, _FAR_BELOW * min(equation.scales[0], 1.0)
     gaps = np.array([equation.gap(kappa)[0] for kappa in scales])

@@ -13,9 +13,11 @@ import scipy
 from frgrun.engine.surrogate import ReadOff
 from frgrun.kernels import Matern
 from frgrun.kernels.base import Anchors
+from frgrun.numerics.readout import Readout
 from frgrun.schemes.conservative.collocation import SlopeCollocation
 from frgrun.schemes.conservative.coordinates import Coordinates, stencils_of
 from frgrun.schemes.conservative.graph import Graph
+from frgrun.schemes.conservative.unknowns import Unknowns
 from frgrun.schemes.potential.ansatz import LocalAnsatz
 
 _COARSER = 1.5
@@ -52,6 +54,11 @@ class SlopeSurrogate(LocalAnsatz):
         )
 
     @cached_property
+    def _unknowns(self) -> Unknowns:
+        contents = self.equation.contents
+        return Unknowns(self.coordinates, len(contents.functions), list(contents.couplings))
+
+    @cached_property
     def collocation(self) -> SlopeCollocation:  # type: ignore[override]
         tolerance, shock_range = float(self.anchors["enough"]), self.anchors["swept"]
         start = self._initial_state()
@@ -63,9 +70,21 @@ class SlopeSurrogate(LocalAnsatz):
     def state(self, weights: np.ndarray) -> np.ndarray:
         return weights[:-1]
 
-    def readout(self, weights: np.ndarray) -> Graph:
-        coordinates, (total, gap) = self.coordinates, weights[-2:]
-        y = np.append([0.0] * coordinates.even, weights[:-2])
+    def readout(self, weights: np.ndarray) -> Readout:
+        return self.graphs(weights)[0]
+
+    def graphs(self, weights: np.ndarray) -> list[Graph]:
+        """One for each flow."""
+        return [self.graph(weights[:-1], weights[-1])]
+
+    def weakest_graph(self, weights: np.ndarray) -> Graph:
+        """That of the flow which serves the weakest source."""
+        graphs = self.graphs(weights)
+        return graphs[np.abs(self.equation.source).argmin() % len(graphs)]
+
+    def graph(self, state: np.ndarray, gap: float) -> Graph:
+        coordinates, unknowns = self.coordinates, self._unknowns
+        y, total = unknowns.y_at_nodes(state), state[unknowns.total]
         resolution = float(self.anchors["depth"])
         regulator_is_gone = gap * coordinates.nodes[-1] < coordinates.mean_curvature * resolution
         covered, soft = self.anchors["covered"], self.equation.soft_goldstones
@@ -75,15 +94,20 @@ class SlopeSurrogate(LocalAnsatz):
         return np.array([self.readout(row).potential(phi) for row in weights])
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        graph = self.readout(weights)
-        found = self.equation.observables(graph) | {"slope": graph.sampled[1]}
+        readout = self.readout(weights)
+        graph = readout if isinstance(readout, Graph) else self.weakest_graph(weights)
+        found = self.equation.observables_of(readout)
+        found |= {"potential": graph.sampled[0], "slope": graph.sampled[1]}
         if graph.resolution and np.any(zero := self.equation.source == 0):
             errors = np.outer(graph.limit.errors, zero)
             found |= {"magnetization_error": errors[0], "susceptibility_error": errors[1]}
         return found
 
     def read_off(self, source: np.ndarray, weights: np.ndarray) -> ReadOff:
-        graph, (low, high) = self.readout(weights), self.covered
+        return self.responses_on(self.graphs(weights)[0], source)
+
+    def responses_on(self, graph: Graph, source: np.ndarray) -> ReadOff:
+        low, high = self.covered
         (m, chi), above = graph.respond(source), graph.sampled[1] > source[:, None]
         minima = np.sum(above[:, 1:] > above[:, :-1], axis=1)
         error = (source == 0) * (graph.limit.errors[0] if graph.resolution and 0 in source else 0.0)
@@ -103,8 +127,7 @@ class SlopeSurrogate(LocalAnsatz):
     def std(self, fields: np.ndarray) -> np.ndarray:
         """The standard deviation of the GP on the nodes' index, with each field placed where it
         lies at the first scale."""
-        weights = np.append(self.collocation.initial(), self._gap(self.kappa_uv))
-        nodes = self.readout(weights).curve[0]
+        nodes = self.graph(self.collocation.initial(), self._gap(self.kappa_uv)).curve[0]
         index = np.arange(len(nodes), dtype=float)
         folded = np.abs(fields) if self.coordinates.even else fields
         phi, where = np.unique(folded, return_inverse=True)
@@ -118,8 +141,10 @@ class SlopeSurrogate(LocalAnsatz):
         low, high = self.anchors["covered"]
         return low, high
 
-    def _gap(self, kappa: float) -> float:
-        return self.equation.gap(kappa)[0] if kappa else 0.0
+    def _gap(self, kappa: float, state: np.ndarray | None = None) -> float:
+        """With the couplings of a `state`, or else with those at the start."""
+        couplings = None if state is None else self._unknowns.couplings_in(state)
+        return self.equation.gap(kappa, couplings)[0] if kappa else 0.0
 
     def _with_smooth_margins(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """y, changed so that across each margin V'' turns into the mean curvature. Then no shock
@@ -134,19 +159,27 @@ class SlopeSurrogate(LocalAnsatz):
 
     def _initial_state(self) -> np.ndarray:
         """y for the bare potential, and the integral of y that makes U equal V at one inner
-        point."""
+        point; and the starts of any functions and couplings."""
         coordinates, bare, gap = self.coordinates, self.equation.bare, self._gap(self.kappa_uv)
         x = coordinates.nodes[coordinates.even :]
         if bare.smooth:
             y = self._bare_at(x)
         else:
             y = coordinates.averaged(self._bare_at)[coordinates.even :]
-        y = self._with_smooth_margins(x, y)
-        graph = self.readout(np.append(y, [0.0, gap]))
+        state = np.zeros((unknowns := self._unknowns).count)
+        state[unknowns.y] = self._with_smooth_margins(x, y)
+        graph = self.graph(state, gap)
         index = np.array([0.6 * len(x)])
         phi = coordinates.interpolate(graph.curve, index)[0]
         excess = graph.height(index) - bare(phi) - self.constant
-        return np.append(y, excess / coordinates.mean_curvature)
+        state[unknowns.total] = excess[0] / coordinates.mean_curvature
+        contents = self.equation.contents
+        state[list(unknowns.couplings.values())] = list(contents.couplings.values())
+        if contents.functions:
+            cells = np.arange(len(coordinates.nodes) - 1) + 0.5
+            starts = self.equation.start(coordinates.interpolate(coordinates.nodes[None], cells)[0])
+            state[unknowns.functions] = [starts[name] for name in contents.functions]
+        return state
 
     def _bare_at(self, x: np.ndarray) -> np.ndarray:
         """y at the first scale, for rising x."""

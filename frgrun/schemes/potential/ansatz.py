@@ -23,7 +23,7 @@ class LocalAnsatz(Surrogate):
     equation: PotentialEquation
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        return self.equation.observables(self.readout(weights))
+        return self.equation.observables_of(self.readout(weights))
 
     @abstractmethod
     def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -59,6 +59,10 @@ def _error_floors(coarse: Solution, fine: Solution) -> dict[str, np.ndarray]:
         name: np.abs(found[name]) * change.clip(*bounds * tolerance[name])
         for name, change in zip(_RESPONSES, changes)
     }
+    contents = fine.problem.equation.contents
+    for name in contents.results:
+        change = changes[1] if name in contents.like_chi else changes[0]
+        errors[name] = np.abs(found[name]) * change.clip(*bounds * tolerance[name])
     if "pressure" in found:  # It holds the constant of U, which is integrated like the rest.
         size = np.abs(found["pressure"]) + np.ptp(found["potential"])
         errors["pressure"] = LEAST_SHARE * tolerance["magnetization"] * size
@@ -69,7 +73,7 @@ def _with_masses(solution: Solution, errors: dict[str, np.ndarray]) -> dict[str,
     """From absolute errors to relative ones, with those that follow for the masses."""
     found = solution.observables
     moved = {name: found[name] + np.copysign(error, found[name]) for name, error in errors.items()}
-    return deviations(moved | solution.problem.equation.masses(moved), found)
+    return deviations(moved | solution.problem.equation.masses(found | moved), found)
 
 
 def _first_scale(search: Search) -> Entry | None:

@@ -49,7 +49,7 @@ class NodalCollocation(Collocation):
         return (self._values @ state.reshape(-1, self._mean.shape[2])).ravel()
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        varying, constant = self._equation.rates(kappa, self.local(state))
+        varying, constant, _ = self._equation.rates(kappa, self.local(state))
         return (varying + constant).ravel()
 
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:

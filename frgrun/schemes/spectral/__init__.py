@@ -1,6 +1,7 @@
 """Fixed points, by spectral collocation: Newton's method finds the zero of the collocated rates."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,17 @@ from frgrun.engine.scheme import Scheme
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Progress
-from frgrun.equations.base import Model, ScalingEquation
+from frgrun.equations.base import FixedPointOfFlow, Model, ScalingEquation
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.kernels.chebyshev import Chebyshev, Series
-from frgrun.results.metrics import EXPONENTS, Datasets
-from frgrun.schemes.spectral import truncation
-from frgrun.schemes.spectral.collocation import ScalingCollocation
+from frgrun.results.metrics import EXPONENTS, Datasets, deviations, results
+from frgrun.schemes.spectral import guess, truncation
+from frgrun.schemes.spectral.collocation import OnSeries, ScalingCollocation
 from frgrun.schemes.spectral.continuation import Point, from_known_solution
+from frgrun.schemes.spectral.own_collocation import FlowCollocation
+from frgrun.schemes.spectral.own_report import report
+from frgrun.schemes.spectral.own_surrogate import ROUND_OFF, OwnSurrogate
 from frgrun.schemes.spectral.surrogate import ScalingSurrogate
 from frgrun.solvers import Newton
 
@@ -29,9 +33,10 @@ _FEWER = 1.25
 """A given count is compared with one that is smaller by this factor."""
 _ROUND_OFF = 1e-11
 """Two grids can agree by chance more closely than either is right."""
-_PER_GROWTH = 14.0
-"""The interval ends where the unwanted solutions have grown by exp(count^2 / this). With less, the
-nodes at the edge would resolve them. So two grids' difference shows the interval's error too."""
+_OWN_COUNTS = (*_COUNTS[1:], 75, 94)
+"""Nodes on the grids for a user's flow, whose potential may be steeper."""
+_GAUSSIAN_COUNTS = (16, 20)
+"""There the eigenfunctions are polynomials, and more nodes add only round-off."""
 
 
 class Spectral(Scheme[ScalingEquation]):
@@ -63,14 +68,17 @@ class Spectral(Scheme[ScalingEquation]):
         equation, kernel, asked = self.equation, self.problem.kernel, self.problem.sampler.n
         assert isinstance(kernel, Chebyshev)
         rough = Series(kernel, _ROUGH_COUNT)
-        point = from_known_solution(equation, rough, _ROUGH_COUNT**2 / _PER_GROWTH)
+        point = from_known_solution(equation, rough, ScalingCollocation.growth_for(_ROUGH_COUNT))
         for count in (round(asked / _FEWER), asked) if asked else _COUNTS:
-            extent = point.extent_for(count**2 / _PER_GROWTH)
-            grid = ScalingCollocation(equation, Series(kernel, count), extent)
-            anchors = {"reach": np.array(extent), "guess": point.carried(grid)}
-            yield (solution := Solution(self.problem, np.sqrt(2 * grid.rho)[:, None], anchors))
+            extent = point.extent_for(ScalingCollocation.growth_for(count))
+            grid = ScalingCollocation(Series(kernel, count), extent, equation)
+            yield (solution := self._guessed(grid, point))
             if not solution.trajectory.failure:
                 point = Point(grid, solution.weights[-1])
+
+    def _guessed(self, grid: OnSeries, point: Point) -> Solution:
+        anchors = {"reach": np.array(grid.extent), "guess": point.carried(grid)}
+        return Solution(self.problem, np.sqrt(2 * grid.rho)[:, None], anchors)
 
     def solve(self, solution: Solution, progress: Progress | None) -> None:
         newton, trajectory, surrogate = self.problem.solver, solution.trajectory, solution.surrogate
@@ -90,8 +98,11 @@ class Spectral(Scheme[ScalingEquation]):
         return super().changes(coarse, fine) | {"values": at_zero}
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
-        remedy = self.refinement(len(search.kept.fields))
         noise = {name: _ROUND_OFF for name in EXPONENTS if search.kept.observables[name]}
+        return self._budget(search, noise)
+
+    def _budget(self, search: Search, noise: dict[str, float]) -> Findings:
+        remedy = self.refinement(len(search.kept.fields))
         entries = [
             Entry(search.changes, "two grids disagree", remedy),
             Entry(noise, "round-off allows no more", "Raise that tolerance."),
@@ -109,3 +120,75 @@ class Spectral(Scheme[ScalingEquation]):
 
     def refinement(self, n_fields: int) -> str:
         return "Leave out sampler.n." if self.problem.sampler.n else self.equation.breakdown()
+
+
+class FromGuess(Spectral):
+    """For a user's flow, of which no fixed point is known in advance."""
+
+    description = "Chebyshev collocation in phi^2, solved by Newton's method from your guess"
+    surrogate_type = OwnSurrogate
+    equation: Any
+
+    @staticmethod
+    def serves(equation: Model, kernel: Prior) -> bool:
+        return isinstance(equation, FixedPointOfFlow)
+
+    def floats(self, n_fields: int) -> float:
+        return (
+            20.0
+            * (
+                min(n_fields, self.problem.sampler.n or 100)
+                * (1 + len(self.equation.flow.contents.functions))
+            )
+            ** 2
+        )
+
+    def grids(self, finished: list[Solution]) -> Iterator[Solution]:
+        kernel, asked = self.problem.kernel, self.problem.sampler.n
+        assert isinstance(kernel, Chebyshev)
+        point = guess.from_guess(self.equation, kernel)
+        counts = _GAUSSIAN_COUNTS * point.grid.is_flat(point.state) + _OWN_COUNTS
+        for count in (round(asked / _FEWER), asked) if asked else counts:
+            extent = guess.extent_for(point, count)
+            grid = FlowCollocation(Series(kernel, count), extent, self.equation)
+            moved = guess.moved(point, count)
+            point = moved if moved and guess.is_same(point, moved) else point
+            yield (solution := self._guessed(grid, point))
+            if solution.trajectory.failure:
+                return
+            point = Point(grid, solution.weights[-1])
+
+    def solve(self, solution: Solution, progress: Progress | None) -> None:
+        newton, trajectory, grid = (
+            self.problem.solver,
+            solution.trajectory,
+            solution.surrogate.collocation,
+        )
+        assert isinstance(newton, Newton) and isinstance(grid, FlowCollocation)
+        before = Point(grid, solution.surrogate.anchors["guess"])
+        found = guess.solved(grid, before.state, newton)
+        trajectory.states.append((found or before).state)
+        trajectory.kappa.extend(self.scales.tolist())
+        trajectory.steps = 1
+        if not (found and guess.is_same(before, found)):
+            trajectory.failure = (
+                f"The solution is not confirmed on {len(grid.rho)} nodes and a longer interval; "
+                f"the file holds its guess. {self.refinement(len(grid.rho))}"
+            )
+        elif fault := grid.fault(1.0, found.state):
+            trajectory.failure = f"At the solution, {fault}."
+
+    def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+        """For the values, that of U at 0, where the two grids share a point."""
+        size = np.abs(fine["potential"][: len(fine["phi"]) // 2]).max() + 1e-9
+        at_zero = np.abs(coarse["potential"][0] - fine["potential"][0]) / size
+        return deviations(coarse, fine) | {"values": at_zero}
+
+    def examine(self, search: Search, held_out: np.ndarray) -> Findings:
+        names = results(search.kept.observables).keys() - {"relevant_directions"}
+        return self._budget(search, dict.fromkeys(names, ROUND_OFF)) + report(search.kept)
+
+    def weigh_truncation(
+        self, search: Search, exact: dict[str, float], wanted: bool | str
+    ) -> Findings:
+        return Findings()

@@ -1,7 +1,9 @@
 """A dimensionless flow, collocated on Chebyshev nodes in rho = phi^2 / 2."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,21 +19,60 @@ _SAMPLES = 100
 
 
 @dataclass(frozen=True)
-class ScalingCollocation(Collocation):
-    """rho runs from 0 to `extent`. The state is each function at the nodes, and then eta. The rows
-    are the functions' rates, and then the condition that fixes eta.
+class OnSeries(Collocation):
+    """rho runs from 0 to `extent`. The state is each function at the nodes, and then `n_numbers`
+    numbers.
 
     There is no boundary condition. The solutions that one would exclude grow so fast towards the
     edge that no smooth function holds them.
     """
 
-    equation: ScalingEquation
     series: Series
     extent: float
+
+    n_numbers: ClassVar[int] = 1
+    smoothness: ClassVar[int] = 1
+    """Past the edge, a guess continues each function with so many derivatives."""
+    per_growth: ClassVar[float] = 14.0
+    """The interval ends where the unwanted solutions have grown by exp(count^2 / this). With less,
+    the nodes at the edge would resolve them. So two grids differ by the interval's error too."""
+
+    @classmethod
+    def growth_for(cls, count: int) -> float:
+        """The logarithm of that growth, for `count` nodes."""
+        return count**2 / cls.per_growth
 
     @cached_property
     def rho(self) -> np.ndarray:
         return self.extent * self.series.nodes
+
+    def at_nodes(self, state: np.ndarray) -> np.ndarray:
+        """(..., function, node)."""
+        values = state[..., : state.shape[-1] - self.n_numbers]
+        return values.reshape(*state.shape[:-1], -1, self.series.count)
+
+    def at(self, state: np.ndarray, rho: np.ndarray, order: int = 0) -> np.ndarray:
+        """(..., function, point): the derivative by rho; for the order -1 the integral."""
+        values = self.at_nodes(state)
+        values = (
+            values - values[..., :1] if order > 0 else values
+        )  # A constant adds only round-off.
+        return np.asarray(values @ self._stencil(rho, order).T)
+
+    @abstractmethod
+    def growth(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """rho from where the unwanted solutions begin to grow, and the logarithm of that growth."""
+
+    def _stencil(self, rho: np.ndarray, order: int) -> np.ndarray:
+        return self.series.design(rho / self.extent, order) / self.extent**order
+
+
+@dataclass(frozen=True)
+class ScalingCollocation(OnSeries):
+    """Its one number is eta. The rows are the functions' rates, and then the condition that fixes
+    eta."""
+
+    equation: ScalingEquation
 
     @property
     def _n_momenta(self) -> int:
@@ -56,14 +97,6 @@ class ScalingCollocation(Collocation):
         jacobian = np.vstack([np.column_stack([by_node, by_eta.ravel()]), row])
         return np.append(found.rates.T, condition), jacobian
 
-    def at_nodes(self, state: np.ndarray) -> np.ndarray:
-        """(function, node)."""
-        return state[:-1].reshape(-1, self.series.count)
-
-    def at(self, state: np.ndarray, rho: np.ndarray, order: int = 0) -> np.ndarray:
-        """(function, point): the derivative by rho; for the order -1 the integral."""
-        return np.asarray(self.at_nodes(state) @ self._stencil(rho, order).T)
-
     def minimum(self, state: np.ndarray) -> float:
         """The rho at which u' is 0. NaN if u' has not the shape of the point that is meant."""
         slope = self.at_nodes(state)[0]
@@ -78,14 +111,10 @@ class ScalingCollocation(Collocation):
         return float(root[0])
 
     def growth(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """rho from the minimum to the edge, and the logarithm of the unwanted solutions' growth."""
         rho, step = np.linspace(self.minimum(state), self.extent, _SAMPLES, retstep=True)
         derivatives = np.array([self.at(state, rho, order).T for order in range(3)])
         rate = self.equation.growth_rate(rho, derivatives, state[-1], self._n_momenta)
         return rho, step * (np.cumsum(rate) - (rate[0] + rate) / 2)
-
-    def _stencil(self, rho: np.ndarray, order: int) -> np.ndarray:
-        return self.series.design(rho / self.extent, order) / self.extent**order
 
     def _condition(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """Its value, and its row of the Jacobian."""

@@ -1,15 +1,16 @@
 """Following a fixed point along a path of equations, from one where it is known."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from frgrun.equations.base import ScalingEquation
 from frgrun.errors import FlowError
 from frgrun.kernels.chebyshev import Series
-from frgrun.schemes.spectral.collocation import ScalingCollocation
+from frgrun.schemes.spectral.collocation import OnSeries, ScalingCollocation
 from frgrun.solvers import Newton
 
 _ROUGH = Newton(rtol=1e-4, atol=1e-9, max_steps=6)
@@ -26,14 +27,19 @@ _WIDER = 1.15
 class Point(NamedTuple):
     """A fixed point on one grid."""
 
-    grid: ScalingCollocation
+    grid: Any
+    """An `OnSeries`."""
     state: np.ndarray
 
-    def carried(self, other: ScalingCollocation) -> np.ndarray:
-        """The state on an`other` grid. Past the edge each function goes on straight."""
-        inside = np.minimum(other.rho, self.grid.extent)
-        values, slopes = (self.grid.at(self.state, inside, order) for order in (0, 1))
-        return np.append(values + slopes * (other.rho - inside), self.state[-1])
+    def carried(self, other: OnSeries, trusted: float = math.inf) -> np.ndarray:
+        """The state on an`other` grid. Past the edge, or past the rho that is `trusted`, each
+        function goes on as its Taylor series."""
+        inside = np.minimum(other.rho, min(trusted, self.grid.extent))
+        values = sum(
+            self.grid.at(self.state, inside, k) * (other.rho - inside) ** k / math.factorial(k)
+            for k in range(1 + other.smoothness)
+        )
+        return np.append(values, self.state[len(self.state) - other.n_numbers :])
 
     def extent_for(self, growth: float) -> float:
         """The rho at which the unwanted solutions have grown by exp(`growth`)."""
@@ -51,7 +57,7 @@ class Lost(FlowError):
 
 def from_known_solution(equation: ScalingEquation, series: Series, growth: float) -> Point:
     first = equation.on_the_way(0.0)
-    grid = ScalingCollocation(first, series, first.known_extent(growth))
+    grid = ScalingCollocation(series, first.known_extent(growth), first)
     try:
         if (point := _solved(grid, grid.initial())) is None:
             raise Lost(0.0)
@@ -69,7 +75,7 @@ def follow(
         step = min(step, 1 - share)
         target = 1.0 if share + step > 1 - 1e-9 else share + step
         extent = point.grid.extent * np.exp(step * widening)
-        grid = ScalingCollocation(equation_at(target), point.grid.series, extent)
+        grid = ScalingCollocation(point.grid.series, extent, equation_at(target))
         if found := _solved(grid, point.state + step * trend):
             fitted = replace(grid, extent=found.extent_for(growth))
             found = _solved(fitted, found.carried(fitted))

@@ -24,28 +24,46 @@ class Spectrum(NamedTuple):
     values: np.ndarray
     errors: np.ndarray
     vectors: np.ndarray
-    exponents: dict[str, float]
+
+    def datasets(self) -> dict[str, np.ndarray]:
+        return {
+            "eigenvalues": self.values.real,
+            "eigenvalues_imaginary": self.values.imag,
+            "eigenvalues_error": self.errors,
+        }
 
 
 def spectrum(point: Point) -> Spectrum:
-    grid, (values, vectors) = point.grid, _eigensystem(point)
+    """Of a `ScalingCollocation`."""
+    grid = point.grid
     series = replace(grid.series, count=grid.series.count - _FEWER)
     extent = grid.extent - _SHORTER * (grid.extent - grid.minimum(point.state))
     other = replace(grid, series=series, extent=extent)
-    compared = _eigensystem(Point(other, point.carried(other)))[0]
+    return agreed(*_eigensystem(point), _eigensystem(Point(other, point.carried(other)))[0], _MOST)
+
+
+def exponents(point: Point, modes: Spectrum) -> dict[str, float]:
+    return dict(point.grid.equation.exponents(modes.values.real, point.state[-1]))
+
+
+def agreed(values: np.ndarray, vectors: np.ndarray, compared: np.ndarray, most: int) -> Spectrum:
+    """The lowest of the `values` that another grid has too, among those `compared`."""
     errors = np.abs(values[:, None] - compared).min(axis=1)
     true = errors < _TRUE * np.maximum(np.abs(values), 1)
     # An unresolved one above the first may be true, so that none after it can be counted.
     first = int(true.argmax())
-    kept = first + np.flatnonzero(np.cumprod(true[first:]))[:_MOST]
-    exponents = grid.equation.exponents(values[kept].real, point.state[-1])
-    return Spectrum(values[kept], errors[kept], vectors.T[kept], exponents)
+    kept = first + np.flatnonzero(np.cumprod(true[first:]))[:most]
+    return Spectrum(values[kept], errors[kept], vectors.T[kept])
 
 
 def _eigensystem(point: Point) -> tuple[np.ndarray, np.ndarray]:
     """eta has a condition and no flow. That also removes the rescaling of the field."""
     flows = np.diag(np.append(np.ones(len(point.state) - 1), 0.0))
-    values, vectors = scipy.linalg.eig(point.grid.jacobian(1.0, point.state), flows)
+    return in_order(*scipy.linalg.eig(point.grid.jacobian(1.0, point.state), flows))
+
+
+def in_order(values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The finite eigenvalues in rising order, and their vectors as columns."""
     order = np.flatnonzero(np.isfinite(values))
     order = order[np.lexsort((-values[order].imag, values[order].real.round(9)))]
     return values[order], vectors[:, order]

@@ -12,7 +12,7 @@ from frgrun.errors import FlowError
 from frgrun.regulators import Regulator, Scaled, split_strength, value_and_rate
 from frgrun.results.metrics import EXPONENTS
 from frgrun.schemes.spectral.continuation import Point, follow
-from frgrun.schemes.spectral.spectrum import spectrum
+from frgrun.schemes.spectral.spectrum import exponents, spectrum
 from frgrun.solvers import Newton
 
 _MASSES = 0.125, 20.0
@@ -38,7 +38,7 @@ def scan(point: Point) -> dict[str, np.ndarray]:
                 if state is None:
                     break
                 here, before = Point(here.grid, state), strength
-                rows[strength] = spectrum(here).exponents
+                rows[strength] = exponents(here, spectrum(here))
     if len(rows) <= _DEGREE:
         raise FlowError(
             "The fixed point exists for too few strengths to optimise over. Try another regulator, "

@@ -5,13 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from frgrun.engine.surrogate import Surrogate
-from frgrun.equations.base import ScalingEquation
 from frgrun.errors import FlowError
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.schemes.spectral import strengths
 from frgrun.schemes.spectral.collocation import ScalingCollocation
 from frgrun.schemes.spectral.continuation import Point
-from frgrun.schemes.spectral.spectrum import spectrum
+from frgrun.schemes.spectral.spectrum import exponents, spectrum
 
 _SAMPLES = 201
 """Fields at which the functions are stored."""
@@ -20,13 +19,18 @@ _SAMPLES = 201
 class ScalingSurrogate(Surrogate):
     """A field is one number, phi, and its value is u(phi^2 / 2) - u(0). Weights are the state."""
 
-    equation: ScalingEquation
     kernel: Chebyshev
+    order_of_value = -1
+    """u is this derivative of the state's first function, by rho."""
 
     @cached_property
     def collocation(self) -> ScalingCollocation:  # type: ignore[override]
         series = Series(self.kernel, len(self.fields))
-        return ScalingCollocation(self.equation, series, float(self.anchors["reach"]))
+        return ScalingCollocation(series, float(self.anchors["reach"]), self.equation)
+
+    @property
+    def stored_fields(self) -> np.ndarray:
+        return np.linspace(0, self.fields[-1, 0], _SAMPLES)
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         grid, point = self.collocation, Point(self.collocation, weights)
@@ -34,8 +38,8 @@ class ScalingSurrogate(Surrogate):
             raise FlowError(
                 "Newton's method has left the fixed point that is meant. Lower sampler.n."
             )
-        modes, phi = spectrum(point), np.linspace(0, self.fields[-1, 0], _SAMPLES)
-        found = {name: np.array(value) for name, value in modes.exponents.items()}
+        modes, phi = spectrum(point), self.stored_fields
+        found = {name: np.array(value) for name, value in exponents(point, modes).items()}
         functions = np.array([grid.at(vector, phi**2 / 2) for vector in modes.vectors])
         return {
             **found,
@@ -43,25 +47,25 @@ class ScalingSurrogate(Surrogate):
             "phi": phi,
             "potential": grid.at(weights, phi**2 / 2, -1)[0],
             **dict(zip(self.equation.functions, grid.at(weights, phi**2 / 2))),
-            "eigenvalues": modes.values.real,
-            "eigenvalues_imaginary": modes.values.imag,
-            "eigenvalues_error": modes.errors,
-            "eigenfunctions": _real(functions / functions[:, :1, :1], modes.values),
+            **modes.datasets(),
+            "eigenfunctions": as_real(functions / functions[:, :1, :1], modes.values),
         }
 
     def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return np.array([self.collocation.at(row, fields[:, 0] ** 2 / 2, -1)[0] for row in weights])
+        return np.array([self._by_rho(fields, row, 0) for row in weights])
 
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return fields * self.collocation.at(weights, fields[:, 0] ** 2 / 2)[0, :, None]
+        return fields * self._by_rho(fields, weights, 1)[:, None]
 
     def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        rho = fields[:, 0] ** 2 / 2
-        slope, curvature = (self.collocation.at(weights, rho, order)[0] for order in (0, 1))
-        return (slope + 2 * rho * curvature)[:, None, None]
+        slope, curvature = (self._by_rho(fields, weights, order) for order in (1, 2))
+        return (slope + fields[:, 0] ** 2 * curvature)[:, None, None]
+
+    def _by_rho(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        return self.collocation.at(weights, fields[:, 0] ** 2 / 2, self.order_of_value + order)[0]
 
     def std(self, fields: np.ndarray) -> np.ndarray:
-        """That of u'."""
+        """That of the state's first function."""
         return self.collocation.series.std(fields[:, 0] ** 2 / 2 / self.collocation.extent)
 
     @property
@@ -69,6 +73,6 @@ class ScalingSurrogate(Surrogate):
         return -self.fields[-1, 0], self.fields[-1, 0]
 
 
-def _real(functions: np.ndarray, values: np.ndarray) -> np.ndarray:
+def as_real(functions: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A complex pair gives its real part, and then its imaginary part."""
     return np.where((values.imag < 0)[:, None, None], -functions.imag, functions.real)

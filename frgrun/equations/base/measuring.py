@@ -1,0 +1,46 @@
+"""A model's own results at the minimum of its potential."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from frgrun.equations.base.potential import PotentialEquation
+from frgrun.loops.point import Point
+
+_CONSTANT = 1e-3
+"""Beside the origin, a formula that changes by less than this part has a limit other than 0."""
+
+
+def measured(
+    equation: PotentialEquation, kappa: float, points: Callable[[float], tuple[Point, Point]]
+) -> dict[str, float]:
+    """Each coupling, function and observable. `points(n)` gives the minimum and the origin, moved
+    if need be to n small steps from phi = 0.
+
+    A formula such as U' / phi is 0 / 0 at the origin, and loses its digits nearby. It then gets
+    its limit.
+    """
+
+    def at(steps: float) -> tuple[dict[str, float], tuple[float, float]]:
+        minimum, origin = points(steps)
+        vars(minimum).update(minimum=minimum, origin=origin)
+        found = {
+            name: getattr(minimum, name) for name in (*contents.couplings, *contents.functions)
+        }
+        found |= equation.measure(kappa, minimum)
+        fields = minimum.phi, origin.phi * ("origin" in contents.in_observables)
+        return {name: float(np.real(value)) for name, value in found.items()}, fields
+
+    contents = equation.contents
+    with np.errstate(all="ignore"):
+        (found, fields), (near, moved) = at(0.0), at(1.0)
+        if fields == moved:
+            return found
+        further = at(2.0)[0]
+    for name in contents.observables:
+        if abs(further[name] - near[name]) <= _CONSTANT * abs(near[name]):
+            is_regular = abs(found[name] - near[name]) <= abs(further[name] - near[name])
+            found[name] = found[name] if is_regular else (4 * near[name] - further[name]) / 3
+        elif np.isnan(found[name]) and abs(near[name]) < abs(further[name]):
+            found[name] = 0.0
+    return found

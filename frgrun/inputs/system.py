@@ -1,0 +1,167 @@
+"""A flow that the user types: the rates of U, of couplings and of further functions, their starts,
+and observables.
+
+The formulas' variables are the attributes of a `loops.point.Point`, and kappa.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from frgrun.errors import ConfigError
+from frgrun.inputs.constant_part import split_constant
+from frgrun.inputs.formula import Formula
+from frgrun.inputs.integral import integrals_in
+from frgrun.inputs.parser import Parameters, Parser, Scope, variables_of_integrals
+from frgrun.inputs.poles import Poles
+from frgrun.inputs.program import Program
+from frgrun.inputs.trees import Tree, variables
+from frgrun.parameters import RealOrFormula
+
+_ALWAYS = ("kappa", "phi", "dU", "d2U")
+"""The variables whose names no parameter may take. It wins over any other."""
+_KEYS = ("m2", "lam")
+"""Parameters that every potential has. A coupling may take their names, and then wins in rates."""
+
+
+Flowing = dict[str, RealOrFormula]
+"""The config of a coupling or a function: its `start` and its `rate`."""
+
+
+def names_for(function: str) -> list[str]:
+    """The variables for a function of the field and its derivatives."""
+    by_phi = ["", "d", "d2", *["d3", "d4"] * (function == "U")]
+    return [*(d + function for d in by_phi), f"d{function}_drho", f"d2{function}_drho2"]
+
+
+class System:
+    """The parsed formulas. `names` holds the parameters that they use, and `variables` is what the
+    rate of U depends on. One `ConfigError` reports all their mistakes."""
+
+    def __init__(
+        self,
+        rate: str,
+        parameters: Parameters,
+        couplings: Mapping[str, Flowing] | None = None,
+        functions: Mapping[str, Flowing] | None = None,
+        observables: Mapping[str, float | str] | None = None,
+    ) -> None:
+        self._couplings, self._functions = couplings or {}, functions or {}
+        self._problems: list[str] = []
+        self.names: set[str] = set()
+        self._starts: dict[str, Formula] = {}
+        rates = {"U": ("equation.rate", rate)}
+        for group, entries in (("couplings", self._couplings), ("functions", self._functions)):
+            for name, entry in entries.items():
+                key = f"equation.{group}.{name}"
+                if set(entry) != {"start", "rate"}:
+                    given = ", ".join(entry) or "none"
+                    self._problems.append(f"{key} needs the keys start and rate. It has {given}.")
+                rates.setdefault(name, (f"{key}.rate", str(entry.get("rate", 0))))
+                self._read_start(f"{key}.start", name, str(entry.get("start", 0)), parameters)
+        measured = {name: str(text) for name, text in (observables or {}).items()}
+        scope = self._scope(parameters, [text for _, text in rates.values()], measured)
+        self.texts = {name: " ".join(text.split()) for name, (_, text) in rates.items()}
+        self._rates = {name: self._read_rate(name, *entry, scope) for name, entry in rates.items()}
+        self._observables = {
+            name: self._parsed(f"equation.observables.{name}", text, scope).tree
+            for name, text in measured.items()
+        }
+        self._attempt(scope.refuse_problems)
+        if self._problems:
+            raise ConfigError("\n".join(self._problems))
+
+        self.variables = variables(self._rates["U"])
+        self.integrals = integrals_in(*self._rates.values())
+        self._poles = Poles(self._rates["U"], {"kappa", *self._couplings})
+        self._for_rates = Program(*self._rates.values())
+        self._for_observables = Program(*self._observables.values())
+
+    def start(self, phi: np.ndarray) -> dict[str, Any]:
+        """A number for each coupling, and an array for each function."""
+        return {
+            name: float(start(np.ones(()))) if name in self._couplings else start(phi)
+            for name, start in self._starts.items()
+        }
+
+    def rates(self, kappa: float, at: Any) -> dict[str, Any]:
+        """That of U is a pair: the part that varies with the field, and a constant."""
+        point, program = _values(self._for_rates, kappa, at), self._for_rates
+        found = dict(zip(self._rates, program(point)))
+        found["U"] = split_constant(
+            self._rates["U"], found["U"], point, at.phi, program.exponential
+        )
+        return found
+
+    def observables(self, kappa: float, at: Any) -> dict[str, Any]:
+        values = self._for_observables(_values(self._for_observables, kappa, at))
+        return dict(zip(self._observables, values))
+
+    def poles(self, kappa: complex, at: Any) -> list[Any]:
+        """Where the rate of U is singular: for instance kappa^2, if it holds 1/(kappa^2 + d2U)."""
+        running = {name: getattr(at, name) for name in self._couplings}
+        return self._poles(running | {"kappa": np.asarray(kappa)[()]})
+
+    def _scope(self, parameters: Parameters, rates: list[str], measured: dict[str, str]) -> Scope:
+        flowing = {*self._couplings, *self._functions}
+        for name in sorted(set(parameters) & {*_ALWAYS, *flowing} - set(_KEYS)):
+            self._problems.append(f"equation.parameters.{name}: that name is taken; pick another.")
+        for name in sorted(self._couplings.keys() & self._functions.keys()):
+            self._problems.append(f"{name} is in equation.couplings and in equation.functions.")
+        of_field = ["phi", "rho", *(name for f in ("U", *self._functions) for name in names_for(f))]
+        texts = [*rates, *measured.values(), *map(str, parameters.values())]
+        bound = {name for text in texts for name in variables_of_integrals(text)}
+        built_in: dict[str, Tree] = {"kappa": "kappa", "k": "kappa", "t": ("log", "kappa")}
+        built_in |= {name: name for name in of_field}
+        own = {name: name for name in flowing}
+        known = {name: tree for name, tree in built_in.items() if name not in parameters} | own
+        return Scope(known, parameters, of_field, measured, bound - {*known, *parameters})
+
+    def _read_start(self, key: str, name: str, text: str, parameters: Parameters) -> None:
+        if start := self._attempt(lambda: Formula(text, parameters, key)):
+            self._starts[name] = start
+            self.names |= start.names
+            if name in self._couplings and not start.is_constant:
+                self._problems.append(
+                    f"{key} depends on phi, and a coupling is one number. Move {name} to "
+                    "equation.functions."
+                )
+
+    def _read_rate(self, name: str, key: str, text: str, scope: Scope) -> Tree:
+        parsed = self._parsed(key, text, scope)
+        local = variables(parsed.tree) & set(scope.of_field)
+        if name in self._couplings and local:
+            parsed.note(
+                f"a coupling is one number, but this depends on the field through "
+                f"{', '.join(sorted(local))}. Say where to take it, with at_minimum(...) or "
+                "at_origin(...)."
+            )
+        if name == "U" and (high := local & {"d3U", "d4U"}):
+            parsed.note(
+                "the rate of U cannot depend on its derivatives beyond the second, such as "
+                f"{min(high)}, except inside at_minimum(...) or at_origin(...)."
+            )
+        return parsed.tree
+
+    def _parsed(self, key: str, text: str, scope: Scope) -> Parser:
+        parsed = Parser(key, text, scope)
+        self.names |= parsed.names
+        return parsed
+
+    def _attempt(self, work: Callable[[], Any]) -> Any:
+        try:
+            return work()
+        except ConfigError as error:
+            self._problems.append(str(error))
+            return None
+
+
+def _values(program: Program, kappa: float, at: Any) -> dict[str, Any]:
+    found = {name: _getter(name)(at) for name in program.variables if name != "kappa"}
+    return found | {"kappa": np.float64(kappa)}
+
+
+_getter = cache(attrgetter)

@@ -1,0 +1,282 @@
+"""The collocation of a model with more than a potential: couplings, further functions, or values
+at the running minimum.
+
+The Jacobian leaves out how the couplings and the values at the minimum tie distant nodes together.
+That link is not stiff, so the integrator takes no more steps, and the Jacobian stays banded.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from frgrun.equations.base import PotentialEquation
+from frgrun.numerics.complex_step import STEP, derivative
+from frgrun.numerics.jacobians import BandPacking
+from frgrun.schemes.conservative.collocation import Given, SlopeCollocation
+from frgrun.schemes.conservative.coordinates import Coordinates
+from frgrun.schemes.conservative.functions import Functions
+from frgrun.schemes.conservative.places import Places
+from frgrun.solvers.collocation import Collocation
+
+_REAL_STEP = 1e-6
+"""The relative step of the finite differences by a coupling."""
+_SMALL = 1e-2
+"""A coupling or function is integrated to a relative accuracy, down to this part of its size."""
+_NO_SIZE = 1e-6
+"""That size, if neither its start nor its first rate gives one."""
+_DIVERGENT = 1e4
+"""Where a flow stops, a quantity is to blame if it changes by this multiple of itself in one
+e-fold of kappa."""
+_VANISHED = 1e-6
+"""Where a flow stops, the couplings are to blame if they have lowered the gap by this factor."""
+_TIED = 1e-4
+"""Where a flow stops, two minima are to blame if they differ by less than this part of the barrier
+between them."""
+_EDGE = 1e-3
+"""A minimum in this outermost part of the window has left it."""
+
+
+class CoupledCollocation(SlopeCollocation):
+    """One flow. If the rates follow the minimum, it is that for the `source`. `depth` is the least
+    x that the grid resolves at zero source."""
+
+    def __init__(
+        self,
+        equation: PotentialEquation,
+        coordinates: Coordinates,
+        start: np.ndarray,
+        tolerance_floor: float,
+        shock_range: np.ndarray,
+        source: float,
+        depth: float,
+    ) -> None:
+        super().__init__(equation, coordinates, start, tolerance_floor, shock_range)
+        self._contents, self.source, self._depth = equation.contents, source, depth
+        self._padded_x = coordinates.padded(coordinates.nodes, self._ghosts)
+        self.functions = None
+        if count := len(self._contents.functions):
+            self.functions = Functions(coordinates, self.unknowns, self._contents)
+            self.effort /= (1 + count) ** 1.5  # Many functions get as many grids as none.
+
+    @cached_property
+    def size(self) -> np.ndarray:  # type: ignore[override]
+        sizes, kappa = super().size, self._equation.sample_scales()[0]
+        with np.errstate(all="ignore"):
+            changes = np.nan_to_num(np.abs(kappa * self.rates(kappa, self._start)))
+        for places in (*self.unknowns.functions, *self.unknowns.couplings.values()):
+            sizes[places] = _SMALL * (
+                np.abs(self._start[places]).max() or changes[places].max() or _NO_SIZE
+            )
+        return sizes
+
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        y, rise, odd, even = self._midway(state)
+        given, y, dy = self._given(kappa, state), y + STEP, rise / self._dx
+        if not given.gap > 0:
+            return np.nan * state
+        if self.functions:  # A second row has the complex step in the functions' slopes.
+            assert given.others
+            y, second = np.array([y, y.real]), np.array([[0], [STEP]])
+            slopes = [f"d{name}" for name in self._contents.functions]
+            given.others.update({name: given.others[name] + second for name in slopes})
+        constant, flux, others = self._flux(kappa, given, self._x, y, dy)
+        rates = self._conserving(constant, flux[0] if self.functions else flux, rise, odd, even)
+        for name, place in self.unknowns.couplings.items():
+            rates[place] = others[name].real
+        if self.functions:
+            stepped = self._of_functions(others, y)[:, 1, self.functions.inner]
+            speeds = self._viscosity_sign * np.abs(derivative(stepped))
+            rates[self.unknowns.functions] = stepped.real + self.functions.damping(state, speeds)
+        return rates
+
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        band = super().jacobian(kappa, state)
+        if self.functions:
+            band += self._jacobian_of_functions(kappa, state)
+        if places := list(self.unknowns.couplings.values()):
+            rates = self.rates(kappa, state)
+            for column in places:  # A coupling's own equation may be stiff.
+                moved, step = state.copy(), _REAL_STEP * (abs(state[column]) + self.size[column])
+                moved[column] += step
+                rows = np.array([row for row in places if abs(row - column) <= self.bandwidth])
+                slopes = (self.rates(kappa, moved) - rates)[rows] / step
+                band[self.bandwidth + rows - column, column] = slopes
+        return band
+
+    def places(self, gap: float, state: np.ndarray) -> Places:
+        return self._surroundings(gap, state)[0]
+
+    def _surroundings(
+        self, gap: float, state: np.ndarray
+    ) -> tuple[Places, dict[str, Any], Callable[[], np.ndarray]]:
+        """Also the couplings with the functions, and what gives the integral of y at the nodes."""
+        coordinates, y = self._coordinates, self.unknowns.y_at_nodes(state)
+        couplings = self.unknowns.couplings_in(state)
+        functions = self.functions.values(state) if self.functions else {}
+
+        def integral() -> np.ndarray:
+            return coordinates.integral(y, self._ghosts) + state[self.unknowns.total]
+
+        padded = self._padded_x, coordinates.padded(y, self._ghosts)
+        with_fields = functions and functions | {"phi": self._x}
+        places = Places(coordinates, self._contents, gap, padded, integral, with_fields, couplings)
+        return places, couplings | functions, integral
+
+    def _gap(self, kappa: float, state: np.ndarray) -> float:
+        return self._equation.gap(kappa, self.unknowns.couplings_in(state))[0]
+
+    def _given(self, kappa: float, state: np.ndarray) -> Given:
+        gap = self._gap(kappa, state)
+        (places, others, integral), read = self._surroundings(gap, state), self._contents.in_rates
+        beside_origin = float(self._contents.singular_at_origin)
+        if "minimum" in read:
+            others["minimum"] = places.minimum(self.source, self._depth, beside_origin)
+        if "origin" in read:
+            others["origin"] = places.origin(beside_origin)
+        return Given(
+            gap, None, others, np.correlate(integral(), self._value) if "U" in read else None
+        )
+
+    def _of_functions(self, rates: Any, like: np.ndarray) -> np.ndarray:
+        found = np.empty((len(self._contents.functions), *like.shape), complex)
+        for row, name in zip(found, self._contents.functions):
+            row[...] = rates[name]
+        return found
+
+    def _jacobian_of_functions(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        assert self.functions
+        given, (y, rise) = self._given(kappa, state), self._midway(state)[:2]
+        assert given.others
+        names = self.functions.names
+        steps = STEP * np.eye(2 + len(names))[:, :, None]
+        given.others.update(
+            {name: given.others[name] + step for name, step in zip(names, steps[2:])}
+        )
+        _, flux, others = self._flux(
+            kappa, given, self._x, y + steps[0], rise / self._dx + steps[1]
+        )
+        slopes = derivative(np.concatenate([flux[None], self._of_functions(others, flux)]))
+        slopes[0, :2] = 0.0  # The flux's own part is there already.
+        by_slopes = [2 + names.index(f"d{name}") for name in self._contents.functions]
+        speeds = np.abs(slopes[1:, by_slopes].sum(axis=1))[:, self.functions.inner]
+        matrix = self.functions.jacobian(slopes.transpose(0, 2, 1), self._viscosity_sign * speeds)
+        return BandPacking(matrix.row, matrix.col, len(state), self.bandwidth)(matrix.data)
+
+    # Why a flow has to stop.
+
+    def nears_edge(self, kappa: float, state: np.ndarray, source: float, margin: float) -> bool:
+        """Whether the minimum at that `source` lies in the outermost part `margin` of the grid."""
+        places = self.places(self._gap(kappa, state), state)
+        return places.is_at_edge(places.minimum(source, self._depth).phi, margin)
+
+    def fault(self, kappa: float, state: np.ndarray) -> str | None:
+        gap = self._gap(kappa, state)
+        if self._contents.follows_minimum and self.nears_edge(kappa, state, self.source, _EDGE):
+            low, high = self.places(gap, state).phi[[0, -1]]
+            return (
+                f"the minimum at the source {self.source:g} has left the window of fields, which "
+                f"reaches from {low:.3g} to {high:.3g}. If it does not run away for good, set "
+                f"sampler.window={4 * max(-low, high):.2g} or more"
+            )
+        return super().fault(kappa, state)
+
+    def cause_of_stall(self, kappa: float, state: np.ndarray) -> str | None:
+        if self._gap(kappa, state) < _VANISHED * self._equation.gap(kappa)[0]:
+            return "the couplings make the regulator's mass vanish, and it must stay positive"
+        rates, start = self.rates(kappa, state), self._start
+        paces = {
+            name: kappa * abs(rates[k]) / max(abs(state[k]), abs(start[k]), 1e-300)
+            for name, k in self.unknowns.couplings.items()
+        }
+        for name, places in zip(self._contents.functions, self.unknowns.functions):
+            k = places[np.abs(state[places]).argmax()]
+            has_grown = abs(state[k]) > 10 * np.abs(start[places]).max()
+            paces[name] = has_grown * kappa * abs(rates[k]) / max(abs(state[k]), 1e-300)
+        if paces and paces[name := max(paces, key=paces.__getitem__)] > _DIVERGENT:
+            kind = "coupling" if name in self.unknowns.couplings else "function"
+            return f"the {kind} {name} or its rate blows up"
+        fault = super().cause_of_stall(kappa, state)
+        return fault or (
+            self._tied_minima(kappa, state) if self._contents.follows_minimum else None
+        )
+
+    def _tied_minima(self, kappa: float, state: np.ndarray) -> str | None:
+        places = self.places(self._gap(kappa, state), state)
+        if len(minima := places.minima(self.source, self._depth)) < 2:
+            return None
+        (first, lowest), (second, next_lowest) = minima[:2]
+        low, high = sorted(np.abs([first, second]) if self._coordinates.even else [first, second])
+        pull = abs(self.source) if self._coordinates.even else self.source
+        forces = np.abs(places.slope - pull)[(low < places.phi) & (places.phi < high)]
+        if not next_lowest - lowest < _TIED * forces.max(initial=0.0) * (high - low):
+            return None
+        return (
+            f"the minimum at the source {self.source:g} jumps back and forth between phi = "
+            f"{first:.4g} and {second:.4g}, since the rates at either favour the other"
+        )
+
+    def whereabouts(self, kappa: float, state: np.ndarray) -> str:
+        parts = [
+            f"{name} = {state[k]:.4g} (from {self._start[k]:.4g})"
+            for name, k in self.unknowns.couplings.items()
+        ]
+        for name, places in zip(self._contents.functions, self.unknowns.functions):
+            assert self.functions
+            values, phi = state[places], self.functions.phi[self.functions.inner]
+            ends = (
+                f"{values[k]:.4g} at phi = {phi[k]:.3g}" for k in (values.argmin(), values.argmax())
+            )
+            parts.append(f"{name} lies between {' and '.join(ends)}")
+        return f" There {'; '.join(parts)}." if parts else ""
+
+
+class PerSource(Collocation):
+    """Several flows on one grid, which share nothing but their steps. The state holds each in
+    turn."""
+
+    starts_stiff = True
+
+    def __init__(self, flows: Sequence[SlopeCollocation]) -> None:
+        self._flows, self.bandwidth, self.knee = flows, flows[0].bandwidth, flows[0].knee
+        self.size = np.concatenate([flow.size for flow in flows])
+        self.effort = flows[0].effort / len(flows)  # Many sources get as many grids as one.
+
+    def _each(self, method: str, *arguments: Any) -> list[Any]:
+        """A method's results on each flow. The last argument is the state."""
+        states = arguments[-1].reshape(len(self._flows), -1)
+        return [getattr(f, method)(*arguments[:-1], s) for f, s in zip(self._flows, states)]
+
+    def initial(self) -> np.ndarray:
+        return np.concatenate([flow.initial() for flow in self._flows])
+
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._each("rates", kappa, state))
+
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return np.hstack(self._each("jacobian", kappa, state))
+
+    def tolerance_floor(self, kappa: float) -> float:
+        return self._flows[0].tolerance_floor(kappa)
+
+    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._each("smallest_eigenvalues", kappa, state))
+
+    def residual(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return np.hstack(self._each("residual", kappa, state))
+
+    def in_shock(self, state: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._each("in_shock", state))
+
+    def fault(self, kappa: float, state: np.ndarray) -> str | None:
+        return next(filter(None, self._each("fault", kappa, state)), None)
+
+    def cause_of_stall(self, kappa: float, state: np.ndarray) -> str | None:
+        return next(filter(None, self._each("cause_of_stall", kappa, state)), None)
+
+    def whereabouts(self, kappa: float, state: np.ndarray) -> str:
+        """Those of the flow that is at fault, or else of the first."""
+        causes = zip(self._each("cause_of_stall", kappa, state), self._each("fault", kappa, state))
+        worst = int(np.argmax([any(pair) for pair in causes]))
+        return str(self._each("whereabouts", kappa, state)[worst])
