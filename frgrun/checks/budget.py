@@ -68,7 +68,8 @@ def add_up(entries: list[Entry], solution: Solution) -> Findings:
         found.estimates[name] = float(total.max())
         if shape := np.shape(values.get(name, 0.0)):
             found.datasets[f"observables/{name}_estimate"] = total + np.zeros(shape)
-        if name in tolerance and np.any(over := ~(total <= tolerance[name])):
+        is_defined = ~np.isnan(values.get(name, 0.0))  # The equation warns of the others.
+        if name in tolerance and np.any(over := ~(total <= tolerance[name]) & is_defined):
             largest = entries[int(np.argmax([np.max(part) for part in parts]))]
             found.warnings.append(
                 f"The relative error of the {name}{at_sources(source, over)} may be "

@@ -78,7 +78,7 @@ class PotentialFlow(PotentialEquation):
             if integral.error > _UNRESOLVED:
                 return (
                     f"the integral over {integral.variable} cannot be resolved at kappa = "
-                    f"{kappa:.4g}. Its integrand has a pole or a sharp peak: split it there"
+                    f"{kappa:.4g}. Its integrand has a pole, a peak or a step: split it there"
                 )
         return None
 

@@ -97,8 +97,12 @@ class System:
         return found
 
     def observables(self, kappa: float, at: Any) -> dict[str, Any]:
+        """One is NaN if it holds an integral that could not be resolved."""
         values = self._for_observables(_values(self._for_observables, kappa, at))
-        return dict(zip(self._observables, values))
+        return {
+            name: value if all(each.is_settled for each in integrals_in(tree)) else np.nan
+            for (name, tree), value in zip(self._observables.items(), values)
+        }
 
     def poles(self, kappa: complex, at: Any) -> list[Any]:
         """Where the rate of U is singular: for instance kappa^2, if it holds 1/(kappa^2 + d2U)."""

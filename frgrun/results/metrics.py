@@ -74,7 +74,7 @@ def is_free_name(name: str) -> bool:
 
 def sizes(truth: Datasets) -> dict[str, np.ndarray]:
     """What the error of each observable is relative to."""
-    compared = {name: np.where(np.isinf(v), 0.0, v) for name, v in _comparable(truth).items()}
+    compared = {name: np.where(np.isfinite(v), v, 0.0) for name, v in _comparable(truth).items()}
     found = {
         name: np.abs(values).clip(min=max(_FLOOR_FRACTION * np.abs(values).max(), _FLOOR))
         for name, values in compared.items()

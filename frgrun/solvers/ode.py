@@ -15,6 +15,11 @@ _STIFF, _STABLE = 1e6, 1.0
 exceeds `_STIFF`. It is then given the step `_STABLE` / L, at which an explicit method is stable."""
 
 
+def least_scale(power: float) -> float:
+    """The kappa that stands for 0 in the rates, since a formula may be undefined at 0."""
+    return float(1e-40 ** (1 / max(power, 0.2)))
+
+
 class Ode:
     """d state / dt for t = asinh(kappa^p / knee).
 
@@ -41,7 +46,7 @@ class Ode:
     def enter(self, start: float, end: float) -> None:
         """Begin an interval of kappa that has no jump inside."""
         low, high = sorted((start, end))
-        tiny = 1e-40 ** (1 / max(self._power, 0.2))
+        tiny = least_scale(self._power)
         self._low, self._high = max(low * (1 + 2e-15), tiny), max(high * (1 - 2e-15), tiny)
 
     def time(self, kappa: float) -> float:

@@ -26,6 +26,8 @@ _WALL = 30.0
 """The window ends sooner where its distance is this multiple of the local spread by diffusion."""
 _BENT = 1e-4
 """The loop's part of U' counts as bent where it has left a straight line by this part of itself."""
+_ROUND_OFF = 1e-15
+"""As a part of V'. A bend that is smaller is none."""
 
 
 class InfiniteVolumeWindow:
@@ -66,7 +68,18 @@ class InfiniteVolumeWindow:
         # The drift slows on the way out, so it ends where it has covered its own distance.
         drifted = distance[distance >= drift].min(initial=np.inf)
         drifted = drifted if drifted < np.inf else drift[last + side]
-        return response + side * (drifted + spread), response
+        return response + side * max(drifted + spread, self._least_reach(response)), response
+
+    def _least_reach(self, field: float) -> float:
+        """If a model reads the third or fourth derivative of U, round-off would rule them in a
+        window across which U'' hardly bends. So it reaches until V'' has left a straight line by
+        as much as it is at that `field`."""
+        if not self._equation.contents.reads_beyond_curvature:
+            return 0.0
+        with np.errstate(all="ignore"):
+            left, middle, right = self._equation.bare(field + np.outer([-1, 0, 1], _MAGNITUDES), 2)
+            bent = _MAGNITUDES[np.abs((left + right) / 2 - middle) > np.abs(middle)]
+        return float(bent[0]) if len(bent) else 0.0
 
     @cached_property
     def _least_edge(self) -> float:
@@ -76,7 +89,8 @@ class InfiniteVolumeWindow:
             return 0.0
         with np.errstate(all="ignore"):
             loop = (self._one_loop[0] - self._bare_slope)[len(_MAGNITUDES) :] / _MAGNITUDES
-            bent = _MAGNITUDES[np.abs(loop / loop[0] - 1) > _BENT]
+            round_off = _ROUND_OFF * np.abs(self._bare_slope[len(_MAGNITUDES) :] / _MAGNITUDES)
+            bent = _MAGNITUDES[np.abs(loop - loop[0]) > np.maximum(_BENT * abs(loop[0]), round_off)]
         return float(bent[0]) if len(bent) else 0.0
 
     @cached_property

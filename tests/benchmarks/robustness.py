@@ -17,7 +17,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import frgrun
-from tests.benchmarks import bulk, commands, potentials
+from tests.benchmarks import bulk, commands, potentials, yukawa
 from tests.benchmarks.measure import publish, run
 from tests.support import problem, worst
 
@@ -135,6 +135,7 @@ STUDIES = {
     "infinite": in_bulk(words for words, _ in random(5, 30, (-1, 1), bulk.scalar, bulk.FAMILIES)),
     "quark-meson": in_bulk(drawn(6, 20, bulk.quarks)),
     "gross-neveu": in_bulk(drawn(7, 10, bulk.gross_neveu)),
+    "yukawa": drawn(11, 40, yukawa.case),
     "paper": phi4(f"references=[lpa] {OFF}", GRID, partial(within_lpa, (2e-2, 5e-2))),
     "matern": phi4(f"{LPA} references=[lpa] {OFF}", GRID, partial(within_lpa, (1e-4, 5e-3))),
     "bmw": phi4(f"{BMW} references=[] {OFF}", THIRD, within_finer),
@@ -145,7 +146,7 @@ STUDIES = {
 }
 TRIALS = {"tune": commands.tune, "respond": commands.respond}
 """The studies of a command, each with what judges one of its cases."""
-RANDOM = list(STUDIES)[:8]
+RANDOM = list(STUDIES)[:9]
 OUTCOMES = ("accurate", "warns", "fails", "silently wrong")
 
 

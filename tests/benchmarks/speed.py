@@ -235,6 +235,38 @@ def critical():
     publish("speed_critical", "Fixed points and tuning", ["run", *TIMES], rows)
 
 
+def own_models():
+    """The running Z against LPA for the same model, and ten functions against one."""
+    running = "docs/examples/running_z.yaml"
+    plain = "equation=wetterich_infinite equation.n_components=4 equation.m2=-0.2 "
+    plain += "equation.sources=0.001 flow.kappa_ir=0.02"
+    runs = {
+        "running Z": running,
+        "plain LPA": plain,
+        "one function": coupled_functions(1),
+        "ten functions": coupled_functions(10),
+    }
+    others = ("yukawa_zero_dim", "smooth_regulator", "quarks_running_z", "chiral_ising")
+    runs |= {name: f"docs/examples/{name}.yaml" for name in (*others, "tricritical")}
+    rounds = [[times(fresh_run(words)) for words in runs.values()] for _ in range(3)]
+    found = dict(zip(runs, np.median(rounds, axis=0).tolist()))
+    rows = [[name, *row] for name, row in found.items()]
+    for more, less in (("running Z", "plain LPA"), ("ten functions", "one function")):
+        rows.append([f"{more} / {less}", found[more][0] / found[less][0], *[None] * 4])
+    publish("speed_own_models", "Own models (targets: 3 and 30)", ["run", *TIMES], rows)
+
+
+def coupled_functions(count):
+    """Each diffuses with U's propagator, is driven by the next, and acts back on U."""
+    names = [f"H{k}" for k in range(count)]
+    words = "equation=potential_flow equation.m2=0.1 equation.sources=0.01 "
+    words += f"equation.rate=k^4/60*(1/(k^2+d2U)-({'+'.join(names)})/{count})"
+    for k, (name, following) in enumerate(zip(names, names[1:] + names[:1])):
+        words += f" equation.functions.{name}.start=1+phi^2/{k + 2}"
+        words += f" equation.functions.{name}.rate=k^4/60*({following}-d2{name}/(k^2+d2U)^2)"
+    return words
+
+
 def sensitivities():
     """BMW's closed form against the complex step that an equation gets without one."""
     equation = problem("equation=wetterich_lattice_bmw").equation
@@ -279,7 +311,7 @@ def small_jobs():
 
 
 STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
-STUDIES += (fixed_point, critical, sensitivities, growth, small_jobs, transcription)
+STUDIES += (own_models, fixed_point, critical, sensitivities, growth, small_jobs, transcription)
 STUDIES += (lattice_fields, inversions, against_monte_carlo)
 PARTS = {part.__name__: part for part in STUDIES}
 

@@ -16,9 +16,10 @@ RELEASED = {
     "exact smallest_eigenvalue",
     "Kernel": "mean nugget rank assumes_even unit covariance sections anchor unexplained "
     "anchor_line line_basis",
+    "PotentialModel": "m2 lam potential parameters sources time start flow regulator_mass measure",
     "Regulator": "power jumps with_derivative profile loop",
 }
-"""The names that 0.1.0 took. Do not add to them: put a new hook on the internal class."""
+"""The names that each took at its release. Add none: a new hook goes on the internal class."""
 
 
 def names(cls):

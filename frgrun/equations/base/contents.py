@@ -46,6 +46,8 @@ class Contents:
     are dotted, as in `minimum.d2U`."""
     like_chi: frozenset[str] = frozenset()
     """The observables that depend on U'' or higher derivatives, which are less accurate than U'."""
+    of_scale: frozenset[str] = frozenset()
+    """The observables whose formulas hold kappa itself, as that of an anomalous dimension does."""
     odd: frozenset[str] | None = frozenset()
     """The functions that are odd in phi. The others are even. None if the model has no such
     symmetry."""
@@ -61,6 +63,12 @@ class Contents:
     def is_plain(self) -> bool:
         """Whether it has only a potential, whose rate needs only phi, U' and U''."""
         return not (self.results or self.in_rates & {"U", *_PLACES})
+
+    @property
+    def reads_beyond_curvature(self) -> bool:
+        """Whether a rate or an observable needs a derivative of U above the second by phi."""
+        read = {name.rpartition(".")[2] for name in self.in_rates | self.in_observables}
+        return bool(read & {"d3U", "d4U", "d2U_drho2"})
 
     @property
     def follows_minimum(self) -> bool:
@@ -86,6 +94,7 @@ def inspected(equation: "PotentialEquation") -> Contents:
         return replace(
             contents,
             like_chi=_like_chi(equation, contents),
+            of_scale=_of_scale(equation, contents),
             singular_at_origin=_is_singular_at_origin(equation, contents),
         )
 
@@ -236,6 +245,14 @@ def _like_chi(equation: "PotentialEquation", contents: Contents) -> frozenset[st
     before = equation.measure(kappa, _trial_point(contents, phi))
     after = equation.measure(kappa, _trial_point(contents, phi, _PLACES, **changed))
     return frozenset(name for name in before if before[name] != after[name])
+
+
+def _of_scale(equation: "PotentialEquation", contents: Contents) -> frozenset[str]:
+    at = _trial_point(contents, np.float64(_PLACES["minimum"]))
+    first, last = (equation.measure(kappa, at) for kappa in equation.sample_scales()[[0, -1]])
+    return frozenset(
+        name for name in first if not np.array_equal(first[name], last[name], equal_nan=True)
+    )
 
 
 def _is_singular_at_origin(equation: "PotentialEquation", contents: Contents) -> bool:

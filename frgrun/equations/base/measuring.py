@@ -9,17 +9,30 @@ from frgrun.loops.point import Point
 
 _CONSTANT = 1e-3
 """Beside the origin, a formula that changes by less than this part has a limit other than 0."""
+_TOWARDS_ZERO = (1e-20, 1e-30)
+"""The scales from which the limit of kappa = 0 is judged."""
+_SETTLED, _VANISHING = 1e-7, 0.1
+"""Between them a formula has a limit if it changes by less than the first part. The limit is 0 if
+it falls by the second factor."""
+
+Points = Callable[[float], tuple[Point, Point]]
+"""n -> the minimum and the origin, moved if need be to n small steps from phi = 0."""
 
 
-def measured(
-    equation: PotentialEquation, kappa: float, points: Callable[[float], tuple[Point, Point]]
-) -> dict[str, float]:
-    """Each coupling, function and observable. `points(n)` gives the minimum and the origin, moved
-    if need be to n small steps from phi = 0.
+def measured(equation: PotentialEquation, kappa: float, points: Points) -> dict[str, float]:
+    """Each coupling, function and observable. At kappa = 0 its limit, or NaN if it has none."""
+    found = _at_scale(equation, kappa or _TOWARDS_ZERO[1], points)
+    if not kappa and (names := equation.contents.of_scale):
+        before = _at_scale(equation, _TOWARDS_ZERO[0], points)
+        for name in names:
+            if not abs(found[name] - before[name]) <= _SETTLED * abs(found[name]):
+                found[name] = 0.0 if abs(found[name]) < _VANISHING * abs(before[name]) else np.nan
+    return found
 
-    A formula such as U' / phi is 0 / 0 at the origin, and loses its digits nearby. It then gets
-    its limit.
-    """
+
+def _at_scale(equation: PotentialEquation, kappa: float, points: Points) -> dict[str, float]:
+    """A formula such as U' / phi is 0 / 0 at the origin, and loses its digits nearby. It then gets
+    its limit."""
 
     def at(steps: float) -> tuple[dict[str, float], tuple[float, float]]:
         minimum, origin = points(steps)

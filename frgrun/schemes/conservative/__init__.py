@@ -30,6 +30,7 @@ from frgrun.schemes.conservative.long_distances import forbidden_order
 from frgrun.schemes.conservative.surrogate import SlopeSurrogate
 from frgrun.schemes.potential import PotentialScheme
 from frgrun.schemes.potential.remainder import Remainder
+from frgrun.solvers.ode import least_scale
 from frgrun.windows import window
 
 
@@ -57,6 +58,9 @@ class Conservative(PotentialScheme):
         if not isinstance(self.problem.kernel, Matern):
             raise ConfigError("kernel: flows in infinite volume need kernel=matern.")
         super().check()
+        least = least_scale(self.equation.power)
+        if self.equation.contents.results and 0 < min(self.equation.scales) < least:
+            raise ConfigError(f"flow.kappa_ir must be 0, or at least {least:g}.")
         if self.equation.has_cutoff:  # On a lattice the first scale is yet to be raised.
             self._check_start()
 
@@ -96,7 +100,10 @@ class Conservative(PotentialScheme):
         inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
         before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
         change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))
-        return super().changes(coarse, fine) | {"values": change / np.std(fine["slope"])}
+        found = super().changes(coarse, fine) | {"values": change / np.std(fine["slope"])}
+        for name in self.equation.contents.observables:  # No grid cures an undefined one.
+            found[name] = np.where(np.isnan(coarse[name]) & np.isnan(fine[name]), 0.0, found[name])
+        return found
 
     def is_refinement(self, coarse: Solution, fine: Solution) -> bool:
         """The error at a kink depends on where the nodes happen to fall."""
@@ -117,6 +124,7 @@ class Conservative(PotentialScheme):
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
         doubts = forbidden_order(search.kept) + errors.unresolved_zero_source(search)
+        doubts += errors.without_limit(search.kept)
         return super().examine(search, held_out) + Findings(warnings=doubts)
 
     def along_flow(self, solution: Solution, held_out: np.ndarray) -> Findings:
@@ -125,7 +133,10 @@ class Conservative(PotentialScheme):
     def below_last_scale(self, search: Search) -> Remainder | None:
         if self.equation.volume < np.inf:
             return super().below_last_scale(search)
-        return errors.below_last_scale(search)
+        if found := errors.below_last_scale(search):
+            of_scale = self.equation.contents.of_scale  # These are meant to be of the last scale.
+            return Remainder(found.now, {k: v for k, v in found.limit.items() if k not in of_scale})
+        return None
 
     def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
         flat = " Inside a flat part of U, only a smaller equation.sources helps."

@@ -25,7 +25,14 @@ _REAL_STEP = 1e-6
 _SMALL = 1e-2
 """A coupling or function is integrated to a relative accuracy, down to this part of its size."""
 _NO_SIZE = 1e-6
-"""That size, if neither its start nor its first rate gives one."""
+"""That size, if neither its start nor its rates give one."""
+_FAR_BELOW = 1e-30
+"""A coupling whose rate is a multiple of itself keeps its sign, and may fall by many decades. It is
+integrated to a relative accuracy down to this part of its start."""
+_SIZING_SCALES = 200
+"""The rate of a quantity that starts at 0 is tried at so many scales."""
+_NOISY_STEP = 1e-2
+"""No accuracy is asked for that round-off in a rate spoils within this part of an e-fold."""
 _DIVERGENT = 1e4
 """Where a flow stops, a quantity is to blame if it changes by this multiple of itself in one
 e-fold of kappa."""
@@ -62,14 +69,53 @@ class CoupledCollocation(SlopeCollocation):
 
     @cached_property
     def size(self) -> np.ndarray:  # type: ignore[override]
-        sizes, kappa = super().size, self._equation.sample_scales()[0]
-        with np.errstate(all="ignore"):
-            changes = np.nan_to_num(np.abs(kappa * self.rates(kappa, self._start)))
-        for places in (*self.unknowns.functions, *self.unknowns.couplings.values()):
-            sizes[places] = _SMALL * (
-                np.abs(self._start[places]).max() or changes[places].max() or _NO_SIZE
-            )
+        sizes, start, kappa = super().size, self._start, self._equation.scales[0]
+        pace, rounded = self._pace(kappa, start), start.copy()
+        count = len(start[self.unknowns.y])
+        rounded[self.unknowns.y] += np.spacing(sizes[self.unknowns.y]) * (-1) ** np.arange(count)
+        noise = np.abs(self._pace(kappa, rounded) - pace) * _NOISY_STEP / self._tolerance_floor
+        for name, places in self.places_by_name.items():
+            size = _SMALL * (np.abs(start[places]).max() or self._changes[places].max() or _NO_SIZE)
+            sizes[places] = max(size, noise[places].max())
+            if name in self._contents.couplings and start[places]:
+                (shrunk := start.copy())[places] *= _FAR_BELOW**0.5
+                if abs(self._pace(kappa, shrunk)[places]) < _FAR_BELOW**0.25 * abs(pace[places]):
+                    sizes[places] = _FAR_BELOW * abs(start[places])
         return sizes
+
+    @property
+    def places_by_name(self) -> dict[str, Any]:
+        """Where each coupling and function is in the state."""
+        functions = zip(self._contents.functions, self.unknowns.functions)
+        return {**self.unknowns.couplings, **dict(functions)}
+
+    def _pace(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """The change in one e-fold of kappa. It is 0 where the rates are undefined."""
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(kappa * self.rates(kappa, state), posinf=0.0, neginf=0.0)
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        """A typical change of each unknown in one e-fold, if the rates saw only the start. The
+        largest counts for little, since it may come from a pole that the true flow never meets."""
+        high, low = self._equation.sample_scales()[[0, -1]]
+        scales = np.union1d(
+            *(f(low, high, _SIZING_SCALES // 2) for f in (np.geomspace, np.linspace))
+        )
+        paces = np.abs([self._pace(kappa, self._start) for kappa in scales])
+        typical = np.maximum(paces[-1], np.median(paces, axis=0))
+        return np.maximum(typical, _SMALL * paces.max(axis=0))
+
+    def still_running(self, kappa: float, state: np.ndarray) -> dict[str, float]:
+        """By what part of itself each coupling and function changes in one e-fold of kappa. One
+        that has all but vanished counts as being at rest."""
+        pace = np.abs(self._pace(kappa, state))
+        return {
+            name: float(pace[places].max() / value)
+            for name, places in self.places_by_name.items()
+            if (value := np.abs(state[places]).max())
+            > _VANISHED * np.abs(self._start[places]).max()
+        }
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)

@@ -17,8 +17,6 @@ from frgrun.schemes.conservative.surrogate import SlopeSurrogate
 
 _SAMPLES = 201
 """The number of fields at which the functions are stored."""
-_LEAST_KAPPA = 1e-30
-"""It stands for 0, where an observable can be undefined."""
 _SAME_SOURCE = 1e-9
 
 
@@ -164,5 +162,5 @@ class CoupledSurrogate(SlopeSurrogate):
                 vars(minimum).update(limit)  # noqa: B023
                 return minimum, own.origin(beside)  # noqa: B023
 
-            rows.append(measured(equation, max(weights[-1], _LEAST_KAPPA), points))
+            rows.append(measured(equation, weights[-1], points))
         return {name: np.array([row[name] for row in rows]) for name in equation.contents.results}

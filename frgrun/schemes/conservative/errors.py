@@ -10,8 +10,10 @@ from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.equations import WetterichInfinite
 from frgrun.regulators import value_and_rate
+from frgrun.schemes.conservative.coupled_surrogate import CoupledSurrogate
 from frgrun.schemes.conservative.grids import can_flow_in_source, graph_of, slope_surrogate
 from frgrun.schemes.potential.remainder import Remainder, continued
+from frgrun.solvers.ode import least_scale
 from frgrun.windows import window
 
 _LEAST_KAPPA = 1e-30
@@ -76,6 +78,25 @@ def _lightest(solution: Solution) -> float:
     if solution.problem.equation.even:
         masses = np.minimum(masses, np.abs(found["source"]) / np.where(m > 0, m, np.inf))
     return float(masses.min())
+
+
+def without_limit(solution: Solution) -> list[str]:
+    """A flow to kappa = 0 ends at a tiny scale. A coupling that runs as a logarithm, or as a small
+    power, has then not arrived."""
+    surrogate, problem = solution.surrogate, solution.problem
+    if problem.flow.kappa_ir or not isinstance(surrogate, CoupledSurrogate):
+        return []
+    kappa = least_scale(problem.equation.power)
+    states = solution.trajectory.states[-1].reshape(len(surrogate.flows), -1)
+    paces = [flow.still_running(kappa, state) for flow, state in zip(surrogate.flows, states)]
+    return [
+        f"{name} has no value at kappa = 0 that this run can give. The one shown is that at about "
+        f"kappa = {kappa:.0e}, where it still changes by {pace:.1e} of itself in each e-fold. Set "
+        "flow.kappa_ir to the scale at which you want it."
+        for name in problem.equation.contents.results
+        if (pace := max(each.get(name, 0.0) for each in paces)) * -np.log(kappa)
+        > problem.tolerance[name]
+    ]
 
 
 def unresolved_zero_source(search: Search) -> list[str]:

@@ -144,7 +144,11 @@ class SlopeSurrogate(LocalAnsatz):
     def _gap(self, kappa: float, state: np.ndarray | None = None) -> float:
         """With the couplings of a `state`, or else with those at the start."""
         couplings = None if state is None else self._unknowns.couplings_in(state)
-        return self.equation.gap(kappa, couplings)[0] if kappa else 0.0
+        if kappa or not self.equation.has_pole:
+            return self.equation.gap(kappa, couplings)[0] if kappa else 0.0
+        # A formula may be undefined at 0. Its gap stays there if the loop has a mass of its own.
+        near, nearer = (self.equation.gap(each, couplings)[0] for each in (1e-25, 1e-50))
+        return nearer if nearer > near / 2 else 0.0
 
     def _with_smooth_margins(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """y, changed so that across each margin V'' turns into the mean curvature. Then no shock

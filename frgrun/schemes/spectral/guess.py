@@ -14,6 +14,7 @@ from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
 from frgrun.errors import FlowError
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.loops.local import Local
+from frgrun.loops.point import Point as Place
 from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.schemes.spectral.continuation import Point
 from frgrun.schemes.spectral.own_collocation import FlowCollocation, growth_along
@@ -146,12 +147,20 @@ def _confirmed(point: Point) -> Point | None:
 
 def _extent_for_guess(flow: PotentialEquation, height: float, wanted: float) -> float:
     slopes = height * np.array([flow.bare(_FIELDS, 1), np.abs(flow.bare(_FIELDS, 2))])
-    growth = growth_along(flow, Local(_FIELDS, (1, 2), np.nan_to_num(slopes)[..., None]))
+    local = Local(_FIELDS, (1, 2), np.nan_to_num(slopes)[..., None])
+    growth = growth_along(flow, local)
+    if not growth[-1] > wanted and flow.contents.follows_minimum:
+        # The stand-ins have no anomalous dimension, which in two dimensions is all of the drift.
+        local.others = flow.beside_potential(local)
+        lowest = {k: v for k, v in vars(local.others["minimum"]).items() if "_drho" not in k}
+        local.others["minimum"] = Place(lowest | {"dU": np.float64(0.0)})
+        growth = growth_along(flow, local)
     if not growth[-1] > wanted:
         raise FlowError(
             "The flow does not carry information towards large fields, as the term "
             "(d - 2 + eta)*phi*dU/2 does above two dimensions. So no interval can be found on "
-            "which to seek a fixed point. Check the rate's signs, and the guess for eta."
+            "which to seek a fixed point. Check the rate's signs, and that the guess gives "
+            "d - 2 + eta > 0."
         )
     return float(np.interp(wanted, growth, _FIELDS) ** 2 / 2)
 
