@@ -279,7 +279,8 @@ class PotentialEquation(Model, PotentialModel):
         flowing = (*self.contents.couplings, *self.contents.functions)
         return [
             f"The observable {name} is undefined{at_sources(self.source, bad)}. Check its roots, "
-            "logarithms and denominators."
+            "logarithms and denominators, that it has a limit at the last scale, and that its "
+            "integrals are split at any sharp peak or step."
             + "".join(f" There {other} = {found[other][bad][0]:.4g}." for other in flowing)
             for name in self.contents.observables
             if np.any(bad := np.isnan(found[name]))

@@ -88,8 +88,8 @@ class Spectral(Scheme[ScalingEquation]):
         trajectory.kappa.extend(self.scales.tolist())
         if state is None:
             trajectory.failure = (
-                f"Newton's method does not converge on {len(solution.fields)} nodes; the file "
-                "holds its guess. Set sampler.n to between 24 and 48, and leave solver.* alone."
+                f"Newton's method does not converge on {len(solution.fields)} nodes; run.h5 "
+                "holds its start. Set sampler.n to between 24 and 48, and leave solver.* alone."
             )
 
     def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
@@ -173,7 +173,7 @@ class FromGuess(Spectral):
         if not (found and guess.is_same(before, found)):
             trajectory.failure = (
                 f"The solution is not confirmed on {len(grid.rho)} nodes and a longer interval; "
-                f"the file holds its guess. {self.refinement(len(grid.rho))}"
+                f"run.h5 holds the unconfirmed one. {self.refinement(len(grid.rho))}"
             )
         elif fault := grid.fault(1.0, found.state):
             trajectory.failure = f"At the solution, {fault}."
