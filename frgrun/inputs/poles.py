@@ -111,7 +111,10 @@ def _mass_in(tree: Tree, running: Collection[str]) -> Tree | None:
     phi, radial, goldstone = np.array([[0.37, 1.0, 2.9], [0.3, 1.7, 0.6], [1.1, 0.2, 0.8]])
     at = Evaluation(point | {"phi": phi, "dU": goldstone * phi, "d2U": radial}, ANALYTIC, True)
     for name, mass in (("d2U", radial), ("dU", goldstone)):
-        factor = rewritten(substituted(differentiate(tree, name), _NO_MASS), _simplified)
+        slope = rewritten(differentiate(tree, name), _simplified)
+        if _MASSES & variables(slope):  # At those points a saturated tanh would pass for linear.
+            return None
+        factor = rewritten(substituted(slope, _NO_MASS), _simplified)
         with np.errstate(all="ignore"):
             linear = at(offset) + at(factor) * mass
             if factor != 0.0 and np.allclose(at(tree), linear, 1e-12, 0, equal_nan=True):

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from frgrun.equations.base import PotentialEquation
 from frgrun.equations.base.lattice import OnLattice
-from frgrun.loops.local import Local, Rates
+from frgrun.loops.local import Local
 from tests.support import ROOT, problem, read_metrics
 
 
@@ -20,8 +20,8 @@ class Diffusing(OnLattice, PotentialEquation):
 
     kind, volume = "lattice", 32.0
 
-    def rates(self, kappa, local):
-        return Rates(-local.curvature)
+    def flow(self, kappa, at):
+        return {"U": -at.d2U}
 
 
 def test_a_rate_alone_runs_through_every_step(cli, tmp_path):
@@ -73,8 +73,8 @@ class Tilted(PotentialEquation):
 
     pull: float = 0.2
 
-    def rates(self, kappa, local):
-        return Rates(-self.pull * local.phi + 0 * local.curvature)
+    def flow(self, kappa, at):
+        return {"U": -self.pull * at.phi}
 
 
 def test_a_rate_that_is_not_even_is_not_mirrored(cli, tmp_path):

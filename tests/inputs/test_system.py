@@ -88,6 +88,7 @@ def test_many_flavours_inside_an_integral():
         ("1/sqrt(k^2 + dU_drho/Z)", 2 * 9),
         ("integral(1/(q^2 + k^2*exp(-q^2/k^2) + d2U)^2, q, 0, inf)", 9),
         ("integral(1/(q^2 + 3*k^2*exp(-q^2/k^2) + d2U)^2, q, 0, inf)", 9 * (1 + math.log(3))),
+        ("1/tanh(80*sqrt(k^2 + d2U))", 9),
         ("1/(k^2 + d2U + phi^2)", None),
         ("1/(k^2 + at_origin(d2U))", None),
     ],

@@ -81,8 +81,9 @@ _MOST = 2500
 _NEAR_EDGE, _MUCH_WIDER = 0.05, 2.5
 """With couplings or functions the window is a rougher guess. If a minimum comes into this outermost
 part of it, the next window is wider by this factor."""
-_NEARLY_CRITICAL = 1e-3
-"""Their grid resolves the running minimum at zero source, down to this part of the window."""
+_NEARLY_CRITICAL = 1e-2
+"""Their grid resolves the running minimum at zero source, down to this part of the window times
+the root of kappa / kappa_uv. That is how it shrinks at a critical point in three dimensions."""
 _SHOWN_DROP = 2.0
 """U is reported only for fields that weigh more than exp(-this) in the results."""
 
@@ -158,8 +159,10 @@ class GridPlan:
         needs_field = equation.has_front or "origin" in equation.contents.in_rates
         plan = GridPlan(problem, equation, can_flow_in_source(equation) and not needs_field)
         if kappa and not equation.contents.is_plain:
-            needed = _NEARLY_CRITICAL * equation.gap(kappa)[0] / plan._mean_curvature
-            plan = replace(plan, resolution=float(np.clip(needed, _FINEST, _FIRST_RESOLUTION)))
+            last, first = (equation.gap(each)[0] for each in (kappa, problem.flow.kappa_uv))
+            needed = _NEARLY_CRITICAL * (last / first) ** 0.25 * last / plan._mean_curvature
+            resolution = float(np.clip(needed, _FINEST**1.5, _FIRST_RESOLUTION))
+            plan = replace(plan, resolution=resolution, finest=min(resolution, _FINEST))
         return plan
 
     def after(self, solution: Solution) -> "GridPlan":
