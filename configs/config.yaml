@@ -18,7 +18,7 @@ flow:
   kappa_nominal: null # where the stored scales are spaced from, if not from kappa_uv
   kappa_ir: 1.0e-10
   n_scales: 101
-  spacing: linear # or asinh: logarithmic at large kappa, linear at small
+  spacing: linear # or log; or asinh: logarithmic at large kappa, linear at small
 
 # The test ensemble, as a sampler's entries. With null, the sampler holds out fields of its own kind.
 test: null

@@ -42,11 +42,13 @@ class Flow:
     kappa_nominal: Positive | None = None
     kappa_ir: NonNegative = 1e-10
     n_scales: Annotated[int, Field(ge=2, le=10**15)] = 101
-    spacing: Literal["linear", "asinh"] = "linear"
+    spacing: Literal["linear", "asinh", "log"] = "linear"
 
     def __post_init__(self) -> None:
         if abs(self.kappa_uv - self.kappa_ir) <= 1e-9 * max(self.kappa_uv, self.kappa_ir):
             raise ConfigError("flow.kappa_uv and flow.kappa_ir are equal; they must differ.")
+        if self.spacing == "log" and not min(self.kappa_uv, self.kappa_ir):
+            raise ConfigError("flow.spacing=log cannot reach kappa = 0. Set flow.kappa_ir above 0.")
         if self.kappa_nominal and not self.kappa_ir < self.kappa_nominal <= self.kappa_uv:
             raise ConfigError(
                 "flow.kappa_nominal must lie between flow.kappa_ir and flow.kappa_uv, or be null."
@@ -65,6 +67,8 @@ class Flow:
     def scales(self) -> np.ndarray:
         if self.spacing == "linear":
             scales = np.linspace(self.nominal, self.kappa_ir, self.n_scales)
+        elif self.spacing == "log":
+            scales = np.geomspace(self.nominal, self.kappa_ir, self.n_scales)
         else:
             scales = asinh_spaced(self.nominal, self.kappa_ir, self.n_scales)
         scales[0] = self.kappa_uv
@@ -124,7 +128,7 @@ class Problem(Generic[E]):
         if flow.kappa_ir > flow.kappa_uv:
             return replace(self, flow=flow)
         equation = self.equation.with_flow_ends(flow.nominal, 0.0)
-        return replace(self, equation=equation, flow=replace(flow, kappa_ir=0.0))
+        return replace(self, equation=equation, flow=replace(flow, kappa_ir=0.0, spacing="linear"))
 
     def description(self) -> dict[str, Any]:
         """The entries of `metrics.json` that say what is solved, and how."""

@@ -216,7 +216,9 @@ def test_observables_of_the_scale_itself(tmp_path):
     words += "equation.observables.b=2+k equation.observables.c=t"
     at_zero = solve(words).observables
     assert (at_zero["a"], at_zero["b"]) == (0, 2) and np.isnan(at_zero["c"])
-    early = run(f"{words} flow.kappa_ir=0.01", tmp_path)  # That they would move is no error.
+    # That they would move below the last scale is no error.
+    early = run(f"{words} flow.kappa_ir=0.01 flow.spacing=log flow.n_scales=3", tmp_path)
+    assert early["running/b"].ravel() == pytest.approx([3, 2.1, 2.01])
     errors_hold(early, {"b": 2.01, "c": np.log(0.01)}, slack=1e-14)
     assert early.metrics["uncertainties"]["b"][0] < 1e-4
     assert solve(f"{words} flow.kappa_ir=1e-35").observables["c"] == pytest.approx(np.log(1e-35))
@@ -307,6 +309,7 @@ def test_an_undefined_observable_is_warned_of(tmp_path):
         ),
         ("equation.time=log equation.rate=1/(1+d2U)-3*U", "no end at kappa = 0"),
         (flowing("couplings", "g", 1, 1) + " flow.kappa_ir=1e-60", "0, or at least 1e-40"),
+        ("flow.spacing=log", "cannot reach kappa = 0"),
         (flowing("couplings", "g", 1, 1) + " references=[lpa]", "lpa does not exist"),
     ],
 )
