@@ -11,14 +11,14 @@ import numpy as np
 
 from frgrun.inputs.overflow import Evaluation, ScaledArithmetic, is_exponential
 from frgrun.inputs.parser import Parameters, Parser, Scope
-from frgrun.inputs.trees import Tree, differentiate, evaluate, variables
+from frgrun.inputs.trees import RHO, Tree, differentiate, evaluate, variables
 
 
 class Formula:
     """A parsed formula from the config's `key`. `names` holds the parameters that it uses."""
 
     def __init__(self, text: str, parameters: Parameters, key: str = "equation.potential") -> None:
-        rho = {} if "rho" in parameters else {"rho": ("divide", ("power", "phi", 2.0), 2.0)}
+        rho = {} if "rho" in parameters else {"rho": RHO}
         parsed = Parser(key, text, scope := Scope({"phi": "phi"} | rho, parameters))
         scope.refuse_problems()
         self.is_constant = not variables(parsed.tree)

@@ -16,6 +16,7 @@ from frgrun.inputs.overflow import Evaluation
 from frgrun.inputs.program import Program
 from frgrun.inputs.trees import (
     ANALYTIC,
+    RHO,
     Tree,
     differentiate,
     plus,
@@ -28,7 +29,7 @@ from frgrun.inputs.trees import (
 
 _GOLDSTONE = ("divide", "dU", "phi")
 _BY_PHI = {
-    "rho": ("divide", ("power", "phi", 2.0), 2.0),
+    "rho": RHO,
     "dU_drho": _GOLDSTONE,
     "d2U_drho2": ("divide", ("subtract", "d2U", _GOLDSTONE), ("power", "phi", 2.0)),
 }

@@ -79,6 +79,9 @@ class System:
         self._poles = Poles(self._rates["U"], {"kappa", *self._couplings})
         self._for_rates = Program(*self._rates.values())
         self._for_observables = Program(*self._observables.values())
+        self._integrals_by_observable = {
+            name: integrals_in(tree) for name, tree in self._observables.items()
+        }
 
     def start(self, phi: np.ndarray) -> dict[str, Any]:
         """A number for each coupling, and an array for each function."""
@@ -100,8 +103,8 @@ class System:
         """One is NaN if it holds an integral that could not be resolved."""
         values = self._for_observables(_values(self._for_observables, kappa, at))
         return {
-            name: value if all(each.is_settled for each in integrals_in(tree)) else np.nan
-            for (name, tree), value in zip(self._observables.items(), values)
+            name: value if all(each.is_settled for each in integrals) else np.nan
+            for (name, integrals), value in zip(self._integrals_by_observable.items(), values)
         }
 
     def poles(self, kappa: complex, at: Any) -> list[Any]:

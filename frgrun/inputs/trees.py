@@ -18,6 +18,8 @@ Tree = Any
 """A number, a variable's name, or a tuple of a NumPy function's name and its arguments. In place of
 that name there may be a function itself, such as an `Integral`, whose arguments are variables."""
 
+RHO: Tree = ("divide", ("power", "phi", 2.0), 2.0)
+"""phi^2 / 2."""
 SMALL_POWERS = range(1, 13)
 """These are computed as products."""
 _EXPONENTIALS = ("exp", "sinh", "cosh", "power")

@@ -88,7 +88,7 @@ class SlopeCollocation(Collocation):
         self._stencils = coordinates.stencils.midway
         self._value, self._slope = self._stencils[:2]
         functions, self._ghosts = equation.contents.functions, len(self._value) - 1
-        self.unknowns = Unknowns(coordinates, len(functions), list(equation.contents.couplings))
+        self.unknowns = Unknowns(coordinates, equation.contents)
         self.bandwidth = len(self._value) * (1 + len(functions)) - 1
         around = coordinates.padded(coordinates.nodes, self._ghosts)
         self._x, self._dx = np.correlate(around, self._value), np.correlate(around, self._slope)
@@ -139,7 +139,7 @@ class SlopeCollocation(Collocation):
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """U'' + gap at the midpoints. It is infinite in a shock and its ripples, which have no U'',
         and if the rate has no pole."""
-        coordinates, gap = self._coordinates, self._given(kappa, state).gap
+        coordinates, gap = self._coordinates, self._gap(kappa, state)
         if not self._equation.has_pole:
             return np.full(len(self._x), np.inf)
         _, rise, odd, even = self._midway(state)
@@ -218,6 +218,9 @@ class SlopeCollocation(Collocation):
         outflow = flux[-len(self._end_weights) :] @ self._end_weights
         rates[self.unknowns.total] = np.real(constant) + outflow
         return -rates
+
+    def _gap(self, kappa: float, state: np.ndarray) -> float:
+        return self._equation.gap(kappa, self.unknowns.couplings_in(state))[0]
 
     def _given(self, kappa: float, state: np.ndarray) -> Given:
         return Given(*self._equation.gap(kappa))

@@ -170,9 +170,6 @@ class CoupledCollocation(SlopeCollocation):
         places = Places(coordinates, self._contents, gap, padded, integral, with_fields, couplings)
         return places, couplings | functions, integral
 
-    def _gap(self, kappa: float, state: np.ndarray) -> float:
-        return self._equation.gap(kappa, self.unknowns.couplings_in(state))[0]
-
     def _given(self, kappa: float, state: np.ndarray) -> Given:
         gap = self._gap(kappa, state)
         (places, others, integral), read = self._surroundings(gap, state), self._contents.in_rates

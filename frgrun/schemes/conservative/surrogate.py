@@ -55,8 +55,7 @@ class SlopeSurrogate(LocalAnsatz):
 
     @cached_property
     def _unknowns(self) -> Unknowns:
-        contents = self.equation.contents
-        return Unknowns(self.coordinates, len(contents.functions), list(contents.couplings))
+        return Unknowns(self.coordinates, self.equation.contents)
 
     @cached_property
     def collocation(self) -> SlopeCollocation:  # type: ignore[override]
@@ -144,8 +143,10 @@ class SlopeSurrogate(LocalAnsatz):
     def _gap(self, kappa: float, state: np.ndarray | None = None) -> float:
         """With the couplings of a `state`, or else with those at the start."""
         couplings = None if state is None else self._unknowns.couplings_in(state)
-        if kappa or not self.equation.has_pole:
-            return self.equation.gap(kappa, couplings)[0] if kappa else 0.0
+        if kappa:
+            return self.equation.gap(kappa, couplings)[0]
+        if not self.equation.has_pole:
+            return 0.0
         # A formula may be undefined at 0. Its gap stays there if the loop has a mass of its own.
         near, nearer = (self.equation.gap(each, couplings)[0] for each in (1e-25, 1e-50))
         return nearer if nearer > near / 2 else 0.0

@@ -1,9 +1,8 @@
 """The order of the unknowns in the state of one flow."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from frgrun.equations.base.contents import Contents
 from frgrun.schemes.conservative.coordinates import Coordinates
 
 
@@ -14,9 +13,8 @@ class Unknowns:
     `y`, `functions` and `couplings` are their places. `functions` is (function, midpoint).
     """
 
-    def __init__(
-        self, coordinates: Coordinates, n_functions: int, couplings: Sequence[str]
-    ) -> None:
+    def __init__(self, coordinates: Coordinates, contents: Contents) -> None:
+        n_functions, couplings = len(contents.functions), contents.couplings
         self._even, cells, stride = coordinates.even, len(coordinates.nodes) - 1, 1 + n_functions
         first_midpoint = 0 if self._even else 1  # In an even theory, y at x = 0 is no unknown.
         self.total = first_midpoint + stride * cells

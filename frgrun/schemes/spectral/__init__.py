@@ -134,14 +134,8 @@ class FromGuess(Spectral):
         return isinstance(equation, FixedPointOfFlow)
 
     def floats(self, n_fields: int) -> float:
-        return (
-            20.0
-            * (
-                min(n_fields, self.problem.sampler.n or 100)
-                * (1 + len(self.equation.flow.contents.functions))
-            )
-            ** 2
-        )
+        nodes = min(n_fields, self.problem.sampler.n or 100)
+        return 20.0 * (nodes * (1 + len(self.equation.flow.contents.functions))) ** 2
 
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         kernel, asked = self.problem.kernel, self.problem.sampler.n

@@ -77,7 +77,7 @@ def from_guess(equation: FixedPointOfFlow, kernel: Chebyshev) -> Point:
 def solved(grid: FlowCollocation, guess: np.ndarray, newton: Newton = _ROUGH) -> Point | None:
     state, has_converged = newton.damped_root(grid, guess)
     if grid.is_flat(state, _ALMOST_FLAT if has_converged else _NEARLY_FLAT):
-        shift = 1.0 * (np.arange(len(state)) < len(grid.rho))
+        shift = grid.shift
         flat = np.where(shift, state[0], state)
         rate = grid.rates(1.0, flat + STEP * shift)[0]  # One Newton step for the constant alone.
         state, has_converged = newton.damped_root(grid, flat - shift * rate.real / derivative(rate))

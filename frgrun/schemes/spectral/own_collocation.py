@@ -51,6 +51,12 @@ class FlowCollocation(OnSeries):
         contents = self.flow.contents
         return {name: name in (contents.odd or ()) for name in ("U", *contents.functions)}
 
+    @property
+    def shift(self) -> np.ndarray:
+        """The change of the state that adds 1 to U."""
+        count = self.series.count
+        return 1.0 * (np.arange(count * len(self.functions) + self.n_numbers) < count)
+
     def initial(self) -> np.ndarray:
         """The user's guess."""
         phi = np.sqrt(2 * self.rho)

@@ -93,8 +93,7 @@ class OwnSurrogate(ScalingSurrogate):
 def _eigensystem(point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Without the mode that only shifts U, if there is one. The others then leave U at the first
     node as it is."""
-    jacobian = point.grid.jacobian(1.0, point.state)
-    shift = 1.0 * (np.arange(len(jacobian)) < len(point.grid.rho))
+    jacobian, shift = point.grid.jacobian(1.0, point.state), point.grid.shift
     image = jacobian @ shift
     if np.abs(image - image[0] * shift).max() > _CONSTANT * abs(image[0]):
         return in_order(*np.linalg.eig(jacobian))
