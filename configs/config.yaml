@@ -37,6 +37,11 @@ tolerance:
   omega: null
   truncation: null
 
+# The derivatives of the observables by a real key, such as equation.m2, up to this order (1 to 4).
+derivative:
+  by: null
+  order: 1
+
 # Estimate the error of LPA or BMW itself: true, false, or auto for when no exact reference shows it.
 estimate_truncation: auto
 

@@ -12,6 +12,7 @@ equation:
   _target_: frgrun.equations.QuarkMeson
   temperature: 0.0
   mu: 0.0
+  thermodynamics: false # true adds the equation of state and the cumulants
   yukawa: 3.2
   m2: 0.630436
   lam: 12.0

@@ -38,14 +38,13 @@ def early_end(kappa: float, errors: Errors | None) -> Entry:
 
 def second_grid(search: Search) -> Findings:
     """The solution by whose difference the grid's error was measured. A run stores it too."""
-    if (judge := search.judge).changes is None:
+    if not (second := search.second):
         return Findings()
-    second = judge.finished[-2] if judge is search else judge.kept
     datasets = {
         "nodes": second.fields[:, 0],
         "scales": second.problem.scheme.scales[: len(second.weights)],
         "coefficients": second.weights,
-        "independent": np.array(float(judge is not search)),
+        "independent": np.array(float(search.independent is not None)),
     }
     return Findings(in_group(SECOND_GRID, datasets | in_group("anchors", second.surrogate.anchors)))
 

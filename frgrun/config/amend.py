@@ -72,7 +72,7 @@ def _recomposed(stored: Config, words: list[str], dirs: list[str]) -> Config | N
 
 def _with_keys_set(stored: Config, overrides: Sequence[str]) -> Config:
     """A copy of `stored` with each key set directly, for a run whose YAML files are not at hand."""
-    config = copy.deepcopy(stored)
+    config: Config = {"derivative": {}} | copy.deepcopy(stored)  # Earlier releases have none.
     if config["flow"].get("kappa_nominal"):
         config["flow"]["kappa_uv"] = None
     if "sampler.window" in map(key_of, overrides):

@@ -22,7 +22,7 @@ from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features, FieldValue, Fourier, Lattice
 from frgrun.kernels import Prior
 from frgrun.parameters import Positive
-from frgrun.regulators import Regulator, Scaled
+from frgrun.regulators import Regulator, Scaled, freezes_zero_mode
 from frgrun.samplers import Sampler
 from frgrun.solvers import Newton, Solver
 
@@ -48,6 +48,15 @@ _Piece = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
+class Derivative:
+    """The keys `derivative.*`. frgrun fills in the `followers`; see `varied`."""
+
+    by: str | None = None
+    order: Annotated[int, Field(ge=1, le=4)] = 1
+    followers: dict[str, dict[str, str]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """The top level of a config."""
 
@@ -60,12 +69,17 @@ class Settings:
     flow: _Piece
     test: _Piece | None = None
     tolerance: dict[str, Positive | None] = field(default_factory=dict)
+    derivative: _Piece = field(default_factory=dict)
     references: list[str] | None = None
     monte_carlo_sweeps: Annotated[int, Field(ge=10, le=10**9)] | None = None
     estimate_truncation: Literal["auto", True, False] = False
     seed: Annotated[int, Field(ge=0)] = 0
     plots: bool = True
     overwrite: bool = False
+
+    @property
+    def wanted_derivative(self) -> Derivative:
+        return construct(Derivative, "derivative", self.derivative)
 
 
 def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
@@ -126,6 +140,11 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     is_users_flow = isinstance(equation, PotentialEquation) and not equation.is_vetted
     if is_users_flow and issubclass(classes["solver"], Newton):
         equation = FixedPointOfFlow(features=features, regulator=regulator, flow=equation)
+    if equation.has_zero_mode and freezes_zero_mode(regulator):
+        raise ConfigError(
+            "regulator.shape is infinite at y = 0, so in a finite volume the constant mode would "
+            "stay frozen at every scale. Use a shape with a finite value there."
+        )
     flow = _flow(equation, settings.flow)
     equation = equation.with_flow_ends(flow.nominal, flow.kappa_ir)
     kernel = adapted_kernel(piece("kernel"))

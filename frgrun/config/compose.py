@@ -24,6 +24,7 @@ from frgrun.config import CONFIGS
 from frgrun.config.loader import Loader
 from frgrun.config.request import Request, no_such_choice
 from frgrun.config.user_yaml import UserSource
+from frgrun.config.varied import with_followers
 from frgrun.errors import ConfigError, FrgrunError, suggestion
 
 
@@ -87,6 +88,10 @@ def asks_for_sweep(request: Request) -> bool:
 
 def resolved(config: DictConfig) -> dict[str, Any]:
     """A job's config as plain values: interpolations are resolved, and Hydra's part is left out."""
+    return with_followers(_plain(config), config, _plain)
+
+
+def _plain(config: DictConfig) -> dict[str, Any]:
     keys = [str(key) for key in config if key != "hydra"]
     try:
         plain = OmegaConf.to_container(

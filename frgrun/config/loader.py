@@ -25,6 +25,7 @@ ADDED_KEYS = {
     "equation/wetterich_lattice_fields": ["equation.sources", "equation.step"],
     "equation/wetterich_zero_dim": ["equation.sources"],
     "equation/wetterich_infinite": ["equation.truncation"],
+    "equation/quark_meson": ["equation.thermodynamics"],
     "equation/potential_flow": [
         f"equation.{name}" for name in ("time", "couplings", "functions", "observables")
     ],

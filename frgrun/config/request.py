@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from frgrun.config import CONFIGS, GROUPS
 from frgrun.errors import ConfigError, suggestion
 
-_FORMULA = re.compile(r"(equation\.(?:potential|rate))=([^'\",]+)")
+_FORMULA = re.compile(r"(equation\.(?:potential|rate)|regulator\.shape)=([^'\",]+)")
 _PARAMETER = re.compile(
     r"\+*(equation\.(?:(?:parameters|observables)\.\w+|(?:couplings|functions)\.\w+\.\w+))="
     r"(?!(?:range|choice|sort|shuffle|int|float)\()([^'\",]*[(^][^'\",]*)"
@@ -20,7 +20,7 @@ USERS_NAMES = tuple(
     f"equation.{name}" for name in ("parameters", "couplings", "functions", "observables")
 )
 """Below these keys, the user chooses the names."""
-_OPTIONAL = (*USERS_NAMES, "regulator.strength", "tolerance.")
+_OPTIONAL = (*USERS_NAMES, "regulator.strength", "tolerance.", "derivative.")
 """Keys that may be set although the config lacks them."""
 _RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
 

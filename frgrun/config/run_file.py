@@ -19,7 +19,9 @@ from frgrun.errors import ConfigError
 _CHOICES = (*GROUPS, "hydra.launcher", "hydra.sweeper")
 """The keys whose value names a config file, as in 'kernel: matern'."""
 _SWEPT = "hydra.sweeper.params."
-_OPEN_PREFIXES = ("test.", "tolerance.", "hydra.job.env_set.", *(f"{key}." for key in USERS_NAMES))
+_OPEN_PREFIXES = tuple(
+    f"{key}." for key in ("test", "tolerance", "derivative", "hydra.job.env_set", *USERS_NAMES)
+)
 """Below these prefixes, a key need not exist in the config yet."""
 
 

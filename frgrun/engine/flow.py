@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Progress, Recorder, Trajectory
 from frgrun.engine.watchdog import Stopped, Watchdog
 from frgrun.solvers.base import Integrator, Projection, Solver
+from frgrun.solvers.collocation import System
 from frgrun.solvers.ode import Ode
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ _ROUND_OFF = 1e-14
 
 
 def integrate(
-    surrogate: Surrogate,
+    surrogate: System,
     solver: Solver,
     state: np.ndarray,
     scales: np.ndarray,
@@ -87,7 +87,7 @@ class _Loop:
 
     def __init__(
         self,
-        surrogate: Surrogate,
+        surrogate: System,
         solver: Integrator,
         trajectory: Trajectory,
         corrections: dict[float, Projection],

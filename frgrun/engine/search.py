@@ -49,6 +49,13 @@ class Search:
         return self.independent or self
 
     @property
+    def second(self) -> Solution | None:
+        """The solution by whose difference from the one that is kept the error is measured."""
+        if self.judge.changes is None:
+            return None
+        return self.independent.kept if self.independent else self.finished[-2]
+
+    @property
     def kept(self) -> Solution:
         """The solution to keep, at any moment: the finest whole one, or else the one under way.
 

@@ -42,7 +42,7 @@ class FixedPoint(ScalingEquation):
 
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         check_scaling(self.regulator)
-        check_smooth(self._shell(16), self.dim)
+        check_smooth(shell(self.regulator, self.dim, 16), self.dim)
         return self
 
     # The flow.
@@ -88,7 +88,8 @@ class FixedPoint(ScalingEquation):
 
     @cached_property
     def _shell(self) -> Callable[[int], Shell]:
-        return cache(partial(shell, self.regulator, self.dim))
+        """The way from four dimensions gives only a guess, so there the loop need not converge."""
+        return cache(partial(shell, self.regulator, self.dim, may_diverge=True))
 
     # What singles out the Wilson-Fisher point: it branches off the Gaussian one in four dimensions,
     # has one minimum, and has one relevant direction.

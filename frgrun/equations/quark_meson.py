@@ -12,14 +12,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from frgrun.equations.base import PotentialEquation, bare
+from frgrun.equations.base.derived import Derived, Nearby
+from frgrun.equations.base.thermodynamics import TOLERANCES, thermodynamics
 from frgrun.errors import ConfigError
 from frgrun.loops.continuum import continuum_modes
+from frgrun.loops.fermions import fermion_loop
+from frgrun.loops.few_energies import few_energies
+from frgrun.loops.gas import Gas
+from frgrun.loops.local import Local
 from frgrun.loops.point import potential_at
-from frgrun.loops.scalar import Modes, occupation, scalar_loop
+from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.parameters import NonNegative, Real
-from frgrun.regulators import is_litim
 from frgrun.results.metrics import Datasets
 
+_STATES = 12
+"""Two flavours, three colours and two spins; and as many for the antiquarks."""
 _DENSE = 3.0
 """Above this mu / T the Fermi surface drives a front through U'."""
 _SHARPEST = 1e-3
@@ -28,12 +35,13 @@ _SHARPEST = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class QuarkMeson(PotentialEquation):
-    """At the temperature T and the quarks' chemical potential mu, with Litim's regulator:
+    """At the temperature T and the quarks' chemical potential mu:
 
-        dU/dkappa = kappa^4 / (12 pi^2) { coth(E_s / 2T) / E_s + 3 coth(E_p / 2T) / E_p
+        dU/dkappa = integral of d^3q / (2 pi)^3  dr/dkappa / 4
+                    { coth(E_s / 2T) / E_s + 3 coth(E_p / 2T) / E_p
                       - 12 [tanh((E_q - mu) / 2T) + tanh((E_q + mu) / 2T)] / E_q }
 
-    The energies squared are kappa^2 plus U'' for the sigma, U' / phi for the three pions, and
+    The energies squared are q^2 + r, plus U'' for the sigma, U' / phi for the three pions, and
     (yukawa phi)^2 for the quarks.
     """
 
@@ -42,6 +50,7 @@ class QuarkMeson(PotentialEquation):
     yukawa: NonNegative = 3.2
     temperature: NonNegative = 0.0
     mu: Real = 0.0
+    thermodynamics: bool = False
     n_components: float = field(default=4, init=False)
 
     method_label: ClassVar[str] = "LPA"
@@ -52,26 +61,36 @@ class QuarkMeson(PotentialEquation):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not is_litim(self.regulator):
+        if self.thermodynamics and 0 < self.temperature < self.fermi_width:
             raise ConfigError(
-                "regulator: the quarks' loop is that of regulator=litim at strength 1. "
-                "For another, write the flow with equation=potential_flow."
+                f"equation.thermodynamics needs an equation.temperature of 0, or of at least "
+                f"{self.fermi_width:.3g}: frgrun cannot follow a sharper Fermi surface."
             )
 
     @cached_property
     def _modes(self) -> Modes:
-        return continuum_modes(self.regulator, 3, self.scales[0], thermal=True)
+        cutoff = self.scales[0]
+        return few_energies(continuum_modes(self.regulator, 3, cutoff, thermal=True), cutoff)
+
+    @cached_property
+    def _quark_modes(self) -> Modes:
+        cutoff, sharpness = self.scales[0], abs(self.mu) / self.fermi_width if self.mu else 0.0
+        modes = continuum_modes(self.regulator, 3, cutoff, True, sharpness)
+        return few_energies(modes, cutoff, sharpness)
 
     def flow(self, kappa: float, at: Any) -> dict[str, Any]:
         mesons = scalar_loop(self._modes, kappa, potential_at(at), 4, self.temperature)
-        energy, empty = np.sqrt(kappa**2 + (self.yukawa * at.phi) ** 2), 1.0
-        if width := self.fermi_width:
-            empty -= occupation(energy - self.mu, width, 1) + occupation(energy + self.mu, width, 1)
-        quarks = -2 * kappa**4 / np.pi**2 * empty / energy
+        quarks = fermion_loop(
+            self._quark_modes, kappa, self.yukawa * at.phi, _STATES, self.fermi_width, self.mu
+        )
         return {"U": (mesons.varying + quarks, mesons.constant)}
 
     def regulator_mass(self, kappa: Any, at: Any) -> Any:
         return self._modes.regulator_mass(kappa)
+
+    @property
+    def n_momenta(self) -> int:
+        return sum(np.size(each.terms(1.0)[1]) for each in (self._modes, self._quark_modes)) // 2
 
     @property
     def fermi_width(self) -> float:
@@ -86,6 +105,36 @@ class QuarkMeson(PotentialEquation):
         quarks = {"mass_fermion": self.yukawa * np.abs(found["magnetization"])}
         return super().masses(found) | quarks
 
+    @property
+    def derived_names(self) -> tuple[str, ...]:
+        return tuple(TOLERANCES) if self.thermodynamics else ()
+
+    def derived(self, nearby: Nearby, found: Datasets, tolerance: dict[str, float]) -> Derived:
+        state = self.temperature, self.mu
+        return thermodynamics(nearby, QuarkMeson._pressures, state, found, tolerance)
+
+    def _pressures(self, found: Datasets) -> np.ndarray:
+        """(3, source): the flow's pressure, with the quarks above the cutoff added as a massless
+        gas. Then estimates of what that still leaves out, above the cutoff and below the last
+        scale. For those the particles are taken as free, with the masses of the nearest scale."""
+        (cutoff, last), m = self.scales, np.abs(found["magnetization"])
+
+        def pressure(gas: Gas, sigma: np.ndarray, pion: np.ndarray) -> np.ndarray:
+            mesons = gas.bosons(sigma, self.temperature) + 3 * gas.bosons(pion, self.temperature)
+            return mesons + _STATES * gas.fermions(self.yukawa * m, self.temperature, self.mu)
+
+        above = Gas(self.regulator, cutoff)
+        massless = _STATES * above.fermions(0 * m, self.temperature, self.mu)
+        bare = Local(m, (1, 2), np.array([self.bare(m, 1), self.bare(m, 2)])[..., None])
+        missed = [pressure(above, *np.sqrt(bare.masses(True).clip(0))) - massless, 0 * m]
+        if last:
+            masses = found["mass_radial"], found["mass_goldstone"]
+            free, regulated = (
+                pressure(Gas(self.regulator, last, k), *masses) for k in (False, True)
+            )
+            missed[1] = free - regulated
+        return np.array([found["pressure"] + massless, *missed])
+
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         own = {"temperature": self.temperature, "mu": self.mu, "yukawa": self.yukawa}
         return "Quark-meson model", own | bare.describe(self)[1] | {"cutoff": self.scales[0]}
@@ -95,7 +144,8 @@ class QuarkMeson(PotentialEquation):
         return bare.cutoff_remark(self.scales[0])
 
     def tolerances(self) -> dict[str, float]:
-        return {"magnetization": 1e-4, "susceptibility": 4e-3, "values": 1e-2}
+        derived = TOLERANCES if self.thermodynamics else {}
+        return {"magnetization": 1e-4, "susceptibility": 4e-3, "values": 1e-2} | derived
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         doubts = super().set_up_doubts(kappa_uv, kappa_ir, given) + bare.above_cutoff(

@@ -50,6 +50,7 @@ _ANYWHERE = {
     "Pi|PI": "The number 3.14159... is pi.",
     "(?i:inf|infinity)": "For a limit, give a parameter the value inf.",
 }
+_IN_A_SHAPE = "The regulator is kappa^2 times its shape, a formula in y = q^2 / kappa^2 alone."
 _FUNCTIONS = {
     "sec": "1/cos(x)",
     "csc": "1/sin(x)",
@@ -76,6 +77,8 @@ _SIGNS |= {"\u221a": "sqrt(...)", "\u2264": "<=", "\u2265": ">=", "\u00bd": "(1/
 
 def for_name(name: str, variables: Collection[str], known: Collection[str]) -> str:
     """Advice on a name that is not among the `known` ones, in a formula of these `variables`."""
+    if "y" in variables and "phi" not in variables:
+        return _IN_A_SHAPE
     usual = (_IN_A_RATE if "kappa" in variables else _IN_A_POTENTIAL) | _ANYWHERE
     meant = next((text for names, text in usual.items() if re.fullmatch(names, name)), "")
     if meant and name in ("V", "Pi") and "kappa" in variables:

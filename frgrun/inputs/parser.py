@@ -285,7 +285,8 @@ class Parser:
             tree = self._written_out("observables", name, scope.observables[name], column)
             return scope.at("minimum", tree)
         if _ALIASES.get(name, name) in scope.functions and name != "gamma":
-            usage = f"{name}(phi), and its square as {name}(phi)^2"
+            x = "phi" if "phi" in scope.variables else min(scope.variables)
+            usage = f"{name}({x}), and its square as {name}({x})^2"
             return self.note(f"'{name}' is a function: write it as {usage}", column)
         advice = notation.for_name(name, scope.variables, scope.known)
         return self.note(f"unknown name '{name}'. {advice}", column)

@@ -43,7 +43,7 @@ def infinite_lattice_modes(regulator: Regulator, dim: int) -> Modes:
     if len(regulator.jumps(np.ones(1))):
         raise ConfigError(
             "regulator: on the infinite lattice it must be smooth, or Litim's at strength 1. "
-            "Use regulator=litim, exponential or mass."
+            "Use regulator=litim, exponential or mass, or a regulator.shape with no kink."
         )
     edges = np.append(0, np.geomspace(_SOFTEST, 0.1, 10_000))
     edges = np.append(edges, np.linspace(0.1, 4 * dim, 40_000)[1:])
@@ -73,12 +73,13 @@ def compressed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """At most `order` levels between two `edges`, by Gauss's rule for the shares that lie there."""
     cuts = [0, *levels.searchsorted(edges), len(levels)]
-    rules = [_gauss(levels[a:b], shares[a:b], order) for a, b in pairwise(cuts) if b > a]
+    rules = [gauss_rule(levels[a:b], shares[a:b], order) for a, b in pairwise(cuts) if b > a]
     return np.concatenate([x for x, _ in rules]), np.concatenate([w for _, w in rules])
 
 
-def _gauss(x: np.ndarray, w: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """By Stieltjes's recurrence, and the eigenvalues of its Jacobi matrix."""
+def gauss_rule(x: np.ndarray, w: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """For the weights `w` at rising `x`: by Stieltjes's recurrence, and the eigenvalues of its
+    Jacobi matrix."""
     if len(x) <= order:
         return x, w
     unit, previous, current = (x - x[0]) / np.ptp(x), 0 * x, np.sqrt(w / w.sum())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frgrun.errors import ConfigError
-from frgrun.loops.continuum import kinks, nodes_that_matter, radial_rule
+from frgrun.loops.continuum import check_convergent, kinks, nodes_that_matter, radial_rule
 from frgrun.regulators import Regulator, value_and_rate
 
 _PANELS = (0.16, 0.64, 1.5, 3.0, 5.3, 9.0, 16.0, *(36 * 4.0 ** np.arange(40)))
@@ -40,15 +40,18 @@ class Shell(NamedTuple):
     """The measure's density in y, by which a delta function is multiplied."""
 
 
-def shell(regulator: Regulator, dim: float, order: int) -> Shell:
-    """With `order` nodes in each panel."""
+def shell(regulator: Regulator, dim: float, order: int, may_diverge: bool = False) -> Shell:
+    """With `order` nodes in each panel. A loop that `may_diverge` is cut off far out."""
     (y, measure), corners = radial_rule(regulator, dim, _PANELS, order), kinks(regulator)
     step = np.abs(np.log(y[:, None] / corners)).min(axis=1, initial=3 * _DIFFERENCE) / 3
     r, r_dot = _at(regulator, y * np.exp(np.outer([0, -2, -1, 1, 2], step)))
     # The derivative of r_dot by y is -2 y r''.
     bend = measure * (np.array([-1, 8, -8, 1]) @ r_dot[1:]) / (24 * step * y)
     nodes = np.array([y, measure, r[0], r_dot[0], (r[0] - r_dot[0] / 2) / y, bend])
-    nodes = nodes[:, nodes_that_matter(measure * r_dot[0] / (y + r[0]), order, dim)]
+    parts = measure * r_dot[0] / (y + r[0])
+    if not may_diverge:
+        check_convergent(parts, order, dim)
+    nodes = nodes[:, nodes_that_matter(parts)]
     if len(corners):
         r, r_dot = _at(regulator, np.outer([1 - _BESIDE_KINK, 1 + _BESIDE_KINK], corners))
         bend, zero = dim / 4 * corners ** (dim / 2 - 1) * (r_dot[0] - r_dot[1]), 0 * corners

@@ -1,5 +1,6 @@
 """A run's results with their uncertainties, as `metrics.json` and the tables have them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -84,6 +85,15 @@ def of(record: Record) -> Results:
     return Results("source", found.get("source", np.empty(0)), by_name)
 
 
+def derivatives(metrics: Mapping[str, Any], entry: str = "derivatives") -> dict[str, Any]:
+    """That entry of `metrics.json` by column. The k-th derivative of NAME is called dk_NAME."""
+    return {
+        f"d{order}_{name}": value
+        for name, by_order in metrics.get(entry, {}).items()
+        for order, value in enumerate(by_order, 1)
+    }
+
+
 def write_csv(record: Record, directory: Path) -> None:
     """Write `observables.csv`: a row for each source. A single number stands in every row."""
     results = of(record)
@@ -92,5 +102,9 @@ def write_csv(record: Record, directory: Path) -> None:
         for part, array in vars(result).items():
             if array is not None:
                 columns[name if part == "value" else f"{name}_{part}"] = array
+    errors = derivatives(record.metrics, "derivatives_error")
+    for name, value in derivatives(record.metrics).items():
+        both = np.array([value, errors[name]], float)
+        columns |= {name: both[0], f"{name}_solver_error": both[1]}
     full = {k: np.broadcast_to(v, len(results.points) or 1).tolist() for k, v in columns.items()}
     write_whole(directory / OBSERVABLES, Table.of_columns(full).csv().encode())

@@ -16,6 +16,7 @@ from frgrun.results.terminal import WIDTH
 
 _MAX_ROWS = 6
 """The most sources, or test fields, whose results are printed."""
+_MAX_DERIVATIVE_ROWS = 3
 _OF_THE_FUNCTIONAL = {
     "values": "functional on test fields",
     "test": "functional on test fields",
@@ -33,6 +34,7 @@ _LEGEND = {
     SOLVER_ESTIMATE: "the estimated numerical error in solving the equation",
     "truncation": "the estimated error of the approximation that the equation makes",
     "last scale": "how far the result would move if the flow went on to kappa = 0",
+    "cutoff": "how far it would move with the mesons, and the quarks' mass, above the cutoff",
 }
 """What each column of the table of errors holds."""
 
@@ -58,10 +60,11 @@ def summary(record: Record) -> str:
         _residual(metrics),
         f"Solved in {seconds['solve']:.1f} s, {seconds['total']:.1f} s in all.",
     )
-    parts = [_heading(record), _results(observables.of(record)), _errors(metrics), notes]
+    results = observables.of(record)
+    parts = [_heading(record), _results(results), _derivatives(record), _errors(metrics), notes]
     if "tuned" in metrics:
         parts.append(_tuned(metrics))
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, parts))
 
 
 def _heading(record: Record) -> str:
@@ -111,10 +114,33 @@ def _results(results: observables.Results) -> str:
     return "\n".join([*lines, _wrapped(note)])
 
 
+def _derivatives(record: Record) -> str:
+    """A table with a column for each order, and a row for each observable at a few sources."""
+    if "derivatives" not in (metrics := record.metrics):
+        return ""
+    sources, rows = metrics["observables"].get("source", []), []
+    shown = np.unique(np.linspace(0, len(sources) - 1, _MAX_DERIVATIVE_ROWS).round().astype(int))
+    for name, values in metrics["derivatives"].items():
+        pairs = np.array([values, metrics["derivatives_error"][name]], float)
+        is_listed = pairs.ndim == 3 and len(sources) > 1
+        for k in shown if is_listed else [0]:
+            cells = (
+                bracketed(v, error, np.inf)
+                for v, error in pairs.reshape(2, len(values), -1)[..., k].T
+            )
+            rows.append([name + (f" at {sources[k]:.3g}" if is_listed else ""), *cells])
+    header = [f"derivative by {metrics['derivatives_by']}"]
+    header += [f"order {order}" for order in range(1, len(rows[0]))]
+    note = "Brackets hold the solver's uncertainty. observables.csv has the derivatives too."
+    return "\n".join([Table(header, rows).text(), note])
+
+
 def _errors(metrics: Metrics) -> str:
     """A row for each result and a column for each way of measuring its error; then a legend."""
     measured = error_rows(metrics)
     measured["last scale"] = metrics.get("last_scale", {}).get("would_move", {})
+    for label, moves in metrics.get("left_out", {}).items():
+        measured[label] = measured.get(label, {}) | moves
     # A run of a potential is judged by its observables, and has no functional to speak of.
     of_a_potential = metrics["observables"] and metrics.get("kind") != "fields"
     columns = {}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from frgrun.results.observables import derivatives
 from frgrun.results.tables import SOLVER_ESTIMATE, Metrics, Precise, Table, as_columns
 
 
@@ -77,18 +78,22 @@ def long_table(jobs: Mapping[str, Metrics]) -> Table:
         found, keys = job.get("observables", {}), {key: swept[key][k] for key in swept}
         for position in range(len(found.get("source", [0]))):
             rows.append({"job": name, **keys, **(results := _at(job, position))})
-            estimated = job.get("uncertainties", {})
+            estimated = job.get("uncertainties", {}) | derivatives(job, "derivatives_error")
             known = {key: getattr(results[key], "uncertainty", None) for key in estimated}
             errors.append({f"{key}_uncertainty": error for key, error in known.items()})
     return Table.of_columns(as_columns(rows) | as_columns(errors))
 
 
 def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
-    """A job's observables at the source of that `position`, each with its uncertainty."""
+    """A job's observables and their derivatives at the source of that `position`, each with its
+    uncertainty."""
     # In a file, an infinite value or uncertainty is None.
     values, uncertainties = (
-        {k: v[position] if isinstance(v, list) else v for k, v in job.get(part, {}).items()}
-        for part in ("observables", "uncertainties")
+        {
+            name: each[position] if isinstance(each, list) else each
+            for name, each in (job.get(own, {}) | derivatives(job, derived)).items()
+        }
+        for own, derived in (("observables", "derivatives"), ("uncertainties", "derivatives_error"))
     )
     found = {name: None if value is None else Precise(value) for name, value in values.items()}
     for name, uncertainty in uncertainties.items():

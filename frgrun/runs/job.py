@@ -45,6 +45,7 @@ def execute(
             raise
         return _fail_in_set_up(error, config, directory, origin, started)
     config = as_used(config, problem)
+    steps = Steps(problem, settings, config, origin, started)
     if (earlier := earlier_attempt(directory, config)) and earlier.ok:
         Folder(directory).write_metrics(earlier.metrics)
         return earlier
@@ -53,10 +54,10 @@ def execute(
         one_thread(),
     ):
         log.info("Solving %s", type(problem.equation).__name__)
-        steps = Steps(problem, settings, origin, started)
         steps.solve(progress)  # Choose fields, condition the surrogate on them, integrate.
         steps.evaluate()
         steps.examine()
+        steps.differentiate()
         steps.compare()
         steps.weigh_truncation()
         record = Record(steps.datasets, config, steps.metrics())

@@ -10,11 +10,13 @@ from frgrun.checks import references
 from frgrun.checks.comparison import Comparison
 from frgrun.checks.diagnostics import diagnose
 from frgrun.config.build import Settings
+from frgrun.config.varied import Config
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.results import observables
 from frgrun.runs import signals
+from frgrun.runs.derivatives import ByKey, derived_findings, neighbours_of
 from frgrun.runs.origin import Origin
 from frgrun.runs.progress import progress_bar
 from frgrun.runs.stages import Stages
@@ -27,8 +29,10 @@ class Steps:
     """After a failure, each step but `evaluate` does nothing."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, origin: Origin, started: float
+        self, problem: Problem, settings: Settings, config: Config, origin: Origin, started: float
     ) -> None:
+        wanted = settings.wanted_derivative
+        self._config, self._by_key = config, ByKey(config, problem, wanted) if wanted.by else None
         self._problem, self._settings, self._origin = problem, settings, origin
         self._started, self._stage = started, Stages()
         self._search, self._comparison = Search(problem), Comparison(problem)
@@ -68,6 +72,20 @@ class Steps:
         with self._stage("checks"), signals.interruptible():
             self.datasets |= in_group("observables", self._search.kept.observables)
             self._note(diagnose(self._search, self._held_out, self._origin.given))
+
+    def differentiate(self) -> None:
+        """The results that need flows at nearby parameters."""
+        equation = self._problem.equation
+        if not self._by_key and "derivative.order" in self._origin.given:
+            self._note(Findings(warnings=["derivative.order has no effect without derivative.by."]))
+        if self._stage.failure or not (self._by_key or equation.derived_names):
+            return
+        with self._stage("derivatives"), signals.interruptible():
+            neighbours = neighbours_of(self._search, self._config)
+            if self._by_key:
+                self._note(self._by_key.findings(self._search, neighbours, self._findings))
+            if equation.derived_names:
+                self._note(derived_findings(self._search, neighbours))
 
     def compare(self) -> None:
         if self._stage.failure:

@@ -88,6 +88,9 @@ class System(Protocol):
     fields: np.ndarray
     collocation: Collocation
 
+    @property
+    def patience(self) -> int: ...
+
     def project(self, rows: np.ndarray) -> np.ndarray: ...
 
     def weights(self, state: np.ndarray) -> np.ndarray: ...

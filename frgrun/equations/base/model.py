@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from frgrun.equations.base.derived import Derived, Nearby
 from frgrun.features import Features, FieldValue
 from frgrun.regulators import Regulator
 from frgrun.results.metrics import Datasets
@@ -44,6 +45,11 @@ class Model:
         """p, if the rate vanishes as kappa^(p - 1), as it does when it carries dR/dkappa."""
         return 1.0
 
+    @property
+    def has_zero_mode(self) -> bool:
+        """Whether the momenta are discrete, so that the constant mode has a weight of its own."""
+        return True
+
     def kinks(self) -> np.ndarray:
         """The scales at which the rate is not smooth."""
         return np.asarray(self.regulator.jumps(self.features.eigenvalues))
@@ -55,6 +61,15 @@ class Model:
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         """The equation, once its flow's ends are known. It may refuse them."""
         return self
+
+    @property
+    def derived_names(self) -> tuple[str, ...]:
+        """Of the observables that need flows at nearby parameters."""
+        return ()
+
+    def derived(self, nearby: Nearby, found: Datasets, tolerance: dict[str, float]) -> Derived:
+        """Those observables, given the ones that were `found` by this flow alone."""
+        return Derived({}, {}, {}, [])
 
     # The truncation.
 

@@ -147,6 +147,10 @@ class PotentialEquation(Model, PotentialModel):
         return np.inf
 
     @property
+    def has_zero_mode(self) -> bool:
+        return self.volume < np.inf
+
+    @property
     def can_go_flat(self) -> bool:
         """Whether the volume is so large that U can turn flat between two wells."""
         return self.volume == np.inf

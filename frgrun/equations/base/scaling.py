@@ -22,6 +22,7 @@ class ScalingEquation(Model, ABC):
     """Whether to quote each exponent where it is stationary in the regulator's strength."""
 
     kind: ClassVar[str] = "fixed_point"
+    has_zero_mode = False
 
     # The flow.
 

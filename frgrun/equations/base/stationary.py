@@ -18,7 +18,7 @@ class FixedPointOfFlow(Model):
 
     kind: ClassVar[str] = "own_fixed_point"
     method_label: ClassVar[str] = "fixed point"
-    even = True
+    even, has_zero_mode = True, False
 
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         flow, needs = self.flow, "solver=newton finds a fixed point, so"

@@ -18,7 +18,7 @@ from frgrun.schemes.conservative.collocation import Given, SlopeCollocation
 from frgrun.schemes.conservative.coordinates import Coordinates
 from frgrun.schemes.conservative.functions import Functions
 from frgrun.schemes.conservative.places import Places
-from frgrun.solvers.collocation import Collocation
+from frgrun.solvers.lockstep import Lockstep
 
 _REAL_STEP = 1e-6
 """The relative step of the finite differences by a coupling."""
@@ -275,51 +275,15 @@ class CoupledCollocation(SlopeCollocation):
         return f" There {'; '.join(parts)}." if parts else ""
 
 
-class PerSource(Collocation):
-    """Several flows on one grid, which share nothing but their steps. The state holds each in
-    turn."""
-
-    starts_stiff = True
+class PerSource(Lockstep):
+    """The flows on one grid that each follow the minimum at one source."""
 
     def __init__(self, flows: Sequence[SlopeCollocation]) -> None:
-        self._flows, self.bandwidth, self.knee = flows, flows[0].bandwidth, flows[0].knee
-        self.size = np.concatenate([flow.size for flow in flows])
+        super().__init__(flows)
         self.effort = flows[0].effort / len(flows)  # Many sources get as many grids as one.
-
-    def _each(self, method: str, *arguments: Any) -> list[Any]:
-        """A method's results on each flow. The last argument is the state."""
-        states = arguments[-1].reshape(len(self._flows), -1)
-        return [getattr(f, method)(*arguments[:-1], s) for f, s in zip(self._flows, states)]
-
-    def initial(self) -> np.ndarray:
-        return np.concatenate([flow.initial() for flow in self._flows])
-
-    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._each("rates", kappa, state))
-
-    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        return np.hstack(self._each("jacobian", kappa, state))
-
-    def tolerance_floor(self, kappa: float) -> float:
-        return self._flows[0].tolerance_floor(kappa)
-
-    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        return np.concatenate(self._each("smallest_eigenvalues", kappa, state))
 
     def residual(self, kappa: float, state: np.ndarray) -> np.ndarray:
         return np.hstack(self._each("residual", kappa, state))
 
     def in_shock(self, state: np.ndarray) -> np.ndarray:
         return np.concatenate(self._each("in_shock", state))
-
-    def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        return next(filter(None, self._each("fault", kappa, state)), None)
-
-    def cause_of_stall(self, kappa: float, state: np.ndarray) -> str | None:
-        return next(filter(None, self._each("cause_of_stall", kappa, state)), None)
-
-    def whereabouts(self, kappa: float, state: np.ndarray) -> str:
-        """Those of the flow that is at fault, or else of the first."""
-        causes = zip(self._each("cause_of_stall", kappa, state), self._each("fault", kappa, state))
-        worst = int(np.argmax([any(pair) for pair in causes]))
-        return str(self._each("whereabouts", kappa, state)[worst])

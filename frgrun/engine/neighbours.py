@@ -1,0 +1,135 @@
+"""A solved problem, solved again at nearby parameters, to differentiate its results.
+
+Differences of separate runs are noisy, since each run adapts its grid and its steps. So the
+neighbours keep the run's last two grids. Where it can be done they are also integrated in lockstep,
+as one system. The numerical error is then a smooth function of the parameters, and so is hardly
+amplified by differentiation. That is Bock's "internal numerical differentiation".
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from frgrun.engine.flow import integrate
+from frgrun.engine.problem import Problem
+from frgrun.engine.search import Search
+from frgrun.engine.solution import Solution
+from frgrun.engine.trajectory import Trajectory
+from frgrun.equations.base.derived import Changes
+from frgrun.errors import ConfigError, FlowError, FrgrunError
+from frgrun.results.metrics import Datasets
+from frgrun.solvers import Integrator
+from frgrun.solvers.collocation import Collocation
+from frgrun.solvers.lockstep import Lockstep
+
+_TIGHTER = 0.1
+"""The factor on the integrator's tolerance, in lockstep."""
+_QUIETER = 1e-4
+"""The factor by which lockstep lowers the noise, at the least."""
+_PATIENCE, _LEAST_STEPS = 6, 2000
+"""Neighbours in lockstep that take so many times the run's steps are too far apart."""
+
+
+class Neighbours:
+    """`posed` gives the problem with some keys changed, and raises `ConfigError` if it has none."""
+
+    def __init__(self, search: Search, posed: Callable[[Changes], Problem]) -> None:
+        self._grids = [search.kept, *filter(None, [search.second])]
+        self._posed, self._problems = posed, dict[str, Problem | None]()
+        self._kept_step, self.failure = False, ""
+        """Why the last neighbours that failed did so."""
+
+    def exists(self, changes: Changes) -> bool:
+        return self._problem(changes) is not None
+
+    def noise(self, errors: np.ndarray) -> np.ndarray:
+        """A bound on that of the last sample, for results with these `errors`."""
+        return errors * (_QUIETER if self._kept_step else 1.0)
+
+    def _problem(self, changes: Changes) -> Problem | None:
+        if (name := repr(changes)) not in self._problems:
+            try:
+                self._problems[name] = self._posed(changes)
+            except ConfigError as error:
+                self._problems[name], self.failure = None, str(error)
+        return self._problems[name]
+
+    def sample(
+        self, points: Sequence[Changes], read: Callable[[Any, Datasets], np.ndarray]
+    ) -> np.ndarray | None:
+        """(grid, point, ...): what `read` makes of each neighbour's equation and observables. The
+        run's own grid comes first. None if any neighbour fails."""
+        if not all(map(self.exists, points)):
+            return None
+        distinct, found = {repr(each): self._problem(each) for each in points}, []
+        try:
+            for grid in self._grids[::-1]:  # A failure costs less on the coarse one.
+                solutions = {name: _moved(grid, each) for name, each in distinct.items() if each}
+                self._solve(list(solutions.values()), grid)
+                rows = {k: read(s.problem.equation, s.observables) for k, s in solutions.items()}
+                found.append([rows[repr(each)] for each in points])
+        except (FrgrunError, ArithmeticError, np.linalg.LinAlgError) as error:
+            self.failure = str(error)
+            return None
+        return np.array(found[::-1])
+
+    def _solve(self, solutions: list[Solution], original: Solution) -> None:
+        self._kept_step = _can_keep_step(solutions)
+        if self._kept_step:
+            steps = max(_PATIENCE * original.trajectory.steps, _LEAST_STEPS)
+            return _solve_in_lockstep(solutions, steps)
+        for solution in solutions:
+            solution.solve()
+            if solution.trajectory.failure:
+                raise FlowError(solution.trajectory.failure)
+
+
+def _moved(solution: Solution, to: Problem) -> Solution:
+    """The unsolved physics of another problem, with the numerics of this solution."""
+    own = solution.problem
+    # A projection corrects the flow at each stored scale, so those are part of its numerics.
+    flow = replace(to.flow, n_scales=own.flow.n_scales if solution.projection else 2)
+    problem = replace(own, equation=to.equation, flow=flow)
+    return Solution(problem, solution.fields, solution.surrogate.anchors)
+
+
+def _can_keep_step(solutions: list[Solution]) -> bool:
+    """They must pass the same scales, and each Jacobian must be a band of the same width."""
+    if not isinstance(solutions[0].problem.solver, Integrator) or solutions[0].projection:
+        return False
+    kinds = {
+        (problem.flow, problem.equation.kinks().tobytes(), each.surrogate.collocation.bandwidth)
+        for each in solutions
+        if (problem := each.problem)
+    }
+    return len(kinds) == 1 and kinds.pop()[-1] is not None
+
+
+@dataclass
+class _Together:
+    """What the flow loop asks of a surrogate. A banded one's state needs no projection."""
+
+    equation: Any
+    fields: np.ndarray
+    collocation: Collocation
+    patience: int
+
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        return rows
+
+    def weights(self, state: np.ndarray) -> np.ndarray:
+        return state
+
+
+def _solve_in_lockstep(solutions: list[Solution], most_steps: int) -> None:
+    first, whole = solutions[0], Trajectory()
+    system = Lockstep([each.surrogate.collocation for each in solutions], _TIGHTER)
+    together = _Together(first.problem.equation, first.fields, system, first.surrogate.patience)
+    solver = replace(first.problem.solver, max_steps=most_steps)
+    integrate(together, solver, system.initial(), first.problem.flow.scales, whole)
+    if whole.failure:
+        raise FlowError(whole.failure)
+    for solution, *states in zip(solutions, *map(system.split, whole.states)):
+        solution.trajectory = replace(whole, states=states)
