@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from hydra import version
 from hydra._internal.hydra import Hydra
@@ -22,6 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from frgrun.config import CONFIGS
 from frgrun.config.loader import Loader
+from frgrun.config.memory import memory_for
 from frgrun.config.request import Request, no_such_choice
 from frgrun.config.user_yaml import UserSource
 from frgrun.config.varied import with_followers
@@ -59,7 +60,7 @@ def hydra_for(request: Request) -> Iterator[Hydra]:
     make_importable(request.config_dirs)
     previous = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
     GlobalHydra.instance().clear()
-    hydra = Hydra("frgrun", Loader(search_path))
+    hydra = Hydra("frgrun", Loader(search_path, memory_for(request.config_dirs, request.overrides)))
     GlobalHydra.instance().initialize(hydra)
     try:
         yield hydra
@@ -94,12 +95,15 @@ def resolved(config: DictConfig) -> dict[str, Any]:
 def _plain(config: DictConfig) -> dict[str, Any]:
     keys = [str(key) for key in config if key != "hydra"]
     try:
-        plain = OmegaConf.to_container(
-            OmegaConf.masked_copy(config, keys), resolve=True, throw_on_missing=True
-        )
+        nodes = {key: config[key] for key in keys}
+        return {
+            key: OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+            if OmegaConf.is_config(node)
+            else node
+            for key, node in nodes.items()
+        }
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
-    return cast(dict[str, Any], plain)
 
 
 def _random_tag() -> str:

@@ -4,17 +4,24 @@ frgrun's config files gain keys, and defaults move. Hydra merges the files and f
 a key. This loader remembers, so it can tell the user's choice from a default of frgrun's.
 """
 
+import copy
 import math
+import os
+import re
 from typing import Any, NamedTuple
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from hydra._internal.config_repository import CachingConfigRepository, IConfigRepository
+from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.default_element import ResultDefault
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType
 from hydra.plugins.config_source import ConfigResult
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from frgrun.config import CONFIGS, GROUPS
+from frgrun.config.memory import Memory
 
 ADDED_KEYS = {
     "regulator/exponential": ["regulator.strength"],
@@ -42,6 +49,11 @@ _FIRST_SCALES = {
 """Config file -> the first scale for a user's equation that builds on it. These files leave
 `flow.kappa_uv` null, since frgrun's own equations choose it."""
 
+_SETS_A_KEY = re.compile(r"\+{0,2}(?!hydra\.)\w+(\.\w+)+=")
+"""An override that has no say in which files are merged."""
+_IN_ORDER = re.compile(r"~|[^=]*=\s*\{")
+"""An override that deletes, or sets a whole mapping. Then the order of all overrides matters."""
+
 _TYPED = "equation/potential_flow"
 _CHOSEN_SAMPLER = "${oc.select:sampler,${frgrun.if:${kernel},cluster,responses,random_lattice}}"
 """What replaces `${sampler}` in a defaults list. Hydra does not know the sampler's name if that
@@ -59,11 +71,39 @@ class _Setter(NamedTuple):
 class Loader(ConfigLoaderImpl):
     """Overrides private methods of Hydra 1.3's loader: check them when Hydra changes."""
 
-    def _load_configuration_impl(self, *args: Any, **options: Any) -> DictConfig:
-        self._setters: dict[str, _Setter] = {}
-        self._merged: list[ResultDefault] = []
-        config = super()._load_configuration_impl(*args, **options)
-        for override in self._key_overrides:
+    def __init__(self, search_path: ConfigSearchPath, memory: Memory) -> None:
+        super().__init__(search_path)
+        self._memory = memory
+
+    def _load_configuration_impl(
+        self,
+        config_name: str | None,
+        overrides: list[str],
+        run_mode: RunMode,
+        from_shell: bool = True,
+        validate_sweep_overrides: bool = True,
+    ) -> DictConfig:
+        """The config is composed without the overrides of plain keys, or taken from the memory.
+        Those are then applied to a copy."""
+        may_wait = run_mode == RunMode.RUN and validate_sweep_overrides
+        may_wait = may_wait and not any(map(_IN_ORDER.match, overrides))
+        later = [word for word in overrides if may_wait and _SETS_A_KEY.match(word)]
+        parsed = _loosened(OverridesParser.create().parse_overrides(later), overrides)
+        self.validate_sweep_overrides_legal(parsed, run_mode, from_shell)
+        first, options = (
+            [w for w in overrides if w not in later],
+            (from_shell, validate_sweep_overrides),
+        )
+        if (known := (config_name, run_mode, os.getcwd(), *options, *first)) not in self._memory:
+            self._setters: dict[str, _Setter] = {}
+            self._merged: list[ResultDefault] = []
+            config = super()._load_configuration_impl(config_name, first, run_mode, *options)
+            self._memory[known] = config, self._setters, self._merged, self._key_overrides
+        config, setters, self._merged, key_overrides = self._memory[known]
+        config, self._setters = copy.deepcopy(config), dict(setters)
+        if later:
+            self._apply_later(config, parsed, overrides)
+        for override in (*key_overrides, *parsed):
             self._record(override.key_or_group, override.value(), _Setter(math.inf, None))
         with open_dict(config):
             self._resolve_window(config)
@@ -73,10 +113,20 @@ class Loader(ConfigLoaderImpl):
             self._name_sampler(config)
         return config
 
+    def _apply_later(self, config: DictConfig, parsed: list[Override], whole: list[str]) -> None:
+        """And list them in Hydra's part of the config, in their places in the `whole` command."""
+        self._apply_overrides_to_config(parsed, config)
+        hydra, rule = config.hydra, config.hydra.job.config.override_dirname
+        of_hydra = list(hydra.overrides.hydra)
+        every = [*OverridesParser.create().parse_overrides(list(hydra.overrides.task)), *parsed]
+        hydra.overrides.task = [word for word in whole if word not in of_hydra]
+        hydra.job.override_dirname = get_overrides_dirname(
+            every, rule.exclude_keys, rule.item_sep, rule.kv_sep
+        )
+
     def _parse_overrides_and_create_caching_repo(
         self, config_name: str | None, overrides: list[str]
     ) -> tuple[list[Override], CachingConfigRepository]:
-        """Accept `+key=value` for a key that exists: an earlier release may have lacked it."""
         parsed, repository = super()._parse_overrides_and_create_caching_repo(
             config_name, overrides
         )
@@ -85,19 +135,7 @@ class Loader(ConfigLoaderImpl):
             for override in parsed
             if not (override.is_sweep_override() or repository.group_exists(override.key_or_group))
         ]
-        # The keys of a user's class are its fields, which Hydra cannot know.
-        is_class = any(override.input_line == "equation=potential_model" for override in parsed)
-        for override in self._key_overrides:
-            if (
-                is_class
-                and override.key_or_group.startswith("equation.")
-                and not override.is_delete()
-            ):
-                override.type = OverrideType.FORCE_ADD
-            # The paper's preset used to add `sampler.window` to a user's file that lacks it.
-            sets_window = override.key_or_group == "sampler.window" and not override.is_delete()
-            if override.is_add() or sets_window:
-                override.type = OverrideType.FORCE_ADD
+        _loosened(self._key_overrides, overrides)
         for name in {config_name or "config", "config"}:
             root = repository.load_config(name)
             for default in (root and root.defaults_list) or []:
@@ -175,6 +213,19 @@ class Loader(ConfigLoaderImpl):
             group, _, choice = str(default.config_path).partition("/")
             if group in GROUPS and group not in config.hydra.runtime.choices:
                 config.hydra.runtime.choices[group] = choice
+
+
+def _loosened(of_keys: list[Override], whole: list[str]) -> list[Override]:
+    """The overrides, changed in place so that some may set a key whether it exists or not."""
+    for override in (each for each in of_keys if not each.is_delete()):
+        key = override.key_or_group
+        # The keys of a user's class are its fields, which Hydra cannot know.
+        is_field = "equation=potential_model" in whole and key.startswith("equation.")
+        # An earlier release may have lacked a key that is added with `+`. And the paper's preset
+        # used to add `sampler.window` to a user's file that lacks it.
+        if is_field or override.is_add() or key == "sampler.window":
+            override.type = OverrideType.FORCE_ADD
+    return of_keys
 
 
 def _unresolved(config: DictConfig, key: str, absent: Any = None) -> Any:

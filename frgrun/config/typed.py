@@ -3,6 +3,7 @@
 import inspect
 import typing
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -39,35 +40,39 @@ def check_entries(cls: type, key: str, entries: Any, supplied: Collection[str]) 
             )
         if name not in hints and isinstance(parameters[name].default, int | float):
             value = number_or_switch(value)  # It has no type, but its default tells.
-        arguments[name] = _validated(f"{prefix}{name}", value, hints.get(name, Any))
+        arguments[name] = _validated(f"{prefix}{name}", value, _adapter(cls, name))
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise ConfigError(f"{prefix}{name} is missing; {cls.__name__} has no default for it.")
     return arguments
 
 
+@lru_cache(100)
 def _hints(cls: type) -> dict[str, Any]:
     hints = typing.get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
     return hints | typing.get_type_hints(cls, include_extras=True)
 
 
-def _validated(key: str, value: Any, hint: Any) -> Any:
-    """The value as the type `hint` takes it, by pydantic's strict rules and two conversions."""
-    adapter = TypeAdapter(
-        hint, config=ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
-    )
+@lru_cache(1000)
+def _adapter(cls: type, name: str) -> TypeAdapter[Any]:
+    config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+    return TypeAdapter(_hints(cls).get(name, Any), config=config)
+
+
+def _validated(key: str, value: Any, adapter: TypeAdapter[Any]) -> Any:
+    """The value as the adapter's type takes it, by pydantic's strict rules and two conversions."""
     try:
         return adapter.validate_python(value, strict=True)
     except ValidationError as error:
         problems = error.errors()
     kinds = {problem["type"] for problem in problems}
     if isinstance(value, float) and value.is_integer() and "int_type" in kinds:
-        return _validated(key, int(value), hint)  # A count may be written as 2.0 or 1e3.
+        return _validated(key, int(value), adapter)  # A count may be written as 2.0 or 1e3.
     # A number in quotes. At frgrun's own keys, it has been converted as its file was read.
     if kinds & {"int_type", "float_type", "bool_type"} and not takes_no_text(key):
         meant = number_or_switch(value)
         if repr(meant) != repr(value):
-            return _validated(key, meant, hint)
+            return _validated(key, meant, adapter)
     raise ConfigError(_explained(key, value, problems))
 
 

@@ -98,8 +98,10 @@ class QuarkMeson(PotentialEquation):
         return max(self.temperature, _SHARPEST * abs(self.mu))
 
     @property
-    def has_front(self) -> bool:
-        return abs(self.mu) > _DENSE * self.temperature
+    def front(self) -> tuple[float, float] | None:
+        if not (self.yukawa and abs(self.mu) > _DENSE * self.temperature):
+            return None
+        return abs(self.mu) / self.yukawa, self.fermi_width / self.yukawa
 
     def masses(self, found: Datasets) -> dict[str, np.ndarray]:
         quarks = {"mass_fermion": self.yukawa * np.abs(found["magnetization"])}

@@ -10,17 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.loops.scalar import Modes, occupation
+from frgrun.loops.scalar import Modes
 
 
 def fermion_loop(
     modes: Modes, kappa: float, mass: np.ndarray, states: int, temperature: float, mu: float
 ) -> Any:
-    kinetic, weights = modes.terms(kappa)
-    has_many, empty = isinstance(kinetic, np.ndarray), 1.0
-    energy = np.sqrt(kinetic + ((mass * mass)[..., None] if has_many else mass * mass))
-    if temperature and mu:
-        empty -= occupation(energy - mu, temperature, 1) + occupation(energy + mu, temperature, 1)
-    elif temperature:
-        empty -= 2 * occupation(energy, temperature, 1)
-    return (np.matmul if has_many else np.multiply)(empty / energy, -states * weights)
+    """`mass` may have a complex step. That is applied by hand, since complex roots and
+    exponentials would take three times as long."""
+    (kinetic, weights), squared = modes.terms(kappa), mass * mass
+    summed = np.matmul if isinstance(kinetic, np.ndarray) else np.multiply
+    energy = np.sqrt(np.add.outer(squared.real, kinetic))
+    empty, spread = 1.0, 0.0
+    if temperature:
+        above, below = (np.tanh((energy + each) * (0.5 / temperature)) for each in (mu, -mu))
+        empty = (above + below) * 0.5
+    loop = empty / energy
+    if not (np.iscomplexobj(squared) and squared.imag.any()):
+        return summed(loop, -states * weights)
+    if temperature:  # The derivative of `empty` by the energy.
+        spread = (2 - above * above - below * below) * (0.25 / temperature)
+    slope = summed((spread - loop) / (energy * energy), -0.5 * states * weights)
+    return summed(loop, -states * weights) + 1j * (squared.imag * slope)

@@ -60,27 +60,31 @@ def scalar_loop(
     summed = np.matmul if isinstance(kinetic, np.ndarray) else np.multiply
     if temperature is None:
         varying = 1 / squared if reference is None else below / (squared * reference)
-        constant = 0.0 if reference is None else summed(1 / reference, weights)
+        usual = 0.0 if reference is None else 1 / reference
     else:
-        energy = np.sqrt(squared)
-        if reference is None:
-            varying, constant = 0.5 / energy, 0.0
-        else:
-            usual = np.sqrt(reference)
-            varying = below / (2 * usual * energy * (usual + energy))
-            constant = summed(0.5 / usual, weights)
-        if temperature:
-            varying += occupation(energy, temperature, -1) / energy
+        varying, usual = _thermal(squared, reference, below, temperature)
+    constant = 0.0 if reference is None else summed(usual, weights)
     loops = summed(varying, weights)
     total = loops[0] if n_components == 1 else loops[0] + (n_components - 1) * loops[1]
     return Rates(total, n_components * constant)
 
 
-def occupation(energy: np.ndarray, temperature: float, sign: int) -> np.ndarray:
-    """1 / (exp(E / T) + `sign`): Fermi's distribution for 1, and Bose's for -1."""
-    ratio = energy / temperature
-    found = 1 / (np.expm1(np.minimum(ratio.real, _EMPTY)) + (1 + sign))
-    if not np.iscomplexobj(ratio):
-        return found
-    # For a complex step the derivative is all that is needed, and costs a fifth of a complex exp.
-    return found - 1j * (ratio.imag * found * (1 - sign * found))
+def _thermal(
+    squared: np.ndarray, reference: Any, below: Any, temperature: float
+) -> tuple[np.ndarray, Any]:
+    """coth(E / 2T) / 2E in two parts, of which the second is 1 / 2E at the `reference`.
+
+    A complex step is applied by hand, since complex roots and exponentials would take twice as
+    long. The second part has none.
+    """
+    energy = np.sqrt(squared.real)
+    occupied = 1 / np.expm1(np.minimum(energy / temperature, _EMPTY)) if temperature else 0.0
+    whole = (0.5 + occupied) / energy
+    varying, constant = whole, 0.0
+    if reference is not None:
+        constant = 0.5 / (usual := np.sqrt(reference.real))
+        varying = (constant * below.real / (usual + energy) + occupied) / energy
+    if np.iscomplexobj(squared):
+        slope = whole + occupied * (1 + occupied) / temperature if temperature else whole
+        varying = varying - 0.5j * (squared.imag * slope / squared.real)
+    return varying, constant

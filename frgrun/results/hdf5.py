@@ -8,6 +8,7 @@ import json
 import math
 import posixpath
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -24,6 +25,7 @@ from frgrun.errors import FileError
 FORMAT_VERSION = 1
 FILE_NAME = "run.h5"
 
+_SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _LIBRARIES = ("jax", "numpy", "scipy", "h5py", "hydra-core")
 _AXES = {
     **dict.fromkeys(["eigenvalues", "eigenvalues_imaginary", "eigenvalues_error"], ("mode",)),
@@ -52,6 +54,7 @@ _SCALES = {axis for axes in _AXES.values() for axis in axes}
 _REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
 
 
+@cache
 def _versions() -> dict[str, str]:
     """The versions of Python, frgrun and the libraries. frgrun's is taken from its code, since the
     metadata of an editable install can be out of date."""
@@ -66,7 +69,7 @@ class Record:
     datasets: dict[str, np.ndarray]
     config: dict[str, Any]
     metrics: dict[str, Any]
-    versions: dict[str, str] = field(default_factory=_versions)
+    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
 
     @property
     def ok(self) -> bool:
@@ -139,8 +142,11 @@ def locate(path: str | Path) -> Path:
     return path / FILE_NAME if path.is_dir() else path
 
 
-def read(path: str | Path) -> Record:
-    """The run in a file or folder. Nothing in it is executed, and no link out of it followed."""
+def read(path: str | Path, below: str = "") -> Record:
+    """The run in a file or folder. Nothing in it is executed, and no link out of it followed.
+
+    It is quicker to take only the datasets whose paths start with `below`.
+    """
     path = locate(path)
     if not path.is_file():
         raise FileError(f"{path} does not exist. Give a run's folder or its {FILE_NAME}.")
@@ -149,14 +155,15 @@ def read(path: str | Path) -> Record:
         with open(path, "rb") as stream, h5py.File(stream, "r") as file:
             _check_version(path, file.attrs.get("format_version"))
             record = Record(
-                dict(_datasets(file)),
-                yaml.safe_load(file.attrs["config"]),
+                dict(_datasets(file, below)),
+                yaml.load(file.attrs["config"], _SAFE_LOADER),
                 json.loads(file.attrs["metrics"]) | {"status": str(file.attrs["status"])},
                 json.loads(file.attrs["versions"]),
             )
         if not isinstance(record.config, dict):
             raise ValueError("its config is not a mapping")
-        if len(record.datasets["kappa"]) and (missing := set(_REQUIRED) - set(record.datasets)):
+        missing = set(_REQUIRED) - set(record.datasets)
+        if not below and len(record.datasets["kappa"]) and missing:
             raise ValueError(f"/{missing.pop()} is missing")
     except PermissionError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}.") from None
@@ -178,14 +185,15 @@ def _check_version(path: Path, found: Any) -> None:
         )
 
 
-def _datasets(file: h5py.File) -> list[tuple[str, np.ndarray]]:
+def _datasets(file: h5py.File, below: str) -> list[tuple[str, np.ndarray]]:
     found = []
 
-    def visit(path: str, item: Any) -> None:  # h5py visits hard links only.
+    def visit(path: str) -> None:  # h5py visits hard links only.
+        item = file[path] if path.startswith(below) else None
         if isinstance(item, h5py.Dataset) and item.attrs.get("role") != "index":
             if item.external or item.is_virtual or item.dtype.kind not in "fiu":
                 raise ValueError(f"/{path} is not a plain array of numbers")
             found.append((path, np.asarray(item[()])))
 
-    file.visititems(visit)
+    file.visit(visit)
     return found

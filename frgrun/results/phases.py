@@ -104,7 +104,7 @@ def read(sweep: Path) -> Phases:
     for folder, job in jobs.items():
         model = job.get("model", {}).get("parameters", {})
         if "mass_fermion" in job.get("observables", {}):
-            datasets = hdf5.read(folder).datasets
+            datasets = hdf5.read(folder, "observables/").datasets
             runs[model["temperature"], model["mu"]] = metrics.group(datasets, "observables")
     temperature, mu = (sorted({key[k] for key in runs}) for k in (0, 1))
     whole = set(runs) == set(product(temperature, mu)) and len(runs) == len(jobs)

@@ -47,8 +47,9 @@ def rebuild(
     return "\n".join([write_sweep(jobs, directory, out), *reasons, f"Files in {out}"])
 
 
-def read_sweep(directory: Path) -> dict[Path, dict[str, Any]]:
-    """Each job's folder and metrics, in the order of the sweep."""
+def read_sweep(directory: Path, checked: str = "") -> dict[Path, dict[str, Any]]:
+    """Each job's folder and metrics, in the order of the sweep. Of its datasets, those whose paths
+    start with `checked` must be readable."""
     marks = (hdf5.FILE_NAME, METRICS, LOG)
     folders = {path.parent for name in marks for path in directory.rglob(name)}
     listed = _read_jobs(directory)
@@ -59,12 +60,14 @@ def read_sweep(directory: Path) -> dict[Path, dict[str, Any]]:
         return re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path))
 
     paths = [*listed, *sorted(folders - set(listed), key=numerically)]
-    return {path: {"overrides": listed.get(path, [])} | _job_metrics(path) for path in paths}
+    return {
+        path: {"overrides": listed.get(path, [])} | _job_metrics(path, checked) for path in paths
+    }
 
 
 def read_finished(directory: Path) -> dict[Path, dict[str, Any]]:
     """As `read_sweep`, but raises if any job failed."""
-    jobs = read_sweep(directory)
+    jobs = read_sweep(directory, "kappa")
     for folder, metrics in jobs.items():
         if metrics["status"] != "ok":
             raise FileError(f"{folder} failed: {metrics['message']}")
@@ -126,11 +129,11 @@ def _write_run(record: hdf5.Record, out: Path) -> str:
     return "\n".join([summary(record), *warnings])
 
 
-def _job_metrics(directory: Path) -> dict[str, Any]:
+def _job_metrics(directory: Path, checked: str = "") -> dict[str, Any]:
     """A job whose files are missing or damaged counts as failed."""
     try:
         if (directory / hdf5.FILE_NAME).exists():
-            return hdf5.read(directory).metrics
+            return hdf5.read(directory, checked).metrics
         metrics: dict[str, Any] = json.loads((directory / METRICS).read_text())
         message = metrics.get("message", f"its {hdf5.FILE_NAME} is missing")
         return metrics | {"status": "failed", "message": message}

@@ -95,10 +95,10 @@ def _write(record: Record, folder: Folder, plots: bool, started: float) -> None:
     """The numbers first, so that no trouble with a figure can cost them."""
     metrics = record.metrics
     folder.write_run(record)
-    folder.write_metrics(metrics)
     if record.ok:
         observables.write_csv(record, folder.directory)
     if plots and record.ok and not signals.received():
+        folder.write_metrics(metrics)
         from frgrun.results import figures  # Matplotlib is slow to import.
 
         figures.draw_run(record, folder.directory)

@@ -193,9 +193,10 @@ class PotentialEquation(Model, PotentialModel):
         return False
 
     @property
-    def has_front(self) -> bool:
-        """Whether a front moves through U', as a Fermi surface makes it do."""
-        return False
+    def front(self) -> tuple[float, float] | None:
+        """If a front moves through U', as a Fermi surface makes it do: the largest field that it
+        reaches, and its width."""
+        return None
 
     @property
     def soft_goldstones(self) -> bool:

@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, JobStatus, env_override
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
@@ -53,10 +55,40 @@ def launch(
     sweeper = Plugins.instance().instantiate_sweeper(
         config=config, hydra_context=context, task_function=function
     )
+    is_plain = config.hydra.output_subdir is None and not config.hydra.job.chdir
+    if dry and is_plain and not config.hydra.callbacks:
+        sweeper.launcher = _Lister(hydra, config, function)  # type: ignore[assignment]
     if dry:
         sweeper.validate_batch_is_legal = lambda batch: None  # type: ignore[method-assign]
     overrides: Any = OmegaConf.to_container(config.hydra.overrides.task)
     return [result.return_value for batch in sweeper.sweep(overrides) for result in batch]
+
+
+@dataclass
+class _Lister:
+    """What Hydra's basic launcher does for a job that has no callbacks and no files of Hydra's. It
+    leaves out the copies of the config, which would take most of the time."""
+
+    hydra: Hydra
+    config: DictConfig
+    function: Callable[[DictConfig], Any]
+
+    def launch(self, batch: Sequence[Sequence[str]], initial_job_idx: int) -> list[JobReturn]:
+        returns, previous = [], HydraConfig.instance().cfg
+        for number, overrides in enumerate(batch, initial_job_idx):
+            job = self.hydra.config_loader.load_sweep_config(self.config, list(overrides))
+            HydraConfig.instance().cfg, own = job, job.hydra  # type: ignore[assignment]
+            own.job.id = own.job.num = number
+            own.runtime.output_dir = os.path.abspath(
+                Path(str(own.sweep.dir), str(own.sweep.subdir))
+            )
+            Path(own.runtime.output_dir).mkdir(parents=True, exist_ok=True)
+            with env_override(own.job.env_set):
+                returns.append(
+                    JobReturn(status=JobStatus.COMPLETED, _return_value=self.function(job))
+                )
+        HydraConfig.instance().cfg = previous
+        return returns
 
 
 def as_task(job: DictConfig, config_dirs: Sequence[str]) -> Task:

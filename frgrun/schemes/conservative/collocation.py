@@ -122,12 +122,9 @@ class SlopeCollocation(Collocation):
 
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """The flux through the end counts as constant, since nothing depends on its integral."""
-        by_node = self._flux_derivatives(kappa, state)
-        count, width = len(self._coordinates.nodes), len(self._slope)
-        rows = np.zeros((count, 2 * width - 1))
-        for offset, weight in enumerate(self._slope):
-            rows[:, offset : offset + width] -= weight * by_node[offset : offset + count]
-        rows /= self._coordinates.widths[:, None]
+        by_part, width = self._flux_derivatives(kappa, state), len(self._slope)
+        around = np.lib.stride_tricks.sliding_window_view(by_part.ravel(), 4 * width)[::4]
+        rows = around.copy() @ self._two_stencils / -self._coordinates.widths[:, None]
         entries, factors, pack = self._band
         return pack(factors * rows.ravel()[entries])
 
@@ -249,7 +246,7 @@ class SlopeCollocation(Collocation):
         return constant / unit, varying / unit - e_rate / 2 * y * y, others
 
     def _flux_derivatives(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """(midpoint, node around it): the derivatives of the numerical flux by y at the nodes."""
+        """(midpoint, 4): the derivatives of the numerical flux by the parts of `_midway`."""
         y, rise, odd, even = self._midway(state)
         dy, smoothness = rise / self._dx, self._smoothness(odd, even)
         steps = _REAL_STEP * np.array([np.abs(y) + self._dx, np.abs(dy) + 1])
@@ -263,7 +260,14 @@ class SlopeCollocation(Collocation):
         via_limiter = 2 * speed * rise * smoothness**2 / self._rough
         by_rise = (by_dy + via_speed[1]) / self._dx + speed * (1 - smoothness)
         parts = [by_y + via_speed[0], by_rise, speed + via_limiter * odd, via_limiter * even]
-        return np.transpose(parts) @ self._stencils
+        return np.stack(parts, axis=1)
+
+    @cached_property
+    def _two_stencils(self) -> np.ndarray:
+        """(midpoint and part, node): from y at the nodes around one, through the parts of `_midway`
+        at the midpoints around it, to the derivative of the flux there."""
+        shifts = np.diag(self._slope)
+        return np.array([np.convolve(shift, each) for shift in shifts for each in self._stencils])
 
     @cached_property
     def _band(self) -> tuple[np.ndarray, np.ndarray, BandPacking]:

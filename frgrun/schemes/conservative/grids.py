@@ -14,7 +14,8 @@ kinds of cluster:
 - at a corner of U' on which two grids disagreed;
 - the central one at x = 0, where a flat part of an even potential is a shock if x is the source.
 
-The first two are learnt from the solution on the grid before.
+The first two are learnt from the solution on the grid before. If the equation says that a sharp
+front will pass, the fields on its way get more nodes from the first grid on.
 """
 
 from collections.abc import Callable, Iterator
@@ -47,6 +48,12 @@ the difference of two grids shows its error too."""
 _FIRST_TOLERANCE, _ORDER = 4e-3, 4
 """The integrator's tolerance on the first grid, as a part of the run's. It falls as the density to
 the power `_ORDER`, so that the difference of two grids shows the integrator's error too."""
+_PAST_FRONT, _PER_FRONT, _DENSEST_FRONT = 1.25, 1.0, 5.0
+"""Up to `_PAST_FRONT` times the field that a front reaches, the measure is `_PER_FRONT` for each of
+its widths; but at most `_DENSEST_FRONT` times the uniform one."""
+_SHORT_FRONT = 0.3
+"""A front that ends within this part of the window gets no more nodes. It stays in the flat part of
+U, where they would help no result, and would make the flow stiffer."""
 _WIDEST = 0.3
 """However large the sources, the central cluster resolves x down to this part of the window."""
 _FIRST_RESOLUTION, _FINEST = 3e-6, 1e-14
@@ -156,7 +163,7 @@ class GridPlan:
     @staticmethod
     def first(problem: Problem) -> "GridPlan":
         equation, kappa = problem.equation, problem.flow.kappa_ir
-        needs_field = equation.has_front or "origin" in equation.contents.in_rates
+        needs_field = bool(equation.front) or "origin" in equation.contents.in_rates
         plan = GridPlan(problem, equation, can_flow_in_source(equation) and not needs_field)
         if kappa and not equation.contents.is_plain:
             last, first = (equation.gap(each)[0] for each in (kappa, problem.flow.kappa_uv))
@@ -222,10 +229,14 @@ class GridPlan:
             rows.append((0.0, central, 1.0))
         centres, widths, weights = np.reshape(rows, (-1, 3)).T.copy()
 
+        reach, behind_front = self._front_term(high - low)
+
         def measure(x: np.ndarray) -> np.ndarray:
             near = np.arcsinh((x[:, None] - centres) / widths) @ weights
             if self._has_centre:
                 near += _CENTRAL_EXTRA * np.log(high / central) * np.arctan(x / central)
+            if behind_front:
+                near += behind_front * x / (reach**8 + x**8) ** (1 / 8)
             return near + 2 * self._uniform * x / (high - low)
 
         span = measure(np.array([low, high]))
@@ -301,6 +312,16 @@ class GridPlan:
     def _has_centre(self) -> bool:
         """Whether there is a central cluster."""
         return self.in_source and self.equation.even
+
+    def _front_term(self, extent: float) -> tuple[float, float]:
+        """The x up to which a front needs further nodes, and their measure on one side of 0."""
+        if self.in_source or not (front := self.equation.front):
+            return 0.0, 0.0
+        reach, uniform = _PAST_FRONT * front[0], 2 * self._uniform / extent
+        if reach < _SHORT_FRONT * self._window()[1]:
+            return 0.0, 0.0
+        wanted = np.clip(_PER_FRONT / front[1], uniform, _DENSEST_FRONT * uniform)
+        return reach, reach * (wanted - uniform)
 
     @property
     def _uniform(self) -> float:
