@@ -16,7 +16,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
 .PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates truncation robustness functional phase-diagram exponents test-versions
+	estimates truncation robustness functional phase-diagram equation-of-state exponents test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -69,6 +69,12 @@ phase-diagram: install
 	$(SWEEP) equation=quark_meson equation.mu=$(POTENTIALS) equation.temperature=$(TEMPERATURES) \
 		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 	$(BIN)/frgrun report outputs/$@ --phase-diagram
+
+equation-of-state: install
+	$(SWEEP) equation=quark_meson equation.thermodynamics=true equation.mu=0,0.1,0.2 \
+		equation.temperature=0.06,0.08,0.1,0.11,0.12,0.13,0.14,0.15,0.16,0.18,0.2,0.22,0.25 \
+		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
+	$(BIN)/frgrun report outputs/$@ --equation-of-state
 
 exponents: install
 	$(SWEEP) equation=fixed_point regulator=exponential equation.optimise=true \

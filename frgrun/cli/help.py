@@ -31,7 +31,8 @@ Usage:
 _KEYS_AND_EXAMPLES = """
 Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_components,
   equation.potential, equation.sources, equation.temperature, equation.mu, equation.rate,
-  flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, regulator.strength, seed, plots,
+  equation.thermodynamics, derivative.by, derivative.order, regulator.strength, regulator.shape,
+  flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, seed, plots,
   references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
 
 Options:
@@ -48,6 +49,7 @@ Examples:
   frgrun equation=wetterich_lattice_fields kernel=cluster equation.dim=2 equation.lam=6
   frgrun equation=wetterich_infinite equation.n_components=4 equation.sources=0
   frgrun equation=quark_meson equation.temperature=0.05 equation.mu=0.25
+  frgrun equation=quark_meson equation.temperature=0.15 derivative.by=equation.temperature
   frgrun equation=fixed_point equation.truncation=de2 regulator=exponential equation.optimise=true
   frgrun kernel=matern equation.potential='"phi**2/2 - phi**4/20 + phi**6/720"'
   frgrun -m equation=polchinski_gaussian sampler.n=50,100,200"""

@@ -65,6 +65,7 @@ def _parser(command: str) -> _Parser:
             "--paper", action="store_true", help="a Gaussian sweep over sampler.n, beside the paper"
         )
         add("--phase-diagram", action="store_true", help="of a sweep over temperature and mu")
+        add("--equation-of-state", action="store_true", help="of such a sweep with thermodynamics")
         add("--exponents", action="store_true", help="of fixed points, beside the best known")
         add("--out", metavar="DIR", help="where to write them (default: beside the run)")
     if command == "repeat":

@@ -17,6 +17,10 @@ def main(arguments: Namespace) -> int:
         from frgrun.results.figures import phase_diagram  # Matplotlib is slow to import.
 
         print(phase_diagram.write(directory, out or directory))
+    elif arguments.equation_of_state:
+        from frgrun.results.figures import equation_of_state
+
+        print(equation_of_state.write(directory, out or directory))
     else:
         print(report.rebuild(directory, out, described))
     return 0

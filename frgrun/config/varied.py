@@ -71,13 +71,17 @@ def _template(follower: str, marked: Any, key: str) -> str:
     return str(marked).replace(repr(_MARK), _PLACE)
 
 
+def followers(config: Config) -> dict[str, dict[str, str]]:
+    return dict(config.get("derivative", {}).get("followers", {}))
+
+
 def changed(config: Config, changes: Mapping[str, Any]) -> Config:
     """A copy with these values of its keys, and with their followers."""
-    config, followers = copy.deepcopy(config), config.get("derivative", {}).get("followers", {})
+    config = copy.deepcopy(config)
     for key, value in changes.items():
         _set(config, key, value)
     for key, value in leaves(changes):
-        for follower, template in followers.get(key, {}).items():
+        for follower, template in followers(config).get(key, {}).items():
             text = template.replace(_PLACE, repr(value))
             _set(config, follower, value if template == _PLACE else text)
     return config

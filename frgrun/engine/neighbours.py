@@ -6,7 +6,7 @@ as one system. The numerical error is then a smooth function of the parameters, 
 amplified by differentiation. That is Bock's "internal numerical differentiation".
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,9 +23,8 @@ from frgrun.results.metrics import Datasets
 from frgrun.solvers import Integrator
 from frgrun.solvers.collocation import Collocation
 from frgrun.solvers.lockstep import Lockstep
+from frgrun.solvers.radau import Bdf
 
-_TIGHTER = 0.1
-"""The factor on the integrator's tolerance, in lockstep."""
 _QUIETER = 1e-4
 """The factor by which lockstep lowers the noise, at the least."""
 _PATIENCE, _LEAST_STEPS = 6, 2000
@@ -33,20 +32,29 @@ _PATIENCE, _LEAST_STEPS = 6, 2000
 
 
 class Neighbours:
-    """`posed` gives the problem with some keys changed, and raises `ConfigError` if it has none."""
+    """`posed` gives the problem with some keys changed, and raises `ConfigError` if it has none.
+    Other keys move with those that are `followed`."""
 
-    def __init__(self, search: Search, posed: Callable[[Changes], Problem]) -> None:
+    def __init__(
+        self, search: Search, posed: Callable[[Changes], Problem], followed: Collection[str]
+    ) -> None:
         self._grids = [search.kept, *filter(None, [search.second])]
         self._posed, self._problems = posed, dict[str, Problem | None]()
+        self._followed = followed
         self._kept_step, self.failure = False, ""
         """Why the last neighbours that failed did so."""
+        self.remedy = search.problem.scheme.refinement(len(search.kept.fields))
+        """For a derivative that is not accurate enough."""
 
     def exists(self, changes: Changes) -> bool:
         return self._problem(changes) is not None
 
-    def noise(self, errors: np.ndarray) -> np.ndarray:
-        """A bound on that of the last sample, for results with these `errors`."""
-        return errors * (_QUIETER if self._kept_step else 1.0)
+    def has_followers(self, key: str) -> bool:
+        return key in self._followed
+
+    def noisy_part(self) -> float:
+        """The most of a result's error that can be noise in the last sample."""
+        return _QUIETER if self._kept_step else 1.0
 
     def _problem(self, changes: Changes) -> Problem | None:
         if (name := repr(changes)) not in self._problems:
@@ -57,17 +65,23 @@ class Neighbours:
         return self._problems[name]
 
     def sample(
-        self, points: Sequence[Changes], read: Callable[[Any, Datasets], np.ndarray]
+        self,
+        points: Sequence[Changes],
+        read: Callable[[Any, Datasets], np.ndarray],
+        share_the_flow: bool = False,
     ) -> np.ndarray | None:
         """(grid, point, ...): what `read` makes of each neighbour's equation and observables. The
-        run's own grid comes first. None if any neighbour fails."""
+        run's own grid comes first. None if any neighbour fails.
+
+        If they `share_the_flow` of the run, only their results are read off anew.
+        """
         if not all(map(self.exists, points)):
             return None
         distinct, found = {repr(each): self._problem(each) for each in points}, []
         try:
             for grid in self._grids[::-1]:  # A failure costs less on the coarse one.
                 solutions = {name: _moved(grid, each) for name, each in distinct.items() if each}
-                self._solve(list(solutions.values()), grid)
+                self._solve(list(solutions.values()), grid, share_the_flow)
                 rows = {k: read(s.problem.equation, s.observables) for k, s in solutions.items()}
                 found.append([rows[repr(each)] for each in points])
         except (FrgrunError, ArithmeticError, np.linalg.LinAlgError) as error:
@@ -75,7 +89,11 @@ class Neighbours:
             return None
         return np.array(found[::-1])
 
-    def _solve(self, solutions: list[Solution], original: Solution) -> None:
+    def _solve(self, solutions: list[Solution], original: Solution, share_the_flow: bool) -> None:
+        if share_the_flow and not original.projection:
+            for solution in solutions:
+                solution.trajectory, self._kept_step = original.trajectory, True
+            return
         self._kept_step = _can_keep_step(solutions)
         if self._kept_step:
             steps = max(_PATIENCE * original.trajectory.steps, _LEAST_STEPS)
@@ -92,7 +110,7 @@ def _moved(solution: Solution, to: Problem) -> Solution:
     # A projection corrects the flow at each stored scale, so those are part of its numerics.
     flow = replace(to.flow, n_scales=own.flow.n_scales if solution.projection else 2)
     problem = replace(own, equation=to.equation, flow=flow)
-    return Solution(problem, solution.fields, solution.surrogate.anchors)
+    return Solution(problem, solution.fields, solution.anchors)
 
 
 def _can_keep_step(solutions: list[Solution]) -> bool:
@@ -125,9 +143,13 @@ class _Together:
 
 def _solve_in_lockstep(solutions: list[Solution], most_steps: int) -> None:
     first, whole = solutions[0], Trajectory()
-    system = Lockstep([each.surrogate.collocation for each in solutions], _TIGHTER)
+    system = Lockstep(
+        [each.surrogate.collocation for each in solutions],
+        first.surrogate.collocation.lockstep_slack,
+    )
     together = _Together(first.problem.equation, first.fields, system, first.surrogate.patience)
-    solver = replace(first.problem.solver, max_steps=most_steps)
+    own = first.problem.solver
+    solver = Bdf(rtol=own.rtol, atol=own.atol, max_steps=most_steps)
     integrate(together, solver, system.initial(), first.problem.flow.scales, whole)
     if whole.failure:
         raise FlowError(whole.failure)

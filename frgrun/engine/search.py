@@ -22,8 +22,9 @@ _NARROW_BAND, _BAND_POWER = 20, 1.3
 
 
 class Search:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, spare_grids: int = 0) -> None:
+        """`spare_grids` follow once the observables have settled, for their higher derivatives."""
+        self.problem, self._spare_grids = problem, spare_grids
         self.finished: list[Solution] = []
         """The solutions that did not fail, from coarse to fine."""
         self.independent: Search | None = None
@@ -107,6 +108,8 @@ class Search:
         if not self.settled():
             return False
         self._extra_grids += 1
+        if self._extra_grids <= self._spare_grids:
+            return False
         may_go_on = self._extra_grids <= _EXTRA_GRIDS
         return not (may_go_on and self.problem.scheme.misses_detail(*self.finished[-2:]))
 

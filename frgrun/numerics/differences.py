@@ -13,23 +13,30 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-_POINTS = {1: 7, 2: 7, 3: 11, 4: 11}
-"""By the highest order that is wanted."""
 _SAFETY = 2.0
-_FALLING = 5.0
-"""Differences are no noise if they fall by this factor in the last two orders."""
+_EPSILON = np.finfo(float).eps
+_ROUND_OFF = 20 * _EPSILON
+"""As a part of a function."""
+_FALLING = 0.2
+"""Differences are hardly noise if they fall by this factor in two orders, and surely not if by its
+square."""
 _RESOLVED = 1e-3
 """A function is resolved if its scatter is below this part of its change across the stencil."""
-_CHANGE, _PAST_A_JUMP, _LARGEST_CHANGE = 3.0, 8.0, 1e3
-"""The factors on the step: as a rule, to get clear of a jump, and if the functions hardly vary."""
-_USUAL_VARIATION = 1e-2
-"""The relative change in one step that the last of these factors aims at."""
+_CHANGE, _PAST_A_JUMP, _LARGEST_CHANGE = 3.0, 8.0, 10.0
+"""The factors on the step: as a rule, to get clear of a jump, and the most against noise."""
+_USUAL_STEP = 1e-2
+"""A step may always grow to this part of the distance on which the functions should change."""
 _MOST_STENCILS = 6
-_NEGLIGIBLE = 1e-6
+_BESIDE_VERSIONS = 0.3
+"""No better step is sought if its error is below this part of the two versions' difference."""
+_IF_CONSTANT = 1000.0
+"""The change by which the natural size of a constant function is set, as a multiple of itself."""
+_NEGLIGIBLE = 1e-7
 """As a part of a derivative's natural size."""
 
 
@@ -39,10 +46,10 @@ class Derivatives(NamedTuple):
     values: np.ndarray
     errors: np.ndarray
     natural: np.ndarray
-    """The size that one would expect: that of the function, over powers of the distance in t on
-    which the quickest function changes. Beside it a derivative can be known to vanish."""
+    """The size that one would expect: the function's change over the distance in t on which the
+    quickest one changes, by powers of that distance. Beside it a derivative can be known to vanish."""
     met_a_jump: np.ndarray
-    """Whether some stencil saw a jump or a kink. If the shortest did, the error is infinite."""
+    """(function,): whether there is a jump or a kink of which no stencil was clear."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +61,12 @@ class Functions:
     is differentiated. A second, less accurate one adds its difference to the errors."""
     exists: Callable[[float], bool]
     """Whether a point lies in their range. At its edge a stencil goes one way."""
-    noise: Callable[[], np.ndarray]
-    """(function,): a bound on that of the last sample. A larger scatter is the function's own."""
+    errors: np.ndarray
+    """(function,): those of their values."""
+    noisy_part: Callable[[], float]
+    """The most of those errors that can be noise in the last sample."""
+    reach: float
+    """A distance in t on which they can be expected to change, if they do at all."""
 
 
 @dataclass
@@ -92,18 +103,24 @@ class _Stencil:
     def version_errors(self) -> np.ndarray:
         return np.abs(self._weights @ (self._changes[0] - self._changes[-1]))
 
-    def _difference(self, below_highest: int) -> np.ndarray:
-        """(function,): the larger of two successive differences, each scaled so that noise would
-        give its own size."""
-        top = len(self.offsets) - 1 - below_highest
-        return np.maximum(*(
-            np.abs(np.diff(self._changes, k, axis=1)).max(axis=(0, 1)) / math.comb(2 * k, k) ** 0.5
-            for k in (top, top - 1)
-        ))  # fmt: skip
+    @cached_property
+    def _differences(self) -> np.ndarray:
+        """(4, function): the highest first. Each is scaled so that noise would give its own size."""
+        orders = len(self.offsets) - 1 - np.arange(4)
+        largest = [np.abs(np.diff(self._changes[0], k, axis=0)).max(axis=0) for k in orders]
+        return largest / np.sqrt([[math.comb(2 * k, k)] for k in orders])
+
+    @cached_property
+    def _fall(self) -> np.ndarray:
+        """The factor from one pair of differences to the next. In pairs, since an even or an odd
+        function has only every other one."""
+        return np.fmin(self._differences[:2].max(axis=0) / self._differences[2:].max(axis=0), 1.0)
 
     @cached_property
     def _scatter(self) -> np.ndarray:
-        return np.maximum(self._difference(0), np.finfo(float).eps * self._size)
+        """The highest difference; or what it should be, if it is smaller by chance."""
+        expected = self._differences[1] * np.minimum(1.0, 2 * np.sqrt(self._fall))
+        return np.maximum(np.maximum(self._differences[0], expected), _EPSILON * self._size)
 
     @cached_property
     def step_errors(self) -> np.ndarray:
@@ -111,80 +128,114 @@ class _Stencil:
         return np.where(np.isnan(errors), np.inf, errors)
 
     @cached_property
-    def _is_resolved(self) -> np.ndarray:
-        return np.asarray(self._scatter < _RESOLVED * np.ptp(self._changes[0], axis=0))
+    def is_unresolved(self) -> np.ndarray:
+        is_small = self._scatter < _RESOLVED * np.ptp(self._changes[0], axis=0)
+        return np.asarray(~is_small & ~self._is_round_off)
+
+    @property
+    def _is_round_off(self) -> np.ndarray:
+        return np.asarray(self._scatter <= _ROUND_OFF * self._size)
 
     @cached_property
     def is_rough(self) -> np.ndarray:
-        """(function,). So is one that is finite at t = 0, and not beside it."""
-        is_noise = self._scatter <= self.noise
-        return np.asarray(~self._is_resolved & ~is_noise & np.isfinite(self._size))
+        """(function,): whether it has a jump or a kink. So has one that is finite at 0 alone."""
+        return self.is_unresolved & ~(self._scatter <= self.noise) & np.isfinite(self._size)
 
-    @cached_property
-    def is_too_long(self) -> np.ndarray:
-        is_falling = self._difference(2) > _FALLING * self._scatter
-        return np.asarray(is_falling | (self._scatter > self.noise) | self.is_rough)
+    @property
+    def may_be_too_long(self) -> np.ndarray:
+        return np.asarray((self._fall < _FALLING) & ~self._is_round_off | self.is_unresolved)
+
+    @property
+    def may_be_too_short(self) -> np.ndarray:
+        return np.asarray(((self._fall >= _FALLING**2) | self._is_round_off) & ~self.is_rough)
 
     @cached_property
     def variation(self) -> float:
-        """The largest relative change in one step, among the functions that are resolved."""
+        """The largest relative change in one step, among the functions that stand out of their
+        noise."""
         changes, largest = np.abs(self._changes[0]).max(axis=0), np.abs(self.samples[0]).max(axis=0)
-        relative = (changes / largest)[self._is_resolved]
-        return float(relative.max(initial=0.0) / np.abs(self.offsets).max())
+        relative = (changes / largest)[~self.is_rough & (largest > 100 * self.noise)]
+        return float(np.nanmax(relative, initial=0.0) / np.abs(self.offsets).max())
 
-    @cached_property
-    def natural(self) -> np.ndarray:
-        is_constant = not np.any(np.nan_to_num(self._changes))
-        variation = self.variation or (_USUAL_VARIATION if is_constant else 1e-30)
-        return self._size * self._factorials_over(self.step / variation)
+    def natural(self, longest: float) -> np.ndarray:
+        """The quickest function changes within the distance `longest` at the most. One that seems
+        constant gets a generous size."""
+        distance = self.step / max(self.variation, self.step / longest)
+        changes = np.abs(self._changes[0]).max(axis=0)
+        own = changes * distance / (self.step * np.abs(self.offsets).max())
+        varies = ~self.is_rough & (changes > 100 * self.noise)
+        return np.where(varies, own, _IF_CONSTANT * self._size) * self._factorials_over(distance)
 
 
 @np.errstate(all="ignore")
 def differentiate(
     functions: Functions,
     order: int,
+    n_points: int,
     step: float,
     accuracy: float | np.ndarray,
     negligible: np.ndarray | None = None,
 ) -> Derivatives | None:
-    """Up to that `order`, starting with this `step`; None if no stencil can be computed.
+    """Up to that `order`, starting with this `step`; None if no stencil can be computed. A stencil
+    needs three more points than the order at least, and gains from more if there is much noise.
 
     The search ends once the step's part of each error is below the relative `accuracy`, or is
     `negligible`. Both broadcast to (order, function).
     """
-    stencils: list[_Stencil] = []
-    failed = np.inf
+    stencils, failed = list[_Stencil](), np.inf
     for _ in range(_MOST_STENCILS):
-        offsets = _offsets(functions.exists, step, _POINTS[order])
+        offsets = _offsets(functions.exists, step, n_points)
         samples = None if offsets is None else functions.sample((step * offsets).tolist())
-        if offsets is not None and samples is not None:
-            stencils.append(_Stencil(step, offsets, samples, order, functions.noise()))
-            stencils.sort(key=lambda each: each.step)
-        else:
+        if offsets is None or samples is None:
             failed = min(failed, step)
+        else:
+            # If a function has looked smooth, a jump within its error is no cause for doubt.
+            was_smooth = np.any([~each.is_unresolved for each in stencils], axis=0)
+            noise = functions.errors * np.where(was_smooth, 1.0, functions.noisy_part())
+            stencils.append(_Stencil(step, offsets, samples, order, noise))
+            stencils.sort(key=lambda each: each.step)
         if not stencils:
             step /= _PAST_A_JUMP
             continue
-        found, of_step = _best(stencils)
+        found, of_versions = _best(stencils, functions.reach)
         floor = _NEGLIGIBLE * found.natural if negligible is None else negligible
         enough = np.maximum(accuracy * np.abs(found.values), floor)
-        is_open = (of_step > np.fmax(enough, found.errors - of_step)).any(axis=0)
-        shortest, longest = stencils[0], stencils[-1]
-        is_open &= np.isfinite(shortest.samples[0, shortest.offsets == 0][0])
-        is_idle = not longest.variation and longest.step < _USUAL_VARIATION**2
-        if np.any(is_open & shortest.is_too_long):
-            step = shortest.step / (
-                _PAST_A_JUMP if np.any(is_open & shortest.is_rough) else _CHANGE
-            )
-        elif np.any(is_open & ~longest.is_too_long) or (is_idle and negligible is None):
-            wanted = _USUAL_VARIATION / (longest.variation + 1e-300)
-            step = longest.step * float(np.clip(wanted, _CHANGE, _LARGEST_CHANGE))
-            step = step if step < failed else (longest.step * failed) ** 0.5
-            if step < 2 * longest.step:
-                break
-        else:
+        excess = (found.errors - of_versions) / np.fmax(enough, _BESIDE_VERSIONS * of_versions)
+        excess = np.where(np.isfinite(found.natural), excess, 0.0)
+        if (following := _next_step(stencils, excess, failed, functions.reach)) is None:
             break
-    return _best(stencils)[0] if stencils else None
+        step = following
+    return _best(stencils, functions.reach)[0] if stencils else None
+
+
+def _next_step(
+    stencils: list[_Stencil], excess: np.ndarray, failed: float, reach: float
+) -> float | None:
+    """Shorter or longer than all so far, if that may help a derivative and did so the last time;
+    or one in between, if two are far apart.
+
+    `excess` is each error over what is enough. The step stays below one that has `failed`.
+    """
+    shortest, longest, is_open = stencils[0], stencils[-1], excess > 1
+    least = np.min([each.step_errors for each in stencils], axis=0)
+    if np.any(is_open & shortest.is_rough):
+        return shortest.step / _PAST_A_JUMP
+    if np.any(is_open & shortest.may_be_too_long & (shortest.step_errors <= least)):
+        return shortest.step / _CHANGE
+    for short, long in pairwise(stencils):
+        is_between = is_open & short.may_be_too_short & long.may_be_too_long
+        is_between &= np.minimum(short.step_errors, long.step_errors) <= least
+        if long.step > 1.5 * _CHANGE * short.step and is_between.any():
+            return float((short.step * long.step) ** 0.5)
+    if not np.any(is_noisy := is_open & longest.may_be_too_short & (longest.step_errors <= least)):
+        return None
+    # Noise weighs as the step to the power of minus the order.
+    roots = 1 / np.arange(1.0, len(excess) + 1)[:, None]
+    wanted = longest.step * ((2 * excess) ** roots)[is_noisy].max()
+    most = max(_USUAL_STEP * reach, _LARGEST_CHANGE * longest.step)
+    step = float(np.clip(wanted, _CHANGE * longest.step, most))
+    step = step if step < failed else (longest.step * failed) ** 0.5
+    return step if step > 2 * longest.step else None
 
 
 def _offsets(exists: Callable[[float], bool], step: float, count: int) -> np.ndarray | None:
@@ -200,22 +251,21 @@ def _offsets(exists: Callable[[float], bool], step: float, count: int) -> np.nda
     return np.sort(np.array(found, float)) if len(found) == count else None
 
 
-def _best(stencils: list[_Stencil]) -> tuple[Derivatives, np.ndarray]:
-    """Each derivative from the stencil with the least error; and the step's part of that error.
+def _best(stencils: list[_Stencil], reach: float) -> tuple[Derivatives, np.ndarray]:
+    """Each derivative from the stencil with the least error; and the versions' part of that error.
 
     A longer stencil can pass over a narrow feature, so it must agree with the shorter ones.
     """
 
     def parts(each: _Stencil) -> np.ndarray:
-        return np.array([each.values, each.step_errors + each.version_errors, each.step_errors])
+        return np.array([each.values, each.step_errors + each.version_errors, each.version_errors])
 
     best = parts(stencils[0])
     for stencil in stencils[1:]:
         other = parts(stencil)
         agrees = np.abs(other[0] - best[0]) <= other[1] + best[1]
         best = np.where(agrees & (other[1] < best[1]) & ~stencil.is_rough, other, best)
-    values, (errors, of_step) = best[0], np.where(stencils[0].is_rough, 1e300, best[1:])
-    errors = np.where(errors < 1e300, errors, np.inf)
-    natural = next((each for each in stencils if each.variation), stencils[-1]).natural
-    met_a_jump = np.any([each.is_rough for each in stencils], axis=0)
-    return Derivatives(values, errors, natural, met_a_jump + np.zeros(values.shape, bool)), of_step
+    errors = np.where(stencils[0].is_rough | np.isnan(best[1]), np.inf, best[1])
+    natural = np.min([each.natural(reach) for each in stencils], axis=0)
+    met_a_jump = np.any([each.is_rough for each in stencils], axis=0) & stencils[0].is_unresolved
+    return Derivatives(best[0], errors, natural, met_a_jump), np.nan_to_num(best[2], posinf=0.0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from frgrun.config.build import Derivative, assemble
-from frgrun.config.varied import Config, changed, leaves
+from frgrun.config.varied import Config, changed, followers, leaves
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.neighbours import Neighbours
 from frgrun.engine.problem import Problem
@@ -20,12 +20,13 @@ _OF_THE_MODEL = ("equation.", "regulator.", "flow.kappa_uv", "flow.kappa_ir")
 _SOURCES = "equation.sources"
 _FIRST_STEP, _STEP_AT_ZERO = 0.02, 0.002
 """As a part of the key's value; and if that is 0."""
-_ACCURACY = 1e-5 * 10.0 ** np.arange(4)[:, None] ** 0.7
+_POINTS = {1: 7, 2: 7, 3: 11, 4: 11}
+"""In a stencil, by the highest order."""
+_ACCURACY = np.array([[1e-5], [2e-4], [5e-4], [2e-3]])
 """(order, 1): the relative errors at which no better step is sought."""
-_USELESS, _VANISHES = 0.1, 1e-3
+_USELESS, _VANISHES = 0.1, 1e-7
 """No number is given if its error is above `_USELESS` times itself, unless it is also below
 `_VANISHES` times its natural size."""
-_ORDINALS = ("first", "second", "third", "fourth")
 
 
 def posed(config: Config, changes: Changes) -> Problem:
@@ -62,6 +63,8 @@ class ByKey:
             )
         self._value = np.array(known[key], float)
         self._unit = np.where(self._value, np.abs(self._value), _STEP_AT_ZERO / _FIRST_STEP)
+        is_of_sources = key.startswith(_SOURCES) and not wanted.followers
+        self._same_flow = is_of_sources and problem.equation.flows_without_sources
         errors = []
         for side in (1, -1):
             try:
@@ -88,14 +91,18 @@ class ByKey:
             return _flat(results, metrics.results(found))
 
         functions = Functions(
-            lambda points: neighbours.sample([self._at(t) for t in points], read),
+            lambda points: neighbours.sample([self._at(t) for t in points], read, self._same_flow),
             lambda t: neighbours.exists(self._at(t)),
-            lambda: neighbours.noise(relative * _flat(results, sizes)),
+            relative * _flat(results, sizes),
+            neighbours.noisy_part,
+            max(1.0, 1 / self._unit.max()),
         )
-        if found := differentiate(functions, self._order, _FIRST_STEP, _ACCURACY[: self._order]):
+        order = self._order
+        if found := differentiate(functions, order, _POINTS[order], _FIRST_STEP, _ACCURACY[:order]):
             # With one grid, all that is known is how wrong the observables themselves may be.
             size = np.abs(found.values) if search.second else np.abs(found.values) + found.natural
-            return self._report(results, found._replace(errors=found.errors + relative * size))
+            found = found._replace(errors=found.errors + relative * size)
+            return self._report(results, found, neighbours.remedy)
         unknown = np.full((self._order, len(relative)), np.nan)
         warning = (
             f"There are no derivatives by {self._key}: the flows beside this one failed. "
@@ -103,7 +110,7 @@ class ByKey:
         )
         return Findings(metrics=self._entries(results, unknown, unknown), warnings=[warning])
 
-    def _report(self, results: metrics.Datasets, found: Derivatives) -> Findings:
+    def _report(self, results: metrics.Datasets, found: Derivatives, remedy: str) -> Findings:
         allowed = np.maximum(_USELESS * np.abs(found.values), _VANISHES * found.natural)
         is_lost = ~(found.errors <= allowed)
         is_finite = np.isfinite(_flat(results, results))
@@ -111,8 +118,7 @@ class ByKey:
             "It is infinite or undefined itself.": ~is_finite,
             "It jumps or has a kink there, as at a phase transition, or too near to resolve. Move "
             f"{self._key} to either side.": is_finite & found.met_a_jump,
-            "The solver's error and noise outweigh it. Make the run more accurate, with a lower "
-            "tolerance.magnetization or a larger sampler.n.": is_finite & ~found.met_a_jump,
+            f"The solver's error and noise outweigh it. {remedy}": is_finite & ~found.met_a_jump,
         }
         warnings = [
             f"No derivative by {self._key} is given for {_named(results, lost)}. {cause}"
@@ -135,7 +141,7 @@ class ByKey:
 
 
 def neighbours_of(search: Search, config: Config) -> Neighbours:
-    return Neighbours(search, partial(posed, config))
+    return Neighbours(search, partial(posed, config), followers(config))
 
 
 def derived_findings(search: Search, neighbours: Neighbours) -> Findings:
@@ -169,7 +175,7 @@ def _named(results: metrics.Datasets, chosen: np.ndarray) -> str:
     for name, mask in _by_name(results, chosen).items():
         mask = mask.reshape(len(mask), -1)
         orders, count = np.flatnonzero(mask.any(axis=1)), mask.any(axis=0).sum()
-        notes = [f"{' and '.join(_ORDINALS[k] for k in orders)} order"] * (len(orders) < len(mask))
+        notes = [f"order {', '.join(str(k + 1) for k in orders)}"] * (len(orders) < len(mask))
         notes += [f"at {count} of {mask.shape[1]} sources"] * bool(count < mask.shape[1])
-        found += [name + f" ({', '.join(notes)})" * bool(notes)] * bool(count)
+        found += [name + f" ({'; '.join(notes)})" * bool(notes)] * bool(count)
     return ", ".join(found)

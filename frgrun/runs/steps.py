@@ -35,7 +35,9 @@ class Steps:
         self._config, self._by_key = config, ByKey(config, problem, wanted) if wanted.by else None
         self._problem, self._settings, self._origin = problem, settings, origin
         self._started, self._stage = started, Stages()
-        self._search, self._comparison = Search(problem), Comparison(problem)
+        goes_high = problem.equation.derived_names or (wanted.by and wanted.order > 2)
+        self._search = Search(problem, spare_grids=int(bool(goes_high)))
+        self._comparison = Comparison(problem)
         self._findings = Findings()
         self.datasets: dict[str, np.ndarray] = {"kappa": np.empty(0)}
 

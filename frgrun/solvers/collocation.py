@@ -29,6 +29,9 @@ class Collocation(ABC):
     """The crossover of the time variable t = asinh(kappa^p / knee) of `Ode`: t is linear in kappa^p
     below it, and logarithmic above."""
 
+    lockstep_slack: float = 1.0
+    """The factor on the `tolerance_floor` for a derivative's flows, whose errors mostly cancel."""
+
     effort: float = 1.0
     """The cost of the rates for each unknown, relative to the usual cost."""
 

@@ -11,10 +11,10 @@ from frgrun.solvers.collocation import Collocation
 
 class Lockstep(Collocation):
     """The `flows` have banded Jacobians of one width, and share nothing but their steps. The state
-    holds each in turn. `tighter` is a factor on the least tolerance that is worth keeping."""
+    holds each in turn. `looser` is a factor on the least tolerance that is worth keeping."""
 
-    def __init__(self, flows: Sequence[Collocation], tighter: float = 1.0) -> None:
-        self._flows, self._tighter, first = flows, tighter, flows[0]
+    def __init__(self, flows: Sequence[Collocation], looser: float = 1.0) -> None:
+        self._flows, self._looser, first = flows, looser, flows[0]
         self.bandwidth, self.knee, self.starts_stiff = (
             first.bandwidth,
             first.knee,
@@ -53,7 +53,7 @@ class Lockstep(Collocation):
         return np.hstack(self._each("jacobian", kappa, state))
 
     def tolerance_floor(self, kappa: float) -> float:
-        return self._tighter * self._flows[0].tolerance_floor(kappa)
+        return self._looser * self._flows[0].tolerance_floor(kappa)
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         return np.concatenate(self._each("smallest_eigenvalues", kappa, state))

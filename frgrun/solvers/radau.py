@@ -1,7 +1,7 @@
-"""The implicit Runge-Kutta method Radau IIA of order 5."""
+"""Methods that are implicit throughout: Radau IIA of order 5, and backward differences."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy
@@ -14,6 +14,8 @@ from frgrun.solvers.ode import Ode
 class Radau(Integrator):
     """SciPy's Radau. It is slower than LSODA, and serves as an independent check of it."""
 
+    method: ClassVar[str] = "Radau"
+
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float
     ) -> "scipy.integrate.OdeSolver":
@@ -25,4 +27,13 @@ class Radau(Integrator):
             return scipy.sparse.dia_array((matrix, offsets), shape=(len(state), len(state))).tocsc()
 
         tolerances = ode.tolerances(self.rtol, self.atol)
-        return scipy.integrate.Radau(ode.rate, t, state, end, jac=jacobian, **tolerances)
+        stepper = getattr(scipy.integrate, self.method)
+        return stepper(ode.rate, t, state, end, jac=jacobian, **tolerances)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bdf(Radau):
+    """SciPy's BDF, for flows whose results must be smooth in the parameters. LSODA begins with an
+    explicit method, and that amplifies round-off until it notices the stiffness."""
+
+    method: ClassVar[str] = "BDF"

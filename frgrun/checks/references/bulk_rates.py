@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from frgrun.checks.references.support import Unconverged
 from frgrun.equations import PotentialFlow, QuarkMeson, WetterichInfinite
 from frgrun.loops.local import Local
 from frgrun.regulators import is_litim, value_and_rate
@@ -25,6 +26,8 @@ Modes = Callable[[float], tuple[np.ndarray, np.ndarray]]
 
 _MOMENTA = {1: 2000, 2: 400, 3: 100, 4: 36}
 """Gauss points along each direction of the Brillouin zone, by dimension."""
+_RADIAL_POINTS, _RADIAL_ERROR = (9, 18, 36, 72), 1e-5
+"""Gauss points in each stretch of a radial integral, and the change at which it has settled."""
 _BINS_NEAR_ZERO = 12
 """Logarithmic bins for a lattice's eigenvalues up to 1e-3, which hold few modes."""
 _BINS_ABOVE = 36
@@ -62,7 +65,7 @@ def rate_of(equation: Any) -> Rate:
             goldstone = _boson_loop(*modes(kappa), angular, temperature)
             total = total + (equation.n_components - 1) * goldstone
         if isinstance(equation, QuarkMeson):
-            total = total + _quark_loop(equation, kappa, phi)
+            total = total + _quark_loop(equation, *modes(kappa), phi)
         return total
 
     def pole(kappa: float) -> tuple[float, float]:
@@ -103,35 +106,50 @@ def _boson_loop(
     return change[..., 0] * weights[0] if len(weights) == 1 else change @ weights
 
 
-def _quark_loop(equation: QuarkMeson, kappa: float, phi: Any) -> Any:
+def _quark_loop(equation: QuarkMeson, kinetic: np.ndarray, weights: np.ndarray, phi: Any) -> Any:
     """The quarks' term in the quark-meson model, for two flavours and three colours."""
-    energy, width = np.sqrt(kappa**2 + (equation.yukawa * phi) ** 2), equation.fermi_width
+    energy = np.sqrt(kinetic + (equation.yukawa * np.asarray(phi)[..., None]) ** 2)
+    width = equation.fermi_width
     filled = 2
     if width:
         filled = sum(np.tanh((energy + mu) / (2 * width)) for mu in (equation.mu, -equation.mu))
-    return -(kappa**4) / (math.pi**2 * energy) * filled
+    return -6 * (filled / energy) @ weights
 
 
 def _continuum_modes(regulator: Any, dim: float) -> Modes:
     """A quadrature rule for the radial momentum integral, in q = |p| / kappa.
 
-    Gauss-Jacobi points cover q < 1 with the measure q^(dim - 1). Gauss-Legendre points cover 1 to
-    2, 2 to 5, and in the variable 5 / q the rest. With Litim's regulator one mode is exact.
+    Gauss-Jacobi points cover the innermost stretch, with the measure q^(dim - 1). Gauss-Legendre
+    points cover those between 1, 2, 5 and any kinks, and in the variable 1 / q the rest. Their
+    number is doubled until the loop has settled. With Litim's regulator one mode is exact.
     """
     sphere = 2 * math.pi ** (dim / 2) / math.gamma(dim / 2) / (2 * math.pi) ** dim
     if is_litim(regulator):
         return lambda k: (np.array([k * k]), np.array([sphere / dim * k ** (dim + 1)]))
-    inner, inner_w = scipy.special.roots_jacobi(10, 0, dim - 1)
-    t, w = scipy.special.roots_sh_legendre(9)
-    outer = np.concatenate([1 + t, 2 + 3 * t, 5 / t])
-    outer_w = np.concatenate([w, 3 * w, 5 * w / t**2]) * outer ** (dim - 1)
-    q, shares = np.append((inner + 1) / 2, outer), sphere * np.append(inner_w / 2**dim, outer_w)
+    kinks = np.asarray(regulator.jumps(np.ones(1)))
+    edges = np.union1d([1.0, 2.0, 5.0], 1 / kinks[kinks > 0])
 
-    def modes(kappa: float) -> tuple[np.ndarray, np.ndarray]:
-        r, r_dot = value_and_rate(regulator, kappa, (kappa * q) ** 2)
-        return (kappa * q) ** 2 + r, kappa**dim * shares * r_dot / 2
+    def with_points(count: int) -> Modes:
+        inner, inner_w = scipy.special.roots_jacobi(count + 1, 0, dim - 1)
+        t, w = scipy.special.roots_sh_legendre(count)
+        widths = np.diff(edges)[:, None]
+        outer = np.append(edges[:-1, None] + widths * t, edges[-1] / t)
+        outer_w = np.append(widths * w, edges[-1] * w / t**2) * outer ** (dim - 1)
+        q = np.append(edges[0] * (inner + 1) / 2, outer)
+        shares = sphere * np.append(inner_w * (edges[0] / 2) ** dim, outer_w)
 
-    return modes
+        def modes(kappa: float) -> tuple[np.ndarray, np.ndarray]:
+            r, r_dot = value_and_rate(regulator, kappa, (kappa * q) ** 2)
+            return (kappa * q) ** 2 + r, kappa**dim * shares * r_dot / 2
+
+        return modes
+
+    rules = [with_points(count) for count in _RADIAL_POINTS]
+    loops = [weights @ (1 / kinetic) for kinetic, weights in (rule(1.0) for rule in rules)]
+    for rule, loop, finer in zip(rules, loops, loops[1:]):
+        if abs(loop / finer - 1) < _RADIAL_ERROR:
+            return rule
+    raise Unconverged("its momentum integral does not settle for this regulator")
 
 
 def _brillouin_zone(dim: int) -> tuple[np.ndarray, np.ndarray]:

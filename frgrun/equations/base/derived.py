@@ -15,14 +15,17 @@ class Nearby(Protocol):
     """The run at other values of its keys. `engine.neighbours` explains the members."""
 
     failure: str
+    remedy: str
 
     def exists(self, changes: Changes) -> bool: ...
+
+    def has_followers(self, key: str) -> bool: ...
 
     def sample(
         self, points: Sequence[Changes], read: Callable[[Any, Datasets], np.ndarray]
     ) -> np.ndarray | None: ...
 
-    def noise(self, errors: np.ndarray) -> np.ndarray: ...
+    def noisy_part(self) -> float: ...
 
 
 class Derived(NamedTuple):

@@ -50,6 +50,11 @@ class Model:
         """Whether the momenta are discrete, so that the constant mode has a weight of its own."""
         return True
 
+    @property
+    def flows_without_sources(self) -> bool:
+        """Whether it is sure that the sources only say where the results are read off."""
+        return False
+
     def kinks(self) -> np.ndarray:
         """The scales at which the rate is not smooth."""
         return np.asarray(self.regulator.jumps(self.features.eigenvalues))

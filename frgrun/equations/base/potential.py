@@ -147,6 +147,10 @@ class PotentialEquation(Model, PotentialModel):
         return np.inf
 
     @property
+    def flows_without_sources(self) -> bool:
+        return (self.is_vetted or self.is_typed) and not self.contents.follows_minimum
+
+    @property
     def has_zero_mode(self) -> bool:
         return self.volume < np.inf
 

@@ -40,21 +40,24 @@ _LEFT_OUT = {
 _SPOILT, _SPOILT_CUMULANT = 0.05, 0.1
 """A run warns if what is left out would move a result by the first part of itself. chi3 and chi4
 change sign, so they must move by the second part of chi2 as well."""
-_STEP_IN_MU, _STEP_IN_T = 0.025, 0.01
-"""The first steps, as parts of the temperature."""
-_LEAST_WIDTH = 0.01
-"""For the step in mu, the temperature counts as at least this part of mu."""
-_ACCURACY = np.array([[3e-6], [1e-5], [3e-4], [3e-4]])
+_STEP_FOR_FOURTH, _STEP_FOR_SECOND = 0.016, 0.003
+"""The first steps for derivatives up to these orders, as parts of the temperature."""
+_WIDTH_WHEN_COLD = 0.1
+"""At T = 0, this part of mu takes the temperature's place there."""
+_ACCURACY = np.array([[1e-5], [3e-5], [1e-3], [1e-3]])
 """By order: the relative errors at which no better step is sought."""
-_EMPTY = 1e-3
-"""A result below this part of its value for massless quarks need not be known to its own size."""
+_NO_MATTER, _NO_CUMULANT = 1e-4, 1e-5
+"""An error is negligible below the first part of the result for massless quarks; and in a cumulant
+below the second number."""
 _PRESSURE_ERROR = 1e-5
 """A bound on that of one flow, as a part of the pressure with the vacuum's."""
 _LEAST_ERROR = 3e-6
 """Two grids can agree by chance more closely than this."""
-_USELESS = 0.1
-"""No number is given with a larger relative error."""
+_USELESS, _VAGUE = 0.1, 100.0
+"""No number is given whose error is above the first part of itself, and above the second multiple
+of a negligible one."""
 
+_ByName = dict[str, np.ndarray]
 _Jet = dict[str, np.ndarray]
 """The pressure "p" and its derivatives, such as "T" and "Tmu". Each is (value or error, part,
 source), where the parts are the pressure and then what is `_LEFT_OUT` of it."""
@@ -73,44 +76,44 @@ def thermodynamics(
     the last scale."""
     jet, met_a_jump = _jet(nearby, pressures, *state, np.abs(found["pressure"]))
     centre = {name: each[0, 0] for name, each in jet.items()}
-    values = _results(centre, *state)
-    sizes = _sizes(values, *state)
+    values, negligible = _results(centre, *state), _negligible(*state)
 
-    def distance(shifts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def distance(shifts: _ByName) -> _ByName:
         moved = _results({k: v + shifts.get(k, 0.0) for k, v in centre.items()}, *state)
         return {name: np.abs(moved[name] - value) for name, value in values.items()}
 
     parts = [distance({name: each[1, 0]}) for name, each in jet.items()]
-    errors = {k: sum(each[k] for each in parts) + _LEAST_ERROR * abs(v) for k, v in values.items()}
-    is_lost = {name: ~(errors[name] <= _USELESS * sizes[name]) for name in values}
-    warnings = _lost(is_lost, met_a_jump, state[0], found["source"])
-    for name, error in errors.items():
-        if np.any(over := ~is_lost[name] & (error > tolerance[name] * sizes[name])):
+    errors, is_lost, warnings = {}, {}, []
+    for name, value in values.items():
+        error = sum(each[name] for each in parts) + _LEAST_ERROR * np.abs(value)
+        is_lost[name] = ~(error <= np.fmax(_USELESS * np.abs(value), _VAGUE * negligible[name]))
+        values[name], errors[name] = np.where(is_lost[name], np.nan, [value, error])
+        if np.any(over := errors[name] > np.fmax(tolerance[name] * abs(value), negligible[name])):
             warnings.append(
                 f"The relative error of the {name}{at_sources(found['source'], over)} may be "
-                f"{(error / sizes[name])[over].max():.2g}, above tolerance.{name} = "
-                f"{tolerance[name]:g}. For a finer grid, lower tolerance.magnetization."
+                f"{np.abs(error / value)[over].max():.2g}, above tolerance.{name} = "
+                f"{tolerance[name]:g}. {nearby.remedy}"
             )
+    warnings += _lost(is_lost, met_a_jump, state[0], found["source"], nearby.remedy)
     left_out = {}
     for part, (what, text) in enumerate(_LEFT_OUT.items(), 1):
         moves = distance({name: each[0, part] for name, each in jet.items()})
-        left_out[what] = {
-            name: float((moves[name] / sizes[name])[~lost].max())
-            for name, lost in is_lost.items()
-            if not lost.all() and sizes[name].all()
-        }
-        spoilt = {
-            name: move
-            for name, move in left_out[what].items()
-            if move > _SPOILT
-            if name not in ("chi3", "chi4")
-            or np.any(moves[name] > _SPOILT_CUMULANT * sizes["chi2"])
-        }
-        if spoilt:
-            them, move = "them" if len(spoilt) > 1 else "it", f"{max(spoilt.values()):.0%}"
-            warnings.append(text.format(names=", ".join(spoilt), them=them, move=move))
-    values, errors = ({k: np.where(is_lost[k], np.nan, x[k]) for k in x} for x in (values, errors))
+        relative = {k: (moves[k] / np.abs(v))[np.abs(v) > errors[k]] for k, v in values.items()}
+        left_out[what] = {name: float(each.max()) for name, each in relative.items() if len(each)}
+        warnings += _spoilt(text, left_out[what], moves, values["chi2"], negligible)
     return Derived(values, errors, left_out, warnings)
+
+
+def _spoilt(
+    text: str, relative: dict[str, float], moves: _ByName, chi2: np.ndarray, least: dict[str, float]
+) -> list[str]:
+    """The warning `text`, if what is left out moves any result too far."""
+    floors = least | dict.fromkeys(["chi3", "chi4"], _SPOILT_CUMULANT * chi2 + _NO_CUMULANT)
+    spoilt = [k for k, move in relative.items() if move > _SPOILT and np.any(moves[k] > floors[k])]
+    if not spoilt:
+        return []
+    them, move = "them" if len(spoilt) > 1 else "it", max(relative[name] for name in spoilt)
+    return [text.format(names=", ".join(spoilt), them=them, move=f"{move:.0%}")]
 
 
 def _jet(
@@ -128,13 +131,16 @@ def _jet(
     by_grid = both[:, 0] - both[:, 1]
     error = np.abs(by_grid[0] - by_grid[-1]) + 10 * np.spacing(whole) * bool(temperature or mu)
     jet, jumps = {"p": np.array([by_grid[0], error])}, [np.zeros(len(whole), bool)]
-    width = max(temperature, _LEAST_WIDTH * abs(mu))
+    width = temperature or _WIDTH_WHEN_COLD * abs(mu)
+    is_even = not (mu or nearby.has_followers("equation.mu"))  # Then half the flows will do.
+    least = _small_derivatives(temperature, mu)
 
     def along(by_t: float, by_mu: float, order: int) -> np.ndarray:
         """(order, value or error, part, source): the derivatives in this direction."""
 
         def at(t: float) -> Changes:
-            return dict(zip(here, (temperature + t * by_t, mu + t * by_mu)))
+            moved = mu + t * by_mu
+            return dict(zip(here, (temperature + t * by_t, abs(moved) if is_even else moved)))
 
         def sample(points: list[float]) -> np.ndarray | None:
             found = nearby.sample([at(t) for t in points], pressures)
@@ -142,17 +148,18 @@ def _jet(
 
         # Only the pressure itself decides on the step.
         negligible = np.full((order, *by_grid[0].shape), np.inf)
-        lengths = width ** np.arange(1.0, order + 1)[:, None]
-        negligible[:, 0] = _ACCURACY[:order] * _EMPTY * _free_pressure(temperature, mu) / lengths
-        noise = np.tile(_PRESSURE_ERROR * whole, len(_LEFT_OUT) + 1)
-        functions = Functions(sample, lambda t: nearby.exists(at(t)), lambda: nearby.noise(noise))
-        step = width * (_STEP_IN_T if by_t else _STEP_IN_MU)
+        negligible[:, 0] = least[:order, None]
+        errors = np.tile(_PRESSURE_ERROR * whole, len(_LEFT_OUT) + 1)
+        functions = Functions(
+            sample, lambda t: nearby.exists(at(t)), errors, nearby.noisy_part, width
+        )
+        step = width * (_STEP_FOR_SECOND if order == 2 else _STEP_FOR_FOURTH)
         found = differentiate(
-            functions, order, step, _ACCURACY[:order], negligible.reshape(order, -1)
+            functions, order, 2 * order + 2, step, _ACCURACY[:order], negligible.reshape(order, -1)
         )
         if found is None:
             raise _failed(nearby)
-        jumps.append(found.met_a_jump[0, : len(whole)])
+        jumps.append(found.met_a_jump[: len(whole)])
         return np.stack(found[:2], axis=1).reshape(order, 2, *by_grid[0].shape)
 
     zero = 0 * jet["p"]
@@ -166,9 +173,8 @@ def _jet(
         diagonal, signs = along(1.0, np.sign(mu), 2)[1], np.array([-1, 1])[:, None, None]
         mixed = (diagonal + signs * (jet["TT"] + jet["mumu"])) / 2
         jet["Tmu"] = mixed * np.array([np.sign(mu), 1])[:, None, None]
-    for odd in () if mu else ("mu", "mu3"):  # They vanish, unless the potential is odd in mu.
-        is_zero = np.abs(jet[odd][0]) <= jet[odd][1]
-        jet[odd] = np.where(is_zero & np.isfinite(jet["mumu"][1]), 0.0, jet[odd])
+    if is_even:
+        jet["mu"] = jet["mu3"] = zero
     return jet, np.any(jumps, axis=0)
 
 
@@ -196,26 +202,30 @@ def _free_pressure(temperature: float, mu: float) -> float:
     return 7 * np.pi**2 / 30 * temperature**4 + (temperature * mu) ** 2 + mu**4 / (2 * np.pi**2)
 
 
-def _sizes(values: dict[str, np.ndarray], temperature: float, mu: float) -> dict[str, np.ndarray]:
-    """What each error is held against. The densities vanish in a cold vacuum, and the higher
-    cumulants change sign."""
-    free, energy = _EMPTY * _free_pressure(temperature, mu), max(temperature, abs(mu), 1e-100)
-    cumulant = np.maximum(0.1 * np.abs(values["chi2"]), _EMPTY)
-    floors = (
-        free,
-        4 * free / energy,
-        4 * free / energy,
-        3 * free,
-        _EMPTY,
-        cumulant,
-        cumulant,
-        _EMPTY,
-    )
-    return {name: np.fmax(np.abs(values[name]), floor) for name, floor in zip(values, floors)}
+def _negligible(temperature: float, mu: float) -> dict[str, float]:
+    """The absolute error that is too small to mention, for each result. Without it, one that
+    vanishes or changes sign would always count as inaccurate."""
+    free, energy = _NO_MATTER * _free_pressure(temperature, mu), max(temperature, abs(mu), 1e-100)
+    densities = free, 4 * free / energy, 4 * free / energy, 3 * free
+    return dict(zip(TOLERANCES, (*densities, *[_NO_CUMULANT] * 3, 0.0)))
+
+
+def _small_derivatives(temperature: float, mu: float) -> np.ndarray:
+    """By order: an error of the pressure's derivatives that is negligible in all results."""
+    orders, energy = np.arange(1, 5), max(temperature, abs(mu), 1e-50)
+    small = _NO_MATTER * _free_pressure(temperature, mu) / energy**orders
+    if temperature:  # The speed of sound is a ratio, which matters in a dilute gas too.
+        small[:2] /= 1000
+        small[2:] = (_NO_CUMULANT * 3.0 ** (orders - 1) * temperature ** (4 - orders))[2:]
+    return small
 
 
 def _lost(
-    is_lost: dict[str, np.ndarray], met_a_jump: np.ndarray, temperature: float, source: np.ndarray
+    is_lost: dict[str, np.ndarray],
+    met_a_jump: np.ndarray,
+    temperature: float,
+    source: np.ndarray,
+    remedy: str,
 ) -> list[str]:
     """Warnings that name the results for which no number is given, with the cause."""
     by_cause: dict[str, list[str]] = {}
@@ -229,8 +239,8 @@ def _lost(
             )
         else:
             cause = (
-                "The solver's error and noise outweigh it, as they do where there is almost no "
-                "matter. Raise equation.temperature, or lower tolerance.magnetization."
+                "The solver's error outweighs it. Where there is almost no matter, only a higher "
+                f"equation.temperature or equation.mu helps. Elsewhere: {remedy}"
             )
         if lost.any():
             by_cause.setdefault(cause, []).append(name + at_sources(source, lost))

@@ -10,7 +10,6 @@ from omegaconf import DictConfig, OmegaConf
 from frgrun.config.build import build
 from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request, key_of
-from frgrun.engine.problem import Problem
 from frgrun.errors import ConfigError, FlowError
 from frgrun.numerics.threads import one_thread
 from frgrun.results import observables
@@ -34,7 +33,7 @@ def tune(request: Request, goal: Goal, started: float) -> tuple[Path, Record]:
     with hydra_for(centre) as hydra, one_thread():
         _check(whole := compose(hydra, centre), goal)
         with Folder.claim(directory, config["overwrite"]) as folder:
-            trials = Trials(goal, lambda values: _posed(whole, values), folder)
+            trials = Trials(goal, lambda values: _with(whole, values), folder)
             try:
                 values, remarks = _search(trials)
             except (FlowError, KeyboardInterrupt) as error:
@@ -75,7 +74,7 @@ def _check(config: DictConfig, goal: Goal) -> None:
     errors = []
     for share in (0.47, 0.0, 1.0):
         try:
-            problem = _posed(config, goal.at([share] * len(goal.ranges)))
+            problem = build(_with(config, goal.at([share] * len(goal.ranges))), trust=True)[0]
             break
         except ConfigError as error:
             errors.append(error)
@@ -87,11 +86,11 @@ def _check(config: DictConfig, goal: Goal) -> None:
         critical.check(problem)
 
 
-def _posed(config: DictConfig, values: dict[str, float]) -> Problem:
+def _with(config: DictConfig, values: dict[str, float]) -> dict[str, Any]:
     """Composing each trial's config anew would take as long as solving it."""
     for key, value in values.items():
         OmegaConf.update(config, key, value)
-    return build(resolved(config), trust=True)[0]
+    return resolved(config)
 
 
 def _at(request: Request, values: dict[str, float]) -> Request:

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from frgrun.config.build import as_used, build
+from frgrun.config.varied import Config
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.errors import ConfigError, FlowError, FrgrunError, suggestion
@@ -20,6 +22,7 @@ from frgrun.results.folder import Folder
 from frgrun.results.tables import Table, as_columns
 from frgrun.results.terminal import tell
 from frgrun.runs import signals
+from frgrun.runs.derivatives import derived_findings, neighbours_of
 from frgrun.runs.tuning.goal import Goal, Target
 from frgrun.schemes.conservative import critical
 
@@ -63,16 +66,16 @@ class Trial:
 
 
 class Trials:
-    """Call it with a `Trial`'s shares to get that trial. `posed` makes the problem from the values.
+    """Call it with a `Trial`'s shares to get that trial. `config_at` makes the config from the values.
 
     `level` is the level of refinement in a search for a critical point. Trials of different levels
     are kept apart.
     """
 
     def __init__(
-        self, goal: Goal, posed: Callable[[dict[str, float]], Problem], folder: Folder
+        self, goal: Goal, config_at: Callable[[dict[str, float]], Config], folder: Folder
     ) -> None:
-        self.goal, self._problem_at, self._folder = goal, posed, folder
+        self.goal, self._config_at, self._folder = goal, config_at, folder
         self.level, self.rows = 0, list[dict[str, Any]]()
         self._cache: dict[tuple[int, tuple[float, ...]], Trial] = {}
 
@@ -129,6 +132,9 @@ class Trials:
                 found.append(critical.natural_source(self._problem_at(self.goal.at([share]))))
         return max(found)
 
+    def _problem_at(self, values: dict[str, float]) -> Problem:
+        return build(self._config_at(values), trust=True)[0]
+
     def _make(self, shares: tuple[float, ...]) -> Trial:
         values, targets = self.goal.at(shares), self.goal.targets
         try:
@@ -137,10 +143,19 @@ class Trials:
                 probe = critical.probe(problem, self.level, self._usual_source)
                 found = {"distance": probe.distance}
                 return Trial(shares, values, np.array([probe.distance]), np.zeros(1), found, probe)
-            solution = (search := Search(problem)).solve()
+            is_derived = any(each.name in problem.equation.derived_names for each in targets)
+            solution = (search := Search(problem, spare_grids=int(is_derived))).solve()
             if solution.trajectory.failure:
                 raise FlowError(solution.trajectory.failure)
-            results = metrics.results(solution.observables)
+            observed, changes = solution.observables, search.changes or {}
+            if is_derived:
+                neighbours = neighbours_of(search, as_used(self._config_at(values), problem))
+                derived = metrics.group(
+                    derived_findings(search, neighbours).datasets, "observables"
+                )
+                observed = observed | derived
+                changes |= {k: derived[f"{k}_estimate"] for k in problem.equation.derived_names}
+            results = metrics.results(observed)
             found = {each.label: _measure(results, each) for each in targets}
         except BadTarget:
             raise
@@ -148,7 +163,7 @@ class Trials:
             unknown = np.full(len(targets) or 1, np.nan)
             return Trial(shares, values, unknown, unknown, failure=str(error))
         offsets = np.array([found[each.label] - each.value for each in targets])
-        changes, sizes = search.changes or {}, metrics.sizes(solution.observables)
+        sizes = metrics.sizes(observed)
         errors = [each.pick(changes.get(each.name, 0.0) * sizes[each.name]) for each in targets]
         return Trial(shares, values, offsets, np.array(errors), found)
 

@@ -50,6 +50,8 @@ _TERMS = 20
 _SHOCK_SLACK = 1000.0
 """The factor on the integrator's tolerance where a shock passes. Errors that are made there run
 into the shock and vanish."""
+_LOCKSTEP_SLACK = 5.0
+"""It holds in the source only. In the field, a looser integrator leaves noise in the results."""
 _LAST_INTERVAL = 0.03
 """The factor on that tolerance once only the constant mode of a finite lattice is regulated. The
 flow no longer smooths the integrator's errors then, and they would be noise in chi."""
@@ -93,6 +95,7 @@ class SlopeCollocation(Collocation):
         around = coordinates.padded(coordinates.nodes, self._ghosts)
         self._x, self._dx = np.correlate(around, self._value), np.correlate(around, self._slope)
         self.effort = 1 + (equation.n_momenta - 1) / _TERMS
+        self.lockstep_slack = _LOCKSTEP_SLACK if coordinates.in_source else 1.0
         self._first = int(coordinates.even)
         self._viscosity_sign = 1.0 if equation.downward else -1.0
         # The weights that give the flux through the last cell's end, from those at midpoints.
@@ -204,7 +207,8 @@ class SlopeCollocation(Collocation):
         self, flux: np.ndarray, rise: np.ndarray, odd: np.ndarray, even: np.ndarray
     ) -> np.ndarray:
         """The numerical flux. `flux` is f at y + `STEP`: its imaginary part gives the speed."""
-        jump = odd + (1 - self._smoothness(odd, even)) * rise
+        roughness = odd * odd + even * even
+        jump = odd + roughness / (self._rough + roughness) * rise
         return flux.real + self._viscosity_sign / STEP.imag * np.abs(flux.imag) * jump
 
     def _conserving(self, constant: Any, flux: np.ndarray, *roughness: np.ndarray) -> np.ndarray:
@@ -243,7 +247,8 @@ class SlopeCollocation(Collocation):
                 couplings = {name: given.others[name] for name in self.unknowns.couplings}
                 gap_rate = self._equation.gap(kappa, couplings, others)[1]
             e_rate = -gap_rate * unit / (unit + given.gap) ** 2
-        return constant / unit, varying / unit - e_rate / 2 * y * y, others
+        flux = varying * (1 / unit)
+        return constant / unit, flux - e_rate / 2 * y * y if e_rate else flux, others
 
     def _flux_derivatives(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """(midpoint, 4): the derivatives of the numerical flux by the parts of `_midway`."""

@@ -134,16 +134,14 @@ class Coordinates:
 
     def local(self, gap: float, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
         """The potential as the equation's rate takes it. `dy` is dy/dx."""
-        mass = self.mean_curvature + gap
-        both = np.empty((2, *y.shape), np.result_type(y, dy))
-        both[0], both[1] = dy, y / x if self.even else 0.0
-        both *= self.mean_curvature / mass
-        if self.in_source:
-            softening = _kept_positive(both, _FLOOR * self.least_stretch / len(self.nodes))[0]
-        else:
-            lowered, whole = _kept_positive(-both, _POLE_FLOOR * gap / mass / len(self.nodes))
-            softening = -lowered / whole
-        return _LocalOnGraph(*self.point(gap, x, y), self.mean_curvature, gap, softening)
+        mass, count = self.mean_curvature + gap, len(self.nodes)
+        factor = self.mean_curvature / (mass if self.in_source else -mass)
+        both = np.zeros((2, *y.shape), np.result_type(y, dy))
+        both[0] = dy * factor
+        if self.even:
+            np.multiply(y, factor / x, out=both[1])
+        floor = _FLOOR * self.least_stretch if self.in_source else _POLE_FLOOR * gap / mass
+        return _LocalOnGraph(self, gap, x, y, *_kept_positive(both, floor / count))
 
     def padded(self, values: np.ndarray, count: int) -> np.ndarray:
         """With `count` ghost nodes past each end, by point reflection in the end node."""
@@ -201,43 +199,55 @@ class _LocalOnGraph(Local):
     """The potential at points of its graph, in a form that loses no digit in a loop: neither beside
     the pole, nor at a large scale.
 
-    With the reference mass squared M = `mean_curvature` + `gap`, the radial mode has
-    U'' + gap = M / (1 + `softening[0]`), and the Goldstone modes have
-    U' / phi + gap = M / (1 + `softening[1]`).
+    U'' + gap and U' / phi + gap are the reference mass squared, `mean_curvature` + `gap`, times
+    `whole`; in the source they are divided by it. `excess` is `whole` - 1, with all its digits.
     """
 
     def __init__(
         self,
-        phi: np.ndarray,
-        slope: np.ndarray,
-        mean_curvature: float,
+        coordinates: Coordinates,
         gap: float,
-        softening: np.ndarray,
+        x: np.ndarray,
+        y: np.ndarray,
+        excess: np.ndarray,
+        whole: np.ndarray,
     ) -> None:
-        self.phi, self._slope, self._softening, self.others = phi, slope, softening, None
-        self._mean_curvature, self._gap = mean_curvature, gap
+        self._coordinates, self._gap, self._x, self._y = coordinates, gap, x, y
+        self._excess, self._whole, self.others = excess, whole, None
+        self.phi = x + coordinates.mixing(gap)[0] * y
 
     @property
     def slope(self) -> np.ndarray:
-        return self._slope
+        return self._coordinates.point(self._gap, self._x, self._y)[1]
 
     @property
     def curvature(self) -> np.ndarray:
-        return (self._mean_curvature - self._gap * self._softening[0]) / (1 + self._softening[0])
+        mean_curvature, excess = self._coordinates.mean_curvature, self._excess[0]
+        if self._coordinates.in_source:
+            return (mean_curvature - self._gap * excess) / self._whole[0]
+        return mean_curvature + (mean_curvature + self._gap) * excess
 
     def energies(self, kinetic: Any, goldstones: bool) -> Energies:
-        softening = self._softening if goldstones else self._softening[:1]
-        softening = softening[..., None] if isinstance(kinetic, np.ndarray) else softening
-        reference, above_gap = self._mean_curvature + self._gap, kinetic - self._gap
-        mass = reference / (1 + softening)
-        return Energies(mass + above_gap, reference + above_gap, mass * softening)
+        excess, whole = self._excess, self._whole
+        if not goldstones:
+            excess, whole = excess[:1], whole[:1]
+        reference, above_gap = self._coordinates.mean_curvature + self._gap, kinetic - self._gap
+        if self._coordinates.in_source:
+            mass = reference / whole
+            below = mass * excess
+        else:
+            mass, below = reference * whole, -reference * excess
+        if isinstance(kinetic, np.ndarray):
+            return Energies(mass[..., None] + above_gap, reference + above_gap, below[..., None])
+        return Energies(mass + above_gap if above_gap else mass, reference + above_gap, below)
 
 
 def _kept_positive(values: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
     """v and 1 + v, for the `values` v, which are changed in place. Below the `floor`, 1 / (1 + v)
     is continued along its tangent, so that 1 + v stays positive."""
     whole = 1 + values
-    if (low := whole.real < floor).any():
+    if whole.real.flat[whole.real.argmin()] < floor:  # `min` and `any` are slower.
+        low = whole.real < floor
         whole[low] = floor**2 / (2 * floor - whole[low])
         values[low] = whole[low] - 1
     return values, whole

@@ -23,6 +23,9 @@ _GONE = 1e-2
 squared."""
 _LEAST_FALL = 3.0
 """And at least until its scale has fallen by this factor."""
+_CRAWLING, _TIGHTER = 400, 0.01
+"""If that takes more steps than the first, it is done again with the second factor on the
+integrator's tolerance."""
 _TOO_LIGHT = 1e-3
 """A mass squared below this part of the last regulator needs a grid that is made for kappa = 0."""
 _NO_SOURCE = 1e-12
@@ -59,7 +62,7 @@ def below_last_scale(search: Search) -> Remainder | None:
         return None
     if lightest > _TOO_LIGHT * regulator or not can_flow_in_source(equation):
         end = kappa * min(np.sqrt(_GONE * lightest / regulator), 1 / _LEAST_FALL)
-        found = continued(search.finished[-2:][0], end)
+        found = _continued(search.finished[-2:][0], end)
         if equation.contents.functions or (found and not found.phase_changes(kappa)):
             return found
     # The run's grid can hide a flat part that is yet to form, so the claim gets its own grids.
@@ -69,6 +72,16 @@ def below_last_scale(search: Search) -> Remainder | None:
     if (limit := Search(problem).solve()).trajectory.failure:
         return None
     return Remainder(solution.observables, limit.observables)
+
+
+def _continued(solution: Solution, end: float) -> Remainder | None:
+    """In the field, a flat part comes so near the pole that the integrator's errors can reach it.
+    A flow that then crawls is quicker with a tighter tolerance."""
+    anchors = solution.surrogate.anchors
+    if anchors["in_source"]:
+        return continued(solution, end)
+    tighter = replace(solution, anchors=anchors | {"enough": _TIGHTER * anchors["enough"]})
+    return continued(solution, end, _CRAWLING) or continued(tighter, end)
 
 
 def _lightest(solution: Solution) -> float:

@@ -77,10 +77,10 @@ def matters(solution: Solution) -> bool:
     return not left < _NEGLIGIBLE * min(problem.tolerance.values()) * softest < np.inf
 
 
-def continued(solution: Solution, end: float) -> Remainder | None:
+def continued(solution: Solution, end: float, steps: int = _FURTHER_STEPS) -> Remainder | None:
     """The flow continued on the same grid, down to the scale `end`. None if that fails."""
     surrogate, rest = solution.surrogate, Trajectory()
-    solver = replace(solution.problem.variant().solver, max_steps=_FURTHER_STEPS)
+    solver = replace(solution.problem.variant().solver, max_steps=steps)
     scales = np.array([solution.problem.flow.kappa_ir, end])
     integrate(surrogate, solver, solution.trajectory.states[-1], scales, rest)
     if rest.failure:
