@@ -46,8 +46,8 @@ class Derivatives(NamedTuple):
     values: np.ndarray
     errors: np.ndarray
     natural: np.ndarray
-    """The size that one would expect: the function's change over the distance in t on which the
-    quickest one changes, by powers of that distance. Beside it a derivative can be known to vanish."""
+    """The size that one would expect: the change over the distance in t on which the quickest
+    function changes, by powers of that distance. Beside it a derivative can be known to be 0."""
     met_a_jump: np.ndarray
     """(function,): whether there is a jump or a kink of which no stencil was clear."""
 
@@ -105,9 +105,9 @@ class _Stencil:
 
     @cached_property
     def _differences(self) -> np.ndarray:
-        """(4, function): the highest first. Each is scaled so that noise would give its own size."""
+        """(4, function): the highest first, scaled so that noise would give its own size."""
         orders = len(self.offsets) - 1 - np.arange(4)
-        largest = [np.abs(np.diff(self._changes[0], k, axis=0)).max(axis=0) for k in orders]
+        largest = [np.abs(np.diff(self._changes[0], int(k), axis=0)).max(axis=0) for k in orders]
         return largest / np.sqrt([[math.comb(2 * k, k)] for k in orders])
 
     @cached_property

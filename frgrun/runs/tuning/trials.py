@@ -66,7 +66,7 @@ class Trial:
 
 
 class Trials:
-    """Call it with a `Trial`'s shares to get that trial. `config_at` makes the config from the values.
+    """Call it with a `Trial`'s shares to get that trial. `config_at` gives its config.
 
     `level` is the level of refinement in a search for a critical point. Trials of different levels
     are kept apart.
