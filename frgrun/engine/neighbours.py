@@ -45,6 +45,8 @@ class Neighbours:
         """Why the last neighbours that failed did so."""
         self.remedy = search.problem.scheme.refinement(len(search.kept.fields))
         """For a derivative that is not accurate enough."""
+        self.precision = 1.0
+        """A factor on the integrator's tolerance in lockstep, for whoever needs it tighter."""
 
     def exists(self, changes: Changes) -> bool:
         return self._problem(changes) is not None
@@ -96,8 +98,10 @@ class Neighbours:
             return
         self._kept_step = _can_keep_step(solutions)
         if self._kept_step:
-            steps = max(_PATIENCE * original.trajectory.steps, _LEAST_STEPS)
-            return _solve_in_lockstep(solutions, steps)
+            steps = round(
+                max(_PATIENCE * original.trajectory.steps, _LEAST_STEPS) * self.precision**-0.2
+            )
+            return _solve_in_lockstep(solutions, steps, self.precision)
         for solution in solutions:
             solution.solve()
             if solution.trajectory.failure:
@@ -141,11 +145,11 @@ class _Together:
         return state
 
 
-def _solve_in_lockstep(solutions: list[Solution], most_steps: int) -> None:
+def _solve_in_lockstep(solutions: list[Solution], most_steps: int, precision: float) -> None:
     first, whole = solutions[0], Trajectory()
     system = Lockstep(
         [each.surrogate.collocation for each in solutions],
-        first.surrogate.collocation.lockstep_slack,
+        precision * first.surrogate.collocation.lockstep_slack,
     )
     together = _Together(first.problem.equation, first.fields, system, first.surrogate.patience)
     own = first.problem.solver

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SAFETY = 2.0
+_SAFETY = 3.0
 _EPSILON = np.finfo(float).eps
 _ROUND_OFF = 20 * _EPSILON
 """As a part of a function."""
@@ -76,6 +76,9 @@ class _Stencil:
     samples: np.ndarray
     order: int
     noise: np.ndarray
+    """(function,): the most scatter that can be noise."""
+    floor: np.ndarray
+    """The least that must be."""
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -118,9 +121,16 @@ class _Stencil:
 
     @cached_property
     def _scatter(self) -> np.ndarray:
-        """The highest difference; or what it should be, if it is smaller by chance."""
-        expected = self._differences[1] * np.minimum(1.0, 2 * np.sqrt(self._fall))
-        return np.maximum(np.maximum(self._differences[0], expected), _EPSILON * self._size)
+        """The highest difference; or what the lower ones say it should be, if it is smaller by
+        chance."""
+        by_order = np.minimum(1.0, 2 * np.sqrt(self._fall))
+        expected = by_order * np.maximum(self._differences[1], by_order**2 * self._differences[2])
+        return np.max([self._differences[0], expected, self.floor, _EPSILON * self._size], axis=0)
+
+    @property
+    def seen_noise(self) -> np.ndarray:
+        """(function,): the scatter, where that is surely noise."""
+        return np.where((self._fall > _FALLING) & ~self.is_unresolved, self._scatter, 0.0)
 
     @cached_property
     def step_errors(self) -> np.ndarray:
@@ -192,7 +202,10 @@ def differentiate(
             # If a function has looked smooth, a jump within its error is no cause for doubt.
             was_smooth = np.any([~each.is_unresolved for each in stencils], axis=0)
             noise = functions.errors * np.where(was_smooth, 1.0, functions.noisy_part())
-            stencils.append(_Stencil(step, offsets, samples, order, noise))
+            # A longer stencil has no less noise, even if it hides that behind the curve.
+            seen = [each.seen_noise for each in stencils if each.step < step]
+            floor = np.max([0 * noise, *seen], axis=0) / 2
+            stencils.append(_Stencil(step, offsets, samples, order, noise, np.nan_to_num(floor)))
             stencils.sort(key=lambda each: each.step)
         if not stencils:
             step /= _PAST_A_JUMP

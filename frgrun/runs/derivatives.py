@@ -38,7 +38,9 @@ class ByKey:
     """The key's value at the distance t from the run's is value + t `unit`. All sources move at
     once, and each has its own unit. A key that cannot vary is refused here, before any work."""
 
-    def __init__(self, config: Config, problem: Problem, wanted: Derivative) -> None:
+    def __init__(
+        self, config: Config, problem: Problem, wanted: Derivative, given: set[str]
+    ) -> None:
         self._order, key = wanted.order, str(wanted.by)
         # A user's class need not have its defaults in the config.
         defaults = dict(leaves(problem.equation.describe_model()[1], "equation."))
@@ -63,6 +65,9 @@ class ByKey:
             )
         self._value = np.array(known[key], float)
         self._unit = np.where(self._value, np.abs(self._value), _STEP_AT_ZERO / _FIRST_STEP)
+        # The nominal start that frgrun has filled in must move with the first scale.
+        frees_nominal = key == "flow.kappa_uv" and "flow.kappa_nominal" not in given
+        self._beside: dict[str, Any] = {"flow.kappa_nominal": None} if frees_nominal else {}
         is_of_sources = key.startswith(_SOURCES) and not wanted.followers
         self._same_flow = is_of_sources and problem.equation.flows_without_sources
         errors = []
@@ -75,7 +80,7 @@ class ByKey:
         raise ConfigError(f"derivative.by={key}: that key cannot vary continuously. {errors[0]}")
 
     def _at(self, t: float) -> Changes:
-        return {self._key: (self._value + t * self._unit).tolist()}
+        return self._beside | {self._key: (self._value + t * self._unit).tolist()}
 
     def findings(self, search: Search, neighbours: Neighbours, known: Findings) -> Findings:
         """`known` are the run's estimates of its own errors."""

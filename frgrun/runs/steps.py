@@ -32,7 +32,8 @@ class Steps:
         self, problem: Problem, settings: Settings, config: Config, origin: Origin, started: float
     ) -> None:
         wanted = settings.wanted_derivative
-        self._config, self._by_key = config, ByKey(config, problem, wanted) if wanted.by else None
+        self._config = config
+        self._by_key = ByKey(config, problem, wanted, origin.given) if wanted.by else None
         self._problem, self._settings, self._origin = problem, settings, origin
         self._started, self._stage = started, Stages()
         goes_high = problem.equation.derived_names or (wanted.by and wanted.order > 2)

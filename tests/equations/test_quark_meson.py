@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import frgrun
 from frgrun.errors import ConfigError
-from tests.support import INFINITE, posed, problem, solve, worst
+from frgrun.loops.fermions import fermion_loop
+from frgrun.regulators import value_and_rate
+from tests.support import EXAMPLES, INFINITE, MODELS, posed, problem, solve, worst
 
 BASE = "equation=quark_meson"
 
@@ -16,6 +19,47 @@ def test_the_independent_values(case):
     for name, allowed in (("magnetization", 1e-4), ("mass_goldstone", 1e-4), ("mass_radial", 2e-3)):
         assert worst(found[name], case[name]) < allowed
     assert found["mass_fermion"] == pytest.approx(3.2 * found["magnetization"])
+
+
+@pytest.mark.parametrize("case", MODELS["diffrg"], ids=lambda case: f"T={case['temperature']}")
+def test_the_values_of_diffrg(case):
+    found = solve(f"{EXAMPLES}/diffrg.yaml {posed(case)}").observables
+    for name, allowed in (("magnetization", 2e-5), ("mass_goldstone", 2e-5), ("mass_radial", 2e-4)):
+        assert worst(found[name], case[name]) < allowed
+
+
+@pytest.mark.parametrize("temperature", [0.2, 0.02, 0.002])
+@pytest.mark.parametrize(
+    "regulator",
+    [
+        "exponential",
+        "exponential regulator.alpha=2",
+        "litim regulator.strength=2",
+        "formula regulator.shape=1/y^2",
+    ],
+)
+def test_the_quarks_loop_resolves_their_fermi_surface(regulator, temperature):
+    words = f"{BASE} regulator={regulator} equation.temperature={temperature} equation.mu=0.3"
+    equation = problem(f"{words} equation.m2=2").equation
+    for kappa, mass in ((0.9, 0.1), (0.2, 0.0), (0.1, 0.2), (0.05, 0.28)):
+
+        def integrand(q, kappa=kappa, mass=mass):
+            (r,), (r_dot,) = value_and_rate(equation.regulator, kappa, np.array([q * q]))
+            energy = np.sqrt(q * q + r + mass**2)
+            empty = np.tanh((energy + np.array([0.3, -0.3])) / (2 * temperature)).sum()
+            return -3 * q * q / (2 * np.pi**2) * r_dot * empty / energy
+
+        edges = kappa * np.array([0, 0.5, 1, 1.5, 2, 3, 6, np.inf])
+        truth = sum(quad(integrand, *ends, epsabs=1e-12)[0] for ends in zip(edges, edges[1:]))
+        found = fermion_loop(equation._quark_modes, kappa, np.array([mass]), 12, temperature, 0.3)
+        assert found[0] == pytest.approx(truth, abs=1e-6 * kappa**3)
+
+
+def test_a_smooth_regulator_at_a_density_against_finite_volumes(tmp_path):
+    words = "equation.temperature=0.1 equation.mu=0.2 flow.kappa_ir=0.2 references=[lpa]"
+    words += " regulator.shape=exp(-y)"
+    run = frgrun.run(f"{EXAMPLES}/diffrg.yaml", *words.split(), "plots=false", directory=tmp_path)
+    assert run.metrics["references"]["lpa"]["magnetization"] < 1e-4
 
 
 def test_the_defaults_are_the_vacuum():
@@ -60,7 +104,7 @@ def test_a_sharp_fermi_surface_is_said_to_be_widened(tmp_path):
     assert run["observables/magnetization"] == pytest.approx(vacuum, rel=1e-4)
 
 
-@pytest.mark.parametrize("words", ["equation.temperature=-1", "regulator=exponential"])
+@pytest.mark.parametrize("words", ["equation.temperature=-1", "regulator=mass"])
 def test_refusals(words):
     with pytest.raises(ConfigError, match=words.partition("=")[0]):
         problem(f"{BASE} {words}")

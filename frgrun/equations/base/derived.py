@@ -16,6 +16,7 @@ class Nearby(Protocol):
 
     failure: str
     remedy: str
+    precision: float
 
     def exists(self, changes: Changes) -> bool: ...
 

@@ -49,9 +49,11 @@ _ACCURACY = np.array([[1e-5], [3e-5], [1e-3], [1e-3]])
 _NO_MATTER, _NO_CUMULANT = 1e-4, 1e-5
 """An error is negligible below the first part of the result for massless quarks; and in a cumulant
 below the second number."""
+_ENOUGH = 2e-5
+"""The relative error of the pressure above which the integrator is tightened."""
 _PRESSURE_ERROR = 1e-5
 """A bound on that of one flow, as a part of the pressure with the vacuum's."""
-_LEAST_ERROR = 3e-6
+_LEAST_ERROR = 1e-5
 """Two grids can agree by chance more closely than this."""
 _USELESS, _VAGUE = 0.1, 100.0
 """No number is given whose error is above the first part of itself, and above the second multiple
@@ -125,15 +127,14 @@ def _jet(
 ) -> tuple[_Jet, np.ndarray]:
     """And, by source, whether a jump was met. `whole` is the size of the flow's own pressure."""
     here = {"equation.temperature": temperature, "equation.mu": mu}
-    both = nearby.sample([here, dict.fromkeys(here, 0.0)], pressures)
-    if both is None:
-        raise _failed(nearby)
-    by_grid = both[:, 0] - both[:, 1]
+    by_grid = _above_vacuum(nearby, pressures, here)
     error = np.abs(by_grid[0] - by_grid[-1]) + 10 * np.spacing(whole) * bool(temperature or mu)
     jet, jumps = {"p": np.array([by_grid[0], error])}, [np.zeros(len(whole), bool)]
     width = temperature or _WIDTH_WHEN_COLD * abs(mu)
     is_even = not (mu or nearby.has_followers("equation.mu"))  # Then half the flows will do.
     least = _small_derivatives(temperature, mu)
+    if temperature and np.any(_USELESS * np.abs(by_grid[0, 0]) > error[0]):
+        least[:2] /= 1000  # The speed of sound is a ratio, which matters in a dilute gas too.
 
     def along(by_t: float, by_mu: float, order: int) -> np.ndarray:
         """(order, value or error, part, source): the derivatives in this direction."""
@@ -178,6 +179,32 @@ def _jet(
     return jet, np.any(jumps, axis=0)
 
 
+def _above_vacuum(
+    nearby: Nearby, pressures: Callable[[Any, Datasets], np.ndarray], here: dict[str, float]
+) -> np.ndarray:
+    """(grid, part, source): the pressure less that at T = mu = 0.
+
+    The integrator's tolerance suits the whole pressure, of which this may be a tiny part. So it is
+    tightened, for the derivatives too, if that helps.
+    """
+
+    def solved() -> tuple[np.ndarray, float]:
+        if (both := nearby.sample([here, dict.fromkeys(here, 0.0)], pressures)) is None:
+            raise _failed(nearby)
+        found, least = both[:, 0] - both[:, 1], _negligible(*here.values())["thermal_pressure"]
+        allowed = np.maximum(_ENOUGH * np.abs(found[0, 0]), least / 10 + 1e-300)
+        return found, float(np.max(np.abs(found[0, 0] - found[-1, 0]) / allowed))
+
+    found, excess = solved()
+    if excess > 1:
+        nearby.precision = 0.1 / min(excess, 1e3)
+        better, rest = solved()
+        if rest < excess / 3:
+            return better
+        nearby.precision = 1.0
+    return found
+
+
 def _failed(nearby: Nearby) -> FlowError:
     return FlowError(f"The flows at nearby T and mu, or in the vacuum, failed. {nearby.failure}")
 
@@ -214,8 +241,7 @@ def _small_derivatives(temperature: float, mu: float) -> np.ndarray:
     """By order: an error of the pressure's derivatives that is negligible in all results."""
     orders, energy = np.arange(1, 5), max(temperature, abs(mu), 1e-50)
     small = _NO_MATTER * _free_pressure(temperature, mu) / energy**orders
-    if temperature:  # The speed of sound is a ratio, which matters in a dilute gas too.
-        small[:2] /= 1000
+    if temperature:
         small[2:] = (_NO_CUMULANT * 3.0 ** (orders - 1) * temperature ** (4 - orders))[2:]
     return small
 
