@@ -15,7 +15,7 @@ PINS_lowest := s/.*"([a-z][a-z0-9.-]*)>=([0-9.]+).*/\1==\2/p
 QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_commands.py \
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
-.PHONY: run install test table1 table2 figures reproduce benchmark methods convergence zero-dim \
+.PHONY: run install test test-all table1 table2 figures reproduce benchmark methods convergence zero-dim \
 	estimates truncation robustness functional phase-diagram equation-of-state exponents test-versions
 
 run: install
@@ -29,11 +29,12 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
-test: install
+test: CHOSEN := -m 'not slow'
+test test-all: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal $(CHOSEN)
 
 # A quick part of the tests on the newest Python and packages, and on the declared lower bounds.
 test-versions: test-newest test-lowest

@@ -49,6 +49,8 @@ _FIRST_SCALES = {
 """Config file -> the first scale for a user's equation that builds on it. These files leave
 `flow.kappa_uv` null, since frgrun's own equations choose it."""
 
+_REMEMBERED = 64
+"""The most configs in the memory. The oldest goes first."""
 _SETS_A_KEY = re.compile(r"\+{0,2}(?!hydra\.)\w+(\.\w+)+=")
 """An override that has no say in which files are merged."""
 _IN_ORDER = re.compile(r"~|[^=]*=\s*\{")
@@ -98,6 +100,8 @@ class Loader(ConfigLoaderImpl):
             self._setters: dict[str, _Setter] = {}
             self._merged: list[ResultDefault] = []
             config = super()._load_configuration_impl(config_name, first, run_mode, *options)
+            if len(self._memory) >= _REMEMBERED:
+                del self._memory[next(iter(self._memory))]
             self._memory[known] = config, self._setters, self._merged, self._key_overrides
         config, setters, self._merged, key_overrides = self._memory[known]
         config, self._setters = copy.deepcopy(config), dict(setters)

@@ -1,11 +1,13 @@
 """`make benchmark`: times and peak memory, side by side. Name parts to run only those."""
 
+import re
 import subprocess
 import sys
 import tempfile
 import timeit
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -64,6 +66,14 @@ TUNINGS = {
     "--vary equation.sources=0.001:0.003 --until magnetization=0.093 --until mass_radial=0.52 "
     "--until mass_goldstone=0.138 equation=quark_meson",
 }
+THERMODYNAMICS = "equation=quark_meson equation.thermodynamics=true"
+DERIVATIVES = (
+    *(f"docs/examples/diffrg.yaml equation.temperature={t}" for t in (0.01, 0.2)),
+    "equation=wetterich_infinite derivative.by=equation.sources derivative.order=4",
+    "equation=quark_meson equation.temperature=0.15 derivative.by=equation.temperature",
+    f"{THERMODYNAMICS} equation.temperature=0.16",
+    f"{THERMODYNAMICS} equation.temperature=0.12 equation.mu=0.2",
+)
 TIMES = ["solve s", "compile s", "start-up s", "whole s", "peak MB"]
 
 
@@ -103,18 +113,61 @@ def transcription():
     publish("speed_transcription", "The paper's lattice scheme (target: 20)", ["", *TIMES], rows)
 
 
+def unpack_baseline(folder):
+    """Whether the baseline's code could be put there."""
+    archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"The commit {BASELINE} is not in this clone, so there is no comparison with it.")
+        return False
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    for cwd in (folder, ROOT):  # This fills the caches of compiled modules.
+        words = f"equation=wetterich_zero_dim hydra.run.dir={folder}/run overwrite=true"
+        process([*FRGRUN, *words.split()], cwd)
+    return True
+
+
+def phase_diagram():
+    """The commands of `make phase-diagram`, in turn with the baseline's code. A machine's speed
+    drifts within minutes, so the sweep is done in four parts, each with some values of mu."""
+    recipe = subprocess.check_output(["make", "--dry-run", "phase-diagram"], cwd=ROOT, text=True)
+    words = [word for word in recipe.split() if re.match("equation|flow|hydra[./]launcher", word)]
+    potentials = next(word for word in words if word.startswith("equation.mu="))
+    words = [*FRGRUN, "-m", "plots=false", *(word for word in words if word != potentials)]
+    seconds, megabytes = np.zeros(2), np.zeros(2)
+    with tempfile.TemporaryDirectory() as folder:
+        if not unpack_baseline(folder):
+            return
+        for part, (k, cwd) in product(range(4), enumerate((folder, ROOT))):
+            mu = ",".join(potentials.partition("=")[2].split(",")[part::4])
+            out = f"{folder}/sweep_{k}/{part}"
+            _, took, peak = process([*words, f"equation.mu={mu}", f"hydra.sweep.dir={out}"], cwd)
+            seconds[k], megabytes[k] = seconds[k] + took, max(megabytes[k], peak)
+        for k, cwd in enumerate((folder, ROOT)):
+            drawn = process([*FRGRUN, "report", f"{folder}/sweep_{k}", "--phase-diagram"], cwd)
+            assert drawn[0].startswith("Written")
+            seconds[k] += drawn[1]
+    row = [*seconds.tolist(), float(seconds[1] / seconds[0]), *megabytes.tolist()]
+    header = ["then s", "now s", "ratio", "then MB", "now MB"]
+    publish("speed_phase_diagram", f"400 points against {BASELINE} (target: 0.5)", header, [row])
+
+
+def derivatives():
+    rows = []
+    for words in DERIVATIVES:
+        seconds = (metrics := fresh_run(words).metrics)["seconds"]
+        found = (seconds.get(part) for part in ("solve", "derivatives", "wall"))
+        rows.append([words, *found, metrics["megabytes"]])
+    header = ["run", "solve s", "derivatives s", "whole s", "peak MB"]
+    publish("speed_derivatives", "Derivatives, thermodynamics and DiFfRG's model", header, rows)
+
+
 def waiting():
     """Whole processes, with figures and default references, in turn with those of the baseline."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            print(f"The commit {BASELINE} is not in this clone, so there is no comparison with it.")
+        if not unpack_baseline(folder):
             return
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         output = [f"hydra.run.dir={folder}/run", "overwrite=true"]
-        for cwd in (folder, ROOT):  # This fills the caches of compiled modules.
-            process([*FRGRUN, "equation=wetterich_zero_dim", *output], cwd)
         for words in WAITS:
             command = [*FRGRUN, *words.split(), *output]
             before, now = np.array([process(command, cwd)[1:] for cwd in (folder, ROOT)])
@@ -312,7 +365,7 @@ def small_jobs():
 
 STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
 STUDIES += (own_models, fixed_point, critical, sensitivities, growth, small_jobs, transcription)
-STUDIES += (lattice_fields, inversions, against_monte_carlo)
+STUDIES += (lattice_fields, inversions, against_monte_carlo, derivatives, phase_diagram)
 PARTS = {part.__name__: part for part in STUDIES}
 
 if __name__ == "__main__":

@@ -122,6 +122,7 @@ def test_each_row_has_its_own_error(run):
         assert float(list(csv.DictReader(stream))[2][f"{M}_solver_error"]) == error
 
 
+@pytest.mark.slow
 def test_a_source_that_stalls_the_flow_does_not_cost_the_others(run):
     sharp = "equation=potential_flow equation.rate=-kappa^2/(4*pi^2)*log(1+d2U/kappa^2)"
     _, err, metrics = run(f"{sharp} equation.sources=[0,0.01]")

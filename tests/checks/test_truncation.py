@@ -88,6 +88,7 @@ def test_the_weaker_regulator_gives_its_own_derivative():
         assert profile(kappa)[1] == pytest.approx(slope, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_it_covers_the_difference_from_monte_carlo():
     lattice = "equation.dim=2 equation.n_sites=8 equation.m2=-4 equation.lam=20"
     found = run(f"kernel=matern {lattice} equation.sources=[0.01,0.03] references=[monte_carlo]")

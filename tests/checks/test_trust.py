@@ -153,6 +153,7 @@ def test_a_window_that_ends_on_a_hump_makes_no_pole():
     assert found.metrics["references"]["lpa"]["susceptibility"] < 1e-4
 
 
+@pytest.mark.slow
 def test_a_shock_beyond_reach_fails_with_the_limit():
     with pytest.raises(frgrun.FrgrunError, match="Above about 100 components"):
         run(steil(1000))

@@ -73,6 +73,7 @@ def test_other_equations(tune, words, value):
     assert list(metrics["tuned"].values()) == pytest.approx([value], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_cubic_lattice(tune):
     """LPA's value is from an independent solver, and good to 2e-4."""
     model = "equation=wetterich_infinite equation.lattice=true equation.lam=187.6367"
@@ -82,6 +83,7 @@ def test_the_cubic_lattice(tune):
     assert 0 < metrics["tuned_error"]["equation.m2"] < 1e-3
 
 
+@pytest.mark.slow
 def test_nu_from_a_flow_near_its_critical_point(tune):
     model = "equation=wetterich_infinite equation.lam=35"
     code, _, metrics = tune(f"--vary equation.m2=-0.4:-0.2 --until critical {model}")
@@ -93,6 +95,7 @@ def test_nu_from_a_flow_near_its_critical_point(tune):
     assert code == 0 and np.log(masses[1] / masses[0]) / np.log(4) == pytest.approx(nu, abs=5e-3)
 
 
+@pytest.mark.slow
 def test_a_critical_temperature_parts_the_phases(tune):
     """Those of the limit, though the model's own flow stops at kappa = 0.04."""
     code, text, metrics = tune(
@@ -113,12 +116,14 @@ def critical(tune, words):
     return (*metrics["tuned"].values(), *metrics["tuned_error"].values())
 
 
+@pytest.mark.slow
 def test_near_two_dimensions_the_point_does_not_follow_the_range(tune):
     model = "equation=wetterich_infinite equation.dim=2.2 equation.n_components=3"
     found, error = critical(tune, f"--vary equation.m2=-0.99:0.3 {model} equation.sources=0.1")
     assert -0.7 < found < -0.6 and error < 1e-3
 
 
+@pytest.mark.slow
 def test_a_typed_flow_has_the_critical_point_of_the_built_in_one(tune):
     (typed, error), (built_in, _) = (
         critical(tune, f"--vary equation.m2={ends} equation={name} equation.sources=0.1")

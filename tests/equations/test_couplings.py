@@ -55,6 +55,7 @@ def test_each_source_is_its_own_flow_down_to_zero(tmp_path):
         both.respond([[0.03]])
 
 
+@pytest.mark.slow
 def test_zero_source_is_the_limit_of_small_ones():
     """With Goldstone modes in three dimensions, m and Z are series in the source's square root."""
     words = f"{RUNNING_Z} flow.kappa_ir=0 flow.n_scales=2 tolerance.magnetization=1e-4"

@@ -58,6 +58,7 @@ def test_just_above_the_critical_point_chi_is_finite():
     assert found[M] == 0 and found[CHI] == pytest.approx(near[CHI], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_limit_that_is_out_of_reach_is_warned_of(tmp_path):
     words = f"{BASE} equation.dim=2 equation.m2=-0.4 equation.sources=[0] plots=false"
     with pytest.warns(frgrun.AccuracyWarning, match="magnetization.*not reached its limit"):
@@ -138,6 +139,7 @@ def test_against_finite_volumes(words):
     assert worst(found[M], truth[M]) < 3e-5 and worst(found[CHI], truth[CHI]) < 2e-3
 
 
+@pytest.mark.slow
 def test_a_kink_is_the_limit_of_rounded_ones():
     def response(bend):
         words = f"equation.potential=phi^4/9-phi^2/9+{bend.format('-')}+{bend.format('+')}"
@@ -164,6 +166,7 @@ def test_the_infinite_chain_is_a_long_ring(regulator, tmp_path):
     assert 1 < run.metrics["truncation"][M] / worst(run[f"observables/{M}"], exact[M]) < 30
 
 
+@pytest.mark.slow
 def test_a_large_lattice_turns_over_as_one_spin():
     """Deep in the broken phase, m = m0 tanh(sites m0 source) at the smallest sources."""
     words = "equation.m2=-1.5 equation.lam=1 equation.sources=[3e-6,1e-5,0.01]"

@@ -57,6 +57,7 @@ def test_the_default_ring(tmp_path):
 
 
 @pytest.mark.filterwarnings("error::frgrun.errors.AccuracyWarning")
+@pytest.mark.slow
 def test_the_square_against_monte_carlo(tmp_path):
     words = f"{CLUSTER} equation.dim=2 {couplings(SQUARE)}"
     found, sources = run(words, tmp_path), np.array(SQUARE["sources"])

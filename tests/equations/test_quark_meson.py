@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -50,11 +52,12 @@ def test_the_quarks_loop_resolves_their_fermi_surface(regulator, temperature):
             return -3 * q * q / (2 * np.pi**2) * r_dot * empty / energy
 
         edges = kappa * np.array([0, 0.5, 1, 1.5, 2, 3, 6, np.inf])
-        truth = sum(quad(integrand, *ends, epsabs=1e-12)[0] for ends in zip(edges, edges[1:]))
+        truth = sum(quad(integrand, *ends, epsabs=1e-12)[0] for ends in pairwise(edges))
         found = fermion_loop(equation._quark_modes, kappa, np.array([mass]), 12, temperature, 0.3)
         assert found[0] == pytest.approx(truth, abs=1e-6 * kappa**3)
 
 
+@pytest.mark.slow
 def test_a_smooth_regulator_at_a_density_against_finite_volumes(tmp_path):
     words = "equation.temperature=0.1 equation.mu=0.2 flow.kappa_ir=0.2 references=[lpa]"
     words += " regulator.shape=exp(-y)"

@@ -35,7 +35,7 @@ def within_errors(metrics, name, truth, relative):
         for entry in ("derivatives", "derivatives_error")
     )
     assert np.all(np.abs(found - truth) <= errors), (found, errors, truth)
-    assert np.all((errors / np.abs(truth)).T < relative), errors
+    assert np.all(relative > (errors / np.abs(truth)).T), errors
 
 
 def mean(function, g):

@@ -15,6 +15,7 @@ def test_meets_converged_lpa(case):
     assert np.all(found["susceptibility_error"] < 0.02 * found["susceptibility"])
 
 
+@pytest.mark.slow
 def test_owns_up_to_a_corner_that_it_misses():
     theory = "equation.m2=-1.5 equation.lam=0.1 equation.n_sites=16"
     found = lpa.observables(problem(theory).equation, SCALES)
