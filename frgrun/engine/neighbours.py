@@ -23,10 +23,16 @@ from frgrun.results.metrics import Datasets
 from frgrun.solvers import Integrator
 from frgrun.solvers.collocation import Collocation
 from frgrun.solvers.lockstep import Lockstep
+from frgrun.solvers.ode import Ode
 from frgrun.solvers.radau import Bdf
 
 _QUIETER = 1e-4
 """The factor by which lockstep lowers the noise, at the least."""
+_BY_CHANCE = 3e-6
+"""The integrator's errors on the two grids can agree more closely than either is right."""
+_FEWEST_STEPS = 90, 30
+"""On the run's grid, and on the second. If hardly anything flows, the error test does not see the
+small differences between the neighbours. Their error must then show between these two."""
 _PATIENCE, _LEAST_STEPS = 6, 2000
 """Neighbours in lockstep that take so many times the run's steps are too far apart."""
 
@@ -53,6 +59,11 @@ class Neighbours:
 
     def has_followers(self, key: str) -> bool:
         return key in self._followed
+
+    @property
+    def least_error(self) -> float:
+        """The least relative error of a derivative from the last sample."""
+        return _BY_CHANCE if self._kept_step else 0.0
 
     def noisy_part(self) -> float:
         """The most of a result's error that can be noise in the last sample."""
@@ -98,10 +109,11 @@ class Neighbours:
             return
         self._kept_step = _can_keep_step(solutions)
         if self._kept_step:
+            least = _FEWEST_STEPS[original is not self._grids[0]]
             steps = round(
                 max(_PATIENCE * original.trajectory.steps, _LEAST_STEPS) * self.precision**-0.2
             )
-            return _solve_in_lockstep(solutions, steps, self.precision)
+            return _solve_in_lockstep(solutions, (least, steps), self.precision)
         for solution in solutions:
             solution.solve()
             if solution.trajectory.failure:
@@ -145,16 +157,18 @@ class _Together:
         return state
 
 
-def _solve_in_lockstep(solutions: list[Solution], most_steps: int, precision: float) -> None:
+def _solve_in_lockstep(solutions: list[Solution], steps: tuple[int, int], precision: float) -> None:
+    """In at least and at most so many `steps`."""
     first, whole = solutions[0], Trajectory()
     system = Lockstep(
         [each.surrogate.collocation for each in solutions],
         precision * first.surrogate.collocation.lockstep_slack,
     )
     together = _Together(first.problem.equation, first.fields, system, first.surrogate.patience)
-    own = first.problem.solver
-    solver = Bdf(rtol=own.rtol, atol=own.atol, max_steps=most_steps)
-    integrate(together, solver, system.initial(), first.problem.flow.scales, whole)
+    own, scales = first.problem.solver, first.problem.flow.scales
+    span = np.ptp([Ode(together).time(kappa) for kappa in scales])
+    solver = Bdf(rtol=own.rtol, atol=own.atol, max_steps=steps[1], longest_step=span / steps[0])
+    integrate(together, solver, system.initial(), scales, whole)
     if whole.failure:
         raise FlowError(whole.failure)
     for solution, *states in zip(solutions, *map(system.split, whole.states)):

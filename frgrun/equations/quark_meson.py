@@ -131,10 +131,10 @@ class QuarkMeson(PotentialEquation):
         missed = [pressure(above, *np.sqrt(bare.masses(True).clip(0))) - massless, 0 * m]
         if last:
             masses = found["mass_radial"], found["mass_goldstone"]
-            free, regulated = (
-                pressure(Gas(self.regulator, last, k), *masses) for k in (False, True)
-            )
-            missed[1] = free - regulated
+            free, below = Gas(self.regulator, last, is_regulated=False), Gas(self.regulator, last)
+            states, every = np.array([1, 3, -2 * _STATES]), (*masses, self.yukawa * m)
+            missed[1] = pressure(free, *masses) - pressure(below, *masses)
+            missed[1] += states @ np.array([below.vacuum(mass) for mass in every])
         return np.array([found["pressure"] + massless, *missed])
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:

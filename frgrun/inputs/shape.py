@@ -50,6 +50,7 @@ class Shape:
         sound = slice(first, last + 1)
         self._least, self._most = _PROBES[sound][[0, -1]]
         self._vanishes = last < len(_PROBES)
+        growth = np.where(np.abs(values) <= _GONE, 0.0, growth)
         self._check(_PROBES[sound], values[sound], growth[sound])
         self.kinks = self._find_kinks(_PROBES[sound])
 
@@ -57,7 +58,8 @@ class Shape:
         """F, and F - y F', which is dr/dkappa over 2 kappa. `xp` is NumPy or `jax.numpy`."""
         with np.errstate(all="ignore"):
             values, growth = self._plain(xp.clip(y, self._least, self._most), xp)
-        is_gone = self._vanishes & (y >= self._most)
+        # Where F is that small, an exponential in its slope may have overflowed.
+        is_gone = self._vanishes & ((y >= self._most) | (xp.abs(values) <= _GONE))
         return xp.where(is_gone, 0.0, values), xp.where(is_gone, 0.0, growth)
 
     def _plain(self, y: Any, xp: Any = np) -> tuple[Any, Any]:
@@ -101,8 +103,8 @@ class Shape:
         if not values[0] > max(_ROUND_OFF * values.max(), _TINY):
             grows = values.argmax() == len(values) - 1 and values[0] > _TINY
             raise self._refuse(
-                "grows with y, so it suppresses the fast modes more than the slow ones. It must "
-                "stay bounded, as exp(-y) does."
+                "grows without bound at large y, so it suppresses the fast modes more than the "
+                "slow ones. It must stay bounded, as exp(-y) does."
                 if grows
                 else "vanishes at y = 0, so it does not regulate: the slowest modes get no mass. "
                 "Note that r = kappa^2 F; for a shape s with r = q^2 s, give y*s."

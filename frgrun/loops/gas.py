@@ -21,6 +21,7 @@ class Gas:
     def __init__(self, regulator: Regulator, kappa: float, is_regulated: bool = True) -> None:
         y, shares = radial_rule(regulator, 3, _PANELS, _ORDER)
         r = value_and_rate(regulator, kappa, kappa**2 * y)[0] if is_regulated else 0.0
+        self._r = r
         self._kinetic, self._weights = kappa**2 * y + r, unit_ball(3) * kappa**3 * shares
 
     def fermions(self, mass: np.ndarray, temperature: float, mu: float) -> np.ndarray:
@@ -34,6 +35,12 @@ class Gas:
         if not temperature:
             return 0 * mass
         return -temperature * np.log1p(-np.exp(-self._energies(mass) / temperature)) @ self._weights
+
+    def vacuum(self, mass: np.ndarray) -> np.ndarray:
+        """The zero-point energy that the regulator adds to one state of a boson, at each `mass`."""
+        energies = self._energies(mass)
+        free = np.sqrt((energies**2 - self._r).clip(0))
+        return np.asarray(self._r / (energies + free) @ self._weights / 2)
 
     def _energies(self, mass: np.ndarray) -> np.ndarray:
         return np.sqrt(np.add.outer(mass**2, self._kinetic))

@@ -11,6 +11,9 @@ from frgrun.regulators import Regulator, value_and_rate
 
 _PANELS = (0.16, 0.64, 1.5, 3.0, 5.3, 9.0, 16.0, *(36 * 4.0 ** np.arange(40)))
 """Their edges in y. The far ones serve regulators that fall as a power."""
+_TRIAL_ORDERS, _IN_A_PANEL, _MOST_HALVINGS = (8, 12), 1e-8, 10
+"""A panel is halved, up to so many times, if its share of the loop differs by that part between
+these numbers of nodes."""
 _BY_PARTS = 1e-3
 """Integration by parts must hold on the nodes to this part."""
 _DIFFERENCE = 2e-3
@@ -42,7 +45,8 @@ class Shell(NamedTuple):
 
 def shell(regulator: Regulator, dim: float, order: int, may_diverge: bool = False) -> Shell:
     """With `order` nodes in each panel. A loop that `may_diverge` is cut off far out."""
-    (y, measure), corners = radial_rule(regulator, dim, _PANELS, order), kinks(regulator)
+    edges = _resolved_panels(regulator, dim)
+    (y, measure), corners = radial_rule(regulator, dim, edges, order), kinks(regulator)
     step = np.abs(np.log(y[:, None] / corners)).min(axis=1, initial=3 * _DIFFERENCE) / 3
     r, r_dot = _at(regulator, y * np.exp(np.outer([0, -2, -1, 1, 2], step)))
     # The derivative of r_dot by y is -2 y r''.
@@ -57,6 +61,22 @@ def shell(regulator: Regulator, dim: float, order: int, may_diverge: bool = Fals
         bend, zero = dim / 4 * corners ** (dim / 2 - 1) * (r_dot[0] - r_dot[1]), 0 * corners
         nodes = np.hstack([nodes, [corners, zero, r.mean(axis=0), r_dot.mean(axis=0), zero, bend]])
     return Shell._make([*nodes, dim / 2 * nodes[0] ** (dim / 2 - 1)])
+
+
+def _resolved_panels(regulator: Regulator, dim: float) -> np.ndarray:
+    """Their edges, with further ones where the regulator is steep or singular."""
+    edges = np.union1d(_PANELS, kinks(regulator))
+    for _ in range(_MOST_HALVINGS):
+        by_panel = []
+        for order in _TRIAL_ORDERS:
+            y, measure = radial_rule(regulator, dim, edges, order)
+            r, r_dot = _at(regulator, y)
+            by_panel.append((measure * r_dot / (y + r) ** 2).reshape(-1, order).sum(axis=1))
+        is_coarse = np.abs(by_panel[0] - by_panel[1]) > _IN_A_PANEL * np.abs(by_panel[1]).sum()
+        if not is_coarse.any():
+            break
+        edges = np.union1d(edges, np.sqrt(edges * np.append(edges[0] / 16, edges[:-1]))[is_coarse])
+    return edges
 
 
 def shell_at(regulator: Regulator, kappa: float, nodes: Shell) -> Shell:
@@ -102,13 +122,14 @@ def check_scaling(regulator: Regulator) -> None:
 def check_smooth(modes: Shell, dim: float) -> None:
     """Integration by parts fails on the nodes if r has a jump, or a kink that they do not know."""
     y, measure = modes.y, modes.measure
-    test = y**4 * np.exp(-y)
-    partner = measure * test * ((dim / 2 + 3) / y - 1)
+    test = y**4 * np.exp(-y) / (y + modes.r)  # The propagator tames a power law at small y.
+    partner = measure * test * ((dim / 2 + 3) / y - 1 - (1 + modes.slope) / (y + modes.r))
     for values, slopes in ((modes.r, measure * modes.slope), (modes.r_dot, -2 * modes.bend)):
         if not abs(test @ slopes + partner @ values) < _BY_PARTS * np.abs(partner * values).sum():
             raise ConfigError(
-                "regulator: it jumps, has a kink that its `jumps` does not name, or is too steep. "
-                "An anomalous dimension needs a continuous one, and `jumps` for each kink."
+                "regulator: fixed points and a running Z need its derivatives, and those cannot be "
+                "integrated. Make it continuous and less steep. If it is a class of your own, name "
+                "each kink in its `jumps`."
             )
 
 

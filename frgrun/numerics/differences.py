@@ -11,7 +11,7 @@ Many functions are differentiated at once, and each takes the step that suits it
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -31,12 +31,15 @@ _CHANGE, _PAST_A_JUMP, _LARGEST_CHANGE = 3.0, 8.0, 10.0
 """The factors on the step: as a rule, to get clear of a jump, and the most against noise."""
 _USUAL_STEP = 1e-2
 """A step may always grow to this part of the distance on which the functions should change."""
-_MOST_STENCILS = 6
+_FAINT, _FAINT_STEP = 1e-6, 0.002
+"""A relative change below the first in one step is too faint for an integrator to follow well. Then
+a step of the second part of that distance is tried."""
+_MOST_STENCILS, _MOST_IF_CHEAP = 6, 12
 _BESIDE_VERSIONS = 0.3
 """No better step is sought if its error is below this part of the two versions' difference."""
-_IF_CONSTANT = 1000.0
-"""The change by which the natural size of a constant function is set, as a multiple of itself."""
-_NEGLIGIBLE = 1e-7
+_IF_ZERO = 1e5
+"""A function that is 0 within its error counts as of this multiple of its noise."""
+_NEGLIGIBLE = 1e-5
 """As a part of a derivative's natural size."""
 
 
@@ -67,6 +70,7 @@ class Functions:
     """The most of those errors that can be noise in the last sample."""
     reach: float
     """A distance in t on which they can be expected to change, if they do at all."""
+    are_cheap: bool = False
 
 
 @dataclass
@@ -75,9 +79,9 @@ class _Stencil:
     offsets: np.ndarray
     samples: np.ndarray
     order: int
-    noise: np.ndarray
+    noise: np.ndarray = field(init=False)
     """(function,): the most scatter that can be noise."""
-    floor: np.ndarray
+    floor: np.ndarray = field(init=False)
     """The least that must be."""
 
     @cached_property
@@ -120,7 +124,7 @@ class _Stencil:
         return np.fmin(self._differences[:2].max(axis=0) / self._differences[2:].max(axis=0), 1.0)
 
     @cached_property
-    def _scatter(self) -> np.ndarray:
+    def scatter(self) -> np.ndarray:
         """The highest difference; or what the lower ones say it should be, if it is smaller by
         chance."""
         by_order = np.minimum(1.0, 2 * np.sqrt(self._fall))
@@ -130,26 +134,26 @@ class _Stencil:
     @property
     def seen_noise(self) -> np.ndarray:
         """(function,): the scatter, where that is surely noise."""
-        return np.where((self._fall > _FALLING) & ~self.is_unresolved, self._scatter, 0.0)
+        return np.where((self._fall > _FALLING) & ~self.is_unresolved, self.scatter, 0.0)
 
     @cached_property
     def step_errors(self) -> np.ndarray:
-        errors = _SAFETY * np.abs(self._weights).sum(axis=1, keepdims=True) * self._scatter
+        errors = _SAFETY * np.abs(self._weights).sum(axis=1, keepdims=True) * self.scatter
         return np.where(np.isnan(errors), np.inf, errors)
 
     @cached_property
     def is_unresolved(self) -> np.ndarray:
-        is_small = self._scatter < _RESOLVED * np.ptp(self._changes[0], axis=0)
+        is_small = self.scatter < _RESOLVED * np.ptp(self._changes[0], axis=0)
         return np.asarray(~is_small & ~self._is_round_off)
 
     @property
     def _is_round_off(self) -> np.ndarray:
-        return np.asarray(self._scatter <= _ROUND_OFF * self._size)
+        return np.asarray(self.scatter <= _ROUND_OFF * self._size)
 
-    @cached_property
+    @property
     def is_rough(self) -> np.ndarray:
         """(function,): whether it has a jump or a kink. So has one that is finite at 0 alone."""
-        return self.is_unresolved & ~(self._scatter <= self.noise) & np.isfinite(self._size)
+        return self.is_unresolved & ~(self.scatter <= self.noise) & np.isfinite(self._size)
 
     @property
     def may_be_too_long(self) -> np.ndarray:
@@ -159,22 +163,30 @@ class _Stencil:
     def may_be_too_short(self) -> np.ndarray:
         return np.asarray(((self._fall >= _FALLING**2) | self._is_round_off) & ~self.is_rough)
 
-    @cached_property
+    @property
     def variation(self) -> float:
         """The largest relative change in one step, among the functions that stand out of their
-        noise."""
-        changes, largest = np.abs(self._changes[0]).max(axis=0), np.abs(self.samples[0]).max(axis=0)
-        relative = (changes / largest)[~self.is_rough & (largest > 100 * self.noise)]
+        noise and do not just pass through 0."""
+        changes = np.abs(self._changes[0]).max(axis=0)
+        counts = ~self.is_rough & (self._size > 100 * self.noise) & (self._size > changes / 100)
+        relative = (changes / (self._size + changes))[counts]
         return float(np.nanmax(relative, initial=0.0) / np.abs(self.offsets).max())
+
+    def is_faint(self, reach: float) -> bool:
+        """Whether the step is so short that the functions hardly vary."""
+        is_short = _CHANGE * self.step < _FAINT_STEP * reach
+        return is_short and self.variation < _FAINT and not self.is_rough.any()
 
     def natural(self, longest: float) -> np.ndarray:
         """The quickest function changes within the distance `longest` at the most. One that seems
-        constant gets a generous size."""
+        constant is taken to change by its own size there."""
         distance = self.step / max(self.variation, self.step / longest)
         changes = np.abs(self._changes[0]).max(axis=0)
         own = changes * distance / (self.step * np.abs(self.offsets).max())
         varies = ~self.is_rough & (changes > 100 * self.noise)
-        return np.where(varies, own, _IF_CONSTANT * self._size) * self._factorials_over(distance)
+        return np.where(
+            varies, own, np.fmax(self._size, _IF_ZERO * self.noise)
+        ) * self._factorials_over(distance)
 
 
 @np.errstate(all="ignore")
@@ -193,20 +205,13 @@ def differentiate(
     `negligible`. Both broadcast to (order, function).
     """
     stencils, failed = list[_Stencil](), np.inf
-    for _ in range(_MOST_STENCILS):
+    for _ in range(_MOST_IF_CHEAP if functions.are_cheap else _MOST_STENCILS):
         offsets = _offsets(functions.exists, step, n_points)
         samples = None if offsets is None else functions.sample((step * offsets).tolist())
         if offsets is None or samples is None:
             failed = min(failed, step)
         else:
-            # If a function has looked smooth, a jump within its error is no cause for doubt.
-            was_smooth = np.any([~each.is_unresolved for each in stencils], axis=0)
-            noise = functions.errors * np.where(was_smooth, 1.0, functions.noisy_part())
-            # A longer stencil has no less noise, even if it hides that behind the curve.
-            seen = [each.seen_noise for each in stencils if each.step < step]
-            floor = np.max([0 * noise, *seen], axis=0) / 2
-            stencils.append(_Stencil(step, offsets, samples, order, noise, np.nan_to_num(floor)))
-            stencils.sort(key=lambda each: each.step)
+            stencils = _with_one_more(stencils, functions, _Stencil(step, offsets, samples, order))
         if not stencils:
             step /= _PAST_A_JUMP
             continue
@@ -221,6 +226,24 @@ def differentiate(
     return _best(stencils, functions.reach)[0] if stencils else None
 
 
+def _with_one_more(stencils: list[_Stencil], functions: Functions, new: _Stencil) -> list[_Stencil]:
+    """All of them, from short to long, each told what the others show about the noise."""
+    # A longer stencil has no less noise, even if it hides that behind the curve.
+    seen = [each.seen_noise for each in stencils if each.step < new.step]
+    new.floor = np.nan_to_num(np.max([0 * functions.errors, *seen], axis=0) / 2)
+    stencils = sorted([*stencils, new], key=lambda each: each.step)
+    # A scatter within a function's error can still be a kink. It is none if the function is 0, has
+    # looked smooth, or scatters as much at a shorter step.
+    is_harmless = [np.abs(new.samples[0]).max(axis=0) < functions.errors]
+    is_harmless += [~each.is_unresolved for each in stencils]
+    is_harmless += [_CHANGE * a.scatter > b.scatter for a, b in pairwise(stencils)]
+    for each in stencils:
+        each.noise = functions.errors * np.where(np.any(is_harmless, 0), 1, functions.noisy_part())
+    if new.variation < _FAINT or new.is_rough.any():
+        return stencils
+    return [each for each in stencils if not each.is_faint(functions.reach)]
+
+
 def _next_step(
     stencils: list[_Stencil], excess: np.ndarray, failed: float, reach: float
 ) -> float | None:
@@ -231,6 +254,8 @@ def _next_step(
     """
     shortest, longest, is_open = stencils[0], stencils[-1], excess > 1
     least = np.min([each.step_errors for each in stencils], axis=0)
+    if longest.is_faint(reach) and _FAINT_STEP * reach < failed:
+        return _FAINT_STEP * reach
     if np.any(is_open & shortest.is_rough):
         return shortest.step / _PAST_A_JUMP
     if np.any(is_open & shortest.may_be_too_long & (shortest.step_errors <= least)):
@@ -279,6 +304,9 @@ def _best(stencils: list[_Stencil], reach: float) -> tuple[Derivatives, np.ndarr
         agrees = np.abs(other[0] - best[0]) <= other[1] + best[1]
         best = np.where(agrees & (other[1] < best[1]) & ~stencil.is_rough, other, best)
     errors = np.where(stencils[0].is_rough | np.isnan(best[1]), np.inf, best[1])
-    natural = np.min([each.natural(reach) for each in stencils], axis=0)
+    natural = np.min(
+        [np.where(each.is_rough, np.inf, each.natural(reach)) for each in stencils], axis=0
+    )
+    natural[np.isinf(natural) & stencils[0].is_rough] = 0.0
     met_a_jump = np.any([each.is_rough for each in stencils], axis=0) & stencils[0].is_unresolved
     return Derivatives(best[0], errors, natural, met_a_jump), np.nan_to_num(best[2], posinf=0.0)

@@ -21,6 +21,8 @@ _UNITS = {
     "sound_speed_squared": "",
 }
 """The results of a run, each with the end of its column's name."""
+_NO_GEV = 100.0
+"""No cutoff of this model is as high in GeV."""
 PARTS = ("", "_error", "_left_out")
 """The three columns of a quantity: its value; the solver's error; and how far the modes above the
 cutoff and below the last scale would move it. Both are absolute."""
@@ -29,13 +31,23 @@ Columns = dict[str, np.ndarray]
 
 
 def read(sweep: Path) -> tuple[Columns, list[dict[str, Any]]]:
-    """The table, sorted by mu and then by T, at each job's first source; and the jobs' metrics."""
+    """The table, sorted by mu and then by T; and the jobs' metrics."""
     jobs = list(report.read_finished(sweep).values())
     others = set(swept_values(jobs)) - {"equation.temperature", "equation.mu"}
     if others or not all("thermal_pressure" in job.get("observables", {}) for job in jobs):
         raise FileError(
             f"{sweep}: an equation of state needs a sweep of equation=quark_meson with "
             "equation.thermodynamics=true, over equation.temperature and equation.mu alone."
+        )
+    if any(len(job["observables"]["source"]) > 1 for job in jobs):
+        raise FileError(
+            f"{sweep}: an equation of state is for one source, and these runs have several. "
+            "observables.csv has them all. For this table, sweep with one of equation.sources."
+        )
+    if (cutoff := jobs[0]["model"]["parameters"]["cutoff"]) > _NO_GEV:
+        raise FileError(
+            f"{sweep}: this table is in GeV, and the cutoff {cutoff:g} looks like MeV. "
+            "observables.csv has the results in your own units. For this table, sweep in GeV."
         )
     jobs.sort(key=lambda job: [job["model"]["parameters"][key] for key in ("mu", "temperature")])
     mu, temperature = (

@@ -87,10 +87,11 @@ def of(record: Record) -> Results:
 
 def derivatives(metrics: Mapping[str, Any], entry: str = "derivatives") -> dict[str, Any]:
     """That entry of `metrics.json` by column. The k-th derivative of NAME is called dk_NAME."""
+    by_name = metrics.get(entry, {})
     return {
         f"d{order}_{name}": value
-        for name, by_order in metrics.get(entry, {}).items()
-        for order, value in enumerate(by_order, 1)
+        for order, values in enumerate(zip(*by_name.values()), 1)
+        for name, value in zip(by_name, values)
     }
 
 

@@ -16,10 +16,11 @@ from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.results import observables
 from frgrun.runs import signals
-from frgrun.runs.derivatives import ByKey, derived_findings, neighbours_of
+from frgrun.runs.derivatives import derivatives_by, derived_findings, neighbours_of
 from frgrun.runs.origin import Origin
 from frgrun.runs.progress import progress_bar
 from frgrun.runs.stages import Stages
+from frgrun.runs.varied_key import VariedKey
 
 _EXAMINED = 200
 """How many of the test fields join the held-out ones on which the residual is taken."""
@@ -32,8 +33,8 @@ class Steps:
         self, problem: Problem, settings: Settings, config: Config, origin: Origin, started: float
     ) -> None:
         wanted = settings.wanted_derivative
-        self._config = config
-        self._by_key = ByKey(config, problem, wanted, origin.given) if wanted.by else None
+        self._config, self._order = config, wanted.order
+        self._by_key = VariedKey(wanted.by, config, problem, origin.given) if wanted.by else None
         self._problem, self._settings, self._origin = problem, settings, origin
         self._started, self._stage = started, Stages()
         goes_high = problem.equation.derived_names or (wanted.by and wanted.order > 2)
@@ -85,8 +86,9 @@ class Steps:
             return
         with self._stage("derivatives"), signals.interruptible():
             neighbours = neighbours_of(self._search, self._config)
-            if self._by_key:
-                self._note(self._by_key.findings(self._search, neighbours, self._findings))
+            if key := self._by_key:
+                known = self._findings
+                self._note(derivatives_by(key, self._order, self._search, neighbours, known))
             if equation.derived_names:
                 self._note(derived_findings(self._search, neighbours))
 

@@ -16,6 +16,10 @@ class Radau(Integrator):
 
     method: ClassVar[str] = "Radau"
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return {}
+
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float
     ) -> "scipy.integrate.OdeSolver":
@@ -28,7 +32,7 @@ class Radau(Integrator):
 
         tolerances = ode.tolerances(self.rtol, self.atol)
         stepper = getattr(scipy.integrate, self.method)
-        return stepper(ode.rate, t, state, end, jac=jacobian, **tolerances)
+        return stepper(ode.rate, t, state, end, jac=jacobian, **tolerances, **self.options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,4 +40,10 @@ class Bdf(Radau):
     """SciPy's BDF, for flows whose results must be smooth in the parameters. LSODA begins with an
     explicit method, and that amplifies round-off until it notices the stiffness."""
 
+    longest_step: float = np.inf
+
     method: ClassVar[str] = "BDF"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"max_step": self.longest_step}

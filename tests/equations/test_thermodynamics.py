@@ -78,7 +78,8 @@ def test_free_particles_at_a_density(solved):
     change = on_isentrope(0.1001) - on_isentrope(0.0999)
     chis = 2 / 9 + 2 * 2**2 / (3 * np.pi**2), -8 / (9 * np.pi**2), 4 / (27 * np.pi**2)
     truth = [*here, *chis, change[0] / change[3]]
-    assert [found[name] for name in TOLERANCES] == pytest.approx(truth, rel=5e-5)
+    for (name, allowed), value in zip(TOLERANCES.items(), truth, strict=True):
+        assert found[name] == pytest.approx(value, rel=allowed / 2), name
 
 
 def test_hot_matter_is_free_quarks_and_the_mesons_below_the_cutoff(solved):

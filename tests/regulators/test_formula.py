@@ -52,13 +52,29 @@ def test_a_power_law_has_the_exponents_of_morris():
     assert abs(found["nu"] - 0.660) < 5e-4 and abs(found["omega"] - 0.63) < 5e-3
 
 
+def test_an_exponential_that_overflows_at_the_end_of_the_support():
+    shapes = "y/(exp(y/(1-y))-1)", "y*exp(-y/(1-y))/(1-exp(-y/(1-y)))"
+    y = np.append(np.linspace(0, 2, 50), 1 - np.geomspace(1e-12, 0.1, 200))
+    as_on_paper, careful = (Formula(f"where(y<1,{each},0)").profile(y)(1.0) for each in shapes)
+    assert np.allclose(as_on_paper, careful, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "shape", ["where(y<1,y/(exp(y/(1-y))-1),0)", "y/(exp(y^6)-1)", "1/(1+exp(10*(y-1)))"]
+)
+def test_steep_shapes_lie_between_litims_and_the_sharp_cutoff(shape):
+    """In LPA those two bound nu (Litim, Nucl. Phys. B 631, 128)."""
+    found = solve(f"equation=fixed_point regulator=formula regulator.shape='{shape}'").observables
+    assert 0.64956 < found["nu"] < 0.6896
+
+
 @pytest.mark.parametrize(
     ("equation", "shape", "cause"),
     [
         ("wetterich_lattice", "1-y", "is negative"),
         ("wetterich_lattice", "y*exp(-y)", "vanishes at y = 0"),
         ("wetterich_lattice", "0", "vanishes at y = 0"),
-        ("wetterich_lattice", "1+sqrt(y)", "grows with y"),
+        ("wetterich_lattice", "1+sqrt(y)", "grows without bound"),
         ("wetterich_lattice", "where(y<1,1,0)", "jumps at y = 1"),
         ("wetterich_lattice", "sqrt(1-y)", "not a finite number"),
         ("wetterich_lattice", "sqrt(y-0.5)", "undefined"),

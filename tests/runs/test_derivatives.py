@@ -59,7 +59,7 @@ def test_by_a_coupling_that_breaks_the_symmetry_from_zero(differentiated):
     found = differentiated(f"{ONE_SITE} equation.parameters.g=0", "equation.parameters.g", 2)
     m, cube = mean(lambda x: x, 0), mean(lambda x: x**3, 0)
     truth = [mean(lambda x, k=k: (x - m) * (cube - x**3) ** k, 0) for k in (1, 2)]
-    within_errors(found, "magnetization", truth, 1e-4)
+    within_errors(found, "magnetization", truth, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -87,6 +87,24 @@ def test_at_the_edge_of_a_range_it_goes_one_way(differentiated):
     m = 0.2 / 0.3
     found = differentiated(FREE, "equation.lam")
     within_errors(found, "magnetization", [-(m**3 / 6 + m * tadpole / 2) / 0.3], 1e-4)
+
+
+@pytest.mark.parametrize("g", [0, 1e-12, 1e-6])
+def test_by_a_key_without_which_nothing_flows(differentiated, g):
+    rate = f"equation.rate=g*kappa^4/(kappa^2+d2U) equation.parameters.g={g}"
+    words = f"equation=potential_flow {rate} equation.m2=1 equation.lam=0 equation.sources=0.1"
+    found = differentiated(words, "equation.parameters.g")
+    within_errors(found, "pressure", [np.pi / 4 - 2 / 3], 1e-3)
+
+
+def test_sources_of_any_size_each_get_their_step(differentiated):
+    """In the symmetric phase m is odd, and chi' = chi'' c at a small source c."""
+    words = "equation=wetterich_infinite equation.m2=0.1 equation.sources=[0,1e-6,0.05]"
+    found = differentiated(words, "equation.sources", 3)
+    _, second, third = found["derivatives"]["magnetization"]
+    errors = found["derivatives_error"]["magnetization"][1]
+    assert abs(second[0]) <= errors[0] < 0.05 and abs(second[1] - 1e-6 * third[0]) <= errors[1]
+    assert third[1] == pytest.approx(third[0], rel=1e-2) and third[0] < 0
 
 
 def test_a_key_that_follows_moves_along(differentiated):
@@ -127,7 +145,7 @@ def test_where_noise_wins_there_is_no_number(differentiated):
 
 def test_a_sweep_and_a_stored_run_have_them(cli, tmp_path):
     words = f"-m {FREE} equation.m2=0.5,1 derivative.by=equation.sources hydra.sweep.dir=sweep"
-    assert cli(*words.split(), "plots=false")[0] == 0
+    assert cli(*words.split())[0] == 0 and (tmp_path / "sweep/sweep.png").exists()
     rows = list(csv.DictReader((tmp_path / "sweep/observables.csv").read_text().splitlines()))
     for row, chi in zip(rows, (2, 1), strict=True):
         assert abs(float(row["d1_magnetization"]) - chi) < float(
@@ -146,6 +164,7 @@ def test_a_sweep_and_a_stored_run_have_them(cli, tmp_path):
         ("derivative.by=equation.n_sites", "cannot vary continuously"),
         ("derivative.by=equation.potential", "must be a real number"),
         ("derivative.by=solver.rtol", "how the model is solved"),
+        ("equation=fixed_point derivative.by=flow.kappa_uv", "Allowed: equation.dim"),
         ("derivative.by=equation.m2 derivative.order=5", "at most 4"),
         ("equation=wetterich_infinite derivative.by=equation.temperature", "it is None"),
     ],

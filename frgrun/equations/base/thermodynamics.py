@@ -163,7 +163,7 @@ def _jet(
         jumps.append(found.met_a_jump[: len(whole)])
         return np.stack(found[:2], axis=1).reshape(order, 2, *by_grid[0].shape)
 
-    zero = 0 * jet["p"]
+    zero = np.zeros_like(jet["p"])
     jet |= dict.fromkeys(["mu", "mumu", "mu3", "mu4", "T", "TT", "Tmu"], zero)
     if width:
         jet |= zip(["mu", "mumu", "mu3", "mu4"], along(0.0, 1.0, 4 if temperature else 2))

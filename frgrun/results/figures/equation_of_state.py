@@ -13,7 +13,7 @@ from frgrun.results.tables import Table
 _PANELS = {
     "pressure_over_T4": ("Pressure", "p / T⁴", 25 * np.pi**2 / 90),
     "trace_anomaly_over_T4": ("Trace anomaly", "(ε − 3p) / T⁴", 0.0),
-    "sound_speed_squared": ("Speed of sound", "its square / c²", 1 / 3),
+    "sound_speed_squared": ("Speed of sound", "speed squared, in units of c²", 1 / 3),
     "chi4_over_chi2": ("Kurtosis of the baryon number", "χ₄ / χ₂", 2 / (3 * np.pi**2)),
 }
 """A column of the table -> a title, the axis's label, and its value for massless particles."""

@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm
 
 from frgrun.results import summary
 from frgrun.results.figures.style import COLOURS, Sheet, scale_for
+from frgrun.results.observables import derivatives
 from frgrun.results.sweep import largest_errors, observable_columns, swept_values
 from frgrun.results.tables import Metrics
 
@@ -16,8 +17,8 @@ _ERROR = "largest relative error"
 _MARKERS = "osD^vP*X"
 _MAX_SOURCES = 4
 """The most curves in a panel."""
-_MAX_OBSERVABLES = 8
-"""The most observables that get a panel."""
+_MAX_OBSERVABLES, _MAX_DERIVED = 8, 9
+"""The most observables that get a panel. Derivatives, and results that are, have further ones."""
 _MAX_KEYS = 6
 """The most swept keys that get a panel of errors."""
 
@@ -40,10 +41,15 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
     keys = {key: _coordinates(values) for key, values in list(swept.items())[:_MAX_KEYS]}
     columns = observable_columns(jobs)
     sources = set(columns.pop("source", [])) - {None}
-    names = list(columns)[:_MAX_OBSERVABLES]
+    derived = {name for job in jobs for name in derivatives(job)}
+    derived |= {
+        name for job in jobs for moves in job.get("left_out", {}).values() for name in moves
+    }
+    names = [name for name in columns if name not in derived][:_MAX_OBSERVABLES]
+    names += [name for name in columns if name in derived][:_MAX_DERIVED]
     if len(keys) == 2 and len(set(zip(*swept.values()))) == len(jobs):
         where = f" at c = {sources.pop():.3g}" if len(sources) == 1 else ""
-        listed = {k for job in jobs for k, v in job.get("observables", {}).items() if np.ndim(v)}
+        listed = {name for job in jobs for name, value in _results(job).items() if np.ndim(value)}
         maps = {name + where * (name in listed): columns[name] for name in names}
         by_job = [filter(None, row) for row in zip(*largest_errors(jobs).values(), [0] * len(jobs))]
         maps[_ERROR] = [max(errors, default=None) for errors in by_job]
@@ -64,18 +70,22 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
         _fewer_ticks(axes, x)
 
 
+def _results(job: Metrics) -> dict[str, Any]:
+    return dict(job.get("observables", {})) | derivatives(job)
+
+
 def _observable(
     sheet: Sheet, axes: Axes, jobs: Sequence[Metrics], keys: dict[str, np.ndarray], name: str
 ) -> None:
     """One observable against the last key, with a curve for each of a few shared sources."""
     key, x = list(keys.items())[-1]
-    found = [job["observables"] for job in jobs if name in job.get("observables", {})]
+    found = [each for each in map(_results, jobs) if name in each]
     sources = found[0].get("source", []) if np.ndim(found[0][name]) else []
     shared = sources and all(each.get("source") == sources for each in found)
     positions = np.unique(np.linspace(0, len(sources) - 1 if shared else 0, _MAX_SOURCES).round())
     order, drawn = _order(x), list[float]()
     for k, position in enumerate(positions.astype(int)):
-        having = [job if name in job.get("observables", {}) else {} for job in jobs]
+        having = [job if name in _results(job) else {} for job in jobs]
         y = np.array(observable_columns(having, position)[name], float)
         label = f"source c = {sources[position]:.3g}" if shared else None
         # Each curve is thinner than the one before, so that equal ones can be told apart.

@@ -1,0 +1,75 @@
+"""The key that `derivative.by` names: whether it can vary, and the config's changes if it does."""
+
+from typing import Any
+
+import numpy as np
+
+from frgrun.config.build import assemble
+from frgrun.config.varied import Config, changed, followers, leaves
+from frgrun.engine.problem import Problem
+from frgrun.equations.base.derived import Changes
+from frgrun.errors import ConfigError, suggestion
+
+_OF_THE_MODEL = ("equation.", "regulator.", "flow.kappa_uv", "flow.kappa_ir")
+_SOURCES = "equation.sources"
+
+
+def posed(config: Config, changes: Changes) -> Problem:
+    """The run's problem with some keys changed. Its pieces have been trusted already."""
+    return assemble(changed(config, changes), trust=True)[0]
+
+
+class VariedKey:
+    """A key that cannot vary is refused here, before any work. All sources move by the same amount.
+
+    `given` are the keys that the user set.
+    """
+
+    def __init__(self, name: str, config: Config, problem: Problem, given: set[str]) -> None:
+        self.name, self._value = name, np.array(_value_of(name, config, problem), float)
+        self.size = float(np.abs(self._value).max())
+        is_of_sources = name.startswith(_SOURCES) and not followers(config)
+        self.leaves_the_flow = is_of_sources and problem.equation.flows_without_sources
+        """Whether it only says where the results are read off."""
+        # The nominal start that frgrun has filled in must move with the first scale.
+        frees_nominal = name == "flow.kappa_uv" and "flow.kappa_nominal" not in given
+        self._beside: dict[str, Any] = {"flow.kappa_nominal": None} if frees_nominal else {}
+        errors = []
+        for side in (1, -1):
+            try:
+                posed(config, self.moved(side * 1e-6 * (self.size or 1.0)))
+                return
+            except ConfigError as error:
+                errors.append(error)
+        raise ConfigError(f"derivative.by={name}: that key cannot vary continuously. {errors[0]}")
+
+    def moved(self, distance: float) -> Changes:
+        return self._beside | {self.name: (self._value + distance).tolist()}
+
+
+def _value_of(name: str, config: Config, problem: Problem) -> float | list[float]:
+    # A user's class need not have its defaults in the config.
+    defaults = dict(leaves(problem.equation.describe_model()[1], "equation."))
+    known = {key: value for key, value in defaults.items() if key == name} | dict(leaves(config))
+    if len(sources := getattr(problem.equation, "source", [])) and not _is_real(
+        known.get(_SOURCES)
+    ):
+        known[_SOURCES] = np.asarray(sources).tolist()
+    idle = problem.scheme.idle_keys()
+    usable = [
+        key
+        for key, value in known.items()
+        if key.startswith(_OF_THE_MODEL) and f"{key.partition('.')[0]}.*" not in idle
+        if _is_real(value) or (key == _SOURCES and isinstance(value, list))
+    ]
+    if name in usable:
+        return known[name]  # type: ignore[no-any-return]
+    if name in known and name.startswith(_OF_THE_MODEL) and not _is_real(known[name]):
+        raise ConfigError(f"derivative.by={name} must be a real number, and it is {known[name]!r}.")
+    what = "says how the model is solved, and is no part of it" if name in known else "is not a key"
+    listed = [key for key in usable if not key.startswith(f"{_SOURCES}.")]
+    raise ConfigError(f"derivative.by={name} {what}. {suggestion(name, listed)}")
+
+
+def _is_real(value: Any) -> bool:
+    return type(value) in (int, float) and bool(np.isfinite(value))
