@@ -34,6 +34,8 @@ LARGEST = {
 """Where an equation's defaults are larger than these, they are cut to them."""
 QUICK = {"sampler.n": 40, "equation.sources": [0.05]}
 """For the many runs that only show whether a key acts."""
+COSTLY = ("wetterich_continuum", "wetterich_lattice_bmw", "wetterich_lattice_fields")
+"""Each of their runs takes seconds, so only `make test-all` tries the keys that they share."""
 ABOUT_FILES = ("plots", "overwrite")
 
 every_equation = pytest.mark.parametrize("equation", EQUATIONS)
@@ -236,9 +238,18 @@ def other_values(equation, key, value):
     return [*named, 3, 0.7, 50]
 
 
+def is_its_own(key):
+    return key.startswith("equation.")
+
+
 @pytest.mark.parametrize(
     ("equation", "key"),
-    [(name, key) for name in EQUATIONS for key in keys_of(name)[0] if key not in ABOUT_FILES],
+    [
+        pytest.param(name, key, marks=[pytest.mark.slow] * (name in COSTLY and not is_its_own(key)))
+        for name in EQUATIONS
+        for key in keys_of(name)[0]
+        if key not in ABOUT_FILES
+    ],
 )
 def test_a_key_changes_something_or_says_that_it_does_not(equation, key):
     value, before = (keys_of(equation)[0] | quick_config(equation)[1])[key], unchanged(equation)

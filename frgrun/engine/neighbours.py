@@ -3,7 +3,7 @@
 Differences of separate runs are noisy, since each run adapts its grid and its steps. So the
 neighbours keep the run's last two grids. Where it can be done they are also integrated in lockstep,
 as one system. The numerical error is then a smooth function of the parameters, and so is hardly
-amplified by differentiation. That is Bock's "internal numerical differentiation".
+amplified by differentiation. That is known as "internal numerical differentiation".
 """
 
 from collections.abc import Callable, Collection, Sequence

@@ -32,6 +32,7 @@ from frgrun.inputs.trees import (
     substituted,
     times,
     variables,
+    with_expm1,
 )
 
 MAX_NESTING = 2
@@ -98,7 +99,7 @@ def integral_of(
     for name in sorted(variables(integrand) & set(infinite)):
         integrand, order = leading_term(integrand, name)
         factor = times(factor, power(name, order))
-    integral = Integral(rewritten(integrand, _with_expm1), variable, low, high)
+    integral = Integral(rewritten(integrand, with_expm1), variable, low, high)
     if integral.nesting > MAX_NESTING:
         raise UnfitIntegral(f"at most {MAX_NESTING} integrals may stand inside one another")
     if integral.names:
@@ -115,16 +116,6 @@ def integrals_in(*trees: Tree) -> list["Integral"]:
     """With those inside others."""
     outer = [part[0] for part in branches(*trees) if isinstance(part[0], Integral)]
     return outer + [inner for each in outer for inner in integrals_in(each.integrand)]
-
-
-def _with_expm1(tree: Tree) -> Tree:
-    """exp(x) - 1 in a form that keeps its digits at the small momenta that the rule visits."""
-    match tree:
-        case ("subtract", ("exp", x), 1.0) | ("add", -1.0, ("exp", x)):
-            return ("expm1", x)
-        case ("subtract", 1.0, ("exp", x)):
-            return times(-1.0, ("expm1", x))
-    return tree
 
 
 class Integral:

@@ -11,7 +11,7 @@ import scipy
 
 from frgrun.errors import ConfigError
 from frgrun.inputs.parser import Parser, Scope
-from frgrun.inputs.trees import Tree, branches, differentiate, evaluate, rewritten, times
+from frgrun.inputs.trees import Tree, branches, differentiate, evaluate, rewritten, with_expm1
 
 _KEY = "regulator.shape"
 _PROBES = np.logspace(-30, 60, 18001) * np.pi / 3
@@ -39,7 +39,7 @@ class Shape:
     def __init__(self, text: str) -> None:
         parsed = Parser(_KEY, text, scope := Scope({"y": "y"}, {}))
         with parsed.noting_deep_nesting():
-            tree = rewritten(parsed.tree, _without_cancellation)
+            tree = rewritten(parsed.tree, with_expm1)
             self._trees = tree, differentiate(tree, "y")
         scope.refuse_problems()
         self.text = parsed.text
@@ -135,13 +135,3 @@ class Shape:
                 "cannot integrate. Make it continuous."
             )
         return kinks
-
-
-def _without_cancellation(tree: Tree) -> Tree:
-    """exp(x) - 1 loses all its digits at a small x, and expm1(x) none."""
-    match tree:
-        case ("subtract", ("exp", x), 1.0) | ("add", -1.0, ("exp", x)):
-            return ("expm1", x)
-        case ("subtract", 1.0, ("exp", x)):
-            return times(-1.0, ("expm1", x))
-    return tree

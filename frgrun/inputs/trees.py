@@ -127,6 +127,16 @@ def rewritten(tree: Tree, rule: Callable[[Tree], Tree]) -> Tree:
     return result(tree)
 
 
+def with_expm1(tree: Tree) -> Tree:
+    """exp(x) - 1 in a form that keeps its digits at a small x. It is a rule for `rewritten`."""
+    match tree:
+        case ("subtract", ("exp", x), 1.0) | ("add", -1.0, ("exp", x)):
+            return ("expm1", x)
+        case ("subtract", 1.0, ("exp", x)):
+            return times(-1.0, ("expm1", x))
+    return tree
+
+
 def substituted(tree: Tree, values: Mapping[str, Tree]) -> Tree:
     """The tree with these trees in place of some variables."""
     return rewritten(tree, lambda part: values.get(part, part) if isinstance(part, str) else part)

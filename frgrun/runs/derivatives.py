@@ -20,7 +20,7 @@ _POINTS = {1: 7, 2: 7, 3: 11, 4: 11}
 """In a stencil, by the highest order."""
 _ACCURACY = np.array([[1e-5], [2e-4], [5e-4], [2e-3]])
 """(order, 1): the relative errors at which no better step is sought."""
-_ROUND_OFF = 1e-8
+_ROUND_OFF = 1e-7
 """No observable is taken to be freer of noise than this, whatever its estimate."""
 _USELESS, _VANISHES = 0.1, 1e-4
 """No number is given if its error is above `_USELESS` times itself, unless it is also below

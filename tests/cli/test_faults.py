@@ -162,7 +162,7 @@ def test_runs_of_the_same_second_get_their_own_folders(tmp_path):
 
 
 def test_an_unwritable_folder_is_found_before_the_solve(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("frgrun.runs.steps.Search", None)
+    monkeypatch.setattr("frgrun.runs.steps.Search.solve", None)
     (tmp_path / "file").touch()
     code, _, err = cli(*QUICK, "hydra.run.dir=file/run")
     assert code == 2 and "Cannot write to file/run" in err

@@ -135,6 +135,7 @@ def test_a_typed_flow_has_the_critical_point_of_the_built_in_one(tune):
     assert abs(typed - built_in) < error < 1e-5
 
 
+@pytest.mark.slow
 def test_the_mean_field_critical_points(tune):
     """Gross-Neveu's is at T = exp(Euler's gamma) / pi, in units of the fermion's mass."""
     model = f"{EXAMPLES / 'gross_neveu.yaml'} equation.parameters.N=inf equation.parameters.mu=0"

@@ -145,6 +145,7 @@ def test_a_kink_that_is_not_named_is_refused(tmp_path, equation, shape):
 
 @settings(max_examples=12)
 @given(st.floats(2.5, 3.9), st.floats(0, 100), st.sampled_from(["lpa", "lpa_prime", "de2"]))
+@pytest.mark.slow
 def test_anywhere_in_its_range_it_is_the_interacting_point(dim, n, truncation):
     words = f"equation.dim={dim:.3f} equation.n_components={n:.2f} equation.truncation={truncation}"
     search = Search(problem(f"{BASE} regulator=squared_litim {words}", [EXAMPLES]))

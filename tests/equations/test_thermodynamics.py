@@ -82,6 +82,14 @@ def test_free_particles_at_a_density(solved):
         assert found[name] == pytest.approx(value, rel=allowed / 2), name
 
 
+@pytest.mark.slow
+def test_the_flow_and_the_gas_above_it_are_free_quarks_for_a_smooth_regulator(solved):
+    free = "equation.yukawa=0 equation.lam=0 equation.m2=400 flow.kappa_ir=0.005"
+    _, found = solved(f"{free} regulator=formula equation.temperature=0.3 equation.mu=0.2")
+    assert found["thermal_pressure"] == pytest.approx(free_quarks(0.3, 0.2), rel=5e-5)
+    assert found["sound_speed_squared"] == pytest.approx(1 / 3, rel=1e-4)
+
+
 def test_hot_matter_is_free_quarks_and_the_mesons_below_the_cutoff(solved):
     run, found = solved("equation.temperature=0.6")
     assert found["chi2"] == pytest.approx(2 / 9, rel=3e-3)
@@ -114,17 +122,34 @@ def test_a_high_last_scale_is_said_to_spoil_it(solved):
 
 
 def test_a_sweep_gives_a_table_with_units(cli, tmp_path):
-    """The flow and the gas above the cutoff add up to free quarks, for any regulator."""
-    free = "equation.yukawa=0 equation.lam=0 equation.m2=100 flow.kappa_ir=0.001 regulator=formula"
-    words = f"-m {BASE} {free} equation.temperature=0.3,0.25 plots=false hydra.sweep.dir=sweep"
+    free = "equation.yukawa=0 equation.lam=0 equation.m2=400 flow.kappa_ir=0.005"
+    words = f"-m {BASE} {free} equation.temperature=0.5,0.4 plots=false hydra.sweep.dir=sweep"
     assert cli(*words.split())[0] == 0 and cli("report", "sweep", "--equation-of-state")[0] == 0
     rows = list(csv.DictReader((tmp_path / "sweep/equation_of_state.csv").read_text().splitlines()))
-    assert [row["temperature_GeV"] for row in rows] == ["0.25", "0.3"]
+    assert [row["temperature_GeV"] for row in rows] == ["0.4", "0.5"]
     truth = {"pressure_over_T4": 7 * np.pi**2 / 30, "chi4_over_chi2": 2 / (3 * np.pi**2)}
     for row in rows:
         for name, value in (truth | {"trace_anomaly_over_T4": 0}).items():
             assert abs(float(row[name]) - value) < float(row[f"{name}_error"]) < 1e-3
     assert (tmp_path / "sweep/equation_of_state.png").exists()
+    assert cli("report", "sweep")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("equation.sources=[0.001,0.002]", "one source"),
+        (
+            "flow.kappa_uv=1000 flow.kappa_ir=40 equation.m2=6e5 equation.sources=2e6",
+            "looks like MeV",
+        ),
+    ],
+)
+def test_a_table_drops_no_source_and_mislabels_no_unit(cli, words, cause):
+    free = "equation.yukawa=0 equation.lam=0 plots=false hydra.run.dir=run"
+    assert cli(*f"{BASE} {free} {words}".split())[0] == 0
+    code, _, err = cli("report", "run", "--equation-of-state")
+    assert code == 2 and cause in err
 
 
 def test_a_temperature_that_cannot_be_resolved_is_refused():

@@ -63,7 +63,7 @@ def test_an_exponential_that_overflows_at_the_end_of_the_support():
     "shape", ["where(y<1,y/(exp(y/(1-y))-1),0)", "y/(exp(y^6)-1)", "1/(1+exp(10*(y-1)))"]
 )
 def test_steep_shapes_lie_between_litims_and_the_sharp_cutoff(shape):
-    """In LPA those two bound nu (Litim, Nucl. Phys. B 631, 128)."""
+    """In LPA those two bound nu."""
     found = solve(f"equation=fixed_point regulator=formula regulator.shape='{shape}'").observables
     assert 0.64956 < found["nu"] < 0.6896
 

@@ -118,6 +118,15 @@ def test_by_the_cutoff_it_is_the_first_rate(differentiated):
     within_errors(found, "pressure", [1 / (6 * np.pi**2) / 1.3], 1e-3)
 
 
+def test_with_one_grid_the_error_still_covers(differentiated):
+    """On a ring of three sites LPA is exact."""
+    words = "equation.n_sites=3 equation.m2=0.5 equation.sources=0.3"
+    exact = differentiated(f"kernel=matern {words}", "equation.m2")["derivatives"]
+    cluster = "equation=wetterich_lattice_fields kernel=cluster sampler.n=120 overwrite=true"
+    found = differentiated(f"{cluster} {words}", "equation.m2")
+    within_errors(found, "magnetization", exact["magnetization"], 0.1)
+
+
 def test_a_fixed_point_at_large_n(differentiated):
     """There nu = 1 / (d - 2)."""
     found = differentiated("equation=fixed_point equation.n_components=1e5", "equation.dim", 3)

@@ -42,6 +42,8 @@ _SPOILT, _SPOILT_CUMULANT = 0.05, 0.1
 change sign, so they must move by the second part of chi2 as well."""
 _STEP_FOR_FOURTH, _STEP_FOR_SECOND = 0.016, 0.003
 """The first steps for derivatives up to these orders, as parts of the temperature."""
+_IF_EMPTY = 18.0
+"""The factor on them in a vacuum, where only round-off is to be seen."""
 _WIDTH_WHEN_COLD = 0.1
 """At T = 0, this part of mu takes the temperature's place there."""
 _ACCURACY = np.array([[1e-5], [3e-5], [1e-3], [1e-3]])
@@ -133,7 +135,7 @@ def _jet(
     width = temperature or _WIDTH_WHEN_COLD * abs(mu)
     is_even = not (mu or nearby.has_followers("equation.mu"))  # Then half the flows will do.
     least = _small_derivatives(temperature, mu)
-    if temperature and np.any(_USELESS * np.abs(by_grid[0, 0]) > error[0]):
+    if temperature and _stands_out(jet["p"]):
         least[:2] /= 1000  # The speed of sound is a ratio, which matters in a dilute gas too.
 
     def along(by_t: float, by_mu: float, order: int) -> np.ndarray:
@@ -155,6 +157,7 @@ def _jet(
             sample, lambda t: nearby.exists(at(t)), errors, nearby.noisy_part, width
         )
         step = width * (_STEP_FOR_SECOND if order == 2 else _STEP_FOR_FOURTH)
+        step *= 1 if _stands_out(jet["p"]) else _IF_EMPTY
         found = differentiate(
             functions, order, 2 * order + 2, step, _ACCURACY[:order], negligible.reshape(order, -1)
         )
@@ -169,7 +172,9 @@ def _jet(
         jet |= zip(["mu", "mumu", "mu3", "mu4"], along(0.0, 1.0, 4 if temperature else 2))
     if temperature:
         jet |= zip(["T", "TT"], along(1.0, 0.0, 2))
-    if temperature and mu:
+    if temperature and mu and not (_stands_out(jet["mu"]) or _stands_out(jet["T"])):
+        jet["Tmu"] = np.nan * zero  # Without matter there is no sound.
+    elif temperature and mu:
         # Along this diagonal the Fermi surface moves the same way under both changes.
         diagonal, signs = along(1.0, np.sign(mu), 2)[1], np.array([-1, 1])[:, None, None]
         mixed = (diagonal + signs * (jet["TT"] + jet["mumu"])) / 2
@@ -177,6 +182,11 @@ def _jet(
     if is_even:
         jet["mu"] = jet["mu3"] = zero
     return jet, np.any(jumps, axis=0)
+
+
+def _stands_out(derivative: np.ndarray) -> bool:
+    """Whether an entry of a `_Jet` is well above its error, at any source."""
+    return bool(np.any(_USELESS * np.abs(derivative[0, 0]) > derivative[1, 0]))
 
 
 def _above_vacuum(
