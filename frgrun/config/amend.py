@@ -14,9 +14,8 @@ from typing import Any
 from frgrun.config import GROUPS
 from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request, key_of
+from frgrun.config.varied import Config
 from frgrun.errors import ConfigError
-
-Config = dict[str, Any]
 
 
 def amended(

@@ -11,12 +11,20 @@ import numpy as np
 from frgrun.results import observables
 from frgrun.results.digits import MAX_DIGITS, bracketed
 from frgrun.results.hdf5 import Record
-from frgrun.results.tables import OWN_ESTIMATE, SOLVER_ESTIMATE, Metrics, Table, error_rows
+from frgrun.results.tables import (
+    OWN_ESTIMATE,
+    SOLVER_ESTIMATE,
+    Metrics,
+    Table,
+    error_rows,
+    evenly_spread,
+)
 from frgrun.results.terminal import WIDTH
 
 _MAX_ROWS = 6
 """The most sources, or test fields, whose results are printed."""
 _MAX_DERIVATIVE_ROWS = 3
+"""The most sources at which the derivatives of an observable are printed."""
 _OF_THE_FUNCTIONAL = {
     "values": "functional on test fields",
     "test": "functional on test fields",
@@ -107,7 +115,7 @@ def _results(results: observables.Results) -> str:
         note += " Where ? stands, no digit is known."
     if columns:
         rows = list(zip([f"{point:.6g}" for point in points], *columns.values()))
-        shown = np.unique(np.linspace(0, len(rows) - 1, _MAX_ROWS).round().astype(int))
+        shown = evenly_spread(len(rows), _MAX_ROWS)
         lines.append(Table([results.axis, *columns], [rows[k] for k in shown]).text())
         if len(shown) < len(rows):
             note += f" observables.csv has all {len(rows)} rows."
@@ -119,7 +127,7 @@ def _derivatives(record: Record) -> str:
     if "derivatives" not in (metrics := record.metrics):
         return ""
     sources, rows = metrics["observables"].get("source", []), []
-    shown = np.unique(np.linspace(0, len(sources) - 1, _MAX_DERIVATIVE_ROWS).round().astype(int))
+    shown = evenly_spread(len(sources), _MAX_DERIVATIVE_ROWS)
     for name, values in metrics["derivatives"].items():
         pairs = np.array([values, metrics["derivatives_error"][name]], float)
         is_listed = pairs.ndim == 3 and len(sources) > 1

@@ -78,10 +78,18 @@ def long_table(jobs: Mapping[str, Metrics]) -> Table:
         found, keys = job.get("observables", {}), {key: swept[key][k] for key in swept}
         for position in range(len(found.get("source", [0]))):
             rows.append({"job": name, **keys, **(results := _at(job, position))})
-            estimated = job.get("uncertainties", {}) | derivatives(job, "derivatives_error")
-            known = {key: getattr(results[key], "uncertainty", None) for key in estimated}
+            known = {key: getattr(results[key], "uncertainty", None) for key in _uncertainties(job)}
             errors.append({f"{key}_uncertainty": error for key, error in known.items()})
     return Table.of_columns(as_columns(rows) | as_columns(errors))
+
+
+def results_of(job: Metrics) -> dict[str, Any]:
+    """A job's observables and their derivatives, by the name of their column."""
+    return dict(job.get("observables", {})) | derivatives(job)
+
+
+def _uncertainties(job: Metrics) -> dict[str, Any]:
+    return dict(job.get("uncertainties", {})) | derivatives(job, "derivatives_error")
 
 
 def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
@@ -89,11 +97,8 @@ def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
     uncertainty."""
     # In a file, an infinite value or uncertainty is None.
     values, uncertainties = (
-        {
-            name: each[position] if isinstance(each, list) else each
-            for name, each in (job.get(own, {}) | derivatives(job, derived)).items()
-        }
-        for own, derived in (("observables", "derivatives"), ("uncertainties", "derivatives_error"))
+        {name: each[position] if isinstance(each, list) else each for name, each in by_name.items()}
+        for by_name in (results_of(job), _uncertainties(job))
     )
     found = {name: None if value is None else Precise(value) for name, value in values.items()}
     for name, uncertainty in uncertainties.items():

@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from frgrun.results.digits import bracketed
 from frgrun.results.metrics import EXACT
 from frgrun.results.terminal import WIDTH
@@ -98,6 +100,11 @@ def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """Rows turned into columns by name, with None where a row lacks the name."""
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}
+
+
+def evenly_spread(count: int, most: int) -> list[int]:
+    """The positions of at most `most` of `count` rows, from the first to the last."""
+    return [int(k) for k in np.unique(np.linspace(0, count - 1, most).round())]
 
 
 class Precise(float):

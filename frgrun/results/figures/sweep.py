@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm
 from frgrun.results import summary
 from frgrun.results.figures.style import COLOURS, Sheet, scale_for
 from frgrun.results.observables import derivatives
-from frgrun.results.sweep import largest_errors, observable_columns, swept_values
-from frgrun.results.tables import Metrics
+from frgrun.results.sweep import largest_errors, observable_columns, results_of, swept_values
+from frgrun.results.tables import Metrics, evenly_spread
 
 _ERROR = "largest relative error"
 _MARKERS = "osD^vP*X"
@@ -49,7 +49,7 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
     names += [name for name in columns if name in derived][:_MAX_DERIVED]
     if len(keys) == 2 and len(set(zip(*swept.values()))) == len(jobs):
         where = f" at c = {sources.pop():.3g}" if len(sources) == 1 else ""
-        listed = {name for job in jobs for name, value in _results(job).items() if np.ndim(value)}
+        listed = {name for job in jobs for name, value in results_of(job).items() if np.ndim(value)}
         maps = {name + where * (name in listed): columns[name] for name in names}
         by_job = [filter(None, row) for row in zip(*largest_errors(jobs).values(), [0] * len(jobs))]
         maps[_ERROR] = [max(errors, default=None) for errors in by_job]
@@ -70,22 +70,18 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
         _fewer_ticks(axes, x)
 
 
-def _results(job: Metrics) -> dict[str, Any]:
-    return dict(job.get("observables", {})) | derivatives(job)
-
-
 def _observable(
     sheet: Sheet, axes: Axes, jobs: Sequence[Metrics], keys: dict[str, np.ndarray], name: str
 ) -> None:
     """One observable against the last key, with a curve for each of a few shared sources."""
     key, x = list(keys.items())[-1]
-    found = [each for each in map(_results, jobs) if name in each]
+    found = [each for each in map(results_of, jobs) if name in each]
     sources = found[0].get("source", []) if np.ndim(found[0][name]) else []
     shared = sources and all(each.get("source") == sources for each in found)
-    positions = np.unique(np.linspace(0, len(sources) - 1 if shared else 0, _MAX_SOURCES).round())
+    positions = evenly_spread(len(sources), _MAX_SOURCES) if shared else [0]
     order, drawn = _order(x), list[float]()
-    for k, position in enumerate(positions.astype(int)):
-        having = [job if name in _results(job) else {} for job in jobs]
+    for k, position in enumerate(positions):
+        having = [job if name in results_of(job) else {} for job in jobs]
         y = np.array(observable_columns(having, position)[name], float)
         label = f"source c = {sources[position]:.3g}" if shared else None
         # Each curve is thinner than the one before, so that equal ones can be told apart.
