@@ -16,7 +16,8 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
 .PHONY: run install test test-all table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates truncation robustness functional phase-diagram equation-of-state exponents test-versions
+	estimates truncation robustness functional phase-diagram equation-of-state exponents flows \
+	test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -79,9 +80,13 @@ equation-of-state: install
 
 exponents: install
 	$(SWEEP) equation=fixed_point regulator=exponential equation.optimise=true \
-		equation.n_components=0,1,2,3,4 equation.truncation=lpa,lpa_prime,de2 \
+		equation.n_components=0,1,2,3,4 equation.truncation=lpa,lpa_prime,de2,de4 \
 		hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 	$(BIN)/frgrun report outputs/$@ --exponents
+
+# Derive the flows of the derivative expansion, and write their tables into the package.
+flows: install
+	$(BIN)/python -m frgrun.loops.expansion.derive
 
 reproduce: table1 table2 figures
 

@@ -3,7 +3,7 @@
 # Mass dimensions: none, since everything is in units of kappa.
 defaults:
   - override /features: lattice
-  - override /regulator: litim
+  - override /regulator: litim # For de4, frgrun/config/loader.py takes exponential.
   - override /sampler: constant_grid
   - override /kernel: chebyshev
   - override /solver: newton
@@ -12,7 +12,7 @@ equation:
   _target_: frgrun.equations.FixedPoint
   dim: 3
   n_components: 1
-  truncation: lpa # or lpa_prime; or de2, which has error bars
+  truncation: lpa # or lpa_prime; or de2 or de4, which have error bars
   optimise: false # quote each exponent where it is stationary in regulator.strength
 
 features: # a field is one number, so these have no effect

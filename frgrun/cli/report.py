@@ -12,7 +12,10 @@ def main(arguments: Namespace) -> int:
     if arguments.paper:
         print(paper.write(directory, out))
     elif arguments.exponents:
-        print(exponents.write(directory, out or directory))
+        from frgrun.results.figures import exponents as figure
+
+        print(exponents.write(cells := exponents.read(directory), out or directory))
+        print(figure.write(cells, out or directory))
     elif arguments.phase_diagram:
         from frgrun.results.figures import phase_diagram  # Matplotlib is slow to import.
 

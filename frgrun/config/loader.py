@@ -57,6 +57,8 @@ _IN_ORDER = re.compile(r"~|[^=]*=\s*\{")
 """An override that deletes, or sets a whole mapping. Then the order of all overrides matters."""
 
 _TYPED = "equation/potential_flow"
+_REGULATOR_CHOICE = "defaults.regulator"
+"""No key, but it has a setter too: the last file whose defaults list chose the regulator."""
 _CHOSEN_SAMPLER = "${oc.select:sampler,${frgrun.if:${kernel},cluster,responses,random_lattice}}"
 """What replaces `${sampler}` in a defaults list. Hydra does not know the sampler's name if that
 follows from the kernel, so the choice is made again here."""
@@ -114,6 +116,7 @@ class Loader(ConfigLoaderImpl):
             self._resolve_first_scale(config)
             self._withhold_added_keys(config)
             self._resolve_kernel(config)
+            self._resolve_regulator(config, overrides)
             self._name_sampler(config)
         return config
 
@@ -154,6 +157,9 @@ class Loader(ConfigLoaderImpl):
         if not str(default.config_path).startswith("hydra/"):
             setter = _Setter(len(self._merged), own_file)
             self._record("", OmegaConf.to_container(loaded.config), setter)
+            for entry in loaded.defaults_list or []:
+                if str(getattr(entry, "group", "")).lstrip("/") == "regulator":
+                    self._setters[_REGULATOR_CHOICE] = setter
         return loaded
 
     def _compose_config_from_defaults_list(
@@ -202,6 +208,18 @@ class Loader(ConfigLoaderImpl):
         keys = (key for key in self._setters if key.startswith("kernel."))
         if all(self._own_file(key) == "kernel/matern" for key in keys):
             config.kernel = OmegaConf.load(CONFIGS / "kernel" / "chebyshev.yaml")
+
+    def _resolve_regulator(self, config: DictConfig, overrides: list[str]) -> None:
+        """For the fourth order of a fixed point, the default regulator yields to a smooth one."""
+        is_default = self._own_file(_REGULATOR_CHOICE) == "equation/fixed_point" and not any(
+            word.lstrip("+").startswith("regulator=") for word in overrides
+        )
+        is_default = is_default and self._own_file("regulator._target_") == "regulator/litim"
+        if is_default and _unresolved(config, "equation.truncation") == "de4":
+            smooth = OmegaConf.load(CONFIGS / "regulator" / "exponential.yaml")
+            del config.regulator["_target_"]
+            config.regulator = OmegaConf.merge(smooth, config.regulator)
+            config.hydra.runtime.choices.regulator = "exponential"
 
     def _withhold_added_keys(self, config: DictConfig) -> None:
         """Keep `ADDED_KEYS` from a user's class, whose constructor would not know them."""

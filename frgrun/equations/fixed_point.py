@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,12 +11,14 @@ from pydantic import Field
 from frgrun.equations.base import ScalingEquation
 from frgrun.equations.base.model import POOR_TRUNCATION
 from frgrun.errors import FlowError
-from frgrun.loops.derivative_expansion import Loops
-from frgrun.loops.shell import Shell, check_scaling, check_smooth, shell
+from frgrun.loops.expansion.flows import Flows, Loops, flows
+from frgrun.loops.expansion.nodes import check_derivatives, has_long_tail, nodes
+from frgrun.loops.expansion.terms import ANSATZE
+from frgrun.loops.shell import check_scaling, check_smooth, shell
+from frgrun.numerics.complex_step import Linearisation, linearise
 
-_LABELS = {"lpa": "LPA", "lpa_prime": "LPA'", "de2": "DE2"}
-_ONE, _ZERO = (1.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-"""Constant functions, each with its two derivatives."""
+_LABELS = {"lpa": "LPA", "lpa_prime": "LPA'", "de2": "DE2", "de4": "DE4"}
+_ORDER_BEFORE = {"de2": "lpa", "de4": "de2"}
 _NEAR_FOUR = 3.95
 """In this dimension the fixed point is close enough to its form at one loop."""
 
@@ -33,43 +35,67 @@ class FixedPoint(ScalingEquation):
 
     `lpa` keeps z = 1, y = 0 and eta = 0. `lpa_prime` keeps z and y so too, but takes eta from z's
     loop at the minimum of u. In `de2` all three flow, and z(0) = 1 fixes eta. With one component
-    only z + rho y exists, and is called z.
+    only z + rho y exists, and is called z. `de4` adds the terms with four derivatives, which
+    `loops/expansion/terms.py` lists. All loops are derived from that list.
     """
 
     dim: Annotated[float, Field(gt=2, lt=4)] = 3.0
     n_components: Annotated[float, Field(ge=0, le=1e6)] = 1.0
-    truncation: Literal["lpa", "lpa_prime", "de2"] = "lpa"
+    truncation: Literal["lpa", "lpa_prime", "de2", "de4"] = "lpa"
 
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         check_scaling(self.regulator)
         check_smooth(shell(self.regulator, self.dim, 16), self.dim)
+        if self.truncation == "de4":
+            check_derivatives(self.regulator, self.dim, self._flows.regulator_order)
         return self
 
     # The flow.
 
+    @cached_property
+    def _flows(self) -> Flows:
+        if self.truncation in ("lpa", "lpa_prime"):  # The second has z's loop too, for eta.
+            return flows("de2", 1, 1 if self.truncation == "lpa" else 2)
+        ansatz = self.truncation + "_one_component" * (self.n_components == 1)
+        return flows(ansatz, count := len(ANSATZE[ansatz].terms), count)
+
     @property
     def functions(self) -> tuple[str, ...]:
-        count = 1 if self.truncation != "de2" else 2 if self.n_components == 1 else 3
-        return ("du_drho", "z", "y")[:count]
+        return ("du_drho", *(term.function for term in self._flows.terms[1:]))
 
-    def rates(self, rho: Any, derivatives: np.ndarray, eta: Any, n_momenta: int) -> np.ndarray:
-        loops, s = self._loops(rho, derivatives, eta, n_momenta), self.dim - 2 + eta
-        values, slopes = np.moveaxis(derivatives[:2], -1, 1)
-        found = [(eta - 2) * values[0] + loops.potential()]
-        if len(values) == 2:
-            found.append(eta * values[1] + loops.radial())
-        if len(values) == 3:
-            found.append(eta * values[1] + (transverse := loops.transverse()))
-            found.append((s + eta) * values[2] + (loops.radial() - transverse) / rho)
-        rates = np.moveaxis(np.array(found) + s * rho * slopes, 0, -1)
-        return rates if loops.defined else np.nan * rates
+    @property
+    def n_orders(self) -> int:
+        return self._flows.n_orders
 
-    def condition(self, rho: Any, derivatives: np.ndarray, eta: Any, n_momenta: int) -> Any:
-        if self.truncation == "de2":
-            return derivatives[0, ..., 1] - 1
-        if self.truncation == "lpa":
-            return eta + 0 * derivatives[0, ..., 0]
-        return eta + self._loops(rho, derivatives, eta, n_momenta).transverse()
+    def rates(
+        self, rho: np.ndarray, derivatives: np.ndarray, eta: float, n_momenta: int
+    ) -> Linearisation:
+        loops, terms = self._loops(n_momenta).linearised(rho, derivatives, eta), self._flows.terms
+        rates, by_derivative, (by_eta, by_rho) = loops.of_rates(slice(len(terms)))
+        # du/drho has the dimension of a term with two fields.
+        n_rhos = np.array([len(term.scalars) or 1 for term in terms])
+        s, (values, slopes) = self.dim - 2 + eta, derivatives[:2]
+        dimensions = np.array([term.n_derivatives for term in terms]) - self.dim + n_rhos * s
+        by_derivative[0] += np.diag(dimensions)
+        by_derivative[1] += s * rho[:, None, None] * np.eye(len(terms))
+        return Linearisation(
+            rates + dimensions * values + s * rho[:, None] * slopes,
+            by_derivative,
+            np.array([by_eta + n_rhos * values + rho[:, None] * slopes, by_rho + s * slopes]),
+        )
+
+    def condition(
+        self, rho: np.ndarray, derivatives: np.ndarray, eta: float, n_momenta: int
+    ) -> Linearisation:
+        if self.truncation == "lpa_prime":
+            loop = self._loops(n_momenta).linearised(rho, derivatives, eta).of_rates(slice(1, 2))
+            loop.by_coupling[0] += 1
+            return loop._replace(rates=loop.rates + eta)
+
+        def condition(derivatives: np.ndarray, eta: Any, rho: Any) -> Any:
+            return eta if self.truncation == "lpa" else derivatives[0, ..., 1] - 1
+
+        return linearise(condition, derivatives, np.append(eta, rho))
 
     @property
     def normalises_at_minimum(self) -> bool:
@@ -77,19 +103,19 @@ class FixedPoint(ScalingEquation):
 
     def growth_rate(self, rho: Any, derivatives: np.ndarray, eta: float, n_momenta: int) -> Any:
         """The flow's drift in rho over its diffusion. The drift vanishes at the minimum."""
-        diffusion = self._loops(rho, derivatives, eta, n_momenta).diffusion
+        diffusion = self._loops(n_momenta).diffusion(rho, derivatives, eta)
         drift = (self.dim - 2 + eta) * (rho - rho[0] * diffusion / diffusion[0])
         return np.abs(drift) / diffusion
 
-    def _loops(self, rho: Any, derivatives: np.ndarray, eta: Any, n_momenta: int) -> Loops:
-        given = np.moveaxis(derivatives, -1, 0)
-        functions = (*given, _ONE, _ZERO) if len(given) == 1 else (*given, _ZERO)[:3]
-        return Loops(self._shell(n_momenta), self.dim, self.n_components, eta, rho, *functions)
-
     @cached_property
-    def _shell(self) -> Callable[[int], Shell]:
-        """The way from four dimensions gives only a guess, so there the loop need not converge."""
-        return cache(partial(shell, self.regulator, self.dim, may_diverge=True))
+    def _loops(self) -> Callable[[int], Loops]:
+        """By the number of momenta in a panel."""
+
+        def loops(n_momenta: int) -> Loops:
+            momenta = nodes(self.regulator, self.dim, n_momenta, self._flows.regulator_order)
+            return Loops(self._flows, self.dim, self.n_components, momenta)
+
+        return cache(loops)
 
     # What singles out the Wilson-Fisher point: it branches off the Gaussian one in four dimensions,
     # has one minimum, and has one relevant direction.
@@ -102,7 +128,9 @@ class FixedPoint(ScalingEquation):
 
     def known_solution(self, rho: np.ndarray) -> np.ndarray:
         zero, slope = self._one_loop()
-        return np.array([slope * (rho - zero), 1 + 0 * rho, 0 * rho])[: len(self.functions)]
+        found = np.zeros((len(self.functions), len(rho)))
+        found[0], found[1:2] = slope * (rho - zero), 1
+        return found
 
     def known_extent(self, growth: float) -> float:
         zero = self._one_loop()[0]
@@ -111,7 +139,7 @@ class FixedPoint(ScalingEquation):
 
     def _one_loop(self) -> tuple[float, float]:
         """Near four dimensions u' is a straight line. Returns its zero and its slope."""
-        modes = self._shell(8)
+        modes = shell(self.regulator, self.dim, 8, may_diverge=True)
         propagator = 1 / (modes.y + modes.r)
         tadpole, bubble = (float(modes.r_dot * propagator**k @ modes.measure) / 2 for k in (2, 3))
         zero = (self.n_components + 2) * tadpole / (self.dim - 2)
@@ -131,8 +159,15 @@ class FixedPoint(ScalingEquation):
     # What a run tells its user.
 
     def breakdown(self, share: float | None = None) -> str:
-        simpler = ", or take equation.truncation=lpa" * (self.truncation != "lpa")
+        before = _ORDER_BEFORE.get(self.truncation, "lpa")
+        simpler = f", or take equation.truncation={before}" * (self.truncation != "lpa")
         remedy = f"Move equation.dim towards 3 or regulator.strength towards 2{simpler}."
+        if self.truncation == "de4" and has_long_tail(self.regulator, self.dim):
+            remedy = (
+                "At fourth order the propagator has a pole at large momenta, and this regulator "
+                "falls too slowly to hide it. Use regulator=exponential, or take "
+                "equation.truncation=de2."
+            )
         if share is None:
             return remedy
         return (
@@ -142,7 +177,8 @@ class FixedPoint(ScalingEquation):
         )
 
     def lower_order(self) -> Self | None:
-        return replace(self, truncation="lpa") if self.truncation == "de2" else None
+        before: Any = _ORDER_BEFORE.get(self.truncation)
+        return before and replace(self, truncation=before)
 
     @property
     def method_label(self) -> str:  # type: ignore[override]
@@ -153,7 +189,7 @@ class FixedPoint(ScalingEquation):
         return "Wilson-Fisher fixed point", shown | ({"optimise": True} if self.optimise else {})
 
     def tolerances(self) -> dict[str, float]:
-        allowed = 1e-5 if self.optimise else 1e-6 if self.truncation == "de2" else 1e-8
+        allowed = 1e-5 if self.optimise else 1e-6 if self.truncation in _ORDER_BEFORE else 1e-8
         others = {"values": 1e-3, "truncation": POOR_TRUNCATION}
         return {"nu": allowed, "eta": 10 * allowed, "omega": 10 * allowed} | others
 

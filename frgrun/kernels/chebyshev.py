@@ -47,8 +47,8 @@ class Series:
 
     @cached_property
     def at_nodes(self) -> np.ndarray:
-        """(order, node, node): the differentiation matrices of the orders 0, 1 and 2."""
-        return np.array([self.design(self.nodes, order) for order in range(3)])
+        """(order, node, node): the differentiation matrices of the orders 0 to 4."""
+        return np.array([self.design(self.nodes, order) for order in range(5)])
 
     def design(self, x: np.ndarray, order: int = 0) -> np.ndarray:
         """(point, node): the map from the values at the nodes to a derivative at `x`.

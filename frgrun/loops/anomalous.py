@@ -2,7 +2,7 @@
 
 eta = -dln Z / dln kappa comes from the p^2 term of the Goldstone modes' two-point function, at one
 value of the field. That is a bubble of a radial and a Goldstone mode, with the vertex
-phi d^2U/drho^2. It is `derivative_expansion.Loops.transverse` at z = 1 and y = 0, here with units
+phi d^2U/drho^2. It is the derivative expansion's loop of z at z = 1 and y = 0, here with units
 and with an optional temperature.
 """
 

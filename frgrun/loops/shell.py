@@ -43,9 +43,12 @@ class Shell(NamedTuple):
     """The measure's density in y, by which a delta function is multiplied."""
 
 
-def shell(regulator: Regulator, dim: float, order: int, may_diverge: bool = False) -> Shell:
-    """With `order` nodes in each panel. A loop that `may_diverge` is cut off far out."""
-    edges = _resolved_panels(regulator, dim)
+def shell(
+    regulator: Regulator, dim: float, order: int, may_diverge: bool = False, n_derivatives: int = 2
+) -> Shell:
+    """With `order` nodes in each panel. A loop that `may_diverge` is cut off far out. Each of the
+    regulator's `n_derivatives` beyond the second costs a digit, which narrower panels make good."""
+    edges = _resolved_panels(regulator, dim, _IN_A_PANEL / 10 ** max(n_derivatives - 2, 0))
     (y, measure), corners = radial_rule(regulator, dim, edges, order), kinks(regulator)
     step = np.abs(np.log(y[:, None] / corners)).min(axis=1, initial=3 * _DIFFERENCE) / 3
     r, r_dot = _at(regulator, y * np.exp(np.outer([0, -2, -1, 1, 2], step)))
@@ -63,7 +66,7 @@ def shell(regulator: Regulator, dim: float, order: int, may_diverge: bool = Fals
     return Shell._make([*nodes, dim / 2 * nodes[0] ** (dim / 2 - 1)])
 
 
-def _resolved_panels(regulator: Regulator, dim: float) -> np.ndarray:
+def _resolved_panels(regulator: Regulator, dim: float, allowed: float) -> np.ndarray:
     """Their edges, with further ones where the regulator is steep or singular."""
     edges = np.union1d(_PANELS, kinks(regulator))
     for _ in range(_MOST_HALVINGS):
@@ -72,7 +75,7 @@ def _resolved_panels(regulator: Regulator, dim: float) -> np.ndarray:
             y, measure = radial_rule(regulator, dim, edges, order)
             r, r_dot = _at(regulator, y)
             by_panel.append((measure * r_dot / (y + r) ** 2).reshape(-1, order).sum(axis=1))
-        is_coarse = np.abs(by_panel[0] - by_panel[1]) > _IN_A_PANEL * np.abs(by_panel[1]).sum()
+        is_coarse = np.abs(by_panel[0] - by_panel[1]) > allowed * np.abs(by_panel[1]).sum()
         if not is_coarse.any():
             break
         edges = np.union1d(edges, np.sqrt(edges * np.append(edges[0] / 16, edges[:-1]))[is_coarse])

@@ -30,6 +30,11 @@ class Linearisation(NamedTuple):
     by_coupling: np.ndarray
     """(coupling, point, rate)."""
 
+    def of_rates(self, chosen: slice) -> "Linearisation":
+        return Linearisation(
+            self.rates[:, chosen], self.by_derivative[:, :, chosen], self.by_coupling[..., chosen]
+        )
+
 
 def linearise(
     rates: Callable[..., np.ndarray], derivatives: np.ndarray, couplings: np.ndarray = _NO_COUPLINGS

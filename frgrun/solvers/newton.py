@@ -13,6 +13,9 @@ from frgrun.solvers.collocation import Collocation
 
 _NOISE = 1e-6
 """Steps below this part of the state that no longer shrink are round-off."""
+_OVERSHOOT = 2.0
+"""The second step may be this much longer than the first. It undoes what a small kink in the guess
+did to the first, through high derivatives."""
 _MOST_DAMPED_STEPS = 100
 """A flow's config may allow thousands of steps, which are meant for an integrator."""
 _LEAST_DAMPING = 1e-3
@@ -26,8 +29,8 @@ flow conserves then keeps the value that it has in the guess."""
 
 @dataclass(frozen=True, kw_only=True)
 class Newton(Solver):
-    """`root` takes whole steps, which must shrink. So it finds the zero next to its guess, or none.
-    `damped_root` reaches further."""
+    """`root` takes whole steps, which must soon shrink. So it finds the zero next to its guess, or
+    none. `damped_root` reaches further."""
 
     max_steps: Count = 20
 
@@ -46,7 +49,7 @@ class Newton(Solver):
             size, scale = np.abs(step).max(), np.abs(state).max()
             if size < self.atol + self.rtol * scale or last_size / 2 < size < _NOISE * scale:
                 return state, count
-            if size > last_size:
+            if size > last_size * (_OVERSHOOT if count == 2 else 1):
                 break
             last_size = size
         return None, count

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -34,6 +36,13 @@ def test_the_independent_values(case):
     allowed = {"lpa": 1e-9, "de2": 1e-7, None: 2e-6}[case.get("truncation")]
     for name in set(EXPONENTS) & set(case):
         assert found(posed(case))[name] == pytest.approx(case[name], abs=allowed)
+
+
+@pytest.mark.parametrize("case", CRITICAL["spectrum"], ids=lambda case: case["n_components"])
+def test_the_published_spectrum_of_lpa(case):
+    """From the data of A. Chlebicki, arXiv:2404.18707."""
+    eigenvalues = found(f"equation.n_components={case['n_components']}")["eigenvalues"]
+    assert eigenvalues[:5] == pytest.approx(case["eigenvalues"], abs=1e-8)
 
 
 @pytest.mark.parametrize("case", CRITICAL["minimal_sensitivity"][:3], ids=posed)
@@ -182,7 +191,7 @@ def test_where_it_is_lost_the_run_says_so(tmp_path):
     [
         ("equation.dim=4", "equation.dim"),
         ("equation.dim=2", "equation.dim"),
-        ("equation.truncation=de4", "equation.truncation"),
+        ("equation.truncation=de6", "equation.truncation"),
         ("regulator=mass", "diverges"),
         ("regulator=exponential regulator.alpha=2", r"kappa\^2 f"),
         ("kernel=matern", "kernel=chebyshev"),
@@ -211,3 +220,15 @@ def test_the_table_of_exponents(cli):
     assert code == 0 and "0.587597" in out and "the solver's and not the theory's" in out
     verdicts = [line.split()[-1] for line in out.splitlines() if line.split()[:2] == ["3", "0"]]
     assert verdicts == ["yes", "yes", "no"]  # The plain rule misses omega.
+    assert Path("table/exponents.png").stat().st_size > 10_000
+
+
+def test_a_derivative_across_one_component_is_declined_with_a_remedy_that_works(tmp_path):
+    words = "equation.truncation=de2 derivative.by=equation.n_components"
+    assert "as at 1.000001" in " ".join(run(words, tmp_path / "at").metrics["warnings"])
+    beside = run(f"{words} equation.n_components=1.000001", tmp_path / "beside").metrics
+    above, below = (
+        found(f"equation.truncation=de2 equation.n_components={n}") for n in (1.01, 0.99)
+    )
+    slope = (above["nu"] - below["nu"]) / 0.02
+    assert beside["derivatives"]["nu"][0] == pytest.approx(slope, rel=1e-4)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from frgrun.equations.base.model import Model
+from frgrun.numerics.complex_step import Linearisation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,8 +15,9 @@ class ScalingEquation(Model, ABC):
     """Its unknowns are functions of rho = phi^2 / 2, with u' = du/drho first, and the anomalous
     dimension eta. At the fixed point the functions' rates vanish, and so does the `condition`.
 
-    `derivatives` is (order, ..., point, function), with the orders 0, 1 and 2 by rho. It and eta
-    may be complex. `n_momenta` is the number of nodes in each panel of a momentum integral.
+    `derivatives` is (order, point, function), with the orders by rho from 0. In a
+    `Linearisation` the couplings are eta and rho. `n_momenta` is the
+    number of nodes in each panel of a momentum integral.
     """
 
     optimise: bool = False
@@ -31,13 +33,22 @@ class ScalingEquation(Model, ABC):
     def functions(self) -> tuple[str, ...]:
         """Their names."""
 
+    @property
     @abstractmethod
-    def rates(self, rho: Any, derivatives: np.ndarray, eta: Any, n_momenta: int) -> np.ndarray:
-        """(..., point, function): d/dt. NaN past a pole."""
+    def n_orders(self) -> int:
+        """How many orders of derivatives the rates read, with the order 0."""
 
     @abstractmethod
-    def condition(self, rho: Any, derivatives: np.ndarray, eta: Any, n_momenta: int) -> Any:
-        """What vanishes where eta is right. It normalises the field."""
+    def rates(
+        self, rho: np.ndarray, derivatives: np.ndarray, eta: float, n_momenta: int
+    ) -> Linearisation:
+        """d/dt of each function. NaN past a pole."""
+
+    @abstractmethod
+    def condition(
+        self, rho: np.ndarray, derivatives: np.ndarray, eta: float, n_momenta: int
+    ) -> Linearisation:
+        """What vanishes where eta is right, at one point. It normalises the field."""
 
     @property
     def normalises_at_minimum(self) -> bool:

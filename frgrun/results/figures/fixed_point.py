@@ -1,6 +1,8 @@
 """The figure of a fixed point."""
 
+import re
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ _RHO_RANGE = 2.0
 """The functions are shown up to this multiple of rho at the potential's minimum."""
 _MODES = 4
 """The number of eigenfunctions shown."""
-_SYMBOLS = {"nu": "ν", "eta": "η", "omega": "ω"}
+SYMBOLS = {"nu": "ν", "eta": "η", "omega": "ω"}
 
 
 class FixedPoint(Layout):
@@ -30,9 +32,14 @@ class FixedPoint(Layout):
         rho = found["phi"] ** 2 / 2
         self._shown = rho <= _RHO_RANGE * rho[found["potential"].argmin()]
         self._rho = rho[self._shown]
-        scanned = [name for name in _SYMBOLS if np.any(found.get(f"{name}_by_strength", 0))]
-        panels = self.sheet.panels(3 + len(scanned))
+        scanned = [name for name in SYMBOLS if np.any(found.get(f"{name}_by_strength", 0))]
+        fourth_order = [name for name in found if re.fullmatch(r"w(\d+|[a-z])", name)]
+        panels = self.sheet.panels(3 + bool(fourth_order) + len(scanned))
         self._functions(panels)
+        if fourth_order:
+            self._fourth_order(
+                next(panels), sorted(fourth_order, key=lambda name: (len(name), name))
+            )
         self._eigenfunctions(next(panels))
         for name in scanned:
             self._by_strength(next(panels), name)
@@ -53,6 +60,13 @@ class FixedPoint(Layout):
             axes.plot(self._rho, z, "--", color=COLOURS[4], label="across it")
         self.label(axes, f"Gradient term; {self._quoted('eta')}", _RHO, "z + ρ y, and z")
 
+    def _fourth_order(self, axes: Axes, names: list[str]) -> None:
+        """They differ in size by decades, so the legend gives each one's."""
+        for name, (dashes, colour) in zip(names, product(("-", "--"), np.roll(COLOURS, 2)[:5])):
+            size = np.abs(values := self._found[name][self._shown]).max()
+            axes.plot(self._rho, values / size, dashes, color=colour, label=f"{name} / {size:.1e}")
+        self.label(axes, "Terms with four derivatives", _RHO, "each over its largest size")
+
     def _eigenfunctions(self, axes: Axes) -> None:
         found = self._found
         values = (found["eigenvalues"] + 1j * found["eigenvalues_imaginary"])[:_MODES]
@@ -65,7 +79,7 @@ class FixedPoint(Layout):
         self.label(axes, f"Eigenfunctions; {self._quoted('omega')}", _RHO, "change of du/dρ")
 
     def _by_strength(self, axes: Axes, name: str) -> None:
-        found, symbol = self._found, _SYMBOLS[name]
+        found, symbol = self._found, SYMBOLS[name]
         axes.plot(found["strength"], found[f"{name}_by_strength"], **self.style("own"))
         strength = found.get(f"{name}_at_strength", found["nu_at_strength"])
         axes.plot(strength, found[name], "*", color=COLOURS[1], markersize=11, label="as quoted")
@@ -74,4 +88,4 @@ class FixedPoint(Layout):
     def _quoted(self, name: str) -> str:
         """An exponent for a title, with its truncation error if it has one."""
         value, bar = float(self._found[name]), self.metrics.get("truncation", {}).get(name)
-        return f"{_SYMBOLS[name]} = {bracketed(value, bar * value) if bar else f'{value:.6g}'}"
+        return f"{SYMBOLS[name]} = {bracketed(value, bar * abs(value)) if bar else f'{value:.6g}'}"

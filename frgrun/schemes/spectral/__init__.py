@@ -12,7 +12,7 @@ from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Progress
 from frgrun.equations.base import FixedPointOfFlow, Model, ScalingEquation
-from frgrun.errors import ConfigError
+from frgrun.errors import ConfigError, FlowError
 from frgrun.kernels import Prior
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.results.metrics import EXPONENTS, Datasets, deviations, results
@@ -57,7 +57,7 @@ class Spectral(Scheme[ScalingEquation]):
         super().check()
 
     def floats(self, n_fields: int) -> float:
-        return 2000.0 * n_fields**2
+        return max(2000.0, 20.0 * len(self.equation.functions) ** 2) * n_fields**2
 
     def idle_keys(self) -> dict[str, str]:
         unused = "flow.* kernel.mean kernel.nugget sampler.window sampler.preferred_window"
@@ -83,13 +83,21 @@ class Spectral(Scheme[ScalingEquation]):
     def solve(self, solution: Solution, progress: Progress | None) -> None:
         newton, trajectory, surrogate = self.problem.solver, solution.trajectory, solution.surrogate
         assert isinstance(newton, Newton)
+        if (
+            len(surrogate.anchors["guess"])
+            != len(self.equation.functions) * len(solution.fields) + 1
+        ):
+            raise FlowError(
+                "The functions that flow are not the same at nearby values, as at "
+                "equation.n_components=1. Start just beside this value, as at 1.000001."
+            )
         state, trajectory.steps = newton.root(surrogate.collocation, surrogate.anchors["guess"])
         trajectory.states.append(surrogate.anchors["guess"] if state is None else state)
         trajectory.kappa.extend(self.scales.tolist())
         if state is None:
             trajectory.failure = (
                 f"Newton's method does not converge on {len(solution.fields)} nodes; run.h5 "
-                "holds its start. Set sampler.n to between 24 and 48, and leave solver.* alone."
+                f"holds its start. {self.refinement(len(solution.fields))} Leave solver.* alone."
             )
 
     def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from frgrun.equations.base import ScalingEquation
 from frgrun.kernels.chebyshev import Series
 from frgrun.numerics import jacobians
-from frgrun.numerics.complex_step import STEP, derivative, linearise
 from frgrun.numerics.roots import safeguarded_newton
 from frgrun.solvers.collocation import Collocation
 
@@ -89,9 +88,10 @@ class ScalingCollocation(OnSeries):
         return self.linearised(kappa, state)[1]
 
     def linearised(self, kappa: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        stencils = self.series.at_nodes / self.extent ** np.arange(3.0)[:, None, None]
-        rates = partial(self.equation.rates, self.rho, n_momenta=self._n_momenta)
-        found = linearise(rates, stencils @ self.at_nodes(state).T, state[-1:])
+        orders = np.arange(self.equation.n_orders)
+        stencils = self.series.at_nodes[orders] / self.extent ** orders[:, None, None]
+        derivatives = stencils @ self.at_nodes(state).T
+        found = self.equation.rates(self.rho, derivatives, state[-1], self._n_momenta)
         by_node, by_eta = jacobians.dense(found.by_derivative, stencils), found.by_coupling[0].T
         condition, row = self._condition(state)
         jacobian = np.vstack([np.column_stack([by_node, by_eta.ravel()]), row])
@@ -112,7 +112,7 @@ class ScalingCollocation(OnSeries):
 
     def growth(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rho, step = np.linspace(self.minimum(state), self.extent, _SAMPLES, retstep=True)
-        derivatives = np.array([self.at(state, rho, order).T for order in range(3)])
+        derivatives = np.array([self.at(state, rho, k).T for k in range(self.equation.n_orders)])
         rate = self.equation.growth_rate(rho, derivatives, state[-1], self._n_momenta)
         return rho, step * (np.cumsum(rate) - (rate[0] + rate) / 2)
 
@@ -120,13 +120,12 @@ class ScalingCollocation(OnSeries):
         """Its value, and its row of the Jacobian."""
         moves = self.equation.normalises_at_minimum
         rho = np.array([self.minimum(state) if moves else 0.0])
-        stencils = np.array([self._stencil(rho, order) for order in range(3)])
+        stencils = np.array([self._stencil(rho, order) for order in range(self.equation.n_orders)])
         derivatives = stencils @ self.at_nodes(state).T
-        condition = partial(self.equation.condition, n_momenta=self._n_momenta)
-        found = linearise(partial(condition, rho), derivatives, state[-1:])
+        found = self.equation.condition(rho, derivatives, state[-1], self._n_momenta)
+        by_eta, by_rho = found.by_coupling.ravel()
         row = jacobians.dense(found.by_derivative, stencils)[0]
         if moves:  # A change du' moves the minimum by -du' / u''.
-            along = derivatives + STEP * np.append(derivatives[1:], 0 * derivatives[:1], axis=0)
-            by_rho = derivative(condition(rho + STEP, along, state[-1]))
+            by_rho += np.sum(found.by_derivative[:-1, :, 0] * derivatives[1:])
             row[: self.series.count] -= by_rho / derivatives[1, 0, 0] * stencils[0, 0]
-        return float(found.rates[0, 0]), np.append(row, found.by_coupling)
+        return float(found.rates[0, 0]), np.append(row, by_eta)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from frgrun.errors import FlowError
 from frgrun.schemes.spectral.continuation import Point
 
 _MOST = 8
@@ -16,6 +17,10 @@ _SHORTER = 0.05
 """And it reaches this part less far past the minimum."""
 _TRUE = 1e-3
 """A true eigenvalue moves by less than this part of itself between the two."""
+_BELOW = -3.0
+"""A number below all true eigenvalues. The lowest is -1 / nu, and nu is at least 1 / 2."""
+_INFINITE = 1e5
+"""Round-off brings the infinite eigenvalues that a condition causes down to this size at most."""
 
 
 class Spectrum(NamedTuple):
@@ -39,7 +44,9 @@ def spectrum(point: Point) -> Spectrum:
     series = replace(grid.series, count=grid.series.count - _FEWER)
     extent = grid.extent - _SHORTER * (grid.extent - grid.minimum(point.state))
     other = replace(grid, series=series, extent=extent)
-    return agreed(*_eigensystem(point), _eigensystem(Point(other, point.carried(other)))[0], _MOST)
+    inverses, vectors = scipy.linalg.eig(_resolvent(point))
+    compared = _values(scipy.linalg.eigvals(_resolvent(Point(other, point.carried(other)))))
+    return agreed(*in_order(_values(inverses), vectors), compared[np.isfinite(compared)], _MOST)
 
 
 def exponents(point: Point, modes: Spectrum) -> dict[str, float]:
@@ -56,10 +63,20 @@ def agreed(values: np.ndarray, vectors: np.ndarray, compared: np.ndarray, most: 
     return Spectrum(values[kept], errors[kept], vectors.T[kept])
 
 
-def _eigensystem(point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """eta has a condition and no flow. That also removes the rescaling of the field."""
+def _resolvent(point: Point) -> np.ndarray:
+    """The matrix with the eigenvalues 1 / (eigenvalue - `_BELOW`), which is the quicker problem.
+
+    eta has a condition and no flow. That also removes the rescaling of the field.
+    """
     flows = np.diag(np.append(np.ones(len(point.state) - 1), 0.0))
-    return in_order(*scipy.linalg.eig(point.grid.jacobian(1.0, point.state), flows))
+    if not np.isfinite(jacobian := point.grid.jacobian(1.0, point.state)).all():
+        raise FlowError(f"The fixed point is at a pole. {point.grid.equation.breakdown()}")
+    return np.linalg.solve(jacobian - _BELOW * flows, flows)
+
+
+def _values(inverses: np.ndarray) -> np.ndarray:
+    is_finite = np.abs(inverses) > 1 / _INFINITE
+    return np.where(is_finite, _BELOW + 1 / np.where(is_finite, inverses, 1), np.inf)
 
 
 def in_order(values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,85 +1,112 @@
 """Minimal sensitivity: each exponent where the regulator's strength matters least."""
 
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
 
 from frgrun.equations.base import ScalingEquation
 from frgrun.errors import FlowError
-from frgrun.regulators import Regulator, Scaled, split_strength, value_and_rate
+from frgrun.regulators import Scaled, split_strength, value_and_rate
 from frgrun.results.metrics import EXPONENTS
-from frgrun.schemes.spectral.continuation import Point, follow
+from frgrun.schemes.spectral.continuation import Lost, Point, follow
 from frgrun.schemes.spectral.spectrum import exponents, spectrum
 from frgrun.solvers import Newton
 
 _MASSES = 0.125, 20.0
 """The ends of the scan, as r at half of kappa^2. That makes it the same for any amplitude."""
+_MARGIN = 4
+"""The scan goes so many steps past the extrema."""
 _DEGREE = 5
 """Of the spline through the exponents, against the logarithm of the strength."""
 
 
 def scan(point: Point) -> dict[str, np.ndarray]:
-    """The exponents by `strength`, as far as the fixed point can be followed to either side."""
-    equation = point.grid.equation
-    plain, own = split_strength(equation.regulator)
+    """The exponents by `strength`, from the middle of the range outwards. It ends where the fixed
+    point is lost, or once it is well past each exponent's extremum."""
+    plain, own = split_strength(point.grid.equation.regulator)
     # With as many strengths as nodes, two grids' difference shows the spline's error too.
-    masses, rows = np.geomspace(*_MASSES, point.grid.series.count), {}
+    masses = np.geomspace(*_MASSES, point.grid.series.count)
     strengths = masses / value_and_rate(plain, 1.0, np.array([0.5]))[0][0]
-    growth = point.grid.growth(point.state)[1][-1]
-    for way in (strengths[strengths >= own], strengths[strengths < own][::-1]):
-        here, before = point, own
-        with suppress(FlowError):
-            for strength in way:
-                here = follow(here, partial(_between, equation, plain, before, strength), growth)
-                state = Newton(rtol=1e-9).root(here.grid, here.state)[0]
-                if state is None:
-                    break
-                here, before = Point(here.grid, state), strength
-                rows[strength] = exponents(here, spectrum(here))
+    places = np.arange(len(strengths)) - (len(strengths) - 1) / 2
+    points, rows, low, high = {own: point}, {}, 0.0, np.inf
+    for place, strength in sorted(zip(places, strengths), key=lambda pair: abs(pair[0])):
+        if not low < strength < high:
+            continue
+        before = min(points, key=lambda other: abs(np.log(other / strength)))
+        try:
+            points[strength] = found = _moved(points[before], before, strength)
+            rows[place] = {"strength": strength} | exponents(found, spectrum(found))
+        except FlowError:
+            low, high = (low, strength) if strength >= own else (strength, high)
+        if place > 0 and place >= _furthest_extremum(rows) + _MARGIN:
+            break
     if len(rows) <= _DEGREE:
         raise FlowError(
             "The fixed point exists for too few strengths to optimise over. Try another regulator, "
             "or set equation.optimise=false."
         )
-    found = {"strength": np.array(sorted(rows))}
-    return found | {
-        f"{k}_by_strength": np.array([rows[s][k] for s in sorted(rows)]) for k in EXPONENTS
-    }
+    names = {"strength": "strength"} | {name: f"{name}_by_strength" for name in EXPONENTS}
+    return {names[k]: np.array([rows[place][k] for place in sorted(rows)]) for k in names}
 
 
-def stationary(strength: np.ndarray, values: np.ndarray, near: float) -> tuple[float, float] | None:
-    """The strength and the value at the extremum nearest to `near`; None if there is none."""
-    curve = scipy.interpolate.make_interp_spline(np.log(strength), values, k=_DEGREE)
-    roots = scipy.interpolate.PPoly.from_spline(curve.derivative()).roots(extrapolate=False)
-    if not len(roots := roots[np.isfinite(roots)]):
-        return None
-    best = roots[np.abs(roots - np.log(near)).argmin()]
-    return float(np.exp(best)), float(curve(best))
+def _moved(point: Point, before: float, strength: float) -> Point:
+    """From the strength `before` to another."""
+    equation = point.grid.equation
+    plain = split_strength(equation.regulator)[0]
+
+    def between(share: float) -> ScalingEquation:
+        return replace(equation, regulator=Scaled(plain, before * (strength / before) ** share))
+
+    point = follow(point, between, point.grid.growth_for(point.grid.series.count))
+    if (state := Newton(rtol=1e-9).root(point.grid, point.state)[0]) is None:
+        raise Lost(1.0)
+    return Point(point.grid, state)
+
+
+def _furthest_extremum(rows: dict[float, dict[str, float]]) -> float:
+    """How many steps from the middle the extrema that `optimised` takes may lie."""
+    places = np.array(sorted(rows))
+
+    def nearest(name: str, to: float) -> float:
+        values = np.array([rows[place][name] for place in places])
+        turns = places[1:-1][np.diff(values)[1:] * np.diff(values)[:-1] <= 0]
+        return float(min(turns - to, key=abs, default=np.inf))
+
+    if np.isinf(of_nu := nearest("nu", 0.0)):
+        return np.inf
+    return abs(of_nu) + max(abs(nearest(name, of_nu)) for name in EXPONENTS)
 
 
 def optimised(point: Point) -> dict[str, np.ndarray]:
-    """An exponent that is nowhere stationary is taken where nu is, and gets no `_at_strength`."""
+    """Each exponent at its extremum nearest to nu's. One that has none is taken where nu is, and
+    gets no `_at_strength`. If nu has none, it is taken where its slope is least."""
     found = scan(point)
-    strength = found["strength"]
-    if not (fallback := stationary(strength, found["nu_by_strength"], np.median(strength))):
+    x = np.log(found["strength"])
+    curves = {
+        name: scipy.interpolate.make_interp_spline(x, found[f"{name}_by_strength"], k=_DEGREE)
+        for name in EXPONENTS
+    }
+    of_nu = min(_zeros(curves["nu"], 1), key=lambda root: abs(root - np.median(x)), default=None)
+    if of_nu is None:
+        of_nu = min(
+            [x[0], x[-1], *_zeros(curves["nu"], 2)], key=lambda at: abs(curves["nu"](at, 1))
+        )
+    if not x[0] < of_nu < x[-1]:
         raise FlowError(
-            f"nu is not stationary at any regulator.strength from {strength[0]:.2g} to "
-            f"{strength[-1]:.2g}. Try another regulator, or set equation.optimise=false."
+            f"nu is not stationary at any regulator.strength from {np.exp(x[0]):.2g} to "
+            f"{np.exp(x[-1]):.2g}. Try another regulator, or set equation.optimise=false."
         )
-    for name in EXPONENTS:
-        values = found[f"{name}_by_strength"]
-        found[name] = scipy.interpolate.make_interp_spline(np.log(strength), values, k=_DEGREE)(
-            np.log(fallback[0])
-        )
-        if np.any(values) and (best := stationary(strength, values, fallback[0])):
-            found[f"{name}_at_strength"], found[name] = np.array(best[0]), np.array(best[1])
+    for name, curve in curves.items():
+        places = [of_nu] if name == "nu" else _zeros(curve, 1) if np.any(curve.c) else []
+        found[name] = curve(best := min(places, key=lambda at: abs(at - of_nu), default=of_nu))
+        if places:
+            found[f"{name}_at_strength"] = np.array(np.exp(best))
     return found
 
 
-def _between(
-    equation: ScalingEquation, plain: Regulator, first: float, last: float, share: float
-) -> ScalingEquation:
-    return replace(equation, regulator=Scaled(plain, first * (last / first) ** share))
+def _zeros(curve: Any, order: int) -> list[float]:
+    """Of a spline's derivative."""
+    roots = scipy.interpolate.PPoly.from_spline(curve.derivative(order)).roots(extrapolate=False)
+    return list(roots[np.isfinite(roots)])

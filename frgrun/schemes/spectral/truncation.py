@@ -1,8 +1,12 @@
 """The truncation's error bars on critical exponents, and doubts about what they mean."""
 
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from frgrun.engine.findings import Findings
+from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.equations.base import ScalingEquation
 from frgrun.errors import FlowError
@@ -10,6 +14,8 @@ from frgrun.results.metrics import EXPONENTS, Datasets
 
 _NEXT_ORDER = 0.25
 """The small parameter of the derivative expansion: Balog et al., arXiv:1907.01829."""
+_CONVERGES = 0.5
+"""The orders do not converge if one moves eta by more than this part of the move before."""
 _SOLVERS_DIGITS = "the digits shown are the solver's and not the theory's"
 
 
@@ -22,26 +28,47 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
         note = f"{subject} is not estimated, so {_SOLVERS_DIGITS}. {remedy} gives error bars."
         return Findings(metrics={"truncation_note": note}, warnings=doubts)
     try:
-        before = Search(replace(problem, equation=lower)).solve()
-        if before.trajectory.failure:
-            raise FlowError(before.trajectory.failure)
-        bars = {
-            name: _NEXT_ORDER * abs(found[name] - before.observables[name]) for name in EXPONENTS
-        }
+        orders = [*_lower_orders(problem), found]
     except FlowError as error:
-        note = f"{subject} is unknown, since LPA failed, so {_SOLVERS_DIGITS}."
+        note = f"{subject} is unknown, since a lower order failed, so {_SOLVERS_DIGITS}."
         return Findings(metrics={"truncation_note": note}, warnings=[*doubts, f"{note} {error}"])
+    moves = {k: [abs(new[k] - old[k]) for old, new in pairwise(orders)] for k in EXPONENTS}
+    relative = {name: float(_bar(moves[name]) / abs(found[name])) for name in EXPONENTS}
+    floor = f", and at least a quarter of {lower.method_label}'s error" * (len(orders) > 2)
     note = (
-        f"{subject} is taken as a quarter of its distance from LPA. That rule is meant for d = 3 "
-        "and equation.optimise=true. Elsewhere it can fall short, above all for eta and omega."
+        f"{subject} is taken as a quarter of its distance from {lower.method_label}{floor}. That "
+        "rule is meant for d = 3 and equation.optimise=true. Elsewhere it can fall short, above "
+        "all for eta and omega."
     )
-    relative = {name: float(bar / abs(found[name])) for name, bar in bars.items()}
+    if np.any(np.divide(moves["eta"][1:], moves["eta"][:-1]) > _CONVERGES):
+        by_order = ", ".join(f"{float(order['eta']):.3g}" for order in orders)
+        remedy = "Try regulator=exponential" if equation.optimise else "Set equation.optimise=true"
+        doubts.append(
+            f"The orders do not converge with this regulator: eta is {by_order} in turn. So the "
+            f"error bars may be too small. {remedy}."
+        )
     if relative["nu"] > (allowed := problem.tolerance["truncation"]):
         doubts.append(
             f"{subject} may be {relative['nu']:.2g} of nu, above tolerance.truncation = "
-            f"{allowed:g}. frgrun has no higher order, so take the exponents as qualitative."
+            f"{allowed:g}. Take the exponents as qualitative."
         )
     return Findings(metrics={"truncation": relative, "truncation_note": note}, warnings=doubts)
+
+
+def _lower_orders(problem: Problem) -> list[Datasets]:
+    """The results of all truncations before the problem's, from the lowest."""
+    if not (lower := problem.equation.lower_order()):
+        return []
+    solution = Search(before := replace(problem, equation=lower)).solve()
+    if solution.trajectory.failure:
+        raise FlowError(solution.trajectory.failure)
+    return [*_lower_orders(before), solution.observables]
+
+
+def _bar(moves: list[float]) -> float:
+    """From an exponent's moves between orders. Two orders may agree by chance, so no bar is less
+    than `_NEXT_ORDER` times the one before."""
+    return _NEXT_ORDER * max(moves[-1], _bar(moves[:-1])) if moves else 0.0
 
 
 def _doubts(equation: ScalingEquation, found: Datasets) -> list[str]:

@@ -1,4 +1,4 @@
-"""The loops of the O(N) model at second order of the derivative expansion, in dimensionless form.
+"""The loops of the O(N) model at second order, worked out by hand, to check the derived ones.
 
     Gamma = integral of u + z (grad phi)^2 / 2 + y (grad rho)^2 / 4,    rho = phi^2 / 2
 
@@ -39,16 +39,6 @@ class Loops:
         self._goldstone = self._propagator(z[0], w[0])
         self._inserted = [self._r_dot * each[0] ** 2 for each in (self._radial, self._goldstone)]
         self._tadpoles = [each @ shell.measure / 2 for each in self._inserted]
-
-    @property
-    def defined(self) -> bool:
-        """Whether both propagators are positive, so that no pole has been crossed."""
-        return bool(min(self._radial[0].real.min(), self._goldstone[0].real.min()) > 0)
-
-    @property
-    def diffusion(self) -> Any:
-        """The diffusion coefficient in the flow of u': minus the factor of u''' in `potential`."""
-        return 2 * self._rho * self._tadpoles[0]
 
     def potential(self) -> Any:
         """The loop term in the flow of u'."""
