@@ -278,7 +278,9 @@ def fixed_point():
 
 def critical():
     rows = []
-    for words in ("", "equation.truncation=de2", "equation.truncation=de2 equation.optimise=true"):
+    orders = ["de2", *(f"de4 equation.n_components={n}" for n in (1, 3))]
+    optimised = ("", " equation.optimise=true")
+    for words in ("", *(f"equation.truncation={a}{b}" for a in orders for b in optimised)):
         regulator = "regulator=exponential" * bool(words)
         rows.append(
             [words or "LPA", *times(fresh_run(f"equation=fixed_point {regulator} {words}"))]

@@ -56,13 +56,15 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
 
 
 def _lower_orders(problem: Problem) -> list[Datasets]:
-    """The results of all truncations before the problem's, from the lowest."""
+    """The results of all truncations before the problem's, from the lowest. An error bar needs few
+    digits, so each is from the first grid on which it is found."""
     if not (lower := problem.equation.lower_order()):
         return []
-    solution = Search(before := replace(problem, equation=lower)).solve()
-    if solution.trajectory.failure:
-        raise FlowError(solution.trajectory.failure)
-    return [*_lower_orders(before), solution.observables]
+    for solution in (before := replace(problem, equation=lower)).scheme.grids([]):
+        solution.solve()
+        if not solution.trajectory.failure:
+            return [*_lower_orders(before), solution.observables]
+    raise FlowError(solution.trajectory.failure)
 
 
 def _bar(moves: list[float]) -> float:
