@@ -16,6 +16,7 @@ from frgrun.loops.expansion.nodes import check_derivatives, has_long_tail, nodes
 from frgrun.loops.expansion.terms import ANSATZE
 from frgrun.loops.shell import check_scaling, check_smooth, shell
 from frgrun.numerics.complex_step import Linearisation, linearise
+from frgrun.regulators import typical_strength
 
 _LABELS = {"lpa": "LPA", "lpa_prime": "LPA'", "de2": "DE2", "de4": "DE4"}
 _ORDER_BEFORE = {"de2": "lpa", "de4": "de2"}
@@ -161,7 +162,10 @@ class FixedPoint(ScalingEquation):
     def breakdown(self, share: float | None = None) -> str:
         before = _ORDER_BEFORE.get(self.truncation, "lpa")
         simpler = f", or take equation.truncation={before}" * (self.truncation != "lpa")
-        remedy = f"Move equation.dim towards 3 or regulator.strength towards 2{simpler}."
+        strength = typical_strength(self.regulator) if self.truncation == "de4" else 2
+        remedy = (
+            f"Move equation.dim towards 3 or regulator.strength towards {strength:.2g}{simpler}."
+        )
         if self.truncation == "de4" and has_long_tail(self.regulator, self.dim):
             remedy = (
                 "At fourth order the propagator has a pole at large momenta, and this regulator "

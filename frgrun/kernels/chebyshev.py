@@ -50,6 +50,11 @@ class Series:
         """(order, node, node): the differentiation matrices of the orders 0 to 4."""
         return np.array([self.design(self.nodes, order) for order in range(5)])
 
+    @cached_property
+    def at_zero(self) -> np.ndarray:
+        """(order, 1, node): the same for the point 0."""
+        return np.array([self.design(np.zeros(1), order) for order in range(5)])
+
     def design(self, x: np.ndarray, order: int = 0) -> np.ndarray:
         """(point, node): the map from the values at the nodes to a derivative at `x`.
 

@@ -5,7 +5,7 @@ from frgrun.regulators.exponential import Exponential
 from frgrun.regulators.formula import Formula, freezes_zero_mode
 from frgrun.regulators.litim import Litim, is_litim
 from frgrun.regulators.mass import Mass
-from frgrun.regulators.scaled import Scaled, split_strength
+from frgrun.regulators.scaled import Scaled, split_strength, typical_strength
 
 __all__ = [
     "Exponential",
@@ -19,5 +19,6 @@ __all__ = [
     "freezes_zero_mode",
     "is_litim",
     "split_strength",
+    "typical_strength",
     "value_and_rate",
 ]

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from frgrun.autodiff import Array
-from frgrun.regulators.base import Profile, Regulator
+from frgrun.regulators.base import Profile, Regulator, value_and_rate
 
 
 @dataclass(frozen=True)
@@ -43,3 +43,13 @@ def split_strength(regulator: Regulator) -> tuple[Regulator, float]:
     if isinstance(regulator, Scaled):
         return regulator.plain, regulator.strength
     return regulator, 1.0
+
+
+def typical_strength(regulator: Regulator) -> float:
+    """The strength at which r is about half of q^2 where q^2 r is largest. Exponents are usually
+    stationary near it, however the shape is stretched or scaled."""
+    y = np.geomspace(1e-3, 1e3, 601)
+    r = value_and_rate(split_strength(regulator)[0], 1.0, y)[0]
+    peak = int(np.argmax(y * r * (1 - 1e-9 * y)))
+    peak = peak if 0 < peak < len(y) - 1 else len(y) // 2  # A power law has no peak.
+    return float(y[peak] / r[peak] / 2)

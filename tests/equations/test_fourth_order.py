@@ -110,6 +110,20 @@ def test_a_typed_regulator_gives_what_the_built_in_one_does():
         assert typed[name] == pytest.approx(found()[name], abs=1e-8)
 
 
+@slow
+def test_a_narrow_regulator_is_optimised_too():
+    """Stretching the shape changes only the unit of kappa."""
+    narrow, wide = (
+        solve(
+            f"{BASE} equation.optimise=true regulator=formula regulator.shape='{shape}'"
+        ).observables
+        for shape in ("max(1-y,0)^3", "max(1-y/9,0)^3")
+    )
+    assert narrow["eta"] == pytest.approx(wide["eta"], rel=1e-4)
+    assert 9 * narrow["eta_at_strength"] == pytest.approx(wide["eta_at_strength"], rel=1e-2)
+    assert narrow["nu"] == pytest.approx(BEST_KNOWN[1][0], abs=3e-4)
+
+
 def test_orders_that_do_not_converge_are_called_so(tmp_path):
     weak = run("regulator=formula regulator.shape='max(1-y,0)^3' plots=false", tmp_path)
     assert "do not converge" in " ".join(weak.metrics["warnings"])

@@ -88,8 +88,7 @@ class ScalingCollocation(OnSeries):
         return self.linearised(kappa, state)[1]
 
     def linearised(self, kappa: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        orders = np.arange(self.equation.n_orders)
-        stencils = self.series.at_nodes[orders] / self.extent ** orders[:, None, None]
+        stencils = self._by_rho(self.series.at_nodes)
         derivatives = stencils @ self.at_nodes(state).T
         found = self.equation.rates(self.rho, derivatives, state[-1], self._n_momenta)
         by_node, by_eta = jacobians.dense(found.by_derivative, stencils), found.by_coupling[0].T
@@ -116,11 +115,19 @@ class ScalingCollocation(OnSeries):
         rate = self.equation.growth_rate(rho, derivatives, state[-1], self._n_momenta)
         return rho, step * (np.cumsum(rate) - (rate[0] + rate) / 2)
 
+    def _by_rho(self, stencils: np.ndarray) -> np.ndarray:
+        """Those that the equation needs, from the series' on the unit interval."""
+        orders = np.arange(self.equation.n_orders)
+        return np.asarray(stencils[orders] / self.extent ** orders[:, None, None])
+
     def _condition(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """Its value, and its row of the Jacobian."""
         moves = self.equation.normalises_at_minimum
         rho = np.array([self.minimum(state) if moves else 0.0])
-        stencils = np.array([self._stencil(rho, order) for order in range(self.equation.n_orders)])
+        if moves:
+            stencils = np.array([self._stencil(rho, k) for k in range(self.equation.n_orders)])
+        else:
+            stencils = self._by_rho(self.series.at_zero)
         derivatives = stencils @ self.at_nodes(state).T
         found = self.equation.condition(rho, derivatives, state[-1], self._n_momenta)
         by_eta, by_rho = found.by_coupling.ravel()

@@ -8,14 +8,14 @@ import scipy
 
 from frgrun.equations.base import ScalingEquation
 from frgrun.errors import FlowError
-from frgrun.regulators import Scaled, split_strength, value_and_rate
+from frgrun.regulators import Scaled, split_strength, typical_strength
 from frgrun.results.metrics import EXPONENTS
 from frgrun.schemes.spectral.continuation import Lost, Point, follow
 from frgrun.schemes.spectral.spectrum import exponents, spectrum
 from frgrun.solvers import Newton
 
-_MASSES = 0.125, 20.0
-"""The ends of the scan, as r at half of kappa^2. That makes it the same for any amplitude."""
+_RANGE = 13.0
+"""The scan reaches at most this factor to either side of the regulator's typical strength."""
 _MARGIN = 4
 """The scan goes so many steps past the extrema."""
 _DEGREE = 5
@@ -27,8 +27,7 @@ def scan(point: Point) -> dict[str, np.ndarray]:
     point is lost, or once it is well past each exponent's extremum."""
     plain, own = split_strength(point.grid.equation.regulator)
     # With as many strengths as nodes, two grids' difference shows the spline's error too.
-    masses = np.geomspace(*_MASSES, point.grid.series.count)
-    strengths = masses / value_and_rate(plain, 1.0, np.array([0.5]))[0][0]
+    strengths = typical_strength(plain) * np.geomspace(1 / _RANGE, _RANGE, point.grid.series.count)
     places = np.arange(len(strengths)) - (len(strengths) - 1) / 2
     points, rows, low, high = {own: point}, {}, 0.0, np.inf
     for place, strength in sorted(zip(places, strengths), key=lambda pair: abs(pair[0])):
