@@ -16,10 +16,12 @@ from frgrun.loops.expansion.nodes import check_derivatives, has_long_tail, nodes
 from frgrun.loops.expansion.terms import ANSATZE
 from frgrun.loops.shell import check_scaling, check_smooth, shell
 from frgrun.numerics.complex_step import Linearisation, linearise
-from frgrun.regulators import typical_strength
+from frgrun.regulators import split_strength, typical_strength, value_and_rate
 
 _LABELS = {"lpa": "LPA", "lpa_prime": "LPA'", "de2": "DE2", "de4": "DE4"}
 _ORDER_BEFORE = {"de2": "lpa", "de4": "de2"}
+_USUAL_MASS, _NARROW = 1.58, 1e-9
+"""Values of r at half of kappa^2: a usual one, and one that shows that r has ended before."""
 _NEAR_FOUR = 3.95
 """In this dimension the fixed point is close enough to its form at one loop."""
 
@@ -108,6 +110,14 @@ class FixedPoint(ScalingEquation):
         drift = (self.dim - 2 + eta) * (rho - rho[0] * diffusion / diffusion[0])
         return np.abs(drift) / diffusion
 
+    @property
+    def usual_strength(self) -> float:
+        """The fourth order exists only near its best strength. The others like stronger ones."""
+        mass = value_and_rate(split_strength(self.regulator)[0], 1.0, np.array([0.5]))[0][0]
+        if self.truncation == "de4" or mass < _NARROW:
+            return typical_strength(self.regulator)
+        return float(_USUAL_MASS / mass)
+
     @cached_property
     def _loops(self) -> Callable[[int], Loops]:
         """By the number of momenta in a panel."""
@@ -162,7 +172,7 @@ class FixedPoint(ScalingEquation):
     def breakdown(self, share: float | None = None) -> str:
         before = _ORDER_BEFORE.get(self.truncation, "lpa")
         simpler = f", or take equation.truncation={before}" * (self.truncation != "lpa")
-        strength = typical_strength(self.regulator) if self.truncation == "de4" else 2
+        strength = self.usual_strength if self.truncation == "de4" else 2
         remedy = (
             f"Move equation.dim towards 3 or regulator.strength towards {strength:.2g}{simpler}."
         )

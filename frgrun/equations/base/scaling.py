@@ -60,6 +60,11 @@ class ScalingEquation(Model, ABC):
         """How fast ln |du| of a solution that misses the fixed point by du grows with rho. The
         points start at the minimum of u."""
 
+    @property
+    @abstractmethod
+    def usual_strength(self) -> float:
+        """The regulator's strength around which to look for stationary exponents."""
+
     # Which fixed point is meant.
 
     @abstractmethod

@@ -8,14 +8,16 @@ import scipy
 
 from frgrun.equations.base import ScalingEquation
 from frgrun.errors import FlowError
-from frgrun.regulators import Scaled, split_strength, typical_strength
+from frgrun.regulators import Scaled, split_strength
 from frgrun.results.metrics import EXPONENTS
 from frgrun.schemes.spectral.continuation import Lost, Point, follow
 from frgrun.schemes.spectral.spectrum import exponents, spectrum
 from frgrun.solvers import Newton
 
-_RANGE = 13.0
-"""The scan reaches at most this factor to either side of the regulator's typical strength."""
+_RANGE = 12.65
+"""The scan reaches at most this factor to either side of the equation's `usual_strength`."""
+_FLAT = 3e-4
+"""Without an extremum, nu counts as stationary where its slope in ln strength is below this."""
 _MARGIN = 4
 """The scan goes so many steps past the extrema."""
 _DEGREE = 5
@@ -25,10 +27,11 @@ _DEGREE = 5
 def scan(point: Point) -> dict[str, np.ndarray]:
     """The exponents by `strength`, from the middle of the range outwards. It ends where the fixed
     point is lost, or once it is well past each exponent's extremum."""
-    plain, own = split_strength(point.grid.equation.regulator)
+    equation, count = point.grid.equation, point.grid.series.count
+    own = split_strength(equation.regulator)[1]
     # With as many strengths as nodes, two grids' difference shows the spline's error too.
-    strengths = typical_strength(plain) * np.geomspace(1 / _RANGE, _RANGE, point.grid.series.count)
-    places = np.arange(len(strengths)) - (len(strengths) - 1) / 2
+    strengths = equation.usual_strength * np.geomspace(1 / _RANGE, _RANGE, count)
+    places = np.arange(count) - (count - 1) / 2
     points, rows, low, high = {own: point}, {}, 0.0, np.inf
     for place, strength in sorted(zip(places, strengths), key=lambda pair: abs(pair[0])):
         if not low < strength < high:
@@ -80,7 +83,7 @@ def _furthest_extremum(rows: dict[float, dict[str, float]]) -> float:
 
 def optimised(point: Point) -> dict[str, np.ndarray]:
     """Each exponent at its extremum nearest to nu's. One that has none is taken where nu is, and
-    gets no `_at_strength`. If nu has none, it is taken where its slope is least."""
+    gets no `_at_strength`. If nu has none, it is taken where it is nearly flat."""
     found = scan(point)
     x = np.log(found["strength"])
     curves = {
@@ -89,10 +92,11 @@ def optimised(point: Point) -> dict[str, np.ndarray]:
     }
     of_nu = min(_zeros(curves["nu"], 1), key=lambda root: abs(root - np.median(x)), default=None)
     if of_nu is None:
+        slopes = {at: abs(curves["nu"](at, 1)) for at in _zeros(curves["nu"], 2)}
         of_nu = min(
-            [x[0], x[-1], *_zeros(curves["nu"], 2)], key=lambda at: abs(curves["nu"](at, 1))
+            (at for at in slopes if slopes[at] < _FLAT), key=slopes.__getitem__, default=None
         )
-    if not x[0] < of_nu < x[-1]:
+    if of_nu is None:
         raise FlowError(
             f"nu is not stationary at any regulator.strength from {np.exp(x[0]):.2g} to "
             f"{np.exp(x[-1]):.2g}. Try another regulator, or set equation.optimise=false."
