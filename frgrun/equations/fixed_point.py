@@ -16,12 +16,16 @@ from frgrun.loops.expansion.nodes import check_derivatives, has_long_tail, nodes
 from frgrun.loops.expansion.terms import ANSATZE
 from frgrun.loops.shell import check_scaling, check_smooth, shell
 from frgrun.numerics.complex_step import Linearisation, linearise
-from frgrun.regulators import split_strength, typical_strength, value_and_rate
+from frgrun.regulators import Exponential, Scaled, split_strength, typical_strength, value_and_rate
 
 _LABELS = {"lpa": "LPA", "lpa_prime": "LPA'", "de2": "DE2", "de4": "DE4"}
 _ORDER_BEFORE = {"de2": "lpa", "de4": "de2"}
-_USUAL_MASS, _NARROW = 1.58, 1e-9
-"""Values of r at half of kappa^2: a usual one, and one that shows that r has ended before."""
+_USUAL_MASS, _STRONGER = 1.58, 6.4
+"""For the lower orders: r at half of kappa^2, unless that is so many times the typical strength."""
+_SAFE_RATIO = 2.2
+"""The fourth order exists within this factor of the usual strength."""
+_TESTED_DIM = 2.7
+_FAR_POLE = "At fourth order the propagator has a pole at large momenta, and this regulator"
 _NEAR_FOUR = 3.95
 """In this dimension the fixed point is close enough to its form at one loop."""
 
@@ -51,6 +55,9 @@ class FixedPoint(ScalingEquation):
         check_smooth(shell(self.regulator, self.dim, 16), self.dim)
         if self.truncation == "de4":
             check_derivatives(self.regulator, self.dim, self._flows.regulator_order)
+            plain, strength = split_strength(self.regulator)
+            if self.optimise and not 1 / _SAFE_RATIO < strength / self.usual_strength < _SAFE_RATIO:
+                return replace(self, regulator=Scaled(plain, float(f"{self.usual_strength:.2g}")))
         return self
 
     # The flow.
@@ -114,9 +121,10 @@ class FixedPoint(ScalingEquation):
     def usual_strength(self) -> float:
         """The fourth order exists only near its best strength. The others like stronger ones."""
         mass = value_and_rate(split_strength(self.regulator)[0], 1.0, np.array([0.5]))[0][0]
-        if self.truncation == "de4" or mass < _NARROW:
-            return typical_strength(self.regulator)
-        return float(_USUAL_MASS / mass)
+        typical = typical_strength(self.regulator)
+        if self.truncation == "de4":
+            return typical
+        return float(_USUAL_MASS / max(mass, _USUAL_MASS / (_STRONGER * typical)))
 
     @cached_property
     def _loops(self) -> Callable[[int], Loops]:
@@ -170,18 +178,19 @@ class FixedPoint(ScalingEquation):
     # What a run tells its user.
 
     def breakdown(self, share: float | None = None) -> str:
-        before = _ORDER_BEFORE.get(self.truncation, "lpa")
-        simpler = f", or take equation.truncation={before}" * (self.truncation != "lpa")
-        strength = self.usual_strength if self.truncation == "de4" else 2
-        remedy = (
-            f"Move equation.dim towards 3 or regulator.strength towards {strength:.2g}{simpler}."
-        )
-        if self.truncation == "de4" and has_long_tail(self.regulator, self.dim):
-            remedy = (
-                "At fourth order the propagator has a pole at large momenta, and this regulator "
-                "falls too slowly to hide it. Use regulator=exponential, or take "
-                "equation.truncation=de2."
-            )
+        plain, strength = split_strength(self.regulator)
+        usual = self.usual_strength if (is_fourth := self.truncation == "de4") else 2.0
+        cause, remedies = "", ["move equation.dim towards 3"] * (self.dim != 3)
+        if not 1 / 1.2 < strength / usual < 1.2:
+            remedies.append(f"move regulator.strength towards {usual:.2g}")
+        if is_fourth and has_long_tail(Scaled(plain, usual), self.dim):
+            cause, remedies = f"{_FAR_POLE} falls too slowly to hide it. ", []
+        elif is_fourth and strength < usual / _SAFE_RATIO:
+            cause = f"{_FAR_POLE} may be too weak to hide it. "
+        remedies += ["use regulator=exponential"] * (not isinstance(plain, Exponential))
+        if self.truncation != "lpa":
+            remedies.append(f"take equation.truncation={_ORDER_BEFORE.get(self.truncation, 'lpa')}")
+        remedy = cause + f"To get on, {'; or '.join(remedies)}." * bool(remedies)
         if share is None:
             return remedy
         return (
@@ -200,7 +209,14 @@ class FixedPoint(ScalingEquation):
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         shown: dict[str, Any] = {"n_components": self.n_components, "dim": self.dim}
-        return "Wilson-Fisher fixed point", shown | ({"optimise": True} if self.optimise else {})
+        if self.optimise:
+            shown |= {"optimise": True, "functions_at_strength": split_strength(self.regulator)[1]}
+        return "Wilson-Fisher fixed point", shown
+
+    @property
+    def model_remark(self) -> str:
+        remark = "nu_at_strength and its like are the regulator.strength at which each is quoted."
+        return remark * self.optimise
 
     def tolerances(self) -> dict[str, float]:
         allowed = 1e-5 if self.optimise else 1e-6 if self.truncation in _ORDER_BEFORE else 1e-8
@@ -209,4 +225,6 @@ class FixedPoint(ScalingEquation):
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         idle = self.truncation == "lpa" and "tolerance.eta" in given
-        return ["tolerance.eta has no effect: in LPA eta is 0."] * idle
+        untested = f"Below d = {_TESTED_DIM} the fourth order and its error bars are not tested."
+        is_untested = self.truncation == "de4" and self.dim < _TESTED_DIM
+        return ["tolerance.eta has no effect: in LPA eta is 0."] * idle + [untested] * is_untested

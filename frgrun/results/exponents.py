@@ -4,7 +4,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from frgrun.errors import FileError
-from frgrun.results import report
+from frgrun.results import hdf5, report
 from frgrun.results.digits import bracketed
 from frgrun.results.metrics import EXPONENTS
 from frgrun.results.tables import Metrics, Table
@@ -29,6 +29,8 @@ Cells = dict[tuple[float, float], dict[str, Metrics]]
 def read(sweep: Path) -> Cells:
     cells: Cells = {}
     for folder, job in report.read_finished(sweep).items():
+        regulator = hdf5.read(folder, "kappa").config["regulator"]
+        job["regulator"] = regulator["_target_"].rpartition(".")[2]
         if job["kind"] != "fixed_point":
             raise FileError(f"{folder}: exponents need a sweep of equation=fixed_point.")
         model = job["model"]["parameters"]
@@ -42,6 +44,17 @@ def methods(cells: Cells) -> list[str]:
     """From the lowest order: LPA, LPA', DE2, DE4."""
     names = {method for jobs in cells.values() for method in jobs}
     return sorted(names, key=lambda name: (name.startswith("DE"), name))
+
+
+def regulators(cells: Cells) -> str:
+    """A sentence that names them."""
+    used = {(job["method"], job["regulator"]) for jobs in cells.values() for job in jobs.values()}
+    if len(names := {name for _, name in used}) == 1:
+        return f"The regulator is {names.pop()}."
+    listed = ", ".join(f"{method} {name}" for method, name in sorted(used))
+    return (
+        f"The regulators differ: {listed}.\nTo compare orders, name one, as regulator=exponential."
+    )
 
 
 def best_known(dim: float, n_components: float) -> dict[str, float | None]:
@@ -64,7 +77,14 @@ def write(cells: Cells, out: Path) -> str:
             known = [str(best), _verdicts(found, best)] if best else [None, None]
             rows.append([f"{dim:g}", f"{n:g}", name, *shown, *known])
     table = Table(["d", "N", "exponent", *methods(cells), "best known", "within the bar"], rows)
-    return "\n".join([table.text(), _HOW_TO_READ, report.write_table(table, out / "exponents")])
+    return "\n".join(
+        [
+            table.text(),
+            _HOW_TO_READ,
+            regulators(cells),
+            report.write_table(table, out / "exponents"),
+        ]
+    )
 
 
 def _cell(value: float, bar: float) -> str:

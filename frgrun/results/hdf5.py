@@ -39,6 +39,7 @@ _AXES = {
     "weights": ("kappa", "weight"),
     "theta": ("kappa", "coupling"),
     **dict.fromkeys(["potential", "slope", "du_drho", "z", "y"], ("phi",)),
+    **dict.fromkeys((f"w{name}" for name in (*range(1, 11), *"abc")), ("phi",)),
     "eigenvalue": ("momentum",),
     "gamma2": ("momentum", "phi"),
     "inverse_propagator": ("source", "momentum"),

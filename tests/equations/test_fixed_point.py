@@ -220,6 +220,7 @@ def test_the_table_of_exponents(cli):
     assert code == 0 and "0.587597" in out and "the solver's and not the theory's" in out
     verdicts = [line.split()[-1] for line in out.splitlines() if line.split()[:2] == ["3", "0"]]
     assert verdicts == ["yes", "yes", "no"]  # The plain rule misses omega.
+    assert "The regulator is Exponential." in out
     assert Path("table/exponents.png").stat().st_size > 10_000
 
 

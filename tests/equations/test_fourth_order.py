@@ -1,5 +1,6 @@
 """Critical exponents at the fourth order of the derivative expansion."""
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -95,6 +96,8 @@ def test_the_stored_run_its_functions_and_its_error_bars(tmp_path):
     for name in ("du_drho", "z", "y", *(f"w{k}" for k in range(1, 11))):
         values = stored[f"observables/{name}"]
         assert values.shape == stored["observables/phi"].shape and np.ptp(values) > 0
+    with h5py.File(stored.path) as file:
+        assert file["observables/w10"].dims[0][0].name == "/observables/phi"
     phi = stored["observables/phi"][1:9, None]
     assert stored.gradient(phi) / phi == pytest.approx(stored["observables/du_drho"][1:9, None])
     lpa, de2 = (found(2, more=f"equation.truncation={order}") for order in ("lpa", "de2"))
@@ -122,6 +125,23 @@ def test_a_narrow_regulator_is_optimised_too():
     assert narrow["eta"] == pytest.approx(wide["eta"], rel=1e-4)
     assert 9 * narrow["eta_at_strength"] == pytest.approx(wide["eta_at_strength"], rel=1e-2)
     assert narrow["nu"] == pytest.approx(BEST_KNOWN[1][0], abs=3e-4)
+
+
+@slow
+@pytest.mark.parametrize(
+    "words", ["regulator=formula regulator.shape='0.25*max(1-y,0)^3'", "regulator.strength=0.1"]
+)
+def test_optimising_needs_no_good_start_and_keeps_its_error_bars(words, tmp_path):
+    metrics = run(f"equation.optimise=true plots=false {words}", tmp_path).metrics
+    miss = abs(metrics["observables"]["nu"] / BEST_KNOWN[1][0] - 1)
+    assert miss < metrics["truncation"]["nu"] < 0.003
+
+
+def test_a_remedy_names_only_what_can_change():
+    with pytest.raises(frgrun.FrgrunError, match=r"strength towards 1\.9") as failure:
+        Search(problem(f"{BASE} regulator.strength=0.1")).solve()
+    assert "regulator=exponential" not in str(failure.value)
+    assert "equation.dim" not in str(failure.value)
 
 
 def test_orders_that_do_not_converge_are_called_so(tmp_path):

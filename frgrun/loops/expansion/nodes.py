@@ -83,6 +83,6 @@ def check_derivatives(regulator: Regulator, dim: float, order: int) -> None:
                 f"regulator: order {order} of the derivative expansion needs {order - 2} "
                 f"continuous derivatives of it, but its derivative of order {k} jumps or is too "
                 "steep. Litim's regulator has such a kink. Use regulator=exponential, or "
-                f"regulator=formula with a shape such as exp(-y) or max(1-y,0)^{order - 1}/4. If "
-                "it is a class of your own, name each kink in its `jumps`."
+                f"regulator=formula with a shape such as exp(-y) or 0.25*max(1-y,0)^{order - 1}. "
+                "If it is a class of your own, name each kink in its `jumps`."
             )

@@ -18,7 +18,7 @@ def write(cells: exponents.Cells, out: Path) -> str:
     known = {model: jobs for model, jobs in cells.items() if exponents.best_known(*model)["nu"]}
     if not known:
         return "There is no figure, since best values are known for d = 3 and N = 0 to 4 only."
-    title = "Critical exponents of O(N) in three dimensions, against the best known values"
+    title = f"Critical exponents of O(N) in three dimensions. {exponents.regulators(known)}"
     with sheet(stem := out / "exponents", title) as page:
         panels = list(page.panels(2 * len(SYMBOLS)))
         for (name, symbol), signed, sizes in zip(SYMBOLS.items(), panels, panels[len(SYMBOLS) :]):

@@ -58,14 +58,22 @@ class FixedPoint(Layout):
         axes.plot(self._rho, radial, color=COLOURS[4], label="along the field")
         if "y" in found:
             axes.plot(self._rho, z, "--", color=COLOURS[4], label="across it")
-        self.label(axes, f"Gradient term; {self._quoted('eta')}", _RHO, "z + ρ y, and z")
+        self.label(
+            axes,
+            f"Gradient term; {self._quoted('eta')}",
+            _RHO,
+            "z + ρ y, and z" if "y" in found else "z",
+        )
 
     def _fourth_order(self, axes: Axes, names: list[str]) -> None:
         """They differ in size by decades, so the legend gives each one's."""
-        for name, (dashes, colour) in zip(names, product(("-", "--"), np.roll(COLOURS, 2)[:5])):
+        lines = {}
+        for name, (dashes, colour) in zip(names, product(("-", "--"), COLOURS[:5])):
             size = np.abs(values := self._found[name][self._shown]).max()
-            axes.plot(self._rho, values / size, dashes, color=colour, label=f"{name} / {size:.1e}")
-        self.label(axes, "Terms with four derivatives", _RHO, "each over its largest size")
+            lines[f"{name} / {size:.0e}"] = axes.plot(self._rho, values / size, dashes, c=colour)[0]
+        axes.legend(lines.values(), lines, fontsize=6, loc="center right", handlelength=1.8)
+        limits = 0, 1.5 * self._rho[-1]
+        self.label(axes, "Terms with four derivatives", _RHO, "each over its size", xlim=limits)
 
     def _eigenfunctions(self, axes: Axes) -> None:
         found = self._found

@@ -133,7 +133,7 @@ def _coordinates(values: Sequence[str | None]) -> np.ndarray:
     try:
         return np.array([float(str(value).strip("[]")) for value in values])
     except ValueError:
-        return np.array(values, dtype=str)
+        return np.char.strip(np.array(values, dtype=str), "'")
 
 
 def _order(x: np.ndarray) -> np.ndarray:

@@ -96,8 +96,9 @@ class Spectral(Scheme[ScalingEquation]):
         trajectory.kappa.extend(self.scales.tolist())
         if state is None:
             trajectory.failure = (
-                f"Newton's method does not converge on {len(solution.fields)} nodes; run.h5 "
-                f"holds its start. {self.refinement(len(solution.fields))} Leave solver.* alone."
+                f"Newton's method does not converge on {len(solution.fields)} nodes, so run.h5 "
+                f"holds only its guess. {self.refinement(len(solution.fields))} If you have set "
+                "a key of solver, leave it out."
             )
 
     def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:

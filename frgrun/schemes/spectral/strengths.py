@@ -46,8 +46,8 @@ def scan(point: Point) -> dict[str, np.ndarray]:
             break
     if len(rows) <= _DEGREE:
         raise FlowError(
-            "The fixed point exists for too few strengths to optimise over. Try another regulator, "
-            "or set equation.optimise=false."
+            "The fixed point exists for too few strengths to optimise over. Use "
+            "regulator=exponential, or a lower equation.truncation."
         )
     names = {"strength": "strength"} | {name: f"{name}_by_strength" for name in EXPONENTS}
     return {names[k]: np.array([rows[place][k] for place in sorted(rows)]) for k in names}

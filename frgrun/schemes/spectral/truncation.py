@@ -44,8 +44,8 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
         by_order = ", ".join(f"{float(order['eta']):.3g}" for order in orders)
         remedy = "Try regulator=exponential" if equation.optimise else "Set equation.optimise=true"
         doubts.append(
-            f"The orders do not converge with this regulator: eta is {by_order} in turn. So the "
-            f"error bars may be too small. {remedy}."
+            f"The orders do not converge with this regulator: from LPA up, eta is {by_order}. So "
+            f"the error bars may be too small. {remedy}."
         )
     if relative["nu"] > (allowed := problem.tolerance["truncation"]):
         doubts.append(
@@ -60,11 +60,15 @@ def _lower_orders(problem: Problem) -> list[Datasets]:
     digits, so each is from the first grid on which it is found."""
     if not (lower := problem.equation.lower_order()):
         return []
-    for solution in (before := replace(problem, equation=lower)).scheme.grids([]):
-        solution.solve()
-        if not solution.trajectory.failure:
-            return [*_lower_orders(before), solution.observables]
-    raise FlowError(solution.trajectory.failure)
+    below = _lower_orders(before := replace(problem, equation=lower))
+    try:
+        for solution in before.scheme.grids([]):
+            solution.solve()
+            if not solution.trajectory.failure:
+                return [*below, solution.observables]
+        raise FlowError(solution.trajectory.failure)
+    except FlowError as error:
+        raise FlowError(f"It was {lower.method_label} that failed: {error}") from None
 
 
 def _bar(moves: list[float]) -> float:
