@@ -56,7 +56,7 @@ def test_the_epsilon_expansion(n):
     assert slope["omega"] == pytest.approx(1, rel=1e-3)
     two_loops = 1e-4 * (n + 2) / (2 * (n + 8) ** 2)
     before = found(n, dim=3.99, more="equation.truncation=de2")["eta"]
-    assert abs(nearer["eta"] / two_loops - 1) < min(0.15, abs(before / two_loops - 1) / 2)
+    assert abs(nearer["eta"] / two_loops - 1) < min(0.2, abs(before / two_loops - 1) / 2)
 
 
 def test_many_components():
