@@ -46,6 +46,7 @@ def test_jobs_that_differ_in_a_large_array(tmp_path):
     assert all(read_metrics(tmp_path / job)["error"]["test"] < 1e-8 for job in "01")
 
 
+@pytest.mark.slow
 def test_jobs_that_differ_in_their_basis(tmp_path):
     words = f"-m equation=wetterich_continuum features.p_max=3 sampler.n=60 {BARE}".split()
     for name, features in (("both", "fourier,hartley"), ("alone", "hartley")):

@@ -49,6 +49,7 @@ def test_long_rings_and_other_methods(words):
         "equation.potential=phi^4/10-phi^2/5+phi^3/9 equation.sources=[-0.3,0.1] regulator=mass",
     ],
 )
+@pytest.mark.slow
 def test_the_infinite_chain_has_bars_where_the_change_vanishes_by_chance(words):
     found = covered(f"{CHAIN} {words}")
     assert all(np.isfinite(found[f"observables/{name}_truncation"]).all() for name in NAMES)

@@ -108,6 +108,7 @@ def test_each_setting_shows_in_the_estimate_and_its_remedy_works(setting, cause)
     ],
     ids=["hump at the edge", "shock", "flat top"],
 )
+@pytest.mark.slow
 def test_vertices_of_other_potentials(words, order, value):
     found = run(words)
     allowed = 1e-6 + found.metrics["estimate"][f"gamma{2 * order + 2}"]
@@ -178,6 +179,7 @@ def test_the_papers_window_stands_unless_it_ends_on_a_hump():
 
 @settings(max_examples=12)
 @given(st.integers(0, 2**32), st.sampled_from(potentials.FAMILIES), st.sampled_from([1, 3]))
+@pytest.mark.slow
 def test_random_potentials_at_any_scale(seed, family, n_sites):
     case = potentials.draw(np.random.default_rng(seed), family, (-3, 3 if n_sites == 1 else 0.3))
     words = f"kernel=matern equation.n_sites={n_sites} {case.with_sources} references=[exact]"

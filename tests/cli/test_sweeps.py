@@ -94,7 +94,9 @@ def rows(folder):
 
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib hydra.launcher.n_jobs=2", "submitit_local"])
-@pytest.mark.parametrize("number", [9, 15], ids=["SIGKILL", "SIGTERM"])
+@pytest.mark.parametrize(
+    "number", [9, pytest.param(15, marks=pytest.mark.slow)], ids=["SIGKILL", "SIGTERM"]
+)
 def test_a_killed_job_costs_only_itself(tmp_path, launcher, number):
     (tmp_path / "fatal.py").write_text(FATAL)
     words = (

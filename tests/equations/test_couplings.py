@@ -272,6 +272,7 @@ def test_a_stiff_coupling_costs_few_steps():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_singular_flow_names_the_quantity_and_the_scale(tmp_path, words, message, scale):
     with pytest.raises(frgrun.FrgrunError, match=message) as failure:
         run(f"{BASE} equation.m2=0.1 equation.sources=0.01 {words}", tmp_path)

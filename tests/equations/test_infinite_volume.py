@@ -32,6 +32,7 @@ def test_goldstone_modes_make_chi_diverge_as_the_root_of_the_source():
 
 
 @pytest.mark.parametrize(("n", "lever"), [(1, 1.0), (3, 2.0)])
+@pytest.mark.slow
 def test_no_source_gives_the_spontaneous_magnetization(n, lever):
     """m - m0 goes as the source for one component, and as its root for more."""
     near = observables(f"equation.n_components={n} equation.sources=[1e-8]")

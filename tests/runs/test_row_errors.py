@@ -104,6 +104,7 @@ SHOCK = (
 
 @strict
 @pytest.mark.parametrize("grid", ["", pytest.param("sampler.n=3000", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_slope_beside_a_shock(tmp_path, grid):
     """The value is from the data of M. J. Steil's thesis."""
     slope, error = solved(tmp_path, f"{SHOCK} {grid}").gradient([0.7987988], errors=True)
