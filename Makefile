@@ -17,7 +17,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 
 .PHONY: run install test test-all table1 table2 figures reproduce benchmark methods convergence zero-dim \
 	estimates truncation robustness functional phase-diagram equation-of-state exponents flows \
-	test-versions
+	competing-orders test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -77,6 +77,16 @@ equation-of-state: install
 		equation.temperature=0.06,0.08,0.1,0.11,0.12,0.13,0.14,0.15,0.16,0.18,0.2,0.22,0.25 \
 		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 	$(BIN)/frgrun report outputs/$@ --equation-of-state
+
+# Once with a weak repulsion between the two fields, and once with a strong one.
+competing-orders: orders-0.4 orders-3
+
+orders-%: install
+	$(SWEEP) equation=wetterich_two_fields equation.parameters.lam12=$* \
+		'equation.parameters.r1=range(-0.25,0.06,0.05)' 'equation.parameters.r2=range(-0.235,0.07,0.05)' \
+		'equation.sources=[[0.001,0.001]]' tolerance.magnetization=0.02 tolerance.susceptibility=0.2 \
+		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
+	$(BIN)/frgrun report outputs/$@
 
 exponents: install
 	$(SWEEP) equation=fixed_point regulator=exponential equation.optimise=true \

@@ -35,6 +35,14 @@ RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS = (
     )
 )
 
+ROUGH_PAIR = MODELS["two_fields_rough"][0] | {
+    "potential": "where(phi1^2+phi2^2<9,"
+    "2*(phi1^3+phi1*phi2)*(1+cos(pi*(phi1^2+phi2^2)/9)),phi1^2+phi2^2-9)",
+    "n_components": [1, 1],
+    "dim": 0,
+    "kappa_ir": 0,
+}
+
 SMALL = {
     "polchinski": "equation=polchinski_gaussian features.p_max=2 sampler.n=20 test.n=5",
     "gaussian": "equation=wetterich_gaussian features=pointwise features.p_max=1 test.n=5 "
@@ -94,6 +102,14 @@ def posed(case):
     keys = ("n_components", "dim", "m2", "lam", "temperature", "mu", "yukawa", "sources")
     given = {key: json.dumps(case[key]).replace(" ", "") for key in keys if key in case}
     return " ".join(f"equation.{key}={value}" for key, value in given.items())
+
+
+def posed_pair(case):
+    """The keys of a case of two fields."""
+    keys = {"n_components": case["n_components"], "dim": case["dim"], "sources": [case["source"]]}
+    words = [f"equation.{key}={value}".replace(" ", "") for key, value in keys.items()]
+    words += [f"equation.potential='{case['potential']}'", f"flow.kappa_ir={case['kappa_ir']}"]
+    return " ".join(["equation=wetterich_two_fields", *words])
 
 
 def case_id(case):

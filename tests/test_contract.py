@@ -34,8 +34,11 @@ LARGEST = {
 """Where an equation's defaults are larger than these, they are cut to them."""
 QUICK = {"sampler.n": 40, "equation.sources": [0.05]}
 """For the many runs that only show whether a key acts."""
+QUICK_PAIR = {"sampler.n": 24, "equation.sources": [[0.05, 0.05]], "flow.kappa_ir": 0.3}
 COSTLY = ("wetterich_continuum", "wetterich_lattice_bmw", "wetterich_lattice_fields")
-"""Each of their runs takes seconds, so only `make test-all` tries the keys that they share."""
+COSTLY += ("wetterich_two_fields", "quark_meson", "potential_flow")
+"""Their runs take seconds, or their scheme is another's. So only `make test-all` tries the keys
+that they share, and a second source that is far smaller than the first."""
 ABOUT_FILES = ("plots", "overwrite")
 
 every_equation = pytest.mark.parametrize("equation", EQUATIONS)
@@ -108,7 +111,8 @@ def stated(run):
 
 
 def constant(run, values):
-    return np.outer(values, np.ones(run.n_coordinates))
+    """Each value is one number, or a pair for two fields."""
+    return np.reshape(values, (len(values), -1)) * np.ones(run.n_coordinates)
 
 
 @every_equation
@@ -121,8 +125,9 @@ def test_a_stored_run_gives_back_its_own_results(equation):
         fields, warned = caught(run.respond, constant(run, run["observables/source"]))
         assert fields == pytest.approx(constant(run, run["observables/magnetization"]), rel=1e-6)
         assert not warned or run.metrics["warnings"]
-        chi = run.correlator(fields)[:, 0].sum(axis=1)
-        assert chi == pytest.approx(run["observables/susceptibility"], rel=1e-5)
+        chi, correlator = run["observables/susceptibility"], run.correlator(fields)
+        found = correlator if chi.ndim == 3 else correlator[:, 0].sum(axis=1)
+        assert found == pytest.approx(chi, rel=1e-5)
 
 
 @every_equation
@@ -133,28 +138,37 @@ def test_far_outside_it_is_right_or_warns(equation):
     if not (run := with_sources(equation)):
         return
     own = np.abs(run["observables/source"])
-    for source in (1e-3 * own.min(), 1e-1 * own.min(), 30 * own.max()):
-        fields, warned = caught(run.respond, constant(run, [source, own.max()]))
-        assert fields[1, 0] == pytest.approx(run["observables/magnetization"][own.argmax()])
+    order = constant(run, own)[:, 0].argsort()
+    least, most = own[order[[0, -1]]]
+    for source in (1e-3 * least, 1e-1 * least, 30 * most):
+        fields, warned = caught(run.respond, constant(run, [source, most]))
+        assert fields[1, 0] == pytest.approx(run["observables/magnetization"][order[-1]].flat[0])
         if not warned:
             error = run.respond(constant(run, [source]), errors=True)[1][0, 0]
-            direct = frgrun.load(solved(equation, {"equation.sources": [float(source)]}))
+            direct = frgrun.load(solved(equation, {"equation.sources": [source.tolist()]}))
             m, its_error = stated(direct)["magnetization"]
             assert abs(fields[0, 0] - m[0]) <= error + its_error[0]
 
 
-@every_equation
-@pytest.mark.parametrize("factor", [1e-3, 3.0])
+@pytest.mark.parametrize(
+    ("equation", "factor"),
+    [
+        pytest.param(name, factor, marks=[pytest.mark.slow] * (name in COSTLY and factor < 1))
+        for name in EQUATIONS
+        for factor in (1e-3, 3.0)
+    ],
+)
 def test_a_second_source_moves_nothing(equation, factor):
     if not (run := with_sources(equation)):
         pytest.skip("It takes no sources.")
-    source = float(np.median(run["observables/source"]))
+    source = np.median(run["observables/source"], axis=0)
     alone, beside = (
-        stated(frgrun.load(solved(equation, {"equation.sources": sources})))
+        stated(frgrun.load(solved(equation, {"equation.sources": np.array(sources).tolist()})))
         for sources in ([source], [source, factor * source])
     )
     for name, (values, errors) in alone.items():
-        assert abs(values[0] - beside[name][0][0]) <= errors[0] + beside[name][1][0], name
+        theirs, their_errors = (each[: len(values)] for each in beside[name])
+        assert np.all(np.abs(values - theirs) <= errors + their_errors), name
 
 
 @every_equation
@@ -170,7 +184,8 @@ def test_a_change_of_units_moves_nothing(equation, unit):
     }
     run = with_sources(equation) or frgrun.load(solved(equation))
     values = dict(leaves(run.config)) | {"equation.sources": run["observables/source"]}
-    powers = {f"equation.{name}": power for name, power in dimensions.items()}
+    places = ("equation", "equation.parameters")
+    powers = {f"{place}.{name}": power for name, power in dimensions.items() for place in places}
     powers |= {"flow.kappa_uv": 1, "flow.kappa_ir": 1}
     changes = {
         key: np.multiply(values[key], unit**power).tolist()
@@ -190,7 +205,8 @@ Outcome = namedtuple("Outcome", "results datasets status warnings estimates")
 def quick_config(equation):
     """Not yet resolved, so that keys which follow others still do; and the keys that it sets."""
     keys, given = keys_of(equation)
-    given = given | {name: value for name, value in QUICK.items() if name in keys}
+    quick = QUICK_PAIR if np.ndim(keys.get("equation.sources")) == 2 else QUICK
+    given = given | {name: value for name, value in quick.items() if name in keys}
     request = Request([*words(equation, given), "plots=false"])
     with hydra_for(request) as hydra:
         whole = compose(hydra, request)
@@ -226,7 +242,7 @@ def other_values(equation, key, value):
     if isinstance(value, float):
         return [1.1 * value, 1e8 * value, 1e3 * value, 1e-3 * value] if value else [0.05]
     if isinstance(value, list):
-        return [[1.1 * item for item in value]] if value else [["exact"], ["lpa"]]
+        return [np.multiply(1.1, value).tolist()] if value else [["exact"], ["lpa"]]
     if key.startswith("tolerance."):
         estimate = unchanged(equation).estimates.get(key.partition(".")[2]) or 1e-15
         return [0.7, 0.6, 0.9 * estimate, 1e-15]

@@ -20,6 +20,7 @@ SHRUNK = {
     "equation=wetterich_lattice_fields": "sampler.n=100 references=[]",
     "equation.thermodynamics=true": "equation.yukawa=0 equation.lam=0",
     "de4 equation.optimise=true": "equation.optimise=false",
+    "two_fields": "sampler.n=24 flow.n_scales=2",
     "kernel=cluster": "kernel.degree=4 kernel.reach=2",
     "kernel=matern equation.dim=": "equation.n_sites=3",
 }

@@ -8,6 +8,7 @@ import numpy as np
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
+from frgrun.features import FieldPair
 from frgrun.results.metrics import at_sources, results
 
 SECOND_GRID = "second_grid"
@@ -40,8 +41,9 @@ def second_grid(search: Search) -> Findings:
     """The solution by whose difference the grid's error was measured. A run stores it too."""
     if not (second := search.second):
         return Findings()
+    is_pair = isinstance(second.problem.equation.features, FieldPair)
     datasets = {
-        "nodes": second.fields[:, 0],
+        "nodes": second.fields if is_pair else second.fields[:, 0],
         "scales": second.problem.scheme.scales[: len(second.weights)],
         "coefficients": second.weights,
         "independent": np.array(float(search.independent is not None)),

@@ -36,7 +36,9 @@ class Comparison:
             return
         self.datasets |= {f"reference/{name}/{path}": array for path, array in truth.items()}
         self.errors[name] = self._errors_between({**run, **group(run, "observables")}, truth)
-        noise = abs(np.max(truth.get("susceptibility_error", 0) / truth.get("susceptibility", 1)))
+        if "susceptibility_error" not in truth:
+            return
+        noise = abs(np.max(truth["susceptibility_error"] / truth.get("susceptibility", 1)))
         if noise > _UNCERTAIN:
             self.doubts.append(
                 f"The reference {name} is itself uncertain, by up to {noise:.0%} in the "

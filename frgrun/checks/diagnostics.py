@@ -28,7 +28,8 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Findings:
 
 
 def _unstable(solution: Solution) -> list[str]:
-    if np.all(solution.observables.get("susceptibility", 0.0) >= 0):
+    chi = np.asarray(solution.observables.get("susceptibility", 0.0))
+    if np.all((np.diagonal(chi, axis1=1, axis2=2) if chi.ndim == 3 else chi) >= 0):
         return []
     problem = solution.problem
     remedy = problem.equation.breakdown() or problem.scheme.refinement(len(solution.fields))
@@ -50,7 +51,7 @@ def _idle_keys(problem: Problem) -> dict[str, str]:
         idle |= {"estimate_truncation": why, "tolerance.truncation": why}
     if problem.flow.n_scales == 2:
         idle["flow.spacing"] = "only the first and the last scale are stored"
-    if problem.equation.space is FieldValue:
+    if isinstance(problem.equation.features, FieldValue):
         idle["features.*"] = "in this equation a field is one number"
     if isinstance(sampler, ConstantGrid) and sampler.window != sampler.preferred_window:
         idle["sampler.preferred_window"] = "sampler.window is set, or its edge lies on a hump of V"

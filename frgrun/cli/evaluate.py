@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from frgrun.errors import AccuracyWarning, FileError
-from frgrun.features import Fourier
+from frgrun.features import FieldPair, Fourier
 from frgrun.inputs.tables import Numbers, read_numbers
 from frgrun.results.terminal import tell
 from frgrun.runs.stored import Run, features_of
@@ -40,9 +40,11 @@ def _columns(
     """By name. Those of the errors come last, so that they move no other."""
     found: dict[str, np.ndarray] = {}
     errors: dict[str, np.ndarray] = {}
+    # Two fields are called phi1 and phi2 everywhere else.
+    numbers = np.arange(run.n_coordinates) + isinstance(features_of(run), FieldPair)
 
     def add(name: str, answer: np.ndarray, error: np.ndarray) -> None:
-        names = [name] if answer.ndim == 1 else [f"{name}_{k}" for k in range(answer.shape[1])]
+        names = [name] if answer.ndim == 1 else [f"{name}_{k}" for k in numbers]
         found.update(zip(names, np.atleast_2d(answer.T)))
         errors.update(zip((f"{each}_error" for each in names), np.atleast_2d(error.T)))
 

@@ -126,7 +126,7 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     # The lattice copies its size from the equation, so a bad size is to be blamed there first.
     supplied = ("features", "regulator", *["scales"] * own)
     keys = check_entries(classes["equation"], "equation", entries("equation"), supplied)
-    features = FieldValue() if space is FieldValue else piece("features")
+    features = space() if space and issubclass(space, FieldValue) else piece("features")
     regulator = _regulator(classes["regulator"], entries("regulator"))
     if users_pieces(config) & {"equation", "regulator"} == {"regulator"}:
         # The equation may try the regulator out. An error in its formula is then no bad key.
@@ -173,6 +173,7 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
 
 def _check_space(space: type[Features] | None, given: type[Features]) -> None:
     """A field that is one number takes the default, a lattice, and makes no use of it."""
+    space = FieldValue if space and issubclass(space, FieldValue) else space
     if space and not issubclass(given, Lattice if space is FieldValue else space):
         raise ConfigError(f"features: {_SPACES[space]}")
 

@@ -130,7 +130,7 @@ def _moved(solution: Solution, to: Problem) -> Solution:
 
 
 def _can_keep_step(solutions: list[Solution]) -> bool:
-    """They must pass the same scales, and each Jacobian must be a band of the same width."""
+    """They must pass the same scales, and each Jacobian must be sparse or an equal band."""
     if not isinstance(solutions[0].problem.solver, Integrator) or solutions[0].projection:
         return False
     kinds = {
@@ -138,7 +138,8 @@ def _can_keep_step(solutions: list[Solution]) -> bool:
         for each in solutions
         if (problem := each.problem)
     }
-    return len(kinds) == 1 and kinds.pop()[-1] is not None
+    is_sparse = solutions[0].surrogate.collocation.is_sparse
+    return len(kinds) == 1 and (is_sparse or kinds.pop()[-1] is not None)
 
 
 @dataclass

@@ -42,7 +42,7 @@ class Minima:
     rivalled: np.ndarray
     """Whether there were several distinct minima, of which the field is the lowest."""
     susceptibility: np.ndarray
-    """chi, for a response that was read off the graph of U', and else NaN."""
+    """chi, or its trace, for a response that the surrogate found itself; else NaN."""
     limit_errors: np.ndarray
     """For such a response at zero source, the error of the limit J -> 0; else 0."""
 
@@ -100,6 +100,8 @@ class Functional:
         All others take Newton's method.
         """
         unknown, zeros = np.full(len(sources), np.nan), np.zeros(len(sources))
+        if own := self._surrogate.lowest_minima(sources, self._weights):
+            return Minima(own[0], own[1], own[2], zeros)
         result = Minima(np.full(sources.shape, np.nan), zeros > 0, unknown, zeros)
         constant = np.flatnonzero(np.ptp(sources, axis=1) == 0)
         if len(constant) and (

@@ -102,6 +102,10 @@ class Scheme(ABC, Generic[E]):
         rng = self.problem.rng("collocation")
         return Solution(self.problem, self.samplers[0].draw(self.equation, rng, n_fields))
 
+    def count(self, solution: Solution) -> int:
+        """The `sampler.n` that its grid stands for."""
+        return len(solution.fields)
+
     @property
     def scales(self) -> np.ndarray:
         """At which the solution is stored."""

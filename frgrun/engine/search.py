@@ -100,7 +100,7 @@ class Search:
         if solution.trajectory.steps == 0:  # No grid helps a flow that cannot start.
             return True
         if asked := self.problem.sampler.n:
-            return len(solution.fields) >= asked
+            return self.problem.scheme.count(solution) >= asked
         if solution.trajectory.failure:
             return self._work > _BUDGET or self._faults >= _CONVINCING
         if self._work > _BUDGET and self.changes is not None:

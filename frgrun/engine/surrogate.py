@@ -85,6 +85,11 @@ class Surrogate(ABC):
         that defeats Newton's method. Others return None."""
         return None
 
+    def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> tuple[Any, ...] | None:
+        """The responses to any sources, whether each has rivals, and the trace of chi; from a
+        surrogate that has its own way to find them. Others return None."""
+        return None
+
     def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(2, field): the relative errors of the gradient and of the Hessian that come from cutting
         off the range of fields. Comparing two grids with the same range cannot show these."""

@@ -13,6 +13,7 @@ from frgrun.equations.wetterich_infinite import WetterichInfinite
 from frgrun.equations.wetterich_lattice import WetterichLattice
 from frgrun.equations.wetterich_lattice_bmw import WetterichLatticeBmw
 from frgrun.equations.wetterich_lattice_fields import WetterichLatticeFields
+from frgrun.equations.wetterich_two_fields import WetterichTwoFields
 from frgrun.equations.wetterich_zero_dim import WetterichZeroDim
 
 __all__ = [
@@ -28,5 +29,6 @@ __all__ = [
     "WetterichLattice",
     "WetterichLatticeBmw",
     "WetterichLatticeFields",
+    "WetterichTwoFields",
     "WetterichZeroDim",
 ]

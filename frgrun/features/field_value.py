@@ -16,3 +16,12 @@ class FieldValue(Features):
     volume = 1.0
     wavenumbers = eigenvalues = np.zeros(1)
     quadrature = np.ones((1, 1))
+
+
+@dataclass(frozen=True)
+class FieldPair(FieldValue):
+    """The values of two constant fields."""
+
+    n_modes = 2
+    wavenumbers = eigenvalues = np.zeros(2)
+    quadrature = np.eye(2)

@@ -79,7 +79,8 @@ def for_name(name: str, variables: Collection[str], known: Collection[str]) -> s
     """Advice on a name that is not among the `known` ones, in a formula of these `variables`."""
     if "y" in variables and "phi" not in variables:
         return _IN_A_SHAPE
-    usual = (_IN_A_RATE if "kappa" in variables else _IN_A_POTENTIAL) | _ANYWHERE
+    of_one_field = _IN_A_RATE if "kappa" in variables else _IN_A_POTENTIAL
+    usual = ({} if "phi1" in variables else of_one_field) | _ANYWHERE
     meant = next((text for names, text in usual.items() if re.fullmatch(names, name)), "")
     if meant and name in ("V", "Pi") and "kappa" in variables:
         return meant  # Defining these as numbers would give another equation.

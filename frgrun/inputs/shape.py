@@ -11,7 +11,7 @@ import scipy
 
 from frgrun.errors import ConfigError
 from frgrun.inputs.parser import Parser, Scope
-from frgrun.inputs.trees import Tree, branches, differentiate, evaluate, rewritten, with_expm1
+from frgrun.inputs.trees import Tree, differentiate, evaluate, margins, rewritten, with_expm1
 
 _KEY = "regulator.shape"
 _PROBES = np.logspace(-30, 60, 18001) * np.pi / 3
@@ -28,7 +28,6 @@ _BESIDE = 1e-13
 """The relative distance in y from a kink to its two sides."""
 _JUMP = 1e-5
 """F jumps if its two sides differ by more than this part of y + F."""
-_COMPARISONS = ("less", "less_equal", "greater", "greater_equal")
 
 
 class Shape:
@@ -118,11 +117,9 @@ class Shape:
     def _find_kinks(self, y: np.ndarray) -> np.ndarray:
         """Where a comparison, or the argument of abs or sign, changes sides. A jump is refused."""
         found = []
-        for name, *arguments in branches(self._trees[0]):
-            if name not in (*_COMPARISONS, "abs", "sign"):
-                continue
+        for each in margins(self._trees[0]):
 
-            def side(y: Any, margin: Tree = ("subtract", *(*arguments, 0.0)[:2])) -> Any:
+            def side(y: Any, margin: Tree = each) -> Any:
                 return np.where(evaluate(margin, {"y": y}, np, {}) + 0 * y > 0, 1.0, -1.0)
 
             for k in np.flatnonzero(np.diff(side(y))):

@@ -105,6 +105,16 @@ def branches(*trees: Tree) -> list[Tree]:
     return list(found.values())
 
 
+def margins(tree: Tree) -> list[Tree]:
+    """Trees that change sign where this one may have a kink or a jump."""
+    switches = ("less", "less_equal", "greater", "greater_equal", "abs", "sign")
+    return [
+        ("subtract", *(*arguments, 0.0)[:2])
+        for name, *arguments in branches(tree)
+        if name in switches
+    ]
+
+
 def depth(tree: Tree) -> int:
     """The number of operations on the longest way from the tree's root to a leaf."""
     found: dict[int, int] = {}

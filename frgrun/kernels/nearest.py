@@ -111,7 +111,7 @@ class NearestNodes:
         self.neighbours = neighbours
         self._nodes, self._profile, self._decay = nodes, profile, decay
         self._degree = 2 * neighbours - 2
-        self._extension = _extension(len(nodes), neighbours, even)
+        self.extension = _extension(len(nodes), neighbours, even)
         padded = np.pad(nodes, neighbours, mode="reflect", reflect_type="odd")
         self._offsets = np.lib.stride_tricks.sliding_window_view(padded, 2 * neighbours + 1)
         self._offsets = self._offsets - nodes[:, None]
@@ -149,9 +149,9 @@ class NearestNodes:
         weights = (1 - on_right) * from_left + on_right * from_right
         columns = left[:, None] + np.arange(weights.shape[1])
         starts = np.arange(len(phi) + 1) * weights.shape[1]
-        shape = (len(phi), self._extension.shape[0])
+        shape = (len(phi), self.extension.shape[0])
         with_ghosts = scipy.sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
-        return with_ghosts @ self._extension
+        return with_ghosts @ self.extension
 
     def beside(self, phi: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
         """The posteriors of the two nodes beside each point, before they are averaged.

@@ -69,6 +69,11 @@ def scalar_loop(
     return Rates(total, n_components * constant)
 
 
+def threshold(squared: np.ndarray, temperature: float | None) -> np.ndarray:
+    """l, from E^2."""
+    return 1 / squared if temperature is None else _thermal(squared, None, None, temperature)[0]
+
+
 def _thermal(
     squared: np.ndarray, reference: Any, below: Any, temperature: float
 ) -> tuple[np.ndarray, Any]:

@@ -7,6 +7,7 @@ scale, which tells such a reader what the axis runs over.
 import json
 import math
 import posixpath
+import re
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -49,9 +50,17 @@ _AXES = {
 """A dataset's name -> the names of its axes. An axis is labelled by the dataset of its name in the
 same group (`kappa`: at the root), or else by an index. A dataset that is not listed goes by source
 if it has the shape of a `source` beside it."""
+_PAIR_AXES = {
+    "/observables/source": ("source_number", "field_number"),
+    "/observables/magnetization": ("source_number", "field_number"),
+    "/observables/susceptibility": ("source_number", "field_number", "other_field"),
+    "/landscape/path": ("kappa", "source_number", "field_number"),
+    "/landscape/surface": ("phi1", "phi2"),
+}
+"""The same by path, for a potential of two fields. There a source is a pair, and labels no axis."""
 _GROUP_AXES = {"/running": ("kappa", "source"), "/functions": ("kappa", "flow", "phi")}
 """The same for the groups whose datasets are named by the user's model."""
-_SCALES = {axis for axes in _AXES.values() for axis in axes}
+_SCALES = {axis for axes in _AXES.values() for axis in axes} | {"phi1", "phi2"}
 _REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
 
 
@@ -114,16 +123,24 @@ def write(record: Record, stream: IO[bytes]) -> None:
                 is_result = parent == "/observables" and name in record.metrics["observables"]
                 listed = _GROUP_AXES.get(parent) or _AXES.get(name)
                 axes = (is_result and by_source) or listed or by_source or unnamed
+                if record.metrics.get("kind") == "two_fields":
+                    by_pair = source is not None and ("source_number",)
+                    axes = _PAIR_AXES.get(f"/{_as_observable(path)}") or by_pair or axes
                 for dimension, axis, size in zip(file[path].dims, axes, array.shape):
                     dimension.attach_scale(_scale(file[parent], axis, size))
+
+
+def _as_observable(path: str) -> str:
+    """An observable's estimate, and a reference's value of it, have its axes."""
+    return re.sub(r"^reference/\w+", "observables", path).removesuffix("_estimate")
 
 
 def _is_scale(record: Record, path: str) -> bool:
     """Whether a dataset labels an axis. A user's result may happen to have the name of one."""
     name = posixpath.basename(path)
-    return name == "source" or (
-        name in _SCALES and name not in record.metrics.get("observables", ())
-    )
+    if name == "source":
+        return record.datasets[path].ndim == 1
+    return name in _SCALES and name not in record.metrics.get("observables", ())
 
 
 def _scale(group: h5py.Group, name: str, size: int) -> h5py.Dataset:

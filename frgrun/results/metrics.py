@@ -4,6 +4,7 @@ Throughout, `found` holds a run's datasets and `truth` those of the reference th
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,8 @@ _FLOOR_FRACTION = 1e-6
 zero, as of the magnetization at zero source, is not infinitely wrong."""
 _FLOOR = 1e-9
 """An error is also relative to at least this number, in case all values vanish."""
+_MIXED_FLOOR = 3e-2
+"""The error of a matrix's entry 12 is relative to at least this part of sqrt(11 times 22)."""
 _VERTEX_FLOOR = 1e-2
 """The error of Gamma^(n) is relative to at least this fraction of |Gamma^(2)|^(n/2)."""
 
@@ -56,8 +59,12 @@ def exact_reference(datasets: Datasets) -> dict[str, np.ndarray]:
 
 
 def results(found: Datasets) -> dict[str, np.ndarray]:
-    """The observables that are one number, or one for each source; no curves and no errors."""
-    shapes = {(), np.shape(found.get("source", found.get("magnetization", 0.0)))}
+    """The observables that are one number, or one for each source; no curves and no errors.
+
+    With several fields, a source is a vector, and an observable may be a vector or a matrix.
+    """
+    shape = np.shape(found.get("source", found.get("magnetization", 0.0)))
+    shapes = {(), shape, shape[:1], (*shape, *shape[1:])}
     chosen = dict(zip(VERTICES, found["vertices"])) if "vertices" in found else {}
     return chosen | {
         name: array
@@ -65,6 +72,22 @@ def results(found: Datasets) -> dict[str, np.ndarray]:
         if np.shape(array) in shapes and name not in _CURVES and "/" not in name
         if not name.endswith(_ERRORS)
     }
+
+
+def components(by_name: Mapping[str, Any]) -> dict[str, Any]:
+    """Each vector or matrix by source, split into entries such as `magnetization_1` and
+    `susceptibility_12`. Matrices are symmetric. Lists stay lists."""
+    found = {}
+    for name, value in by_name.items():
+        if np.ndim(value) < 2:
+            found[name] = value
+            continue
+        array = np.asarray(value)
+        for index in (each for each in np.ndindex(array.shape[1:]) if sorted(each) == [*each]):
+            entry = array[:, *index]
+            label = f"{name}_{''.join(str(k + 1) for k in index)}"
+            found[label] = entry.tolist() if isinstance(value, list) else entry
+    return found
 
 
 def is_free_name(name: str) -> bool:
@@ -79,6 +102,9 @@ def sizes(truth: Datasets) -> dict[str, np.ndarray]:
         name: np.abs(values).clip(min=max(_FLOOR_FRACTION * np.abs(values).max(), _FLOOR))
         for name, values in compared.items()
     }
+    for name in (name for name in found if found[name].ndim == 3):
+        roots = np.sqrt(np.diagonal(found[name], axis1=1, axis2=2))
+        found[name] = np.maximum(found[name], _MIXED_FLOOR * roots[:, :, None] * roots[:, None, :])
     if "vertices" in truth:
         for power, name in enumerate(VERTICES, 1):
             natural = abs(compared["gamma2"]) ** power
@@ -109,11 +135,19 @@ def relative_errors(found: Datasets, truth: Datasets) -> dict[str, float]:
     return {name: float(np.max(errors)) for name, errors in deviations(found, truth).items()}
 
 
+def source_text(source: Any, digits: int) -> str:
+    """A number, or a pair such as (0.1, 0.2)."""
+    text = ", ".join(f"{each:.{digits}g}" for each in np.ravel(source))
+    return f"({text})" if np.ndim(source) else text
+
+
 def at_sources(source: np.ndarray, chosen: np.ndarray) -> str:
     """Words such as " at the sources 0.1, 0.2" for the mask `chosen`; empty if it has them all."""
-    if np.shape(chosen) != np.shape(source) or np.all(chosen):
+    if np.ndim(source) == 2 and np.ndim(chosen):
+        chosen = np.asarray(np.reshape(chosen, (len(source), -1)).any(axis=1))
+    if np.shape(chosen) != np.shape(source)[:1] or np.all(chosen):
         return ""
-    names = [f"{value:.3g}" for value in source[chosen]]
+    names = [source_text(value, 3) for value in source[chosen]]
     listed = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
     return f" at the source{'s' * (len(names) > 1)} {listed}"
 

@@ -10,6 +10,7 @@ import numpy as np
 from frgrun.results import metrics
 from frgrun.results.folder import OBSERVABLES, write_whole
 from frgrun.results.hdf5 import Record
+from frgrun.results.metrics import components
 from frgrun.results.tables import Table
 
 
@@ -85,21 +86,30 @@ def of(record: Record) -> Results:
     return Results("source", found.get("source", np.empty(0)), by_name)
 
 
+def in_columns(results: Results) -> dict[str, Result]:
+    """With each vector or matrix split into its `metrics.components`."""
+    parts: dict[str, Any] = {
+        part: components({k: getattr(v, part) for k, v in results.by_name.items()})
+        for part in ("value", "solver_error", "truncation_error", "exact")
+    }
+    return {name: Result(**{k: parts[k].get(name) for k in parts}) for name in parts["value"]}
+
+
 def derivatives(metrics: Mapping[str, Any], entry: str = "derivatives") -> dict[str, Any]:
     """That entry of `metrics.json` by column. The k-th derivative of NAME is called dk_NAME."""
     by_name = metrics.get(entry, {})
-    return {
+    return components({
         f"d{order}_{name}": value
         for order, values in enumerate(zip(*by_name.values()), 1)
         for name, value in zip(by_name, values)
-    }
+    })  # fmt: skip
 
 
 def write_csv(record: Record, directory: Path) -> None:
     """Write `observables.csv`: a row for each source. A single number stands in every row."""
     results = of(record)
-    columns = {results.axis: results.points} if len(results.points) else {}
-    for name, result in results.by_name.items():
+    columns = components({results.axis: results.points}) if len(results.points) else {}
+    for name, result in in_columns(results).items():
         for part, array in vars(result).items():
             if array is not None:
                 columns[name if part == "value" else f"{name}_{part}"] = array

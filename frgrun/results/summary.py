@@ -5,12 +5,14 @@ No line is wider than `WIDTH`, so that the summary can be read in a terminal or 
 
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
 
 from frgrun.results import observables
 from frgrun.results.digits import MAX_DIGITS, bracketed
 from frgrun.results.hdf5 import Record
+from frgrun.results.metrics import components, source_text
 from frgrun.results.tables import (
     OWN_ESTIMATE,
     SOLVER_ESTIMATE,
@@ -93,10 +95,10 @@ def _heading(record: Record) -> str:
 def _results(results: observables.Results) -> str:
     """A line for each result that is one number, and a table of those that go by source."""
     points = results.points
-    lines = [f"{results.axis} = {points[0]:.6g}"] if len(points) == 1 else []
+    lines = [f"{results.axis} = {source_text(points[0], 6)}"] if len(points) == 1 else []
     columns: dict[str, list[str]] = {}
     has_unknown = False
-    for name, result in results.by_name.items():
+    for name, result in observables.in_columns(results).items():
         values = np.ravel(result.value)
         size = np.abs(values[np.isfinite(values)]).max(initial=1.0)
         cells = [bracketed(*pair, size) for pair in zip(values, np.ravel(result.uncertainty))]
@@ -114,7 +116,7 @@ def _results(results: observables.Results) -> str:
     if has_unknown:
         note += " Where ? stands, no digit is known."
     if columns:
-        rows = list(zip([f"{point:.6g}" for point in points], *columns.values()))
+        rows = list(zip([source_text(point, 6) for point in points], *columns.values()))
         shown = evenly_spread(len(rows), _MAX_ROWS)
         lines.append(Table([results.axis, *columns], [rows[k] for k in shown]).text())
         if len(shown) < len(rows):
@@ -128,19 +130,26 @@ def _derivatives(record: Record) -> str:
         return ""
     sources, rows = metrics["observables"].get("source", []), []
     shown = evenly_spread(len(sources), _MAX_DERIVATIVE_ROWS)
-    for name, values in metrics["derivatives"].items():
-        pairs = np.array([values, metrics["derivatives_error"][name]], float)
+    found, errors = (_by_component(metrics[k]) for k in ("derivatives", "derivatives_error"))
+    for name, values in found.items():
+        pairs = np.array([values, errors[name]], float)
         is_listed = pairs.ndim == 3 and len(sources) > 1
         for k in shown if is_listed else [0]:
             cells = (
                 bracketed(v, error, np.inf)
                 for v, error in pairs.reshape(2, len(values), -1)[..., k].T
             )
-            rows.append([name + (f" at {sources[k]:.3g}" if is_listed else ""), *cells])
+            rows.append([name + (f" at {source_text(sources[k], 3)}" if is_listed else ""), *cells])
     header = [f"derivative by {metrics['derivatives_by']}"]
     header += [f"order {order}" for order in range(1, len(rows[0]))]
     note = "Brackets hold the solver's uncertainty. observables.csv has the derivatives too."
     return "\n".join([Table(header, rows).text(), note])
+
+
+def _by_component(derivatives: Metrics) -> dict[str, list[Any]]:
+    """name -> a list by order, with each vector or matrix split into its entries."""
+    orders = [components(dict(zip(derivatives, each))) for each in zip(*derivatives.values())]
+    return {name: [order[name] for order in orders] for name in orders[0]}
 
 
 def _errors(metrics: Metrics) -> str:

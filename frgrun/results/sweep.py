@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from frgrun.results.metrics import components
 from frgrun.results.observables import derivatives
 from frgrun.results.tables import SOLVER_ESTIMATE, Metrics, Precise, Table, as_columns
 
@@ -85,11 +86,11 @@ def long_table(jobs: Mapping[str, Metrics]) -> Table:
 
 def results_of(job: Metrics) -> dict[str, Any]:
     """A job's observables and their derivatives, by the name of their column."""
-    return dict(job.get("observables", {})) | derivatives(job)
+    return components(job.get("observables", {})) | derivatives(job)
 
 
 def _uncertainties(job: Metrics) -> dict[str, Any]:
-    return dict(job.get("uncertainties", {})) | derivatives(job, "derivatives_error")
+    return components(job.get("uncertainties", {})) | derivatives(job, "derivatives_error")
 
 
 def _at(job: Metrics, position: int) -> dict[str, Precise | None]:

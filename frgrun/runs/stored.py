@@ -124,9 +124,10 @@ class Run:
         _refuse_or_warn(
             lost := np.isnan(found.fields).any(axis=1),
             f"{_some(lost, 'sources')} have no stable response: the functional less source . "
-            "field has no minimum. Either the source is far too large, so lower it; or the "
-            "functional is flat, as in a broken phase without a source, so add a small one; or "
-            "it is concave, as Polchinski's is, and then run.gradient is its response.",
+            "field has no minimum. Either the source is far larger than the run's own, so run "
+            "again with it, or lower it; or the functional is flat, as in a broken phase without "
+            "a source, so add a small one; or it is concave, as Polchinski's is, and then "
+            "run.gradient is its response.",
         )
         if np.any(outside := self._own.surrogate.outside(found.fields)):
             _warn(

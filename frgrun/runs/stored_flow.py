@@ -90,7 +90,8 @@ def second_flow(own: StoredFlow, datasets: Datasets) -> StoredFlow | None:
     problem, features = own.problem, own.problem.equation.features
     if stored := group(datasets, SECOND_GRID):
         problem = left_to_itself(problem) if stored["independent"] else problem
-        fields, anchors = features.constant(stored["nodes"]), group(stored, "anchors")
+        nodes, anchors = stored["nodes"], group(stored, "anchors")
+        fields = nodes if nodes.ndim == 2 else features.constant(nodes)
         return StoredFlow(problem, fields, anchors, stored["scales"], stored["coefficients"])
     if not (coarser := own.surrogate.coarser()):
         return None

@@ -5,6 +5,15 @@ from frgrun.solvers.least_squares import LeastSquares
 from frgrun.solvers.lsoda import Lsoda
 from frgrun.solvers.newton import Newton
 from frgrun.solvers.predictor_projector import PredictorProjector
-from frgrun.solvers.radau import Radau
+from frgrun.solvers.radau import Bdf, Radau
 
-__all__ = ["Integrator", "LeastSquares", "Lsoda", "Newton", "PredictorProjector", "Radau", "Solver"]
+__all__ = [
+    "Bdf",
+    "Integrator",
+    "LeastSquares",
+    "Lsoda",
+    "Newton",
+    "PredictorProjector",
+    "Radau",
+    "Solver",
+]

@@ -19,11 +19,17 @@ class Collocation(ABC):
     bandwidth: int | None = None
     """If set, `jacobian` is banded, and packed as `scipy.linalg.solve_banded` takes it."""
 
+    is_sparse: bool = False
+    """Whether `jacobian` is one of SciPy's sparse arrays."""
+
     slack: float | np.ndarray = 1.0
     """The factor by which the solver's tolerances are loosened, for each entry of the state."""
 
     size: float | np.ndarray = 1.0
     """The typical size of each entry of the state, which multiplies the absolute tolerance."""
+
+    has_relative_size: bool = True
+    """Whether the `tolerance_floor` holds for the relative tolerance too."""
 
     knee: float = 1.0
     """The crossover of the time variable t = asinh(kappa^p / knee) of `Ode`: t is linear in kappa^p

@@ -5,13 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from frgrun.solvers.collocation import Collocation
 
 
 class Lockstep(Collocation):
-    """The `flows` have banded Jacobians of one width, and share nothing but their steps. The state
-    holds each in turn. `looser` is a factor on the least tolerance that is worth keeping."""
+    """The `flows` have sparse Jacobians, or banded ones of one width, and share nothing but their
+    steps. The state holds each in turn. `looser` is a factor on the least tolerance that is worth
+    keeping."""
 
     def __init__(self, flows: Sequence[Collocation], looser: float = 1.0) -> None:
         self._flows, self._looser, first = flows, looser, flows[0]
@@ -20,6 +22,7 @@ class Lockstep(Collocation):
             first.knee,
             first.starts_stiff,
         )
+        self.is_sparse, self.has_relative_size = first.is_sparse, first.has_relative_size
         counts = [len(flow.initial()) for flow in flows]
         self._parts = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts))]
 
@@ -49,8 +52,9 @@ class Lockstep(Collocation):
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         return np.concatenate(self._each("rates", kappa, state))
 
-    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        return np.hstack(self._each("jacobian", kappa, state))
+    def jacobian(self, kappa: float, state: np.ndarray) -> Any:
+        blocks = self._each("jacobian", kappa, state)
+        return scipy.sparse.block_diag(blocks, "csc") if self.is_sparse else np.hstack(blocks)
 
     def tolerance_floor(self, kappa: float) -> float:
         return self._looser * self._flows[0].tolerance_floor(kappa)

@@ -81,7 +81,8 @@ class Ode:
     def tolerances(self, rtol: float, atol: float) -> dict[str, Any]:
         """The integrator's `rtol` and `atol`: the solver's, adapted to the collocation system."""
         floor, size = self._collocation.tolerance_floor(self._low), self._collocation.size
-        return {"rtol": max(rtol, floor), "atol": max(atol, floor) * self.slack * size}
+        relative = max(rtol, floor * self._collocation.has_relative_size)
+        return {"rtol": relative, "atol": max(atol, floor) * self.slack * size}
 
     def first_step(self, t: float, state: np.ndarray, end: float) -> float | None:
         """A first step that an explicit method can take, or None to leave it to the integrator."""

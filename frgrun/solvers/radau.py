@@ -1,6 +1,7 @@
 """Methods that are implicit throughout: Radau IIA of order 5, and backward differences."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +9,25 @@ import scipy
 
 from frgrun.solvers.base import Integrator
 from frgrun.solvers.ode import Ode
+
+_STALE = 0.7
+"""A Jacobian is renewed once t has changed by this much, or by this part of itself below 1."""
+
+
+@cache
+def _with_fresh_jacobians() -> Any:
+    """SciPy's BDF renews its Jacobian only if its iteration fails. One that has become far too
+    large makes the corrections small instead, and so lets noise through."""
+
+    class Fresh(scipy.integrate.BDF):
+        renewed_at = np.inf
+
+        def step(self) -> Any:
+            if abs(self.t - self.renewed_at) > _STALE * min(1.0, self.t):
+                self.J, self.LU, self.renewed_at = self.jac(self.t, self.y), None, self.t
+            return super().step()
+
+    return Fresh
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +52,16 @@ class Radau(Integrator):
 
         tolerances = ode.tolerances(self.rtol, self.atol)
         stepper = getattr(scipy.integrate, self.method)
+        if ode.surrogate.collocation.is_sparse and self.method == "BDF":
+            stepper = _with_fresh_jacobians()
         return stepper(ode.rate, t, state, end, jac=jacobian, **tolerances, **self.options)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bdf(Radau):
-    """SciPy's BDF, for flows whose results must be smooth in the parameters. LSODA begins with an
-    explicit method, and that amplifies round-off until it notices the stiffness."""
+    """SciPy's BDF, for a sparse Jacobian, and for flows whose results must be smooth in the
+    parameters. LSODA begins with an explicit method, and that amplifies round-off until it notices
+    the stiffness."""
 
     longest_step: float = np.inf
 

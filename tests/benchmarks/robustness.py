@@ -1,8 +1,9 @@
 """`make robustness`: each method with its defaults, `tune` and `--respond`, on unseen inputs.
 
 A run is accurate, or warns, or fails with a remedy. One that does none of these is silently wrong,
-and makes this script fail, as does a share below 98% of finished random cases on constant fields.
-Name studies to run only those, and set SEED for other random potentials.
+and makes this script fail, as does a share below 98% of finished random cases on constant fields,
+or below 90% for two fields. Name studies to run only those, and set SEED for other random
+potentials.
 """
 
 import itertools
@@ -17,7 +18,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import frgrun
-from tests.benchmarks import bulk, commands, potentials, yukawa
+from tests.benchmarks import bulk, commands, potentials, two_fields, yukawa
 from tests.benchmarks.measure import publish, run
 from tests.support import problem, worst
 
@@ -141,6 +142,7 @@ STUDIES = {
     "bmw": phi4(f"{BMW} references=[] {OFF}", THIRD, within_finer),
     "fields": phi4(FIELDS, THIRD, within_functional),
     "cluster": random(8, 32, (-1, 0.3), on_lattice_fields, potentials.FAMILIES[:-1]),
+    "two-fields": ((words, within_its_word) for words in drawn(12, 40, two_fields.random_case)),
     "tune": drawn(9, 60, commands.tune_case),
     "respond": drawn(10, 80, commands.respond_case),
 }
@@ -195,4 +197,5 @@ if __name__ == "__main__":
         rows = [study(name, pool) for name in sys.argv[1:] or STUDIES]
     publish("robustness", "Outcomes", ["study", "runs", *OUTCOMES, "longest s"], rows)
     runs, failed = (sum(row[k] for row in rows if row[0] in RANDOM) for k in (1, 4))
-    sys.exit(any(row[-2] for row in rows) or failed > 0.02 * runs)
+    lost_pairs = any(row[0] == "two-fields" and row[4] > 0.1 * row[1] for row in rows)
+    sys.exit(any(row[-2] for row in rows) or failed > 0.02 * runs or lost_pairs)

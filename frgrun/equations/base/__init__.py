@@ -9,6 +9,7 @@
 
 from frgrun.equations.base.functional import Equation, Interacting
 from frgrun.equations.base.model import Model
+from frgrun.equations.base.pair import PairEquation
 from frgrun.equations.base.potential import PotentialEquation
 from frgrun.equations.base.scaling import ScalingEquation
 from frgrun.equations.base.stationary import FixedPointOfFlow
@@ -18,6 +19,7 @@ __all__ = [
     "FixedPointOfFlow",
     "Interacting",
     "Model",
+    "PairEquation",
     "PotentialEquation",
     "ScalingEquation",
 ]

@@ -96,9 +96,9 @@ class Sheet:
         letter = ascii_uppercase[list(self._cells).index(axes)]
         axes.set(title=f"({letter}) {title}", xlabel=x, ylabel=y, **more)
 
-    def colour_bar(self, axes: Axes, colours: ScalarMappable) -> None:
+    def colour_bar(self, axes: Axes, colours: ScalarMappable, **more: Any) -> None:
         self._bars[axes] = self.figure.add_axes((0, 0, 1, 1))
-        self.figure.colorbar(colours, cax=self._bars[axes])
+        self.figure.colorbar(colours, cax=self._bars[axes], **more)
 
     def finish(self) -> None:
         """Size the figure, and place the title, the legend and the panels."""

@@ -41,6 +41,8 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
     keys = {key: _coordinates(values) for key, values in list(swept.items())[:_MAX_KEYS]}
     columns = observable_columns(jobs)
     sources = set(columns.pop("source", [])) - {None}
+    if "source_2" in columns and "magnetization_2" in columns:  # A pair is not a result either.
+        del columns["source_1"], columns["source_2"]
     derived = {name for job in jobs for name in derivatives(job)}
     derived |= {
         name for job in jobs for moves in job.get("left_out", {}).values() for name in moves

@@ -155,7 +155,7 @@ class Trials:
                 )
                 observed = observed | derived
                 changes |= {k: derived[f"{k}_estimate"] for k in problem.equation.derived_names}
-            results = metrics.results(observed)
+            results = metrics.components(metrics.results(observed))
             found = {each.label: _measure(results, each) for each in targets}
         except BadTarget:
             raise
@@ -164,7 +164,8 @@ class Trials:
             return Trial(shares, values, unknown, unknown, failure=str(error))
         offsets = np.array([found[each.label] - each.value for each in targets])
         sizes = metrics.sizes(observed)
-        errors = [each.pick(changes.get(each.name, 0.0) * sizes[each.name]) for each in targets]
+        moves = metrics.components({name: changes.get(name, 0.0) * sizes[name] for name in sizes})
+        errors = [each.pick(moves[each.name]) for each in targets]
         return Trial(shares, values, offsets, np.array(errors), found)
 
 

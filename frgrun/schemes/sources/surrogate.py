@@ -1,0 +1,154 @@
+"""The surrogate of a potential of two fields: a GP for its Legendre transform.
+
+The kernel is a product of one Matern kernel for each source, and the nodes form a tensor grid. So
+the posterior's weights are products too, of those along each axis.
+"""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy
+
+from frgrun.engine.surrogate import Surrogate
+from frgrun.equations.base.pair import PairEquation
+from frgrun.kernels import Matern
+from frgrun.schemes.sources.axis import Axis, stencils
+from frgrun.schemes.sources.collocation import InSources
+from frgrun.schemes.sources.transform import Transform, inverse
+from frgrun.solvers.ode import least_scale
+
+NEAR_EDGE = 0.9
+"""Beyond this |x| the grid's edge is felt."""
+_FOR_VALUES = 1e-3
+"""A last step of this part of a cell leaves an error of its fourth power in U."""
+_SHOWN = 61
+"""The potential is stored at so many values of each field, for the figure."""
+
+
+class PairSurrogate(Surrogate):
+    """Its collocation fields are the nodes' a(x), which are their phi at a large scale. The weights
+    are the state, then the constant that the state lacks, and then kappa."""
+
+    equation: PairEquation
+    kernel: Matern
+    patience = 100
+
+    @cached_property
+    def axes(self) -> list[Axis]:
+        return [Axis.stored(numbers) for numbers in self.anchors["axes"]]
+
+    @cached_property
+    def collocation(self) -> InSources:  # type: ignore[override]
+        along = [stencils(self.kernel, axis.count, axis.even) for axis in self.axes]
+        return InSources(
+            self.equation, self.axes, along, self.kappa_uv, float(self.anchors["curvature"])
+        )
+
+    def stored(self, states: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        ends = [self.kappa_uv, *scales]
+        constants = np.cumsum([self._integral(*pair) for pair in pairwise(ends)]) - self.constant
+        return np.column_stack([states, constants, scales])
+
+    def state(self, weights: np.ndarray) -> np.ndarray:
+        return weights[:-2]
+
+    def _integral(self, start: float, end: float) -> float:
+        """Of the constant rate, by Gauss's rule on panels of asinh(kappa / knee)."""
+        knee = self.collocation.knee ** (1 / self.equation.power)
+        first, last = np.arcsinh(np.array([start, end]) / knee)
+        edges, width = np.linspace(first, last, 2 + int(2 * abs(last - first)), retstep=True)
+        nodes, weights = scipy.special.roots_legendre(8)
+        t = edges[:-1, None] + width * (1 + nodes) / 2
+        rates = np.vectorize(self.collocation.constant_rate)(knee * np.sinh(t))
+        return float(np.sum(rates * knee * np.cosh(t) * weights) * width / 2)
+
+    def transform(self, weights: np.ndarray) -> Transform:
+        """It lacks the constant."""
+        gap = self.equation.gap(max(weights[-1], least_scale(self.equation.power)))[0]
+        return Transform(self.collocation, weights[:-2], gap)
+
+    def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.array(
+            [
+                self.transform(row).of_fields(fields, _FOR_VALUES).potential - row[-2]
+                for row in weights
+            ]
+        )
+
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        transform = self.transform(weights)
+        return np.asarray(transform.of_fields(fields).source - transform.gap * fields)
+
+    def hessian(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        transform = self.transform(weights)
+        return transform.hessian(transform.of_fields(fields))
+
+    def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> tuple[Any, ...]:
+        found, rivalled = (transform := self.transform(weights)).minima(sources)
+        fields = np.where(np.any(np.abs(found.x) >= 1, axis=1)[:, None], np.nan, found.phi)
+        return fields, rivalled, np.trace(inverse(transform.hessian(found)), axis1=1, axis2=2)
+
+    def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        x = self.transform(weights).of_fields(fields).x
+        return np.where(np.abs(x).max(axis=1) > NEAR_EDGE, np.inf, np.zeros((2, 1)))
+
+    def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        source, transform = self.equation.source, self.transform(weights)
+        at = transform.minima(source)[0]
+        hessian = transform.hessian(at)
+        # A field that vanishes by symmetry does not mix with the other.
+        hessian *= np.where(
+            np.any((at.x == 0) & self.equation.symmetric, axis=1)[:, None, None], np.eye(2), 1
+        )
+        return {
+            "source": source,
+            "magnetization": at.phi,
+            "susceptibility": inverse(hessian) + 0.0,
+            **self.equation.masses(at.phi, source, hessian),
+            "pressure": np.sum(source * at.phi, axis=1) - at.potential + weights[-2],
+        }
+
+    def places(self, weights: np.ndarray) -> np.ndarray:
+        """(source, 2): the x of the minima."""
+        return self.transform(weights).minima(self.equation.source)[0].x
+
+    def path(self, weights: np.ndarray) -> np.ndarray:
+        """(scale, source, 2): the minima."""
+        return np.array(
+            [self.transform(row).minima(self.equation.source)[0].phi for row in weights]
+        )
+
+    def along_flow(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """The minimum's path, and U around it at the last scale that was reached."""
+        path, shown = self.path(weights), []
+        for axis, visited in zip(self.axes, path.reshape(-1, 2).T):
+            reach = 1.3 * np.abs(visited - axis.a.centre).max()
+            reach = np.clip(reach, axis.a(0.6) - axis.a.centre, axis.a.reach)
+            low = 0.0 if axis.even and visited.min() >= 0 else -reach
+            shown.append(axis.a.centre + np.linspace(low, reach, _SHOWN))
+        fields = np.stack(np.meshgrid(*shown, indexing="ij"), axis=-1).reshape(-1, 2)
+        at = self.transform(weights[-1]).of_fields(fields, _FOR_VALUES)
+        potential = np.where(np.abs(at.x).max(axis=1) < 1, at.potential - weights[-1, -2], np.nan)
+        found = {"path": path, "phi1": shown[0], "phi2": shown[1]}
+        found["surface"] = potential.reshape(_SHOWN, _SHOWN)
+        return {f"landscape/{name}": array for name, array in found.items()}
+
+    def std(self, fields: np.ndarray) -> np.ndarray:
+        """That of w, at the nodes' places at a large scale. The kernels' variances multiply."""
+        variance = np.zeros(len(fields))
+        for axis, phi in zip(self.axes, fields.T):
+            nodes = np.linspace(-1, 1, 2 * axis.count - 1)
+            basis = self.kernel.line_basis(self.kernel.anchor_line(nodes, axis.even))
+            left = basis.unexplained(np.arcsinh((phi - axis.a.centre) / axis.a.unit) / axis.a.rate)
+            variance += (1 - variance) * left
+        return np.sqrt(variance)
+
+    @property
+    def covered(self) -> tuple[float, float]:
+        return min(axis.a(-1.0) for axis in self.axes), max(axis.a(1.0) for axis in self.axes)
+
+    def outside(self, fields: np.ndarray) -> np.ndarray:
+        centre, reach = np.transpose([(axis.a.centre, axis.a.reach) for axis in self.axes])
+        return np.asarray(np.any(np.abs(fields - centre) > reach * (1 + 1e-12), axis=1))
