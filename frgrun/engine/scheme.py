@@ -139,6 +139,11 @@ class Scheme(ABC, Generic[E]):
         """The relative changes between two grids' observables, each by source."""
         return deviations(coarse, fine)
 
+    @property
+    def grids_in_a_row(self) -> int:
+        """How many must agree. The error is the last one's largest change from the others."""
+        return 2
+
     def is_refinement(self, coarse: Solution, fine: Solution) -> bool:
         """Whether the `fine` grid is surely the better, so that their agreement is no accident."""
         return True

@@ -37,7 +37,7 @@ _FLOATS_PER_NODE = 900
 """Most are in the sparse factors of the Jacobian."""
 _SHARED = 0.15
 """Two grids can share this part of the tolerance: the integrator's error, and the first scale's."""
-_IF_KINKED = 4.0
+_IF_KINKED = 2.0
 """With a kink in V the error falls slowly and unevenly, and may be this multiple of the change."""
 _MOST_FAILURES = 3
 _SHOW_FLAT = 2
@@ -110,7 +110,8 @@ class InSourcesScheme(Scheme[PairEquation]):
         counts = [count for count in _COUNTS if self._quadrants * count**2 <= _MOST_NODES]
         found, scout = self._ranges, None
         if asked := self.problem.sampler.n:
-            counts = sorted({min(_COUNTS[0], fewer := round(asked / _FEWER)), fewer, asked})
+            counts = [round(asked / _FEWER**k) for k in range(self.grids_in_a_row)]
+            counts = sorted({min(_COUNTS[0], *counts), *counts})
         failures, widenings = 0, 0
         while counts and failures < _MOST_FAILURES:
             stretch = (counts[0] / _COUNTS[0]) ** _STRETCH
@@ -143,6 +144,11 @@ class InSourcesScheme(Scheme[PairEquation]):
             name: factor * change + _SHARED * tolerance.get(name, tolerance["magnetization"])
             for name, change in found.items()
         }
+
+    @property
+    def grids_in_a_row(self) -> int:
+        """The error from a kink in V jumps about from grid to grid, so two can agree by chance."""
+        return 3 if self._is_kinked else 2
 
     @cached_property
     def _is_kinked(self) -> bool:
