@@ -36,7 +36,7 @@ QUICK = {"sampler.n": 40, "equation.sources": [0.05]}
 """For the many runs that only show whether a key acts."""
 QUICK_PAIR = {"sampler.n": 24, "equation.sources": [[0.05, 0.05]], "flow.kappa_ir": 0.3}
 COSTLY = ("wetterich_continuum", "wetterich_lattice_bmw", "wetterich_lattice_fields")
-COSTLY += ("wetterich_two_fields", "quark_meson", "potential_flow")
+COSTLY += ("wetterich_two_fields", "quark_meson", "potential_flow", "wetterich_gaussian")
 """Their runs take seconds, or their scheme is another's. So only `make test-all` tries the keys
 that they share, and a second source that is far smaller than the first."""
 ABOUT_FILES = ("plots", "overwrite")

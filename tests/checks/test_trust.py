@@ -136,6 +136,7 @@ def test_a_faint_far_well_is_in_the_window_if_it_adds_to_a_moment(height, includ
         (f"{SITE} flow.kappa_uv=1e5 equation.sources=[1e-12,1e-8,10,1000]", 1e-5),
     ],
 )
+@pytest.mark.slow
 def test_a_stable_potential_runs_without_a_warning(words, allowed):
     found = run(words)
     assert not found.metrics["warnings"]

@@ -183,6 +183,7 @@ PLANE = "equation=potential_flow equation.rate=kappa^3/(4*pi)*(2/(kappa^2+dU/phi
          "first order"),
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_a_search_that_fails_says_what_it_found(tune, tmp_path, words, message):
     code, text, metrics = tune(f"--vary {words}")
     assert code == 1 and message in text and message in metrics["message"]

@@ -59,11 +59,13 @@ def test_fourier_and_pointwise_features_agree(equation):
     ],
 )
 @pytest.mark.parametrize("equation", list(TABLES))
+@pytest.mark.slow
 def test_other_choices_are_as_exact(equation, choice):
     assert max(errors(solve(f"equation={equation} sampler.n=150 {choice}"))) < 1e-8
 
 
 @pytest.mark.parametrize("kernel", ["rbf", "matern"])
+@pytest.mark.slow
 def test_general_kernels_on_few_modes(kernel):
     words = f"equation=kolmogorov features.p_max=1 kernel={kernel} kernel.length=10 sampler.n=300"
     posed = problem(f"{words} solver.rtol=1e-6 solver.atol=1e-6", [EXAMPLES])

@@ -32,6 +32,7 @@ def test_the_difference_falls_with_the_non_constant_part():
 @pytest.mark.parametrize(
     ("case", "allowed"), [(NONCONSTANT[0], 2e-3), (NONCONSTANT[2], 3.5e-2)], ids=["default", "deep"]
 )
+@pytest.mark.slow
 def test_the_ring_on_non_constant_fields(case, allowed):
     solution = solve(f"equation=wetterich_lattice_fields {couplings(case)}")
     assert relative_l2(above_zero(solution, case["fields"]), case["exact"]) < allowed

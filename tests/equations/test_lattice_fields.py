@@ -77,6 +77,7 @@ def test_the_square_against_monte_carlo(tmp_path):
         "equation.potential=0.6*(phi/0.05)^2+0.3*cos(phi/0.03) equation.sources=[-3,0,20]",
     ],
 )
+@pytest.mark.slow
 def test_other_theories_are_within_their_estimates(tmp_path, theory):
     metrics = run(f"{CLUSTER} equation.n_sites=8 {theory} references=[exact]", tmp_path).metrics
     assert not metrics["warnings"] and metrics["error"]["response"] < 3e-3

@@ -72,7 +72,17 @@ def test_a_term_that_drops_out_takes_its_pole_with_it():
     assert System(text, {"N": np.inf}).poles(3.0, None) == []
 
 
-@pytest.mark.parametrize("equation", WITH_A_POTENTIAL)
+def test_two_fields_take_formulas_and_warn_of_unused_parameters_that_are_not_defaults():
+    named = {"s": "rho1+rho2", "V": "s+s^2+phi1^6/N", "N": "Infinity", "g": 1}
+    given = {f"equation.parameters.{name}": value for name, value in named.items()}
+    words = " ".join(f"{key}={value}" for key, value in given.items())
+    equation = problem(f"equation=wetterich_two_fields equation.potential=V {words}").equation
+    assert equation.bare(np.array([2.0, 2.0])) == 20
+    doubts = equation.set_up_doubts(1.0, 0.0, set(given))
+    assert [doubt.partition(":")[0] for doubt in doubts] == ["equation.parameters.g has no effect"]
+
+
+@pytest.mark.parametrize("equation", sorted(set(WITH_A_POTENTIAL) - {"wetterich_two_fields"}))
 def test_every_equation_takes_formulas_and_warns_of_unused_parameters(equation):
     named = {"rho": "phi^2/2", "V": "rho+rho^2+phi^6/N", "N": "Infinity", "g": 1}
     words = " ".join(f"equation.parameters.{name}={value}" for name, value in named.items())
