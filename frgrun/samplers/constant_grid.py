@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations.base import Equation, Interacting, Model, PotentialEquation
+from frgrun.equations.base import Equation, Interacting, Model, PairEquation, PotentialEquation
 from frgrun.errors import ConfigError
 from frgrun.parameters import Positive
 from frgrun.samplers.base import Generator, Sampler
@@ -44,7 +44,7 @@ class ConstantGrid(Sampler):
                 "sampler: this equation needs constant_grid with sampler.signed=true."
             )
         edge, bare = self.preferred_window, getattr(equation, "bare", None)
-        if self.window or not (edge and bare):
+        if self.window or not (edge and bare) or isinstance(equation, PairEquation):
             return self
         serves = not (on_hump(bare, -edge, edge) or on_hump(bare, edge, -edge))
         return replace(self, window=edge) if serves else self
