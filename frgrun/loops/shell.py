@@ -18,7 +18,7 @@ _BY_PARTS = 1e-3
 """Integration by parts must hold on the nodes to this part."""
 _DIFFERENCE = 2e-3
 """The step in ln y for r''."""
-_BESIDE_KINK = 1e-12
+BESIDE_KINK = 1e-12
 """The distance in ln y from a kink to its two sides."""
 
 
@@ -51,7 +51,7 @@ def shell(
     edges = _resolved_panels(regulator, dim, _IN_A_PANEL / 10 ** max(n_derivatives - 2, 0))
     (y, measure), corners = radial_rule(regulator, dim, edges, order), kinks(regulator)
     step = np.abs(np.log(y[:, None] / corners)).min(axis=1, initial=3 * _DIFFERENCE) / 3
-    r, r_dot = _at(regulator, y * np.exp(np.outer([0, -2, -1, 1, 2], step)))
+    r, r_dot = regulator_at(regulator, y * np.exp(np.outer([0, -2, -1, 1, 2], step)))
     # The derivative of r_dot by y is -2 y r''.
     bend = measure * (np.array([-1, 8, -8, 1]) @ r_dot[1:]) / (24 * step * y)
     nodes = np.array([y, measure, r[0], r_dot[0], (r[0] - r_dot[0] / 2) / y, bend])
@@ -60,7 +60,7 @@ def shell(
         check_convergent(parts, order, dim)
     nodes = nodes[:, nodes_that_matter(parts)]
     if len(corners):
-        r, r_dot = _at(regulator, np.outer([1 - _BESIDE_KINK, 1 + _BESIDE_KINK], corners))
+        r, r_dot = regulator_at(regulator, np.outer([1 - BESIDE_KINK, 1 + BESIDE_KINK], corners))
         bend, zero = dim / 4 * corners ** (dim / 2 - 1) * (r_dot[0] - r_dot[1]), 0 * corners
         nodes = np.hstack([nodes, [corners, zero, r.mean(axis=0), r_dot.mean(axis=0), zero, bend]])
     return Shell._make([*nodes, dim / 2 * nodes[0] ** (dim / 2 - 1)])
@@ -73,7 +73,7 @@ def _resolved_panels(regulator: Regulator, dim: float, allowed: float) -> np.nda
         by_panel = []
         for order in _TRIAL_ORDERS:
             y, measure = radial_rule(regulator, dim, edges, order)
-            r, r_dot = _at(regulator, y)
+            r, r_dot = regulator_at(regulator, y)
             by_panel.append((measure * r_dot / (y + r) ** 2).reshape(-1, order).sum(axis=1))
         is_coarse = np.abs(by_panel[0] - by_panel[1]) > allowed * np.abs(by_panel[1]).sum()
         if not is_coarse.any():
@@ -136,5 +136,6 @@ def check_smooth(modes: Shell, dim: float) -> None:
             )
 
 
-def _at(regulator: Regulator, y: np.ndarray) -> np.ndarray:
+def regulator_at(regulator: Regulator, y: np.ndarray) -> np.ndarray:
+    """r and r_dot in units of kappa, each in the shape of `y`."""
     return np.reshape(value_and_rate(regulator, 1.0, y.ravel()), (2, *y.shape))

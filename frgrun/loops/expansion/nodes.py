@@ -6,14 +6,12 @@ import numpy as np
 
 from frgrun.errors import ConfigError
 from frgrun.loops.continuum import kinks
-from frgrun.loops.shell import shell
+from frgrun.loops.shell import BESIDE_KINK, regulator_at, shell
 from frgrun.numerics import taylor
-from frgrun.regulators import Regulator, value_and_rate
+from frgrun.regulators import Regulator
 
 _NARROW = 1e-30
 """The width in y of the node that stands for a delta function."""
-_BESIDE_KINK = 1e-12
-"""The relative distance from a kink to its two sides."""
 _LONG = 100
 """As a ratio of q^2. For the exponential regulator it is about 50."""
 _BY_PARTS, _FOR_CHECK = 1e-4, 48
@@ -40,18 +38,13 @@ def nodes(regulator: Regulator, dim: float, per_panel: int, order: int) -> Nodes
 
     def series_at(y: np.ndarray) -> np.ndarray:
         breaks = np.union1d([0, np.inf], kinks(regulator))
-        return taylor.of_function(
-            lambda y: value_and_rate(regulator, 1.0, y.ravel())[0].reshape(y.shape),
-            y,
-            breaks,
-            order,
-        )
+        return taylor.of_function(lambda y: regulator_at(regulator, y)[0], y, breaks, order)
 
     at_kink = modes.measure == 0
-    below = series_at(np.where(at_kink, 1 - _BESIDE_KINK, 1) * modes.y)
+    below = series_at(np.where(at_kink, 1 - BESIDE_KINK, 1) * modes.y)
     series = np.vstack([modes.r, below[1:]])
     if at_kink.any():
-        above = series_at((1 + _BESIDE_KINK) * modes.y[at_kink])
+        above = series_at((1 + BESIDE_KINK) * modes.y[at_kink])
         series[-1, at_kink] = (above[-2] - below[-2, at_kink]) / order / _NARROW
     return Nodes(
         modes.y, modes.measure + at_kink * _NARROW * modes.kink_weight, modes.r_dot, series

@@ -28,9 +28,11 @@ _SMOOTH = 0.5
 def grid(problem: Problem, count: int, ranges: Sequence[Range], scout: Solution | None) -> Solution:
     """With `count` nodes from the middle of each axis to its end. The `scout` is a coarser
     solution, which shows where the results lie."""
-    axes = []
+    axes, path = [], _path(scout) if scout else None
     for k, own in enumerate(ranges):
-        field, source = _scouted(problem, k, own, scout) if scout else _guessed(problem, k, own)
+        field, source = (
+            _scouted(problem, k, own, scout, path) if scout else _guessed(problem, k, own)
+        )
         a = _stretch(own.field, own.field_reach, field)
         axes.append(
             Axis(
@@ -44,6 +46,12 @@ def grid(problem: Problem, count: int, ranges: Sequence[Range], scout: Solution 
     anchors = {"axes": np.array([each.numbers for each in axes])}
     anchors["curvature"] = np.array(_curvature(problem, axes, scout) if scout else 1.0)
     return Solution(problem, fields.reshape(-1, 2), anchors)
+
+
+def _path(scout: Solution) -> np.ndarray:
+    """(scale, source, 2): the minima at a few of its scales."""
+    surrogate: Any = scout.surrogate
+    return np.asarray(surrogate.path(scout.weights[:: 1 + len(scout.weights) // 6]))
 
 
 def _softness(problem: Problem, scout: Solution) -> np.ndarray:
@@ -80,9 +88,10 @@ def _guessed(problem: Problem, k: int, own: Range) -> tuple[float, float]:
     return field, max(sources.min() + size / field, 1e-3 * own.source_reach)
 
 
-def _scouted(problem: Problem, k: int, own: Range, scout: Solution) -> tuple[float, float]:
+def _scouted(
+    problem: Problem, k: int, own: Range, scout: Solution, path: Any
+) -> tuple[float, float]:
     """The same. A result is read off at J = j + gap phi."""
-    surrogate: Any = scout.surrogate
     equation, found, gap = problem.equation, scout.observables, _last_gap(problem)
     m, j = found["magnetization"][:, k], equation.source[:, k]
     softness = _softness(problem, scout)[:, k]
@@ -92,10 +101,9 @@ def _scouted(problem: Problem, k: int, own: Range, scout: Solution) -> tuple[flo
     # The fluctuations stop at the scale of the mass.
     kappa = np.minimum(softness**-0.5, equation.scales[0] if equation.has_cutoff else np.inf)
     spread = np.sqrt(softness * [equation.loop_size(each) for each in kappa])
-    path = np.abs(surrogate.path(scout.weights[:: 1 + len(scout.weights) // 6])[..., k] - own.field)
     field = max(
         (np.abs(m - own.field) + (1 + equation.n_components[k] ** 0.5) * spread).min(),
-        _ON_THE_WAY * path.max(),
+        _ON_THE_WAY * np.abs(path[..., k] - own.field).max(),
         _LEAST_FIELD * own.field_reach,
     )
     sources = np.abs(j - own.source) + gap * np.abs(m - own.field) + _SMOOTH * spread / softness
