@@ -115,19 +115,26 @@ def write(record: Record, stream: IO[bytes]) -> None:
             if _is_scale(record, path):
                 dataset.make_scale(posixpath.basename(path))
         for path, array in record.datasets.items():
-            parent, name = posixpath.split(f"/{path}")
             if not _is_scale(record, path):
-                source = record.datasets.get(posixpath.join(parent, "source").lstrip("/"))
-                by_source = source is not None and array.shape == source.shape and ("source",)
-                unnamed = [f"{name}_axis{k}" for k in range(array.ndim)]
-                is_result = parent == "/observables" and name in record.metrics["observables"]
-                listed = _GROUP_AXES.get(parent) or _AXES.get(name)
-                axes = (is_result and by_source) or listed or by_source or unnamed
-                if record.metrics.get("kind") == "two_fields":
-                    by_pair = source is not None and ("source_number",)
-                    axes = _PAIR_AXES.get(f"/{_as_observable(path)}") or by_pair or axes
-                for dimension, axis, size in zip(file[path].dims, axes, array.shape):
-                    dimension.attach_scale(_scale(file[parent], axis, size))
+                dataset = file[path]
+                for dimension, axis, size in zip(dataset.dims, _axes(record, path), array.shape):
+                    dimension.attach_scale(_scale(dataset.parent, axis, size))
+
+
+def _axes(record: Record, path: str) -> tuple[str, ...]:
+    """The names of a dataset's axes."""
+    (parent, name), array = posixpath.split(f"/{path}"), record.datasets[path]
+    source = record.datasets.get(posixpath.join(parent, "source").lstrip("/"))
+    if record.metrics.get("kind") == "two_fields":
+        if of_pairs := _PAIR_AXES.get(f"/{_as_observable(path)}"):
+            return of_pairs
+        if source is not None:
+            return ("source_number",)
+    listed = _GROUP_AXES.get(parent) or _AXES.get(name)
+    is_result = parent == "/observables" and name in record.metrics["observables"]
+    if source is not None and array.shape == source.shape and (is_result or not listed):
+        return ("source",)
+    return listed or tuple(f"{name}_axis{k}" for k in range(array.ndim))
 
 
 def _as_observable(path: str) -> str:
