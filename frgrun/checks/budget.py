@@ -72,9 +72,10 @@ def add_up(entries: list[Entry], solution: Solution) -> Findings:
         is_defined = ~np.isnan(values.get(name, 0.0))  # The equation warns of the others.
         if name in tolerance and np.any(over := ~(total <= tolerance[name]) & is_defined):
             largest = entries[int(np.argmax([np.max(part) for part in parts]))]
+            digits = 2 if total.max() > 1.1 * tolerance[name] else 4
             found.warnings.append(
                 f"The relative error of the {name}{at_sources(source, over)} may be "
-                f"{total.max():.2g}, above tolerance.{name} = {tolerance[name]:g}, because "
+                f"{total.max():.{digits}g}, above tolerance.{name} = {tolerance[name]:g}, because "
                 f"{largest.cause}. {largest.remedy}"
             )
     return found

@@ -86,6 +86,7 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     """The problem of a run that is about to start. Foreign pieces need `trust`."""
     problem, settings = assemble(config, trust)
     check_size(problem)
+    problem.scheme.check_bare_action()
     if settings.flow.get("kappa_uv", 0) is None:
         problem = replace(problem, flow=start.raised(problem))
     problem = replace(problem, sampler=problem.sampler.settled(problem.equation))

@@ -71,6 +71,9 @@ class Scheme(ABC, Generic[E]):
                 "as with equation=potential_flow."
             )
 
+    def check_bare_action(self) -> None:
+        """Refuse a start that its flow cannot take. Unlike `check`, no stored run is asked this."""
+
     @abstractmethod
     def floats(self, n_fields: int) -> float:
         """An estimate of the numbers that a run holds in memory at once."""
@@ -138,11 +141,6 @@ class Scheme(ABC, Generic[E]):
     def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
         """The relative changes between two grids' observables, each by source."""
         return deviations(coarse, fine)
-
-    @property
-    def grids_in_a_row(self) -> int:
-        """How many must agree. The error is the last one's largest change from the others."""
-        return 2
 
     def is_refinement(self, coarse: Solution, fine: Solution) -> bool:
         """Whether the `fine` grid is surely the better, so that their agreement is no accident."""

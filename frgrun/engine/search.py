@@ -1,7 +1,5 @@
 """The search over grids: solve on those that the scheme proposes, until two in a row agree."""
 
-from functools import reduce
-
 import numpy as np
 
 from frgrun.engine.problem import Problem
@@ -78,18 +76,16 @@ class Search:
         """
         if len(self.finished) < 2 or (self._current and self._current.trajectory.failure):
             return None
-        scheme = self.problem.scheme
-        *coarser, fine = (each.observables for each in self.finished[-scheme.grids_in_a_row :])
-        found = [scheme.changes(coarse, fine) for coarse in coarser]
-        return {name: reduce(np.maximum, (each[name] for each in found)) for name in found[-1]}
+        coarse, fine = (solution.observables for solution in self.finished[-2:])
+        return self.problem.scheme.changes(coarse, fine)
 
     def begun(self) -> bool:
         """Whether there is a scale to keep."""
         return bool(self._current and self.kept.trajectory.kappa)
 
     def settled(self) -> bool:
-        """Whether the last grids agree within the tolerances."""
-        if len(self.finished) < self.problem.scheme.grids_in_a_row or not (changes := self.changes):
+        """Whether the last two grids agree within the tolerances."""
+        if not (changes := self.changes):
             return False
         share = 1.0 if self.problem.scheme.is_refinement(*self.finished[-2:]) else _BY_CHANCE
         tolerance = self.problem.tolerance

@@ -57,6 +57,13 @@ class Potential(Formula):
         found = np.flatnonzero(jumps)
         return (phi[found] + phi[found + 1]) / 2, jumps[found]
 
+    def steps(self, low: float, high: float) -> np.ndarray:
+        """Where V itself jumps between `low` and `high`: by more than a kink there explains."""
+        phi, spacing = np.linspace(low, high, _KINK_SEARCH_POINTS, retstep=True)
+        with np.errstate(invalid="ignore"):
+            is_step = self._jumps(phi, 0) > spacing * np.abs(np.diff(self(phi, 1)))
+        return np.asarray(phi[:-1][is_step] + spacing / 2)
+
     def _jumps(self, phi: np.ndarray, order: int) -> np.ndarray:
         """The jump of the derivative of that `order` in each cell of the even grid `phi`, or 0.
 

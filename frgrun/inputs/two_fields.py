@@ -52,6 +52,12 @@ class PairPotential:
         """(5, ...): in the order of `DERIVATIVES`."""
         return self._evaluated(phi, self._trees[1:])
 
+    def slopes(self, phi: Any) -> np.ndarray:
+        return self._evaluated(phi, self._trees[1:3])
+
+    def curvatures(self, phi: Any) -> np.ndarray:
+        return self._evaluated(phi, self._trees[3:])
+
     def _evaluated(self, phi: Any, trees: tuple[Tree, ...]) -> np.ndarray:
         at, zero = dict(zip(FIELDS, phi)), np.zeros(np.broadcast(*phi).shape)
         with np.errstate(all="ignore"):

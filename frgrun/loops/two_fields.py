@@ -74,8 +74,11 @@ def pair_loop(
     total, above_gap = 0.0, np.atleast_1d(kinetic - at.gap)
     for count, each in zip(counts, (*at.eigenvalues(), *at.goldstone)):
         if count:
-            squared = above_gap + 1 / at.raised(each)[..., None]
-            total += count * threshold(squared, temperature) @ np.atleast_1d(weights)
+            squared = above_gap + 1 / (raised := at.raised(each))[..., None]
+            # Below the least propagator the loop follows the tangent of a square root, so that W
+            # still diffuses there.
+            share = (1 + each / raised) / 2
+            total += count * share * (threshold(squared, temperature) @ np.atleast_1d(weights))
     return total
 
 

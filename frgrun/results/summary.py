@@ -101,6 +101,8 @@ def _results(results: observables.Results) -> str:
     for name, result in observables.in_columns(results).items():
         values = np.ravel(result.value)
         size = np.abs(values[np.isfinite(values)]).max(initial=1.0)
+        if name not in results.by_name and name.endswith("_12"):  # Two fields need not mix at all.
+            size = np.inf
         cells = [bracketed(*pair, size) for pair in zip(values, np.ravel(result.uncertainty))]
         known = np.ravel([] if result.exact is None else result.exact)
         exact = [f"{value:.{MAX_DIGITS}g}" for value in known]

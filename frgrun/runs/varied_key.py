@@ -16,7 +16,9 @@ _SOURCES = "equation.sources"
 
 def posed(config: Config, changes: Changes) -> Problem:
     """The run's problem with some keys changed. Its pieces have been trusted already."""
-    return assemble(changed(config, changes), trust=True)[0]
+    problem = assemble(changed(config, changes), trust=True)[0]
+    problem.scheme.check_bare_action()
+    return problem
 
 
 class VariedKey:

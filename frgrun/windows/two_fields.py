@@ -5,7 +5,7 @@ size of the loop. They stay where its weight is not negligible, and no further f
 the regulator's mass allows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,15 +46,11 @@ class Range(NamedTuple):
 def ranges(equation: PairEquation) -> list[Range]:
     sources = equation.source
     extreme = sources[np.unique([sources.argmin(axis=0), sources.argmax(axis=0)])]
-    potentials: list[Potential] = [equation.bare]
-    if np.all(np.isfinite(equation.mean_field(np.ones((2, 1))))):
-        potentials.append(equation.mean_field)
-    tilted = [_tilted(each, source) for each in potentials for source in extreme]
+    tilted = [_tilted(each, source) for each in _potentials(equation) for source in extreme]
     kappas = equation.scales[0] * _SCALES[: _WITH_CUTOFF if equation.has_cutoff else None]
     if equation.loop_size(kappas[0]) == equation.loop_size(kappas[-1]):
-        kappas = np.array(
-            [1e-30]
-        )  # In zero dimensions the fields spread the more, the lower the scale.
+        # In zero dimensions the fields spread the more, the lower the scale.
+        kappas = np.array([1e-30])
     boxes = np.array([_box(equation, each, kappa) for each in tilted for kappa in kappas])
     found = []
     for k, even in enumerate(equation.symmetric):
@@ -67,6 +63,25 @@ def ranges(equation: PairEquation) -> list[Range]:
         furthest = np.abs(sources[:, k] - middle).max()
         found.append(Range(centre, reach, middle, max(furthest + slope, _PAST_SOURCES * furthest)))
     return found
+
+
+def across(ranges: Sequence[Range], points: int) -> np.ndarray:
+    """(2, point, point): a grid of fields across the window."""
+    axes = [each.field + each.field_reach * np.linspace(-1, 1, points) for each in ranges]
+    return np.array(np.meshgrid(*axes, indexing="ij"))
+
+
+def stays_at_zero(equation: PairEquation, ranges: Sequence[Range]) -> np.ndarray:
+    """(source, 2): whether a field is even and has its minimum next to 0, in mean field."""
+    phi, potential = across(ranges, _POINTS).reshape(2, -1), _potentials(equation)[-1]
+    lowest = np.nanargmin(potential(phi) - equation.source @ phi, axis=1)
+    return np.asarray((np.abs(phi.T[lowest]) < 1e-9 * phi.max(axis=1)) & equation.symmetric)
+
+
+def _potentials(equation: PairEquation) -> list[Potential]:
+    """The bare one, and that of the mean field if it is defined."""
+    has_mean_field = np.all(np.isfinite(equation.mean_field(np.ones((2, 1)))))
+    return [equation.bare, equation.mean_field] if has_mean_field else [equation.bare]
 
 
 def _tilted(potential: Potential, source: np.ndarray) -> Potential:

@@ -214,6 +214,8 @@ def test_both_forms_of_the_flow_agree_on_a_large_lattice(monkeypatch):
         ("equation.m2=-1.1", "beyond its pole"),
         ("equation.n_components=2 equation.potential=phi^4+phi^3", "must be even"),
         ("equation.potential=phi^4-abs(phi)", "concave kink"),
+        ("equation.potential='phi^4+where(phi^2<0.2,-0.1,0)'", "a step at phi = 0.447"),
+        ("equation.lattice=true equation.potential='phi^4+sign(phi-1)'", "a step at phi = 1,"),
         ("kernel=rbf", "kernel=matern"),
         ("flow.kappa_uv=1 flow.kappa_ir=2", "smaller kappa"),
     ],

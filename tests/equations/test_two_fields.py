@@ -13,12 +13,15 @@ import frgrun
 from frgrun.checks.references.two_field_quadrature import response
 from frgrun.engine.search import Search
 from frgrun.errors import AccuracyWarning, ConfigError
+from frgrun.inputs.two_fields import PairPotential
+from frgrun.schemes.sources.axis import Axis, Stretch
+from frgrun.schemes.sources.first_state import _Hills
 from tests.benchmarks.two_fields import random_case
 from tests.support import MODELS, ROUGH_PAIR, posed_pair, problem, read_metrics, solve, worst
 
 BASE = "equation=wetterich_two_fields"
-QUICK = f"{BASE} sampler.n=28 flow.kappa_ir=0.2 flow.n_scales=3 tolerance.magnetization=0.01 "
-QUICK += "tolerance.susceptibility=0.05"
+LOOSE = "sampler.n=28 flow.n_scales=3 tolerance.magnetization=0.01 tolerance.susceptibility=0.05"
+QUICK = f"{BASE} flow.kappa_ir=0.2 {LOOSE}"
 slow = pytest.mark.slow
 
 
@@ -46,13 +49,67 @@ def test_the_independent_values(case, tmp_path):
         assert metrics["error"]["pressure"] < metrics["estimate"]["pressure"]
 
 
-@slow
 def test_a_kink_with_weight_is_within_its_estimate(tmp_path):
     potential = "-0.748*phi1^2-2.64*phi2^2+0.212*phi1^4+0.868*phi2^4-0.325*phi1^2*phi2^2"
     potential += "+0.847*abs(phi1^2+0.503*phi2^2-1.11)"
     case = {"n_components": [1, 1], "dim": 0, "source": [0.114, -0.0124], "kappa_ir": 0}
-    metrics = run(f"{posed_pair(case | {'potential': potential})} sampler.n=56", tmp_path).metrics
+    metrics = run(f"{posed_pair(case | {'potential': potential})} {LOOSE}", tmp_path).metrics
     assert all(error < metrics["estimate"][name] for name, error in metrics["error"].items())
+    assert metrics["error"]["magnetization"] < 1e-4
+
+
+@slow
+@pytest.mark.parametrize(
+    ("kinked", "source", "shared"),
+    [
+        ("-0.1*phi^2+phi^4/8+0.05*abs(phi^2-0.2)", 0.01, "flow.kappa_ir=0.03"),
+        ("phi^4/8+0.05*abs(phi^2-0.2)", 0.05, "equation.temperature=0.1 flow.kappa_ir=0.03"),
+    ],
+)
+def test_a_kink_below_a_cutoff_gives_the_run_of_one_field(kinked, source, shared):
+    """The other field is heavy, and has no source."""
+    alone = f"equation=wetterich_infinite equation.potential='{kinked}' equation.sources={source}"
+    both = f"equation.potential='{kinked.replace('phi', 'phi2')}+phi1^2'"
+    pair = found(f"{both} equation.sources=[0,{source}] {shared}")
+    expected = solve(f"{alone} {shared}").observables
+    assert pair["magnetization"][:, 1] == pytest.approx(expected["magnetization"], rel=1e-4)
+    assert pair["susceptibility"][:, 1, 1] == pytest.approx(expected["susceptibility"], rel=2e-3)
+
+
+def test_a_heavy_field_without_a_source_is_not_drowned_in_noise():
+    """Already on the first grid, by which the others place their nodes."""
+    words = "equation.potential='phi1^2-0.21*phi2^2+0.01*phi2^4' equation.sources=[0,0.3]"
+    posed = problem(f"{BASE} {words} equation.temperature=0 flow.kappa_ir=0")
+    (first := next(posed.scheme.grids([]))).solve()
+    assert first.observables["susceptibility"][0, 0, 0] == pytest.approx(0.5, rel=2e-3)
+
+
+@pytest.mark.parametrize("even", [True, False])
+def test_local_averages_keep_a_polynomial_and_the_integral_of_a_kink(even):
+    axis = Axis(24, even, *[Stretch(0, 1, 1)] * 2)
+    places, matrix = axis.averaging()
+    assert matrix @ (places**7 + places**2) == pytest.approx(axis.x**7 + axis.x**2, abs=1e-13)
+    tent = np.maximum(0.2 - np.abs(places - 0.49), 0)
+    assert np.sum(matrix @ tent) * axis.spacing == pytest.approx(0.04, rel=1e-4)
+
+
+@pytest.mark.parametrize("kink", ["abs(phi1)+abs(phi2)", "sqrt(phi1^2+phi2^2)", "abs(phi1-phi2)"])
+def test_the_first_state_finds_a_top_that_lies_on_a_kink(kink):
+    """For a norm, the transform is the squared distance from the dual ball."""
+    sources = np.random.default_rng(3).normal(size=(2, 300))
+    nearest = {
+        "abs(phi1)+abs(phi2)": sources.clip(-1, 1),
+        "sqrt(phi1^2+phi2^2)": sources / np.maximum(1, np.hypot(*sources)),
+        "abs(phi1-phi2)": np.outer([1, -1], ((sources[0] - sources[1]) / 2).clip(-1, 1)),
+    }[kink]
+    hills = _Hills(PairPotential(kink, {}), 2.0, sources / 2, 0 * sources, np.ones((2, 1)))
+    expected = np.sum((sources - nearest) ** 2 - sources**2, axis=0) / 4
+    assert hills.tops() == pytest.approx(expected, abs=2e-6)
+
+
+def test_fields_that_do_not_mix_print_a_bound(cli):
+    code, out, _ = cli(*QUICK.split(), "equation.parameters.lam12=0", "plots=false")
+    assert code == 0 and "susceptibility_12 = 0 +- " in out
 
 
 def test_the_quadrature_of_a_gaussian():
@@ -283,6 +340,8 @@ def test_a_flow_that_cannot_go_on_keeps_its_scales_and_says_why(rate, message, t
         ("equation.rate='loop+phi1'", "equation.rate must be even in phi1"),
         ("equation.rate='1/(2*kappa^2+d2U11)'", "pole"),
         ("equation.parameters.r1=-2", "starts beyond a pole"),
+        ("equation.potential='phi1^4+phi2^4-abs(phi2-0.3)/20'", "phi2 = 0.3 .*concave kink"),
+        ("equation.potential='phi1^4+phi2^4+where(phi1^2<0.2,0.01,0)'", "or a step"),
         ("equation.parameters.loop=1", "taken"),
         ("equation.sources=0.1", "write pairs"),
         ("equation.sources=[[0.1,0.1,0.1]]", "write pairs"),

@@ -61,6 +61,13 @@ class Conservative(PotentialScheme):
         least = least_scale(self.equation.power)
         if self.equation.contents.results and 0 < min(self.equation.scales) < least:
             raise ConfigError(f"flow.kappa_ir must be 0, or at least {least:g}.")
+
+    def check_bare_action(self) -> None:
+        if len(steps := self.equation.bare.steps(*window(self.equation))):
+            raise ConfigError(
+                f"equation.potential has a step at phi = {steps[-1]:.3g}, which a flow of U' "
+                "cannot see. Make V continuous there."
+            )
         if self.equation.has_cutoff:  # On a lattice the first scale is yet to be raised.
             self._check_start()
 

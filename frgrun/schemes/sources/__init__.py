@@ -37,8 +37,9 @@ _FLOATS_PER_NODE = 900
 """Most are in the sparse factors of the Jacobian."""
 _SHARED = 0.15
 """Two grids can share this part of the tolerance: the integrator's error, and the first scale's."""
-_IF_KINKED = 2.0
-"""With a kink in V the error falls slowly and unevenly, and may be this multiple of the change."""
+_IF_KINKED = 1 / (_FEWER - 1)
+"""With a kink or a step in V the error may fall only as the spacing. It is then this multiple of
+the change between two grids."""
 _MOST_FAILURES = 3
 _SHOW_FLAT = 2
 """After more than so many grids, a susceptibility that still grows is infinite."""
@@ -65,8 +66,10 @@ class InSourcesScheme(Scheme[PairEquation]):
             raise ConfigError(
                 "sampler: two fields need sampler=constant_grid, signed, and no test."
             )
+
+    def check_bare_action(self) -> None:
         if self.equation.has_cutoff:
-            start.check_convex(self.equation, self._ranges, problem.flow.kappa_uv)
+            start.check_convex(self.equation, self._ranges, self.problem.flow.kappa_uv)
 
     def floats(self, n_fields: int) -> float:
         asked = self.problem.sampler.n
@@ -110,8 +113,7 @@ class InSourcesScheme(Scheme[PairEquation]):
         counts = [count for count in _COUNTS if self._quadrants * count**2 <= _MOST_NODES]
         found, scout = self._ranges, None
         if asked := self.problem.sampler.n:
-            counts = [round(asked / _FEWER**k) for k in range(self.grids_in_a_row)]
-            counts = sorted({min(_COUNTS[0], *counts), *counts})
+            counts = sorted({min(_COUNTS[0], fewer := round(asked / _FEWER)), fewer, asked})
         failures, widenings = 0, 0
         while counts and failures < _MOST_FAILURES:
             stretch = (counts[0] / _COUNTS[0]) ** _STRETCH
@@ -144,11 +146,6 @@ class InSourcesScheme(Scheme[PairEquation]):
             name: factor * change + _SHARED * tolerance.get(name, tolerance["magnetization"])
             for name, change in found.items()
         }
-
-    @property
-    def grids_in_a_row(self) -> int:
-        """The error from a kink in V jumps about from grid to grid, so two can agree by chance."""
-        return 3 if self._is_kinked else 2
 
     @cached_property
     def _is_kinked(self) -> bool:

@@ -21,6 +21,10 @@ from frgrun.kernels import Matern
 
 _IN_A_CELL = 18
 """The posterior between two nodes is held as a polynomial with so many coefficients."""
+_AVERAGED_CELLS = 4
+"""A local average reaches so many cells to either side."""
+_GAUSS_POINTS, _GAUSS_POINTS_IN_A_CELL = 600, (4, 16)
+"""Of those averages: about so many along a whole axis, but within these bounds in each cell."""
 
 
 class Stencils(NamedTuple):
@@ -105,6 +109,24 @@ class Axis:
             found, slope, _ = self.sources(x, gap)
             x = np.clip(x - (found - source) / slope, -1, 1)
         return np.asarray(x)
+
+    def averaging(self) -> tuple[np.ndarray, np.ndarray]:
+        """Places x, and the matrix (unknown, place) that averages around each node.
+
+        Its weight is the cardinal function of piecewise interpolation. So the averages keep the
+        integral of any function, and leave a polynomial of degree 7 unchanged.
+        """
+        count = np.clip(_GAUSS_POINTS // len(self.x), *_GAUSS_POINTS_IN_A_CELL)
+        points, weights = scipy.special.roots_legendre(count)
+        cells = np.arange(-_AVERAGED_CELLS, len(self.x) - 1 + _AVERAGED_CELLS)
+        # One cell reaches from 0 to 1, and is interpolated from these nodes.
+        nodes = np.arange(1 - _AVERAGED_CELLS, 1 + _AVERAGED_CELLS)
+        within = (1 + points) / 2
+        cardinals = scipy.interpolate.BarycentricInterpolator(nodes, np.eye(len(nodes)))(within)
+        is_node = np.arange(len(self.x))[:, None, None] == cells[:, None] + nodes
+        matrix = is_node @ (cardinals.T * weights / 2)
+        places = self.x[0] + self.spacing * (cells[:, None] + within)
+        return places.ravel(), matrix.reshape(len(self.x), -1)
 
     def weights(self, x: np.ndarray, stencils: Stencils) -> tuple[np.ndarray, np.ndarray]:
         """For each point: the places among the padded values, (point, neighbour), and their

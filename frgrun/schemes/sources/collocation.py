@@ -23,11 +23,12 @@ from frgrun.loops.two_fields import PairPoint
 from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.schemes.sources.axis import Axis, Stencils
 from frgrun.schemes.sources.damping import Damped, Damping
-from frgrun.schemes.sources.start import bare_transform
+from frgrun.schemes.sources.first_state import first_state
 from frgrun.solvers.collocation import Collocation
 
-_LEAST_PROPAGATOR = 0.1
-"""As a part of the smallest that the bare potential has."""
+_LEAST_PROPAGATOR = 2.0
+"""Over the count of nodes, this is its part of the smallest that the bare potential has. At a kink
+of V the true one lies below that, so it must fall from grid to grid for them to show its effect."""
 _ON_AXIS = 1e-9
 """An even field at J = 0 is taken as this part of its reach, so that a rate may divide by it."""
 _SHORT_SECOND = 1.3
@@ -79,9 +80,9 @@ class InSources(Collocation):
         self._second = [
             each.second.toarray() / axis.spacing**2 for each, axis in zip(stencils, axes)
         ]
-        self._dampings = list(map(Damping, axes, stencils))
         self._mixes = equation.reads_mixed_derivative
         self._usual_mass = min(axis.b.reach / axis.a.reach for axis in axes)
+        self._dampings = [Damping(*each, self._usual_mass) for each in zip(axes, stencils)]
         curvatures = equation.bare.derivatives(np.broadcast_arrays(*self._a))[[2, 4]].sum(axis=0)
         self._stiffest = max(
             np.nanmax(curvatures), 2 * max(each.b.reach / each.a.reach for each in axes)
@@ -96,12 +97,8 @@ class InSources(Collocation):
         self.knee = smallest ** (equation.power / 2)
 
     def initial(self) -> np.ndarray:
-        a, b = (
-            np.array(np.broadcast_arrays(*each))
-            for each in (self._a, [axis.b(x) for axis, x in zip(self.axes, self.x)])
-        )
-        found = bare_transform(self.equation, self._kappa_uv, a, b)
-        return np.ravel(found - sum(axis.area(x) for axis, x in zip(self.axes, self.x)))
+        gap = self.equation.gap(self._kappa_uv)[0]
+        return np.ravel(first_state(self.equation.bare, gap, self.axes))
 
     def constant_rate(self, kappa: float) -> float:
         """That of a free theory. At large scales it would drown the rest."""
@@ -117,7 +114,7 @@ class InSources(Collocation):
 
     def _local_rates(self, kappa: float, derivatives: Sequence[Any]) -> np.ndarray:
         gap, growth = self.equation.gap(kappa)
-        least = _LEAST_PROPAGATOR / (gap + self._stiffest)
+        least = _LEAST_PROPAGATOR / self.axes[0].count / (gap + self._stiffest)
         at = local_point(self.axes, self.x, gap, derivatives)._replace(least=least)
         drift = sum((phi - a) ** 2 for phi, a in zip(at.phi, self._a))
         return np.asarray(-growth / 2 * drift - self.equation.flow(kappa, at))

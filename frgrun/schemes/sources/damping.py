@@ -8,6 +8,8 @@ outside. Two terms are added to the flow along each axis:
 - a viscosity that smears a kink over a cell, and is switched on where that difference is large.
 
 Where w is smooth both vanish as a high power of the spacing, so two grids' difference shows them.
+W has no such kinks while the regulator outweighs the potential's curvature. There the damping
+fades, or over the many decades of a high first scale it would wear down a kink of the bare V.
 """
 
 from typing import NamedTuple
@@ -37,23 +39,25 @@ class Damped(NamedTuple):
 
 
 class Damping:
-    """Along one `axis`, which is the first of the arrays that it gets."""
+    """Along one `axis`, which is the first of the arrays that it gets. It fades where the gap
+    exceeds `usual_mass`, a typical curvature of the potential."""
 
-    def __init__(self, axis: Axis, stencils: Stencils) -> None:
+    def __init__(self, axis: Axis, stencils: Stencils, usual_mass: float) -> None:
         self._axis, self._x = axis, axis.x[:, None]
         self._highest = stencils.damping.toarray() / axis.spacing
         self._nearby = scipy.ndimage.gaussian_filter1d(np.eye(len(axis.x)), 1.0, mode="mirror")
-        self._slowest = (_SLOWEST * axis.a.slope(self._x)) ** 2
+        self._slowest, self._usual_mass = (_SLOWEST * axis.a.slope(self._x)) ** 2, usual_mass
 
     def __call__(
         self, gap: float, growth: float, w: np.ndarray, first: np.ndarray, second: np.ndarray
     ) -> Damped:
         """`growth` is d gap / dkappa, and `first` and `second` are w's derivatives by x."""
         slope, highest = self._axis.sources(self._x, gap)[1], self._highest @ w
-        squared_drift = self._nearby @ (first / slope) ** 2 + self._slowest
-        ripple = self._nearby @ (highest / slope) ** 2 / squared_drift
-        speed = _UPWINDING * abs(growth) * np.sqrt(squared_drift) / slope
-        viscosity = _VISCOSITY * ripple / (ripple + _ROUGH**2)
+        share = self._usual_mass / (self._usual_mass + gap)
+        squared_drift = self._nearby @ (first / slope) ** 2
+        ripple = self._nearby @ (highest / slope) ** 2 / (squared_drift + self._slowest)
+        speed = _UPWINDING * abs(growth) * np.sqrt(squared_drift + share**2 * self._slowest) / slope
+        viscosity = share * _VISCOSITY * ripple / (ripple + _ROUGH**2)
         across_cell = speed * self._axis.spacing
         rates = speed * highest - across_cell * viscosity * second
         return Damped(rates, -across_cell * (viscosity + _AS_DIFFUSION))

@@ -9,7 +9,7 @@ import scipy
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.schemes.sources.axis import Axis, Stretch
-from frgrun.windows.two_fields import Range
+from frgrun.windows.two_fields import Range, stays_at_zero
 
 _RESOLVED_AT = 0.42
 """The x at which the smallest field, and the smallest source, of interest lie."""
@@ -21,6 +21,9 @@ _LEAST_CURVATURE = 0.01
 _LEAST_SOURCE, _IF_FLAT = 1e-9, 1e-4
 """As parts of the range: the least source that is resolved; and that if there is none, and no
 regulator, so that U may be flat."""
+_AT_FIRST, _IF_MASSIVE = 1e-3, 0.05
+"""The same on the first grid; and that for a field that stays near 0. Its W has no structure there,
+and crowded nodes would only turn its chi into noise."""
 _SMOOTH = 0.5
 """W has no structure within this part of the source at which the response stops being linear."""
 
@@ -31,7 +34,7 @@ def grid(problem: Problem, count: int, ranges: Sequence[Range], scout: Solution 
     axes, path = [], _path(scout) if scout else None
     for k, own in enumerate(ranges):
         field, source = (
-            _scouted(problem, k, own, scout, path) if scout else _guessed(problem, k, own)
+            _scouted(problem, k, own, scout, path) if scout else _guessed(problem, k, ranges)
         )
         a = _stretch(own.field, own.field_reach, field)
         axes.append(
@@ -81,11 +84,13 @@ def _last_gap(problem: Problem) -> float:
     return float(problem.equation.gap(max(problem.flow.kappa_ir, 1e-30))[0])
 
 
-def _guessed(problem: Problem, k: int, own: Range) -> tuple[float, float]:
+def _guessed(problem: Problem, k: int, ranges: Sequence[Range]) -> tuple[float, float]:
     """The field and the source to resolve, as distances from the axis's centre."""
+    own = ranges[k]
     field, size = own.field_reach / 3, problem.equation.loop_size(problem.flow.kappa_ir)
     sources = np.abs(problem.equation.source[:, k] - own.source) + _last_gap(problem) * field
-    return field, max(sources.min() + size / field, 1e-3 * own.source_reach)
+    least = np.where(stays_at_zero(problem.equation, ranges)[:, k], _IF_MASSIVE, _AT_FIRST)
+    return field, float(np.maximum(sources + size / field, least * own.source_reach).min())
 
 
 def _scouted(
@@ -97,6 +102,9 @@ def _scouted(
     softness = _softness(problem, scout)[:, k]
     if equation.symmetric[k]:  # Across the field, the response is softer.
         softness = np.where(m != 0, np.abs(m) / (np.abs(j + gap * m) + 1e-300), softness)
+    # A negative chi at phi = 0 is noise, from nodes that crowd there already.
+    is_noise = (m == 0) & (found["susceptibility"][:, k, k] < 0)
+    softness = np.where(is_noise, own.field_reach / own.source_reach, softness)
     softness = np.clip(np.nan_to_num(softness), 1e-30, 1e12 * own.field_reach / own.source_reach)
     # The fluctuations stop at the scale of the mass.
     kappa = np.minimum(softness**-0.5, equation.scales[0] if equation.has_cutoff else np.inf)

@@ -1,60 +1,29 @@
-"""The start of the flow of two fields: the bare potential's transform, and whether it will do."""
-
-from typing import Any
+"""Whether the flow of two fields can start from its bare potential, and with what error."""
 
 import numpy as np
 
 from frgrun.equations.base import PairEquation
 from frgrun.errors import ConfigError
 from frgrun.loops.two_fields import PairPoint
-from frgrun.windows.two_fields import Range
+from frgrun.windows.two_fields import Range, across
 
 _POINTS = 60
 """Along each field. The number is even, so that none lies on an axis."""
+_POINTS_FOR_KINKS = 600
 _KINK_DROP = 8.0
 """A kink does not matter where the weight is below exp(-this)."""
-_MOST_STEPS, _SETTLED = 60, 1e-9
-"""Newton's method ends after so many steps, or at one below this part of the window."""
-
-
-def bare_transform(equation: PairEquation, kappa: float, a: np.ndarray, b: np.ndarray) -> Any:
-    """The largest J phi - V - gap phi^2 / 2 over phi, less gap a^2 / 2, at the sources
-    J = gap a + b. Those arrays are (2, node, node)."""
-    bare, gap = equation.bare, equation.gap(kappa)[0]
-    reach = np.ptp(a, axis=(1, 2), keepdims=True)
-
-    def height(offset: np.ndarray) -> Any:
-        return np.sum(b * (a + offset) - gap * offset**2 / 2, axis=0) - bare(a + offset)
-
-    offset, share = np.zeros_like(a), np.ones(a.shape[1:])
-    best = height(offset)
-    for _ in range(_MOST_STEPS):
-        # Beside the nodes, since a formula's derivatives are often undefined on an axis.
-        first, second, h11, h12, h22 = bare.derivatives(a + offset + _SETTLED * reach)
-        force = b - gap * offset - [first, second]
-        h11, h22 = np.maximum(h11 + gap, gap / 100), np.maximum(h22 + gap, gap / 100)
-        h12 = np.clip(h12, *np.multiply.outer([-0.999, 0.999], np.sqrt(h11 * h22)))
-        step = np.array([h22 * force[0] - h12 * force[1], h11 * force[1] - h12 * force[0]])
-        step = np.nan_to_num(share * step / (h11 * h22 - h12**2))
-        is_better = (trial := height(offset + step)) >= best
-        offset, best = offset + is_better * step, np.where(is_better, trial, best)
-        share = np.where(is_better, np.minimum(1, 2 * share), share / 4)
-        if np.abs(step / reach).max() < _SETTLED:
-            break
-    return best
 
 
 def _bare(equation: PairEquation, ranges: list[Range]) -> tuple[np.ndarray, np.ndarray]:
     """Fields across the window, and V's derivatives there."""
-    axes = [each.field + each.field_reach * np.linspace(-1, 1, _POINTS) for each in ranges]
-    phi = np.reshape(np.meshgrid(*axes), (2, -1))
+    phi = across(ranges, _POINTS).reshape(2, -1)
     return phi, np.nan_to_num(equation.bare.derivatives(phi))
 
 
 def _least_curvatures(equation: PairEquation, phi: np.ndarray, bare: np.ndarray) -> np.ndarray:
     radial = (bare[2] + bare[4]) / 2 - np.hypot((bare[2] - bare[4]) / 2, bare[3])
-    across = [bare[k] / phi[k] for k in (0, 1) if equation.symmetric[k]]
-    return np.asarray(np.min([radial, *across], axis=0))
+    goldstone = [bare[k] / phi[k] for k in (0, 1) if equation.symmetric[k]]
+    return np.asarray(np.min([radial, *goldstone], axis=0))
 
 
 def check_convex(equation: PairEquation, ranges: list[Range], kappa: float) -> None:
@@ -67,6 +36,21 @@ def check_convex(equation: PairEquation, ranges: list[Range], kappa: float) -> N
             f"regulator's mass squared is only {gap:.3g}. Raise flow.kappa_uv above "
             f"{kappa * np.sqrt(-curvature[worst] / gap):.3g}, or make the wells shallower."
         )
+    if equation.bare.beside_kinks(across(ranges, _POINTS)).any():
+        _check_kinks(equation, across(ranges, _POINTS_FOR_KINKS), gap)
+
+
+def _check_kinks(equation: PairEquation, phi: np.ndarray, gap: float) -> None:
+    """A formula's derivatives do not show a kink or a step, but its differences do."""
+    convex = equation.bare(phi) + gap * np.sum(phi**2, axis=0) / 2
+    for axis in (0, 1):
+        bends = np.diff(convex, 2, axis) + 1e-12 * np.abs(convex).max()
+        if bends.min() < 0:
+            first, second = phi[:, *np.unravel_index(bends.argmin(), bends.shape)]
+            raise ConfigError(
+                f"The flow starts beyond a pole: near phi1 = {first:.2g}, phi2 = {second:.2g} the "
+                "potential has a concave kink or a step. No regulator outweighs that: round it off."
+            )
 
 
 def has_kink(equation: PairEquation, ranges: list[Range]) -> bool:
