@@ -8,7 +8,19 @@ import numpy as np
 import frgrun
 from frgrun.checks.references import lpa
 from tests.benchmarks.measure import fresh_run, publish, run
-from tests.support import NONCONSTANT, RING, case_id, couplings, problem, relative_l2, solve, worst
+from tests.support import (
+    MODELS,
+    NONCONSTANT,
+    RING,
+    ROUGH_PAIR,
+    case_id,
+    couplings,
+    posed_pair,
+    problem,
+    relative_l2,
+    solve,
+    worst,
+)
 
 OBSERVABLES = ("magnetization", "susceptibility")
 CLUSTER = "equation=wetterich_lattice_fields kernel=cluster"
@@ -119,6 +131,12 @@ def zero_dim():
         "Zero dimensions, against quadrature (the published finite volumes: about 1e-5 in Gamma2)"
     )
     publish("zero_dim", title, ["case", "N", "Gamma2", "Gamma4", "Gamma6", "solve s"], rows)
+    rows = []
+    for name, case in (("smooth", MODELS["two_fields"][0]), ("kinked", ROUGH_PAIR)):
+        metrics = run(posed_pair(case)).metrics
+        errors = (metrics["error"][key] for key in ("magnetization", "susceptibility"))
+        rows.append([name, *errors, metrics["seconds"]["solve"]])
+    publish("zero_dim_two_fields", "The same for two fields", ["V", "m", "chi", "solve s"], rows)
 
 
 def estimates():

@@ -143,6 +143,7 @@ STUDIES = {
     "fields": phi4(FIELDS, THIRD, within_functional),
     "cluster": random(8, 32, (-1, 0.3), on_lattice_fields, potentials.FAMILIES[:-1]),
     "two-fields": ((words, within_its_word) for words in drawn(12, 40, two_fields.random_case)),
+    "two-fields-cutoff": drawn(13, 20, two_fields.sum_case),
     "tune": drawn(9, 60, commands.tune_case),
     "respond": drawn(10, 80, commands.respond_case),
 }
@@ -197,5 +198,5 @@ if __name__ == "__main__":
         rows = [study(name, pool) for name in sys.argv[1:] or STUDIES]
     publish("robustness", "Outcomes", ["study", "runs", *OUTCOMES, "longest s"], rows)
     runs, failed = (sum(row[k] for row in rows if row[0] in RANDOM) for k in (1, 4))
-    lost_pairs = any(row[0] == "two-fields" and row[4] > 0.1 * row[1] for row in rows)
+    lost_pairs = any(row[0].startswith("two-fields") and row[4] > 0.1 * row[1] for row in rows)
     sys.exit(any(row[-2] for row in rows) or failed > 0.02 * runs or lost_pairs)

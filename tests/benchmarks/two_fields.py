@@ -1,16 +1,19 @@
 """Two fields: random potentials for `make robustness`, and the times of `make benchmark`."""
 
 import time
+from functools import partial
 
 import numpy as np
 import scipy
 from threadpoolctl import threadpool_limits
 
 from frgrun.engine.search import Search
-from tests.benchmarks.measure import fresh_run, publish
+from tests.benchmarks import bulk, potentials
+from tests.benchmarks.measure import fresh_run, publish, run
 from tests.support import MODELS, ROUGH_PAIR, posed_pair, problem, worst
 
 FAMILIES = ("quartic", "sextic", "mixed", "ripples", "kinked", "wall")
+RESPONSES = ("magnetization", "susceptibility")
 
 
 def random_case(rng):
@@ -38,6 +41,48 @@ def random_case(rng):
     source = rng.choice([-1, 1], 2) * 10 ** rng.uniform(-2, 0.5, 2) / units
     case = {"potential": "+".join(terms), "n_components": counts.tolist(), "dim": 0}
     return posed_pair(case | {"source": [float(f"{each:.3g}") for each in source], "kappa_ir": 0})
+
+
+def sum_case(rng):
+    """Below a cutoff: the sum of two potentials of one field, and the check against their own runs.
+    If both have one component the axes are turned, so that the fields mix."""
+    parts = [potentials.draw(rng, rng.choice(bulk.FAMILIES), (-0.3, 0.3)) for _ in range(2)]
+    is_even = [part.family not in ("asymmetric", "wells") for part in parts]
+    counts = [rng.choice([1, 1, 2, 4]) if even else 1 for even in is_even]
+    masses = [problem(f"kernel=matern {part.words}").equation.bare.instability for part in parts]
+    cutoff = max(*masses, *(part.scale**-2 for part in parts)) ** 0.5 * rng.uniform(1.3, 3)
+    temperature = rng.choice(["null", "null", "0", f"{cutoff * rng.uniform(0.05, 0.3):.3g}"])
+    shared = f"equation.dim={rng.uniform(1, 4 if temperature == 'null' else 3):.1f} "
+    shared += f"equation.temperature={temperature} flow.n_scales=2 flow.kappa_uv={cutoff:.3g} "
+    shared += f"flow.kappa_ir={cutoff * rng.choice([0, 0.03, 0.1]):.3g}"
+    source = np.round(10 ** rng.uniform(-1.5, 0, 2), 3)
+    alone = [
+        f"equation=wetterich_infinite {part.words} equation.n_components={n} "
+        f"equation.sources={j} {shared}"
+        for part, n, j in zip(parts, counts, source)
+    ]
+    turn = np.array([[0.8, -0.6], [0.6, 0.8]]) if counts == [1, 1] else np.eye(2)
+    fields = (f"({a}*phi1+({b})*phi2)" for a, b in turn)
+    potential = "+".join(part.formula.replace("phi", x) for part, x in zip(parts, fields))
+    j1, j2 = (source @ turn).round(6)
+    words = f"equation=wetterich_two_fields equation.potential='{potential}' {shared} "
+    words += f"equation.n_components=[{counts[0]},{counts[1]}] equation.sources=[{j1},{j2}]"
+    return words, partial(within_separate_runs, alone, turn)
+
+
+def within_separate_runs(alone, turn, words, found):
+    """Within the run's tolerance, plus the uncertainty of those runs."""
+    runs, tolerance = [run(each).metrics for each in alone], problem(words).tolerance
+    values, doubts = (
+        np.array([[each[key].get(name, [0])[0] for each in runs] for name in RESPONSES], float)
+        for key in ("observables", "uncertainties")
+    )
+    truths = values[0] @ turn, turn.T @ np.diag(values[1]) @ turn
+    sizes = np.abs(truths[0]), np.sqrt(np.outer(*[np.diag(truths[1])] * 2))
+    return all(
+        np.all(abs(found[f"observables/{name}"][0] - truth) <= tolerance[name] * size + doubt.sum())
+        for name, truth, size, doubt in zip(RESPONSES, truths, sizes, doubts)
+    )
 
 
 def finite_differences(case, count, rtol):
