@@ -161,15 +161,16 @@ class WetterichTwoFields(PairEquation):
         if kappa_ir > kappa_uv:
             raise ConfigError("flow.kappa_ir must lie below flow.kappa_uv: the flow runs down.")
         posed = replace(self, scales=(kappa_uv, kappa_ir))
-        posed.bare.check_stable()
-        posed.gap(kappa_uv)  # A rate whose pole cannot be followed is refused here.
         for k, count in enumerate(self.n_components):
             if count != 1 and not posed.symmetric[k]:
                 key = "rate" if posed.bare.even[k] else "potential"
                 raise ConfigError(
                     f"equation.{key} must be even in phi{k + 1}, the length of a vector, since "
-                    f"that field has {count:g} components in equation.n_components."
+                    f"that field has {count:g} components in equation.n_components. Write "
+                    f"odd powers with abs(phi{k + 1})."
                 )
+        posed.bare.check_stable()
+        posed.gap(kappa_uv)  # A rate whose pole cannot be followed is refused here.
         return posed
 
     # What a run tells its user.

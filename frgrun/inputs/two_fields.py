@@ -149,6 +149,6 @@ class PairRate:
 
 def is_even(values: np.ndarray, axis: int) -> bool:
     """For values on a grid that is symmetric along that `axis`."""
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         mirrored = np.flip(values, axis)
         return not np.any(np.abs(values - mirrored) > 1e-12 * np.abs(values + mirrored))

@@ -4,6 +4,8 @@ import math
 
 MAX_DIGITS = 10
 """The most significant digits that are ever shown."""
+MAY_VANISH = ("susceptibility_12",)
+"""Results that are shown as 0 with a bound whenever no digit is known. Two fields need not mix."""
 _NO_DIGIT = 0.4
 """The relative error above which no digit of a value is known."""
 _VANISHES = 1e-6

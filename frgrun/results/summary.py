@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from frgrun.results import observables
-from frgrun.results.digits import MAX_DIGITS, bracketed
+from frgrun.results.digits import MAX_DIGITS, MAY_VANISH, bracketed
 from frgrun.results.hdf5 import Record
 from frgrun.results.metrics import components, source_text
 from frgrun.results.tables import (
@@ -101,8 +101,7 @@ def _results(results: observables.Results) -> str:
     for name, result in observables.in_columns(results).items():
         values = np.ravel(result.value)
         size = np.abs(values[np.isfinite(values)]).max(initial=1.0)
-        if name not in results.by_name and name.endswith("_12"):  # Two fields need not mix at all.
-            size = np.inf
+        size = np.inf if name in MAY_VANISH else size
         cells = [bracketed(*pair, size) for pair in zip(values, np.ravel(result.uncertainty))]
         known = np.ravel([] if result.exact is None else result.exact)
         exact = [f"{value:.{MAX_DIGITS}g}" for value in known]

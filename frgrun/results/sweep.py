@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from frgrun.results.digits import MAY_VANISH
 from frgrun.results.metrics import components
 from frgrun.results.observables import derivatives
 from frgrun.results.tables import SOLVER_ESTIMATE, Metrics, Precise, Table, as_columns
@@ -105,4 +106,5 @@ def _at(job: Metrics, position: int) -> dict[str, Precise | None]:
     for name, uncertainty in uncertainties.items():
         if (value := found[name]) is not None:
             value.uncertainty = math.inf if uncertainty is None else uncertainty
+            value.size = math.inf if name in MAY_VANISH else 1.0
     return found

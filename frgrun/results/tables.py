@@ -112,11 +112,14 @@ class Precise(float):
     `uncertainty` leaves known."""
 
     uncertainty: float | None = None
+    size = 1.0
+    """Beside which it may be negligible."""
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, Precise):
-        return f"{value:.6g}" if value.uncertainty is None else bracketed(value, value.uncertainty)
+        error = value.uncertainty
+        return f"{value:.6g}" if error is None else bracketed(value, error, value.size)
     if isinstance(value, float):
         return f"{value:.2f}" if 0.1 <= abs(value) < 1000 else f"{value:.2e}"
     return "" if value is None else str(value)

@@ -123,11 +123,10 @@ class Run:
             rows = estimator.of_responses(seen, found)
         _refuse_or_warn(
             lost := np.isnan(found.fields).any(axis=1),
-            f"{_some(lost, 'sources')} have no stable response: the functional less source . "
-            "field has no minimum. Either the source is far larger than the run's own, so run "
-            "again with it, or lower it; or the functional is flat, as in a broken phase without "
-            "a source, so add a small one; or it is concave, as Polchinski's is, and then "
-            "run.gradient is its response.",
+            f"{_some(lost, 'sources')} have no stable response: no field in the run's range "
+            "minimises Gamma - J.phi. If the source is far larger than the run's own, run again "
+            "with it. If Gamma is flat, as in a broken phase without a source, add a small one. "
+            "If it is concave, as in Polchinski's equation, run.gradient is the response.",
         )
         if np.any(outside := self._own.surrogate.outside(found.fields)):
             _warn(

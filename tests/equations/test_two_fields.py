@@ -76,6 +76,21 @@ def test_a_kink_below_a_cutoff_gives_the_run_of_one_field(kinked, source, shared
     assert pair["susceptibility"][:, 1, 1] == pytest.approx(expected["susceptibility"], rel=2e-3)
 
 
+@slow
+@pytest.mark.parametrize("potential", ["max(phi1^2,phi2^2)", "abs(phi1)+rho1+rho2+0.3*phi1*phi2"])
+def test_a_kink_may_cross_the_edge_of_the_grid(potential, tmp_path):
+    case = {"potential": potential, "n_components": [1, 1], "dim": 0, "source": [0.5, 0.2]}
+    metrics = run(posed_pair(case | {"kappa_ir": 0}), tmp_path).metrics
+    assert not metrics["warnings"] and metrics["error"]["magnetization"] < 1e-4
+
+
+@slow
+def test_noise_of_a_longer_flow_is_not_given_as_a_move(tmp_path):
+    """The heavy mode is the second field alone, which no longer moves."""
+    words = f"{BASE} equation.parameters.lam12=0 equation.sources=[0,0]"
+    assert run(words, tmp_path).metrics["last_scale"]["would_move"].get("mass_heavy", 0) < 0.01
+
+
 def test_a_heavy_field_without_a_source_is_not_drowned_in_noise():
     """Already on the first grid, by which the others place their nodes."""
     words = "equation.potential='phi1^2-0.21*phi2^2+0.01*phi2^4' equation.sources=[0,0.3]"
@@ -307,7 +322,9 @@ def test_a_derivative_by_a_parameter_agrees_with_two_runs(tmp_path):
 def test_tuning_a_component(cli):
     goal = "tune --vary equation.parameters.r2=-0.2:-0.1 --until magnetization_2=0.4"
     assert cli(*goal.split(), *QUICK.split(), "plots=false", "hydra.run.dir=run")[0] == 0
-    assert read_metrics("run")["observables"]["magnetization"][0][1] == pytest.approx(0.4, rel=1e-3)
+    metrics = read_metrics("run")
+    assert metrics["observables"]["magnetization"][0][1] == pytest.approx(0.4, rel=1e-3)
+    assert 0 < metrics["tuned_error"]["equation.parameters.r2"] < 1e-3
 
 
 def test_a_sweep_has_a_column_for_each_component(cli):
@@ -341,6 +358,8 @@ def test_a_flow_that_cannot_go_on_keeps_its_scales_and_says_why(rate, message, t
         ("equation.rate='1/(2*kappa^2+d2U11)'", "pole"),
         ("equation.parameters.r1=-2", "starts beyond a pole"),
         ("equation.potential='phi1^4+phi2^4-abs(phi2-0.3)/20'", "phi2 = 0.3 .*concave kink"),
+        ("equation.potential='rho1+rho2-0.1*abs(phi1)' flow.kappa_uv=30", "concave kink"),
+        ("equation.potential='where(phi1<2,-phi1^2,phi1^2-8)+rho2'", "even in phi1"),
         ("equation.potential='phi1^4+phi2^4+where(phi1^2<0.2,0.01,0)'", "or a step"),
         ("equation.parameters.loop=1", "taken"),
         ("equation.sources=0.1", "write pairs"),

@@ -41,10 +41,21 @@ def _angles(count: float, source: float, r: np.ndarray) -> tuple[np.ndarray, ...
     return weight + sphere, source * r * r * ratio, r * r * (1 - (count - 1) * ratio)
 
 
+def _with_an_edge_at_zero(low: float, high: float) -> tuple[float, float]:
+    """A slightly wider range, in which 0 lies between two panels. Kinks often lie there."""
+    width = (high - low) / (_PANELS[0] - 1)
+    first = np.floor(low / width) * width
+    return (first, first + _PANELS[0] * width) if low < 0 < high else (low, high)
+
+
 def response(
-    potential: Callable[[Any], np.ndarray], n_components: Any, source: np.ndarray
+    potential: Callable[[Any], np.ndarray],
+    n_components: Any,
+    source: np.ndarray,
+    constant: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The means and the covariance of the components along the sources, and ln Z."""
+    """The means and the covariance of the components along the sources; and ln Z, plus the
+    `constant`."""
 
     def exponent(axes: list[np.ndarray]) -> tuple[np.ndarray, list[Any]]:
         parts = [_angles(*each) for each in zip(n_components, source, axes)]
@@ -60,6 +71,7 @@ def response(
             low, high = axis[np.clip(span + np.array([-2, 2]), 0, len(axis) - 1)]
             ends.append((0.0 if n_components[k] > 1 and span[0] < 2 else low, high))
         axes = [np.linspace(*each, 300) for each in ends]
+    ends = [_with_an_edge_at_zero(*each) for each in ends]
 
     nodes, weights = scipy.special.roots_legendre(_ORDER)
     before, change = np.full(5, np.inf), np.inf
@@ -79,8 +91,13 @@ def response(
         before = now
     if change > _USABLE:
         raise Unconverged("its quadrature does not converge")
-    log_z = found.max() + np.log(total * np.prod(np.diff(ends)))
-    return means, np.array([[spread[0] ** 2, mixed], [mixed, spread[1] ** 2]]), float(log_z)
+    log_z = constant + found.max() + np.log(total * np.prod(np.diff(ends)))
+    covariance = np.array([[spread[0] ** 2, mixed], [mixed, spread[1] ** 2]])
+    if change > _SETTLED:  # Only the digits that a kink leaves known.
+        digits = int(-np.log10(change))
+        rounded = np.vectorize(lambda value: float(f"{value:.{digits}e}"))
+        return rounded(means), rounded(covariance), round(float(log_z), digits + 1)
+    return means, covariance, float(log_z)
 
 
 class TwoFieldQuadrature(Reference):
@@ -94,15 +111,11 @@ class TwoFieldQuadrature(Reference):
     @staticmethod
     def compute(request: Request) -> dict[str, np.ndarray]:
         equation = request.equation
-        found = [response(equation.bare, equation.n_components, j) for j in equation.source]
+        start = sum(equation.n_components) * np.log(equation.gap(equation.scales[0])[0]) / 2
+        found = [response(equation.bare, equation.n_components, j, start) for j in equation.source]
         m, chi, log_z = map(np.array, zip(*found))
         # An even field without a source has no mean, but for round-off.
         is_zero = (equation.source == 0) & equation.symmetric
         chi[:, [0, 1], [1, 0]] *= ~is_zero.any(axis=1, keepdims=True)
-        start = sum(equation.n_components) * np.log(equation.gap(equation.scales[0])[0]) / 2
-        found_by_name = {
-            "magnetization": m * ~is_zero,
-            "susceptibility": chi,
-            "pressure": log_z + start,
-        }
+        found_by_name = {"magnetization": m * ~is_zero, "susceptibility": chi, "pressure": log_z}
         return {"source": equation.source} | found_by_name

@@ -107,7 +107,9 @@ class Sheet:
             for axes in self._cells
             for handle, name in zip(*axes.get_legend_handles_labels())
         }
-        lines = textwrap.wrap(self._title, int(self._width / _LETTER_WIDTH), max_lines=3)
+        title = self._title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+        lines = textwrap.wrap(title, int(self._width / _LETTER_WIDTH), max_lines=3)
+        lines = [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
         longest = max(map(len, entries), default=0)
         columns = max(1, int(self._width / (_LETTER_WIDTH * (0.8 * longest + 8))))
         legend = _LINE_HEIGHT * -(-len(entries) // columns) + _LINE_HEIGHT / 2

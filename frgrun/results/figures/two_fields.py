@@ -35,13 +35,14 @@ class TwoFields(Layout):
             found["phi1"], found["phi2"], tilted.T, levels, cmap="Greys_r", extend="max",
             norm=PowerNorm(1 / 3, 0, levels[-1]), alpha=0.6,
         )  # fmt: skip
-        self.sheet.colour_bar(axes, filled, format="%.0e")
+        self.sheet.colour_bar(axes, filled, format="%.2g")
         for k, colour in zip(self._shown, COLOURS):
             label = f"minimum at the source {metrics.source_text(self._sources[k], 3)}"
             axes.plot(*found["path"][:, k].T, ".-", color=colour, label=label, clip_on=False)
             axes.plot(*found["path"][-1, k], "*", color=colour, ms=12, mec="white", clip_on=False)
         axes.plot([], [], "k*", ms=10, label="at the last scale")
-        self.label(axes, "U − j·φ above its minimum", "φ₁", "φ₂")
+        title = f"U − j·φ − minimum, j = {metrics.source_text(source, 2)}"
+        self.label(axes, title, "φ₁", "φ₂")
 
     def _by_scale(self, axes: Axes) -> None:
         kappa, path = self.datasets["kappa"], self._found["path"]

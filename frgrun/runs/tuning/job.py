@@ -60,7 +60,7 @@ def _search(trials: Trials) -> tuple[dict[str, float], Remarks]:
 
     def remarks(record: Record) -> dict[str, Any]:
         """The run knows its errors better than a trial, which has only compared two grids."""
-        results = observables.of(record).by_name if record.ok else {}
+        results = observables.in_columns(observables.of(record)) if record.ok else {}
         known = {k: v.solver_error for k, v in results.items() if v.solver_error is not None}
         own = [t.pick(known[t.name]) if t.name in known else np.nan for t in trials.goal.targets]
         errors = np.abs(sensitivities) @ (np.abs(best.offsets) + own)

@@ -32,7 +32,8 @@ _FEWER = 1.4
 _STRETCH = 0.15
 """The window grows as this power of the count, so that two grids differ by its error too."""
 _CRAMPED, _WIDER, _MOST_WIDENINGS = 0.8, 1.6, 4
-"""If a minimum lies beyond this |x|, the window is widened by the factor, up to so many times."""
+"""If a minimum lies beyond this part of the window, that is widened by the factor, up to so many
+times."""
 _FLOATS_PER_NODE = 900
 """Most are in the sparse factors of the Jacobian."""
 _SHARED = 0.15

@@ -116,7 +116,11 @@ class InSources(Collocation):
         gap, growth = self.equation.gap(kappa)
         least = _LEAST_PROPAGATOR / self.axes[0].count / (gap + self._stiffest)
         at = local_point(self.axes, self.x, gap, derivatives)._replace(least=least)
-        drift = sum((phi - a) ** 2 for phi, a in zip(at.phi, self._a))
+        # At the grid's edge no drift may come in from outside: a one-sided stencil would blow up.
+        drift = sum(
+            (phi - a) ** 2 * ((np.abs(x) < 1 - 1e-9) | ((phi.real - a) * x < 0))
+            for phi, a, x in zip(at.phi, self._a, self.x)
+        )
         return np.asarray(-growth / 2 * drift - self.equation.flow(kappa, at))
 
     def _damped(self, kappa: float, state: np.ndarray, derivatives: Sequence[Any]) -> list[Damped]:

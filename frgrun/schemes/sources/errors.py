@@ -19,14 +19,15 @@ from frgrun.windows.two_fields import Range
 
 _FURTHER = 10.0
 """With a field that has no source, the flow is continued to the last scale over this."""
+_COARSER = 0.8
 _DIVERGES = 0.1
 """A susceptibility that two grids give this differently has no value."""
 
 
 def places(solution: Solution) -> np.ndarray:
-    """(source, 2): |x| of the minimum at the last scale."""
+    """(source, 2): the part of the way to the grid's edge at which the last minimum lies."""
     surrogate: Any = solution.surrogate
-    return np.abs(surrogate.places(solution.weights[-1]))
+    return np.asarray(surrogate.places(solution.weights[-1]))
 
 
 def is_flat(coarse: Solution, fine: Solution) -> np.ndarray:
@@ -64,7 +65,7 @@ def budget(search: Search) -> Findings:
 
 
 def last_scale(search: Search) -> Findings:
-    """From one more flow, on the second grid's number of nodes, that goes further."""
+    """From a flow that goes further, on the second grid's number of nodes and on fewer."""
     problem, solution = search.problem, search.kept
     if not last.stops_early(flow := problem.flow):
         return Findings()
@@ -78,15 +79,33 @@ def last_scale(search: Search) -> Findings:
     )
     axes = map(Axis.stored, solution.surrogate.anchors["axes"])
     ranges = [Range(axis.a.centre, axis.a.reach, axis.b.centre, axis.b.reach) for axis in axes]
-    (
-        other := grid(further, problem.scheme.count(search.second or solution), ranges, solution)
-    ).solve()
-    if other.trajectory.failure:
-        return last.report(flow, "How far they would still move is unknown: a longer flow failed.")
-    moves = metrics.relative_errors(solution.observables, other.observables)
+    count = problem.scheme.count(search.second or solution)
+    longer = [grid(further, round(share * count), ranges, solution) for share in (_COARSER, 1)]
+    for each in longer:
+        each.solve()
+        if each.trajectory.failure:
+            return last.report(flow, "How far they would move is unknown: a longer flow failed.")
+    moves = metrics.relative_errors(solution.observables, longer[1].observables)
+    known = {name: moves[name] for name in _resolved(moves, *longer)}
     sentence = (
         "Set flow.kappa_ir=0 for that limit."
         if has_limit
         else f"Since a field has no source, 'last scale' is the move down to kappa = {end:g} only."
     )
-    return last.report(flow, sentence, would_move=moves)
+    if unresolved := [name for name in moves if name not in known]:
+        sentence += f" The longer flow does not resolve the move of: {', '.join(unresolved)}."
+    return last.report(flow, sentence, would_move=known)
+
+
+def _resolved(moves: dict[str, float], coarse: Solution, fine: Solution) -> list[str]:
+    """The names of the moves that two longer flows agree on, or that are too small to matter."""
+    noise = metrics.relative_errors(coarse.observables, fine.observables)
+    if not all(np.all(each.observables["mass_light"] > 0) for each in (coarse, fine)):
+        noise |= dict.fromkeys(["susceptibility", "mass_light", "mass_heavy"], np.inf)
+    tolerance = fine.problem.tolerance
+    for_masses = tolerance["susceptibility"] / 2
+    return [
+        name
+        for name, move in moves.items()
+        if noise[name] < min(move, 1) / 2 or move < tolerance.get(name, for_masses)
+    ]

@@ -27,6 +27,8 @@ def _least_curvatures(equation: PairEquation, phi: np.ndarray, bare: np.ndarray)
 
 
 def check_convex(equation: PairEquation, ranges: list[Range], kappa: float) -> None:
+    if equation.bare.beside_kinks(across(ranges, _POINTS)).any():
+        _check_kinks(equation, across(ranges, _POINTS_FOR_KINKS))
     phi, bare = _bare(equation, ranges)
     curvature, gap = _least_curvatures(equation, phi, bare), equation.gap(kappa)[0]
     if not gap + curvature[worst := curvature.argmin()] > 0:
@@ -36,16 +38,16 @@ def check_convex(equation: PairEquation, ranges: list[Range], kappa: float) -> N
             f"regulator's mass squared is only {gap:.3g}. Raise flow.kappa_uv above "
             f"{kappa * np.sqrt(-curvature[worst] / gap):.3g}, or make the wells shallower."
         )
-    if equation.bare.beside_kinks(across(ranges, _POINTS)).any():
-        _check_kinks(equation, across(ranges, _POINTS_FOR_KINKS), gap)
 
 
-def _check_kinks(equation: PairEquation, phi: np.ndarray, gap: float) -> None:
-    """A formula's derivatives do not show a kink or a step, but its differences do."""
-    convex = equation.bare(phi) + gap * np.sum(phi**2, axis=0) / 2
-    for axis in (0, 1):
-        bends = np.diff(convex, 2, axis) + 1e-12 * np.abs(convex).max()
-        if bends.min() < 0:
+def _check_kinks(equation: PairEquation, phi: np.ndarray) -> None:
+    """A formula's derivatives do not show a concave kink or a step, but its differences do."""
+    values, curvatures = equation.bare(phi), np.nan_to_num(equation.bare.curvatures(phi))[::2]
+    for axis, curvature in enumerate(curvatures):
+        step = np.ptp(phi[axis]) / (len(values) - 1)
+        least = 2 * min(curvature.min(), 0) - 0.01 * np.abs(curvature).mean()
+        bends = (np.diff(values, 2, axis) + 1e-12 * np.abs(values).max()) / step**2
+        if bends.min() < least:
             first, second = phi[:, *np.unravel_index(bends.argmin(), bends.shape)]
             raise ConfigError(
                 f"The flow starts beyond a pole: near phi1 = {first:.2g}, phi2 = {second:.2g} the "

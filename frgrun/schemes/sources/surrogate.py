@@ -16,11 +16,11 @@ from frgrun.equations.base.pair import PairEquation
 from frgrun.kernels import Matern
 from frgrun.schemes.sources.axis import Axis, stencils
 from frgrun.schemes.sources.collocation import InSources
-from frgrun.schemes.sources.transform import Transform, inverse
+from frgrun.schemes.sources.transform import At, Transform, inverse
 from frgrun.solvers.ode import least_scale
 
 NEAR_EDGE = 0.9
-"""Beyond this |x| the grid's edge is felt."""
+"""Beyond this part of the way to the grid's edge, that is felt."""
 _FOR_VALUES = 1e-3
 """A last step of this part of a cell leaves an error of its fourth power in U."""
 _SHOWN = 61
@@ -91,8 +91,13 @@ class PairSurrogate(Surrogate):
         return fields, rivalled, np.trace(inverse(transform.hessian(found)), axis1=1, axis2=2)
 
     def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        x = self.transform(weights).of_fields(fields).x
-        return np.where(np.abs(x).max(axis=1) > NEAR_EDGE, np.inf, np.zeros((2, 1)))
+        places = self._towards_edge(self.transform(weights).of_fields(fields))
+        return np.where(places.max(axis=1) > NEAR_EDGE, np.inf, np.zeros((2, 1)))
+
+    def _towards_edge(self, at: At) -> np.ndarray:
+        """(point, 2): the part of the way to the edge, of the sources or else of the fields."""
+        centre, reach = np.transpose([(axis.a.centre, axis.a.reach) for axis in self.axes])
+        return np.asarray(np.maximum(np.abs(at.x), np.abs(at.phi - centre) / reach))
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         source, transform = self.equation.source, self.transform(weights)
@@ -111,8 +116,8 @@ class PairSurrogate(Surrogate):
         }
 
     def places(self, weights: np.ndarray) -> np.ndarray:
-        """(source, 2): the x of the minima."""
-        return self.transform(weights).minima(self.equation.source)[0].x
+        """(source, 2): the part of the way to the grid's edge at which the minima lie."""
+        return self._towards_edge(self.transform(weights).minima(self.equation.source)[0])
 
     def path(self, weights: np.ndarray) -> np.ndarray:
         """(scale, source, 2): the minima."""
