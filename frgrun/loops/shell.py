@@ -51,6 +51,7 @@ def shell(
     edges = _resolved_panels(regulator, dim, _IN_A_PANEL / 10 ** max(n_derivatives - 2, 0))
     (y, measure), corners = radial_rule(regulator, dim, edges, order), kinks(regulator)
     step = np.abs(np.log(y[:, None] / corners)).min(axis=1, initial=3 * _DIFFERENCE) / 3
+    step = np.maximum(step, 1e-14)  # The nodes of a panel without width lie on the kink itself.
     r, r_dot = regulator_at(regulator, y * np.exp(np.outer([0, -2, -1, 1, 2], step)))
     # The derivative of r_dot by y is -2 y r''.
     bend = measure * (np.array([-1, 8, -8, 1]) @ r_dot[1:]) / (24 * step * y)

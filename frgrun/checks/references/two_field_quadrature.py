@@ -59,7 +59,8 @@ def response(
 
     def exponent(axes: list[np.ndarray]) -> tuple[np.ndarray, list[Any]]:
         parts = [_angles(*each) for each in zip(n_components, source, axes)]
-        found = parts[0][0][:, None] + parts[1][0] - potential(np.meshgrid(*axes, indexing="ij"))
+        strips = (np.meshgrid(rows, axes[1], indexing="ij") for rows in np.array_split(axes[0], 16))
+        found = parts[0][0][:, None] + parts[1][0] - np.vstack([potential(each) for each in strips])
         return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf), parts
 
     lengths = np.geomspace(1e-6, 1e6, 500)

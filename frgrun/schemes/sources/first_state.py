@@ -13,6 +13,8 @@ _STUCK = 0.02
 """If only this part of its step leads uphill, it has met a kink."""
 _CUTS, _FIRST_RADIUS = 120, 10.0
 """Of the ellipsoid method: its steps, and its first circle as a multiple of force / gap."""
+_AT_ONCE = 20_000
+"""Sources. A formula keeps all its intermediate results for them."""
 
 
 def first_state(bare: PairPotential, gap: float, axes: list[Axis]) -> np.ndarray:
@@ -25,7 +27,9 @@ def first_state(bare: PairPotential, gap: float, axes: list[Axis]) -> np.ndarray
         a = np.array([axis.a(x).ravel() for axis, x in by_axis])
         b = np.array([axis.b(x).ravel() for axis, x in by_axis])
         areas = sum(axis.area(x) for axis, x in by_axis)
-        return np.asarray(_Hills(bare, gap, a, b, reach).tops().reshape(np.shape(areas)) - areas)
+        parts = np.array_split(np.arange(a.shape[1]), 1 + a.shape[1] // _AT_ONCE)
+        tops = np.concatenate([_Hills(bare, gap, a[:, k], b[:, k], reach).tops() for k in parts])
+        return np.asarray(tops.reshape(np.shape(areas)) - areas)
 
     fields = np.meshgrid(*(axis.a(np.linspace(-1, 1, 2 * axis.count)) for axis in axes))
     if not bare.beside_kinks(np.array(fields)).any():
