@@ -17,8 +17,8 @@ from frgrun.equations import Model, WetterichTwoFields
 
 _DROP = 45.0
 """The integrals end where the weight is exp(-this) of its peak."""
-_PANELS, _ORDER = (24, 48, 96, 192), 8
-"""Along each field, in turn; and Gauss's nodes in each."""
+_PANELS, _ORDER = (24, 48, 96, 192, 384), 8
+"""Along each field, in turn, the last only if the others will not do; and Gauss's nodes in each."""
 _SETTLED, _USABLE = 1e-9, 1e-5
 """Changes between two rules, as parts of the fields' spread: one that ends the search, and one that
 a kink may leave."""
@@ -77,6 +77,8 @@ def response(
     nodes, weights = scipy.special.roots_legendre(_ORDER)
     before, change = np.full(5, np.inf), np.inf
     for panels in _PANELS:
+        if panels == _PANELS[-1] and change <= _USABLE:
+            break
         shares = ((np.arange(panels)[:, None] + (1 + nodes) / 2) / panels).ravel()
         found, parts = exponent([low + (high - low) * shares for low, high in ends])
         rule = np.tile(weights, panels) / (2 * panels)
