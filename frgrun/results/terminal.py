@@ -3,7 +3,7 @@
 import re
 import sys
 import textwrap
-from typing import TextIO
+from typing import Any, TextIO
 
 WIDTH = 100
 """The most characters in a printed line."""
@@ -31,11 +31,16 @@ def fitted(message: str, stream: TextIO) -> str:
 
 def fill(text: str, indent: int) -> str:
     """Lines of `WIDTH`, with that `indent` after the first. A longer word stays whole."""
-    glued = _KEPT_TOGETHER.sub(lambda found: found[0].replace(" ", "\0"), text)
-    lines = textwrap.fill(
-        glued, WIDTH, subsequent_indent=" " * indent, break_long_words=False, break_on_hyphens=False
+    lines = wrap(
+        text, WIDTH, subsequent_indent=" " * indent, break_long_words=False, break_on_hyphens=False
     )
-    return lines.replace("\0", " ")
+    return "\n".join(lines)
+
+
+def wrap(text: str, width: int, **options: Any) -> list[str]:
+    """As `textwrap.wrap`, but with no break inside `name = value`, a quoted value or a path."""
+    glued = _KEPT_TOGETHER.sub(lambda found: found[0].replace(" ", "\0"), text)
+    return [line.replace("\0", " ") for line in textwrap.wrap(glued, width, **options)]
 
 
 def _wrapped(line: str) -> str:

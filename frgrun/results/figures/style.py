@@ -6,7 +6,6 @@ Unicode, and the panels have fixed places.
 
 import io
 import math
-import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from frgrun.results.folder import write_whole
+from frgrun.results.terminal import wrap
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which is safe for colour-blind readers."""
@@ -107,9 +107,7 @@ class Sheet:
             for axes in self._cells
             for handle, name in zip(*axes.get_legend_handles_labels())
         }
-        title = self._title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-        lines = textwrap.wrap(title, int(self._width / _LETTER_WIDTH), max_lines=3)
-        lines = [line.replace("\N{NO-BREAK SPACE}", " ") for line in lines]
+        lines = wrap(self._title, int(self._width / _LETTER_WIDTH), max_lines=3)
         longest = max(map(len, entries), default=0)
         columns = max(1, int(self._width / (_LETTER_WIDTH * (0.8 * longest + 8))))
         legend = _LINE_HEIGHT * -(-len(entries) // columns) + _LINE_HEIGHT / 2

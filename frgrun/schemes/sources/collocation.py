@@ -83,7 +83,7 @@ class InSources(Collocation):
         self._mixes = equation.reads_mixed_derivative
         self._usual_mass = min(axis.b.reach / axis.a.reach for axis in axes)
         self._dampings = [Damping(*each, self._usual_mass) for each in zip(axes, stencils)]
-        curvatures = equation.bare.derivatives(np.broadcast_arrays(*self._a))[[2, 4]].sum(axis=0)
+        curvatures = equation.bare.curvatures(np.broadcast_arrays(*self._a))[::2].sum(axis=0)
         self._stiffest = max(
             np.nanmax(curvatures), 2 * max(each.b.reach / each.a.reach for each in axes)
         )

@@ -20,6 +20,7 @@ from frgrun.windows.two_fields import Range
 _FURTHER = 10.0
 """With a field that has no source, the flow is continued to the last scale over this."""
 _COARSER = 0.8
+"""That flow is checked against one with this part of its nodes along each field."""
 _DIVERGES = 0.1
 """A susceptibility that two grids give this differently has no value."""
 

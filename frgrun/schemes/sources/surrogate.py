@@ -96,8 +96,12 @@ class PairSurrogate(Surrogate):
 
     def _towards_edge(self, at: At) -> np.ndarray:
         """(point, 2): the part of the way to the edge, of the sources or else of the fields."""
+        return np.asarray(np.maximum(np.abs(at.x), self._part_of_window(at.phi)))
+
+    def _part_of_window(self, fields: np.ndarray) -> np.ndarray:
+        """(field, 2): 0 at its centre, and 1 at its edge."""
         centre, reach = np.transpose([(axis.a.centre, axis.a.reach) for axis in self.axes])
-        return np.asarray(np.maximum(np.abs(at.x), np.abs(at.phi - centre) / reach))
+        return np.asarray(np.abs(fields - centre) / reach)
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         source, transform = self.equation.source, self.transform(weights)
@@ -155,5 +159,4 @@ class PairSurrogate(Surrogate):
         return min(axis.a(-1.0) for axis in self.axes), max(axis.a(1.0) for axis in self.axes)
 
     def outside(self, fields: np.ndarray) -> np.ndarray:
-        centre, reach = np.transpose([(axis.a.centre, axis.a.reach) for axis in self.axes])
-        return np.asarray(np.any(np.abs(fields - centre) > reach * (1 + 1e-12), axis=1))
+        return np.asarray(np.any(self._part_of_window(fields) > 1 + 1e-12, axis=1))
