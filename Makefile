@@ -1,21 +1,25 @@
-# Hydra 1.3 does not run on Python 3.14, so take the first Python that fits.
+# The first of these Pythons that frgrun supports.
 first_python = $(shell for p in $(1); do \
-	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null \
+	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null \
 	&& echo $$p && break; done)
-PYTHON ?= $(call first_python,python3 python3.13 python3.12 python3.11)
-PYTHON_newest ?= $(call first_python,python3.13 python3.12 python3.11 python3)
-PYTHON_lowest ?= $(call first_python,python3.11 python3.12 python3.13 python3)
+PYTHON ?= $(call first_python,python3 python3.14 python3.13 python3.12 python3.11)
+PYTHON_newest ?= $(call first_python,python3.14 python3.13 python3.12 python3.11 python3)
+PYTHON_lowest ?= $(call first_python,python3.11 python3.12 python3.13 python3.14 python3)
 # Without cached bytecode, every process that a test or study starts would compile all its imports.
 unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
+# Each worker starts with one half of the tests, in order, so those that share a solution meet.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 STUDY := $(BIN)/python -m tests.benchmarks
 PAPER := outputs/paper
 SWEEP := $(BIN)/frgrun --multirun plots=false overwrite=true
-PINS_lowest := s/.*"([a-z][a-z0-9.-]*)>=([0-9.]+).*/\1==\2/p
+# Each lower bound as a pin, with its condition on the Python version if it has one.
+PINS_lowest := s/.*"([a-z][a-z0-9.-]*)>=([0-9.]+)[^;"]*([^"]*)".*/\1==\2\3/p
 QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_commands.py \
 	tests/cli/test_sweeps.py tests/config/test_user_yaml.py tests/results/test_files.py
 
-.PHONY: run install test test-all table1 table2 figures reproduce benchmark methods convergence zero-dim \
+.PHONY: run install lint test test-slow test-all scans \
+	table1 table2 figures reproduce benchmark methods convergence zero-dim \
 	estimates truncation robustness functional phase-diagram equation-of-state exponents flows \
 	competing-orders test-versions
 
@@ -25,17 +29,29 @@ run: install
 install: .venv/installed
 
 .venv/installed: pyproject.toml
-	@test -n "$(PYTHON)" || { echo "frgrun needs Python 3.11 to 3.13: make PYTHON=..."; exit 1; }
+	@test -n "$(PYTHON)" || { echo "frgrun needs Python 3.11 to 3.14: make PYTHON=..."; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
-test: CHOSEN := -m 'not slow'
-test test-all: install
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal $(CHOSEN)
+
+test: lint
+	$(PYTEST) -m 'not slow'
+
+test-slow: install
+	$(PYTEST) -m 'slow and not scan'
+
+test-all: lint
+	$(PYTEST) -m 'not scan'
+
+# The longest tests, and the dense scans of which the others take a sample.
+scans: install
+	$(PYTEST) -m scan
+	$(PYTEST) tests/benchmarks/scans.py
 
 # A quick part of the tests on the newest Python and packages, and on the declared lower bounds.
 test-versions: test-newest test-lowest
@@ -45,7 +61,7 @@ test-newest test-lowest: test-%:
 	sed -En '$(PINS_$*)' pyproject.toml > .venv-$*/pins.txt
 	.venv-$*/bin/pip install --quiet --editable '.[dev]' --requirement .venv-$*/pins.txt
 	.venv-$*/bin/python --version
-	.venv-$*/bin/pytest --numprocesses 2 $(QUICK)
+	OPENBLAS_NUM_THREADS=1 .venv-$*/bin/pytest --numprocesses 2 $(QUICK)
 
 table1: install
 	$(SWEEP) equation=polchinski_gaussian sampler.n=50,100,200,500,1000 hydra.sweep.dir=$(PAPER)/$@

@@ -20,6 +20,11 @@ flow:
   n_scales: 101
   spacing: linear # or log; or asinh: logarithmic at large kappa, linear at small
 
+# What tables and figures call the model. With null, they name its equation.
+title: null
+# The unit of a result or an axis, by its name, as in units.kappa=MeV. It labels, and converts nothing.
+units: {}
+
 # The test ensemble, as a sampler's entries. With null, the sampler holds out fields of its own kind.
 test: null
 

@@ -9,41 +9,76 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from frgrun.equations.base.public import Equation, PotentialModel
-    from frgrun.errors import AccuracyWarning, FrgrunError
+    from frgrun.errors import (
+        AccuracyWarning,
+        AnsatzWarning,
+        ConfigError,
+        FileError,
+        FlowError,
+        FrgrunError,
+        NoEffectWarning,
+    )
     from frgrun.kernels.public import Kernel
     from frgrun.regulators import Regulator
+    from frgrun.runs.calls import solve, sweep, tune
     from frgrun.runs.launch import run
-    from frgrun.runs.stored import Run, load
+    from frgrun.runs.run import Run, load
+    from frgrun.runs.sweeps.scan import Sweep
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 """The one place that holds the number. The build reads it from here."""
 
 __all__ = [
     "AccuracyWarning",
+    "AnsatzWarning",
+    "ConfigError",
     "Equation",
+    "FileError",
+    "FlowError",
     "FrgrunError",
     "Kernel",
+    "NoEffectWarning",
     "PotentialModel",
     "Regulator",
     "Run",
+    "Sweep",
     "load",
     "run",
+    "solve",
+    "sweep",
+    "tune",
 ]
 
 _HOMES = {
     "AccuracyWarning": "errors",
+    "AnsatzWarning": "errors",
+    "ConfigError": "errors",
     "Equation": "equations.base.public",
+    "FileError": "errors",
+    "FlowError": "errors",
     "FrgrunError": "errors",
     "Kernel": "kernels.public",
+    "NoEffectWarning": "errors",
     "PotentialModel": "equations.base.public",
     "Regulator": "regulators",
-    "Run": "runs.stored",
-    "load": "runs.stored",
+    "Run": "runs.run",
+    "Sweep": "runs.sweeps.scan",
+    "load": "runs.run",
     "run": "runs.launch",
+    "solve": "runs.calls",
+    "sweep": "runs.calls",
+    "tune": "runs.calls",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'frgrun' has no attribute '{name}'")
-    return getattr(import_module(f"frgrun.{_HOMES[name]}"), name)
+def __dir__() -> list[str]:
+    """For completion in a notebook."""
+    return sorted({*__all__, *globals()})
+
+
+if not TYPE_CHECKING:  # A type checker would otherwise take any misspelt name for granted.
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'frgrun' has no attribute '{name}'")
+        return getattr(import_module(f"frgrun.{_HOMES[name]}"), name)

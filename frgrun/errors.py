@@ -24,6 +24,14 @@ class AccuracyWarning(UserWarning):
     """A result may be less accurate than it looks."""
 
 
+class AnsatzWarning(UserWarning):
+    """An answer comes from the ansatz of an approximation, whose error the run does not state."""
+
+
+class NoEffectWarning(UserWarning):
+    """A key that was set has no effect on the run. The results are as good as without it."""
+
+
 def suggestion(word: str, allowed: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the nearest match and what is allowed."""
     options = sorted(allowed)

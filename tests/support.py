@@ -4,19 +4,26 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 from threadpoolctl import threadpool_limits
 
+import frgrun
 from frgrun.config.build import build
 from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request
 from frgrun.config.run_file import unfolded
 from frgrun.engine.search import Search
+from frgrun.errors import FlowError
 from frgrun.inputs.system import System
 from frgrun.loops.point import Point
+from frgrun.runs import notices
+from frgrun.runs.launch import prepared
+from frgrun.runs.steps import Steps
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
@@ -43,6 +50,12 @@ ROUGH_PAIR = MODELS["two_fields_rough"][0] | {
     "kappa_ir": 0,
 }
 
+
+def slow(*values):
+    """A case of a parametrised test that `make test` leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 SMALL = {
     "polchinski": "equation=polchinski_gaussian features.p_max=2 sampler.n=20 test.n=5",
     "gaussian": "equation=wetterich_gaussian features=pointwise features.p_max=1 test.n=5 "
@@ -62,6 +75,8 @@ SMALL = {
     "formula": "equation=potential_flow equation.potential=phi^4/8+phi^3/9 flow.kappa_ir=0.1",
 }
 """One quick run of each kind."""
+EVERY_KIND = [slow(kind) if kind in ("fields", "formula") else kind for kind in SMALL]
+"""For `small_run`. Those two take as long as all the others together."""
 
 
 def config(words, config_dirs=()):
@@ -83,6 +98,25 @@ def solve(words):
         solution = Search(problem(words)).solve()
     assert solution.trajectory.failure is None
     return solution
+
+
+def run(words):
+    """As `frgrun.run(WORDS)`, with its references, warnings and failures, but in memory."""
+    request = unfolded(Request([*words.split(), "plots=false"]))
+    entries, _, origin = prepared(request)
+    record = (steps := Steps(entries, origin)).run()
+    if not record.ok:
+        raise FlowError(record.metrics["message"]) from steps.cause
+    for text in record.metrics["warnings"]:
+        notices.warn(text, notices.category_of(text), stacklevel=2)
+    return frgrun.Run._in_memory(record, steps.config, origin.config_dirs)
+
+
+def quiet_run(words):
+    """The same, with its doubts only in its metrics."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", frgrun.AccuracyWarning)
+        return run(words)
 
 
 def typed_rate(text, parameters):

@@ -31,6 +31,7 @@ class Drift(frgrun.Equation):
         return jnp.ones(())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
 def test_what_a_users_formula_reads_unseen(tmp_path, monkeypatch):
     words = f"{SMALL['polchinski']} equation._target_={__name__}.Drift {BARE} overwrite=true"
@@ -40,13 +41,14 @@ def test_what_a_users_formula_reads_unseen(tmp_path, monkeypatch):
         assert run["test/values"][-1] == pytest.approx(1 - 10 * m2 * speed)
 
 
+@pytest.mark.scan
 def test_jobs_that_differ_in_a_large_array(tmp_path):
     words = f"-m equation=polchinski_gaussian features.p_max=64 sampler.n=200 {BARE}".split()
     command(*words, "equation.m2=1,50", "hydra.sweep.dir=.", cwd=tmp_path, env=HOISTED)
     assert all(read_metrics(tmp_path / job)["error"]["test"] < 1e-8 for job in "01")
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_jobs_that_differ_in_their_basis(tmp_path):
     words = f"-m equation=wetterich_continuum features.p_max=3 sampler.n=60 {BARE}".split()
     for name, features in (("both", "fourier,hartley"), ("alone", "hartley")):
@@ -58,6 +60,7 @@ def test_jobs_that_differ_in_their_basis(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
+@pytest.mark.scan
 def test_stored_runs_that_differ_in_a_parameter(tmp_path):
     words = f"{SMALL['continuum']} kernel.mean=bare references=[] {BARE}".split()
     words.append("equation.potential=g*phi^4")

@@ -3,9 +3,9 @@
 import re
 import tempfile
 import warnings
+import zlib
 from collections import namedtuple
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,9 +17,9 @@ from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request
 from frgrun.errors import ConfigError
 from frgrun.results import hdf5, observables
-from frgrun.runs import job
+from frgrun.runs import steps
 from frgrun.runs.origin import Origin
-from tests.support import config
+from tests.support import config, slow
 
 EQUATIONS = sorted(path.stem for path in (CONFIGS / "equation").glob("*.yaml"))
 EQUATIONS.remove("potential_model")  # It names no class of its own.
@@ -35,11 +35,29 @@ LARGEST = {
 QUICK = {"sampler.n": 40, "equation.sources": [0.05]}
 """For the many runs that only show whether a key acts."""
 QUICK_PAIR = {"sampler.n": 24, "equation.sources": [[0.05, 0.05]], "flow.kappa_ir": 0.3}
-COSTLY = ("wetterich_continuum", "wetterich_lattice_bmw", "wetterich_lattice_fields")
-COSTLY += ("wetterich_two_fields", "quark_meson", "potential_flow", "wetterich_gaussian")
-"""Their runs take seconds, or their scheme is another's. So only `make test-all` tries the keys
-that they share, and a second source that is far smaller than the first."""
-ABOUT_FILES = ("plots", "overwrite")
+CHEAP = ("wetterich_zero_dim", "polchinski_gaussian", "fixed_point", "wetterich_lattice")
+"""Their runs are the shortest. Most tests of the others are slow ones."""
+ABOUT_OUTPUT = ("plots", "overwrite", "title", "units")
+"""These keys say how a run is shown and stored. Other tests have them."""
+VALID = {
+    "test": [{"_target_": "frgrun.samplers.ConstantGrid", "n": 25, "window": 0.5}],
+    "derivative.by": ["equation.sources", "equation.m2", "equation.gamma", "equation.dim"],
+    "kernel.nu": [2.5, 4.5],
+    "equation.couplings": [{"g": {"start": 1, "rate": -1}}],
+    "equation.functions": [{"H": {"start": "1 + phi^2", "rate": "-H"}}],
+}
+"""Values for the keys whose form cannot be told from their default."""
+FIXED = {
+    "tolerance.*": "is not estimated here",
+    "features.n_sites": "follow the equation",
+    "features.dim": "follow the equation",
+    "references": "does not exist for this equation",
+    "regulator.strength": "is part of this equation's rate",
+    "kernel.mean": "matern takes the curvature at the window's edge",
+    "equation.n_components": "must be 1",
+    "equation.dim": "Patch cannot serve",
+}
+"""The keys that an equation may refuse to change at all, with the reason that it must then give."""
 
 every_equation = pytest.mark.parametrize("equation", EQUATIONS)
 pytestmark = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
@@ -66,6 +84,8 @@ def keys_of(equation):
 
 
 def written(value):
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{written(item)}' for key, item in value.items())}}}"
     if isinstance(value, list):
         return f"[{','.join(map(written, value))}]"
     return f"'{value}'" if isinstance(value, str) else "null" if value is None else repr(value)
@@ -130,7 +150,9 @@ def test_a_stored_run_gives_back_its_own_results(equation):
         assert found == pytest.approx(chi, rel=1e-5)
 
 
+@pytest.mark.slow
 @every_equation
+@pytest.mark.every_second(start=1)
 def test_far_outside_it_is_right_or_warns(equation):
     run = frgrun.load(solved(equation))
     far = constant(run, [30 * np.abs(run["collocation/fields"]).max()])
@@ -150,14 +172,10 @@ def test_far_outside_it_is_right_or_warns(equation):
             assert abs(fields[0, 0] - m[0]) <= error + its_error[0]
 
 
-@pytest.mark.parametrize(
-    ("equation", "factor"),
-    [
-        pytest.param(name, factor, marks=[pytest.mark.slow] * (name in COSTLY and factor < 1))
-        for name in EQUATIONS
-        for factor in (1e-3, 3.0)
-    ],
-)
+@pytest.mark.slow
+@every_equation
+@pytest.mark.parametrize("factor", [1e-3, 3.0])
+@pytest.mark.every_second(start=1)
 def test_a_second_source_moves_nothing(equation, factor):
     if not (run := with_sources(equation)):
         pytest.skip("It takes no sources.")
@@ -171,8 +189,10 @@ def test_a_second_source_moves_nothing(equation, factor):
         assert np.all(np.abs(values - theirs) <= errors + their_errors), name
 
 
+@pytest.mark.slow
 @every_equation
 @pytest.mark.parametrize("unit", [1e3, 1e-2])
+@pytest.mark.every_second(start=1)
 def test_a_change_of_units_moves_nothing(equation, unit):
     text = (CONFIGS / "equation" / f"{equation}.yaml").read_text().replace("\n#   ", " ")
     line = re.search(r"^# Mass dimensions: (.*)", text, re.MULTILINE)
@@ -198,7 +218,7 @@ def test_a_change_of_units_moves_nothing(equation, unit):
         assert np.all(np.abs(found - theirs) <= errors + their_errors), name
 
 
-Outcome = namedtuple("Outcome", "results datasets status warnings estimates")
+Outcome = namedtuple("Outcome", "results datasets status warnings derivatives estimates")
 
 
 @cache
@@ -219,12 +239,10 @@ def outcome(equation, changes):
     changed = OmegaConf.create(entries)
     for key, value in changes.items():
         OmegaConf.update(changed, key, value)
-    with tempfile.TemporaryDirectory() as folder:
-        origin = Origin(words(equation, given | changes), [])
-        record = job.execute(resolved(changed), Path(folder), origin)
+    record = steps.solved(resolved(changed), Origin(words(equation, given | changes), []))
     datasets = {path: array.tobytes() for path, array in record.datasets.items()}
     results = {k: v for k, v in datasets.items() if k.startswith(("observables/", "test/values"))}
-    rest = (record.metrics[name] for name in ("status", "warnings", "estimate"))
+    rest = (record.metrics.get(name) for name in ("status", "warnings", "derivatives", "estimate"))
     return Outcome(results, datasets, *rest)
 
 
@@ -235,10 +253,12 @@ def unchanged(equation):
 
 def other_values(equation, key, value):
     """Values to try in its place. Many are refused at once, which costs little."""
+    if key in VALID:
+        return VALID[key]
     if isinstance(value, bool):
         return [not value]
     if isinstance(value, int):
-        return [value + 1, 1, value - 1]
+        return [value + 1, 1, value - 1, value + 0.5]
     if isinstance(value, float):
         return [1.1 * value, 1e8 * value, 1e3 * value, 1e-3 * value] if value else [0.05]
     if isinstance(value, list):
@@ -254,31 +274,50 @@ def other_values(equation, key, value):
     return [*named, 3, 0.7, 50]
 
 
-def is_its_own(key):
-    return key.startswith("equation.")
+EVERY_KEY = [
+    (name, key) for name in EQUATIONS for key in keys_of(name)[0] if key not in ABOUT_OUTPUT
+]
+
+
+@cache
+def tried_on(key):
+    """An equation's own key is tried on all that have it. Any other is tried on a cheap equation
+    and on one more, and `make scans` tries the rest."""
+    having = [name for name, other in EVERY_KEY if other == key]
+    if key.startswith("equation."):
+        return having
+    cheap = [name for name in CHEAP if name in having][:1]
+    others = [name for name in having if name not in cheap]
+    # A checksum spreads the keys over the equations, and a new key moves no other.
+    return cheap + sorted(others, key=lambda name: zlib.crc32(f"{name} {key}".encode()))[:1]
+
+
+def is_slow(equation, key):
+    return equation not in CHEAP or (key in VALID and equation != "wetterich_zero_dim")
 
 
 @pytest.mark.parametrize(
     ("equation", "key"),
     [
-        pytest.param(name, key, marks=[pytest.mark.slow] * (name in COSTLY and not is_its_own(key)))
-        for name in EQUATIONS
-        for key in keys_of(name)[0]
-        if key not in ABOUT_FILES
+        slow(name, key) if is_slow(name, key) else (name, key)
+        for name, key in EVERY_KEY
+        if name in tried_on(key)
     ],
 )
+@pytest.mark.every_second(start=0)
 def test_a_key_changes_something_or_says_that_it_does_not(equation, key):
     value, before = (keys_of(equation)[0] | quick_config(equation)[1])[key], unchanged(equation)
-    if value == {}:  # A coupling or function has two keys, so it is refused with one.
+    assert before.status == "ok"
+    if value == {} and key not in VALID:
         key, value = f"{key}.unused", 1.0
-    accepted, refusals = [], set()
+    accepted, refusals = [], []
     for other in other_values(equation, key, value):
         try:
             after = outcome(equation, {key: other})
         except ConfigError as refusal:
             if str(refusal) in refusals:  # It is the key that is refused, whatever its value.
                 break
-            refusals.add(str(refusal))
+            refusals.append(str(refusal))
             continue
         if any(text.startswith(f"{key} has no effect") for text in after.warnings):
             assert after.results == before.results, "It says that it has no effect, and has one."
@@ -287,3 +326,18 @@ def test_a_key_changes_something_or_says_that_it_does_not(equation, key):
             return
         accepted += [other] * (other != value)
     assert not accepted, f"These values change nothing, without a word: {accepted}"
+    group, _, name = key.partition(".")
+    reason = FIXED.get(key) or FIXED.get(f"{group}.*")
+    assert reason and reason in refusals[0], f"No value was taken; add one to VALID. {refusals}"
+    assert group != "tolerance" or name not in before.estimates
+
+
+@pytest.mark.parametrize("key", ["equation.m2", "kernel.nu", "tolerance.gamma2", "references"])
+def test_that_test_fails_if_every_value_is_refused(monkeypatch, key):
+    def refuse(*arguments):
+        raise ConfigError("Refused for no good reason.")
+
+    unchanged("wetterich_zero_dim")
+    monkeypatch.setattr(steps, "solved", refuse)
+    with pytest.raises(AssertionError, match="No value was taken"):
+        test_a_key_changes_something_or_says_that_it_does_not("wetterich_zero_dim", key)

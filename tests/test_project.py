@@ -22,7 +22,6 @@ SHRUNK = {
     "de4 equation.optimise=true": "equation.optimise=false",
     "two_fields": "sampler.n=24 flow.n_scales=2",
     "kernel=cluster": "kernel.degree=4 kernel.reach=2",
-    "kernel=matern equation.dim=": "equation.n_sites=3",
 }
 
 
@@ -30,6 +29,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in RUN_HERE if blocks(p, "console")], ids=lambda p: p.name
 )
@@ -45,6 +45,7 @@ def test_the_documented_commands(cli, tmp_path, page):
             assert code == 0 and out, f"{line}\n{err}"
 
 
+@pytest.mark.slow
 def test_the_documented_python(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for page in RUN_HERE:
@@ -62,6 +63,7 @@ def test_links_and_make_targets_exist(page):
         assert re.search(rf"^[\w -]*\b{target}\b[\w -]*:", makefile, re.MULTILINE), target
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_from_an_unrelated_folder(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],

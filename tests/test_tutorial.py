@@ -30,6 +30,7 @@ def missing(shown, printed):
     ]
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(cli, capsys):
     namespace, printed = {}, ""
     blocks = BLOCK.findall((ROOT / "docs" / "tutorial.md").read_text())

@@ -3,10 +3,13 @@
 # Mass dimensions: none, since everything is in units of kappa.
 defaults:
   - override /features: lattice
-  - override /regulator: litim # For de4, frgrun/config/loader.py takes exponential.
+  - override /regulator: litim
   - override /sampler: constant_grid
   - override /kernel: chebyshev
   - override /solver: newton
+
+_choices_: # The fourth order needs a smooth regulator.
+  regulator: ${frgrun.if:${oc.select:equation.truncation,null},de4,exponential,litim}
 
 equation:
   _target_: frgrun.equations.FixedPoint

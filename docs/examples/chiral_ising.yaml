@@ -1,5 +1,6 @@
 # The chiral Ising (Gross-Neveu-Yukawa) fixed point in three dimensions, with n fermion components.
 # All is in units of k. h2 is the square of the Yukawa coupling.
+title: Chiral Ising fixed point
 equation:
   name: potential_flow
   time: log

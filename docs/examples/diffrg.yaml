@@ -1,4 +1,5 @@
 # The quark-meson model as in the DiFfRG runs of Shi Yin's repository Critical-region. In GeV.
+title: Quark-meson model, as in DiFfRG
 equation:
   name: quark_meson
   temperature: 0.15

@@ -1,4 +1,5 @@
 # The Gross-Neveu model in 1+1 dimensions with N flavours, at the temperature T and chemical potential mu.
+title: Gross-Neveu model in 1+1 dimensions
 equation:
   name: potential_flow
   rate: kappa^2 / (2*pi) * (coth(Er/(2*T)) / (N*Er) - (tanh((E-mu)/(2*T)) + tanh((E+mu)/(2*T))) / E)

@@ -1,4 +1,6 @@
 # The quark-meson model at mu = 0, in GeV, with a second scalar that couples to the mesons.
+title: Quark-meson model with a second scalar
+units: {kappa: GeV}
 equation:
   name: wetterich_two_fields
   n_components: [4, 1]

@@ -1,5 +1,6 @@
 # The O(N) model in three dimensions, with a wave-function renormalization Z that flows beside U.
 # The regulator is Z max(k^2 - q^2, 0), and the cutoff is 1.
+title: O(N) model with a running Z
 equation:
   name: potential_flow
   m2: -0.2

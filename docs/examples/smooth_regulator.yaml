@@ -1,4 +1,5 @@
 # One real field in three dimensions, with the exponential regulator and its momentum integral.
+title: Ising model with the exponential regulator
 equation:
   name: potential_flow
   rate: integral(q^2 * r_dot / (q^2 + r + d2U), q, 0, inf) / (4*pi^2)

@@ -1,4 +1,5 @@
 # The tricritical point of one real field in d < 3 dimensions, in LPA and in units of k.
+title: Tricritical fixed point
 equation:
   name: potential_flow
   time: log

@@ -1,5 +1,6 @@
 # One boson and one pair of fermions in zero dimensions, with the action V + H psi-bar psi.
 # These flows are exact, so the results are moments of the weight H exp(source phi - V).
+title: Yukawa model in zero dimensions
 equation:
   name: potential_flow
   potential: -phi^2/2 + phi^4/12

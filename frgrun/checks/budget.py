@@ -8,14 +8,13 @@ import numpy as np
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
-from frgrun.features import FieldPair
-from frgrun.results.metrics import at_sources, results
+from frgrun.results.observed import Observed
 
 SECOND_GRID = "second_grid"
 """The group of `run.h5`."""
 
 Errors = Mapping[str, np.ndarray | float]
-"""Relative errors by observable: for each source, or one number for all."""
+"""Relative errors by observable: in its shape, or one number for all its entries."""
 
 
 @dataclass(frozen=True)
@@ -32,18 +31,12 @@ def late_start(kappa: float, enough: float, errors: Errors | None) -> Entry:
     return Entry(errors, cause, f"Raise flow.kappa_uv to {enough:g}, or set it to null.")
 
 
-def early_end(kappa: float, errors: Errors | None) -> Entry:
-    cause = f"the flow ends at kappa = {kappa:g}, before the regulator has vanished"
-    return Entry(errors, cause, "For the results of the theory itself, set flow.kappa_ir=0.")
-
-
 def second_grid(search: Search) -> Findings:
     """The solution by whose difference the grid's error was measured. A run stores it too."""
     if not (second := search.second):
         return Findings()
-    is_pair = isinstance(second.problem.equation.features, FieldPair)
     datasets = {
-        "nodes": second.fields if is_pair else second.fields[:, 0],
+        "nodes": second.problem.equation.features.compact(second.fields),
         "scales": second.problem.scheme.scales[: len(second.weights)],
         "coefficients": second.weights,
         "independent": np.array(float(search.independent is not None)),
@@ -61,21 +54,31 @@ def add_up(entries: list[Entry], solution: Solution) -> Findings:
         message = "The error is unknown: {0.cause}, and no flow to compare with could be solved."
         unknown = (entry for entry in entries if not entry.errors)
         return Findings(warnings=[f"{message.format(e)} {e.remedy}" for e in unknown])
-    found, tolerance = Findings(), solution.problem.tolerance
-    values, source = results(solution.observables), solution.observables.get("source", np.empty(0))
-    for name in dict.fromkeys(name for errors in known for name in errors):
-        parts = [errors.get(name, 0.0) for errors in known]
-        total = np.asarray(sum(parts))
-        found.estimates[name] = float(total.max())
-        if shape := np.shape(values.get(name, 0.0)):
-            found.datasets[f"observables/{name}_estimate"] = total + np.zeros(shape)
-        is_defined = ~np.isnan(values.get(name, 0.0))  # The equation warns of the others.
-        if name in tolerance and np.any(over := ~(total <= tolerance[name]) & is_defined):
-            largest = entries[int(np.argmax([np.max(part) for part in parts]))]
+    observed, tolerance, warnings = solution.observables, solution.problem.tolerance, []
+    names = dict.fromkeys(name for errors in known for name in errors)
+    parts = {name: [errors.get(name, 0.0) for errors in known] for name in names}
+    totals = {name: np.asarray(sum(parts[name])) for name in names}
+    for name in filter(tolerance.__contains__, names):
+        total, is_result = totals[name], name in observed.results
+        # The equation warns of those that are undefined.
+        is_defined = ~np.isnan(observed[name]) if is_result else True
+        if np.any(over := ~(total <= tolerance[name]) & is_defined):
+            largest = entries[int(np.argmax([np.max(part) for part in parts[name]]))]
             digits = 2 if total.max() > 1.1 * tolerance[name] else 4
-            found.warnings.append(
-                f"The relative error of the {name}{at_sources(source, over)} may be "
-                f"{total.max():.{digits}g}, above tolerance.{name} = {tolerance[name]:g}, because "
-                f"{largest.cause}. {largest.remedy}"
+            warnings.append(
+                f"The relative error of the {name}{observed.where(name, over) if is_result else ''}"
+                f" may be {total.max():.{digits}g}, above tolerance.{name} = {tolerance[name]:g}, "
+                f"because {largest.cause}. {largest.remedy}"
             )
-    return found
+    return by_entry(totals, observed) + Findings(warnings=warnings)
+
+
+def by_entry(errors: Errors, observed: Observed) -> Findings:
+    """These errors as a run states them: the largest of each, and all of a result that has axes."""
+    datasets = {
+        f"{name}_estimate": np.broadcast_to(errors[name], values.shape).astype(float)
+        for name, values in observed.results.items()
+        if name in errors and values.ndim
+    }
+    largest = {name: float(np.max(error)) for name, error in errors.items()}
+    return Findings(in_group("observables", datasets), largest)

@@ -7,7 +7,8 @@ import numpy as np
 from frgrun.checks import references
 from frgrun.checks.references.support import Unconverged
 from frgrun.engine.problem import Problem
-from frgrun.results.metrics import EXACT, Datasets, group, relative_errors
+from frgrun.results.metrics import EXACT, Datasets, group
+from frgrun.results.observed import Observed, relative_errors
 
 _UNCERTAIN = 0.02
 """A reference whose relative error bar on the susceptibility exceeds this gets a warning."""
@@ -26,6 +27,7 @@ class Comparison:
     datasets: dict[str, np.ndarray] = field(default_factory=dict)
     errors: dict[str, dict[str, float]] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    _observed: Observed = field(init=False)
 
     def add(self, name: str, request: references.Request, run: Datasets) -> None:
         """Compute the reference `name`, and compare the datasets of the `run` with it."""
@@ -35,7 +37,8 @@ class Comparison:
             self.doubts.append(f"The reference {name} is left out, because {reason}.")
             return
         self.datasets |= {f"reference/{name}/{path}": array for path, array in truth.items()}
-        self.errors[name] = self._errors_between({**run, **group(run, "observables")}, truth)
+        self._observed = Observed(group(run, "observables"), self.problem.declared)
+        self.errors[name] = self._errors_between({**run, **self._observed}, truth)
         if "susceptibility_error" not in truth:
             return
         noise = abs(np.max(truth["susceptibility_error"] / truth.get("susceptibility", 1)))
@@ -76,4 +79,5 @@ class Comparison:
         return next((name for name in EXACT if name in self.errors), "")
 
     def _errors_between(self, found: Datasets, truth: Datasets) -> dict[str, float]:
-        return relative_errors(found, truth) | self.problem.scheme.value_errors(found, truth)
+        errors = relative_errors(found, self._observed.alike(truth))
+        return errors | self.problem.scheme.value_errors(found, truth)

@@ -6,6 +6,7 @@ import numpy as np
 
 from frgrun.engine.findings import Findings
 from frgrun.engine.problem import Problem
+from frgrun.engine.scheme import scheme_of
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.features import FieldValue
@@ -17,8 +18,9 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Findings:
     solution, problem = search.kept, search.problem
     equation, flow, idle = problem.equation, problem.flow, _idle_keys(problem)
     reasons = {key: idle.get(key) or idle.get(re.sub(r"\..*", ".*", key)) for key in given}
-    return problem.scheme.examine(search, held_out) + Findings(
+    return scheme_of(problem).examine(search, held_out) + Findings(
         warnings=[
+            *search.doubts,
             *_unstable(solution),
             *equation.result_doubts(solution.observables, given),
             *equation.set_up_doubts(flow.kappa_uv, flow.kappa_ir, given),
@@ -28,8 +30,12 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Findings:
 
 
 def _unstable(solution: Solution) -> list[str]:
-    chi = np.asarray(solution.observables.get("susceptibility", 0.0))
-    if np.all((np.diagonal(chi, axis1=1, axis2=2) if chi.ndim == 3 else chi) >= 0):
+    """Of a matrix, only the diagonal must be positive."""
+    found = solution.observables
+    if (chi := found.results.get("susceptibility")) is None:
+        return []
+    is_matrix = found.declared.results["susceptibility"].is_symmetric
+    if np.all((np.diagonal(chi, axis1=-2, axis2=-1) if is_matrix else chi) >= 0):
         return []
     problem = solution.problem
     remedy = problem.equation.breakdown() or problem.scheme.refinement(len(solution.fields))

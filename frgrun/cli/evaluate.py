@@ -8,11 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from frgrun.errors import AccuracyWarning, FileError
-from frgrun.features import FieldPair, Fourier
+from frgrun.errors import AccuracyWarning, AnsatzWarning, FileError
+from frgrun.features import Fourier
 from frgrun.inputs.tables import Numbers, read_numbers
 from frgrun.results.terminal import tell
-from frgrun.runs.stored import Run, features_of
+from frgrun.runs.run import Run
+from frgrun.runs.stored import features_of
+
+_SHOWN = (AccuracyWarning, AnsatzWarning)
 
 
 def main(arguments: Namespace) -> int:
@@ -22,10 +25,11 @@ def main(arguments: Namespace) -> int:
     for note in numbers.notes:
         _note(f"in {path}, {note}")
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+        for category in _SHOWN:
+            warnings.simplefilter("always", category)
         rows, sampled = _as_fields(run, numbers, path, arguments.samples)
         columns = _columns(run, rows, sampled, arguments)
-    doubts = [str(w.message) for w in caught if w.category is AccuracyWarning]
+    doubts = [str(w.message) for w in caught if w.category in _SHOWN]
     for message in dict.fromkeys([*doubts, *run.metrics["warnings"]]):
         tell(f"warning: {message}")
     writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -40,8 +44,7 @@ def _columns(
     """By name. Those of the errors come last, so that they move no other."""
     found: dict[str, np.ndarray] = {}
     errors: dict[str, np.ndarray] = {}
-    # Two fields are called phi1 and phi2 everywhere else.
-    numbers = np.arange(run.n_coordinates) + isinstance(features_of(run), FieldPair)
+    numbers = features_of(run).first_coordinate_number + np.arange(run.n_coordinates)
 
     def add(name: str, answer: np.ndarray, error: np.ndarray) -> None:
         names = [name] if answer.ndim == 1 else [f"{name}_{k}" for k in numbers]

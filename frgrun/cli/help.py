@@ -32,7 +32,7 @@ _KEYS_AND_EXAMPLES = """
 Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_components,
   equation.potential, equation.sources, equation.temperature, equation.mu, equation.rate,
   equation.thermodynamics, derivative.by, derivative.order, regulator.strength, regulator.shape,
-  flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, seed, plots,
+  flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, seed, plots, title, units.NAME,
   references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
 
 Options:
@@ -41,6 +41,16 @@ Options:
   --config-name NAME  start from NAME.yaml there
   --traceback         show where an error arose
   --version
+
+Columns of a run's table of relative errors:
+  against exact             the true error, from an exact solution; so is against transfer_matrix
+  against monte_carlo       the true error plus the statistical noise of Monte Carlo
+  against lpa               the difference from an independent solver of the LPA equation
+  (lpa against exact)       the true error of that independent LPA solution
+  solver's estimate         the estimated numerical error in solving the equation
+  truncation                the estimated error of the approximation that the equation makes
+  last scale                how far the result would move if the flow went on to kappa = 0
+  cutoff                    how far it would move with the modes that the cutoff leaves out
 
 Examples:
   frgrun equation=wetterich_lattice kernel=spectral_cos

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import frgrun
+from frgrun.cli.encoding import spell_out_what_is_missing
 from frgrun.cli.help import overview
 from frgrun.errors import ConfigError, FrgrunError, suggestion
 from frgrun.results.terminal import WIDTH, tell
@@ -115,6 +116,7 @@ def program() -> int:
     would take a tenth of a short run.
     """
     gc.set_threshold(_GC_THRESHOLD)
+    spell_out_what_is_missing()
     try:
         return main()
     finally:

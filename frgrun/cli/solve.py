@@ -9,7 +9,7 @@ from frgrun.config.request import Request, refuse_unknown_choices
 from frgrun.results.terminal import tell
 
 if TYPE_CHECKING:
-    from frgrun.results.hdf5 import Record
+    from frgrun.results.record import Record
 
 
 def requested(arguments: Namespace) -> Request:
@@ -44,7 +44,7 @@ def announce(folder: Path, record: "Record") -> int:
     """Print how a run went and where its files are, and return its exit code."""
     from frgrun.results.summary import summary
 
-    if record.ok:
+    if record.has_results:
         print(summary(record))
     files = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
     tell(f"Files in {folder}: {', '.join(files)}", sys.stdout)

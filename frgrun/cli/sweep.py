@@ -1,6 +1,5 @@
 """`frgrun -m`: every job runs, whatever becomes of the others, and each gets a row in the table."""
 
-import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,7 +14,6 @@ from omegaconf import DictConfig, OmegaConf
 
 from frgrun.config.compose import compose, hydra_for
 from frgrun.config.request import Request
-from frgrun.errors import ConfigError
 from frgrun.results import folder, hdf5, report
 from frgrun.results.terminal import tell
 from frgrun.runs import signals
@@ -81,7 +79,8 @@ def _run(
         return {task.directory: ended[task.directory] for task in tasks}
 
     if "submitit" not in launcher["_target_"]:
-        return gather(workers.run(tasks, _worker_count(launcher.get("n_jobs", 1)), callbacks))
+        count = workers.count(launcher.get("n_jobs", 1), "hydra.launcher.n_jobs")
+        return gather(workers.run(tasks, count, callbacks))
     if callbacks:  # A job in a queue calls them itself, since nobody here sees it start.
         import cloudpickle  # It comes with submitit.
 
@@ -92,13 +91,6 @@ def _run(
     except KeyboardInterrupt:
         tell(f"Queued jobs go on. Collect them with: frgrun report {directory}")
         raise
-
-
-def _worker_count(n_jobs: int) -> int:
-    """`n_jobs` as joblib reads it: -1 is every core, -2 all but one."""
-    if n_jobs == 0:
-        raise ConfigError("hydra.launcher.n_jobs must not be 0. Use -1 for every core.")
-    return n_jobs if n_jobs > 0 else max(1, len(os.sched_getaffinity(0)) + 1 + n_jobs)
 
 
 def _run_here(config_dirs: Sequence[str], job: DictConfig) -> tuple[Path, Metrics]:

@@ -13,6 +13,24 @@ from typing import Any, cast
 import frgrun
 from frgrun import equations, kernels
 from frgrun.equations.base import PotentialEquation, bare
+from frgrun.features import Features
+
+
+def space_of(cls: type) -> type[Features] | None:
+    """The kind of `features` that an equation of this class lives on; None for any."""
+    if issubclass(cls, equations.Model):
+        return cls.space
+    return PotentialEquation.space if issubclass(cls, frgrun.PotentialModel) else None
+
+
+def filled_in(cls: type) -> tuple[str, ...]:
+    """The fields of an equation that are no keys, since frgrun gives them their values."""
+    if issubclass(cls, equations.Model):
+        return ("features", "regulator", "scales", "lessons")
+    if issubclass(cls, frgrun.Equation):
+        return ("features", "regulator")
+    # A PotentialModel gets the regulator only if it has a field of that name.
+    return ("regulator",) if "regulator" in inspect.signature(cls).parameters else ()
 
 
 def adapted_equation(equation: Any, **supplied: Any) -> equations.Model:
@@ -30,6 +48,7 @@ def adapted_equation(equation: Any, **supplied: Any) -> equations.Model:
         for field in fields(equation)
         if field.name not in ("features", "regulator")
     }
+    members["is_vetted"] = False
     members["describe_model"] = lambda: (type(equation).__name__, parameters)
     if type(equation).exact is frgrun.Equation.exact:
         del members["exact"]  # Only a class that overrides it gets the reference `exact`.

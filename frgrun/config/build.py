@@ -1,6 +1,5 @@
 """Building a problem's pieces from a resolved config, and refusing what cannot work."""
 
-import importlib
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,11 +7,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-import frgrun
 from frgrun.checks import references
-from frgrun.config.adapters import adapted_equation, adapted_kernel
+from frgrun.config.adapters import adapted_equation, adapted_kernel, filled_in, space_of
 from frgrun.config.limits import check_size
-from frgrun.config.typed import check_entries, construct
+from frgrun.config.pieces import GROUPS, Piece
+from frgrun.config.typed import construct
 from frgrun.engine import start
 from frgrun.engine.problem import Flow, Problem
 from frgrun.engine.scheme import choose
@@ -20,22 +19,10 @@ from frgrun.equations import Model
 from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
 from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features, FieldValue, Fourier, Lattice
-from frgrun.kernels import Prior
 from frgrun.parameters import Positive
 from frgrun.regulators import Regulator, Scaled, freezes_zero_mode
-from frgrun.samplers import Sampler
-from frgrun.solvers import Newton, Solver
+from frgrun.solvers import Newton
 
-_GROUPS: dict[str, tuple[str, tuple[type, ...]]] = {
-    "features": ("frgrun.features", (Features,)),
-    "regulator": ("frgrun.regulators", (Regulator,)),
-    "equation": ("frgrun.equations", (frgrun.Equation, frgrun.PotentialModel, Model)),
-    "kernel": ("frgrun.kernels", (frgrun.Kernel, Prior)),
-    "sampler": ("frgrun.samplers", (Sampler,)),
-    "test": ("frgrun.samplers", (Sampler,)),
-    "solver": ("frgrun.solvers", (Solver,)),
-}
-"""For each piece, the package that holds frgrun's own, and the classes that it may derive from."""
 _SPACES: dict[type[Features], str] = {
     FieldValue: "in this equation a field is one number. Leave it at its default, lattice.",
     Lattice: "this equation lives on a lattice. Use features=lattice.",
@@ -67,6 +54,8 @@ class Settings:
     sampler: _Piece
     solver: _Piece
     flow: _Piece
+    title: str | None = None
+    units: dict[str, str] = field(default_factory=dict)
     test: _Piece | None = None
     tolerance: dict[str, Positive | None] = field(default_factory=dict)
     derivative: _Piece = field(default_factory=dict)
@@ -96,7 +85,7 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
 
 def users_pieces(config: Mapping[str, Any]) -> set[str]:
     """The groups whose `_target_` lies outside frgrun."""
-    targets = {key: config[key].get("_target_") for key in _GROUPS if config.get(key)}
+    targets = {key: config[key].get("_target_") for key in GROUPS if config.get(key)}
     return {key for key, target in targets.items() if not str(target).startswith("frgrun.")}
 
 
@@ -110,37 +99,9 @@ def as_used(config: dict[str, Any], problem: Problem) -> dict[str, Any]:
 def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     """The pieces alone, as a stored run needs them."""
     settings = construct(Settings, "", config)
-    classes = {
-        key: _target(key, config[key], trust) for key in _GROUPS if config.get(key) is not None
-    }
-
-    def entries(key: str) -> dict[str, Any]:
-        return {name: value for name, value in config[key].items() if name != "_target_"}
-
-    def piece(key: str, **supplied: Any) -> Any:
-        return construct(classes[key], key, entries(key), **supplied)
-
-    own = issubclass(classes["equation"], Model)
-    is_potential_model = not own and issubclass(classes["equation"], frgrun.PotentialModel)
-    space = classes["equation"].space if own else FieldValue if is_potential_model else None
-    _check_space(space, classes["features"])
-    # The lattice copies its size from the equation, so a bad size is to be blamed there first.
-    supplied = ("features", "regulator", *["scales"] * own)
-    keys = check_entries(classes["equation"], "equation", entries("equation"), supplied)
-    features = space() if space and issubclass(space, FieldValue) else piece("features")
-    regulator = _regulator(classes["regulator"], entries("regulator"))
-    if users_pieces(config) & {"equation", "regulator"} == {"regulator"}:
-        # The equation may try the regulator out. An error in its formula is then no bad key.
-        equation = classes["equation"](**keys, features=features, regulator=regulator)
-    elif is_potential_model:  # It gets the regulator only if it has a field of that name.
-        has_one = "regulator" in inspect.signature(classes["equation"]).parameters
-        model = piece("equation", **({"regulator": regulator} if has_one else {}))
-        equation = adapted_equation(model, features=features, regulator=regulator)
-    else:
-        equation = adapted_equation(piece("equation", features=features, regulator=regulator))
-    is_users_flow = isinstance(equation, PotentialEquation) and not equation.is_vetted
-    if is_users_flow and issubclass(classes["solver"], Newton):
-        equation = FixedPointOfFlow(features=features, regulator=regulator, flow=equation)
+    pieces = {key: Piece(key, config[key], trust) for key in GROUPS if config.get(key) is not None}
+    equation = _equation(pieces, pieces_of_users=users_pieces(config))
+    regulator = equation.regulator
     if equation.has_zero_mode and freezes_zero_mode(regulator):
         raise ConfigError(
             "regulator.shape is infinite at y = 0, so in a finite volume the constant mode would "
@@ -148,17 +109,17 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         )
     flow = _flow(equation, settings.flow)
     equation = equation.with_flow_ends(flow.nominal, flow.kappa_ir)
-    kernel = adapted_kernel(piece("kernel"))
-    for key in {"sampler", "test"} & set(classes):
-        classes[key].check(equation)
+    kernel = adapted_kernel(pieces["kernel"].made())
+    for key in {"sampler", "test"} & set(pieces):
+        pieces[key].cls.check(equation)
     problem = Problem(
         equation=equation,
         scheme_type=choose(equation, kernel),
         kernel=kernel,
-        sampler=piece("sampler"),
-        solver=piece("solver"),
+        sampler=pieces["sampler"].made(),
+        solver=pieces["solver"].made(),
         flow=flow,
-        test=piece("test") if "test" in classes else None,
+        test=pieces["test"].made() if "test" in pieces else None,
         seed=settings.seed,
         tolerance=_tolerance(equation, settings.tolerance),
     )
@@ -172,10 +133,37 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     return problem, settings
 
 
+def _equation(pieces: Mapping[str, Piece], pieces_of_users: set[str]) -> Model:
+    """The equation as the engine takes it, with its features and its regulator."""
+    given = pieces["equation"]
+    space = space_of(given.cls)
+    _check_space(space, pieces["features"].cls)
+    # The lattice copies its size from the equation, so a bad size is to be blamed there first.
+    keys = given.checked(filled_in(given.cls))
+    features = space() if space and _is_constant(space) else pieces["features"].made()
+    supplied: dict[str, Any] = {"features": features, "regulator": _regulator(pieces["regulator"])}
+    if pieces_of_users & {"equation", "regulator"} == {"regulator"}:
+        # The equation may try the regulator out. An error in its formula is then no bad key.
+        equation = given.cls(**keys, **supplied)
+    else:
+        taken = {name: supplied[name] for name in filled_in(given.cls) if name in supplied}
+        equation = adapted_equation(given.made(**taken), **supplied)
+    is_users_flow = isinstance(equation, PotentialEquation) and not equation.is_vetted
+    if is_users_flow and issubclass(pieces["solver"].cls, Newton):
+        return FixedPointOfFlow(flow=equation, **supplied)
+    return equation
+
+
+def _is_constant(space: type[Features]) -> bool:
+    """Whether its fields do not vary in space, so that the key `features` says nothing of them."""
+    return issubclass(space, FieldValue)
+
+
 def _check_space(space: type[Features] | None, given: type[Features]) -> None:
-    """A field that is one number takes the default, a lattice, and makes no use of it."""
-    space = FieldValue if space and issubclass(space, FieldValue) else space
-    if space and not issubclass(given, Lattice if space is FieldValue else space):
+    """A constant field takes the default, a lattice, and makes no use of it."""
+    if space and _is_constant(space) and not issubclass(given, Lattice):
+        raise ConfigError(f"features: {_SPACES[FieldValue]}")
+    if space and not _is_constant(space) and not issubclass(given, space):
         raise ConfigError(f"features: {_SPACES[space]}")
 
 
@@ -184,16 +172,16 @@ class _Strength:
     strength: Positive = 1.0
 
 
-def _regulator(cls: type[Regulator], entries: dict[str, Any]) -> Regulator:
+def _regulator(given: Piece) -> Regulator:
     """`strength` multiplies any regulator, but for one that has a key of that name itself."""
-    own = inspect.signature(cls).parameters.get("strength")
+    own = inspect.signature(given.cls).parameters.get("strength")
     if own and own.default is own.empty:
-        entries.setdefault("strength", 1.0)
-    if own or "strength" not in entries:
-        return construct(cls, "regulator", entries)
-    strength = construct(_Strength, "regulator", {"strength": entries.pop("strength")}).strength
-    plain = construct(cls, "regulator", entries)
-    return plain if strength == 1 else Scaled(plain, strength)
+        given.entries.setdefault("strength", 1.0)
+    if given.has_key("strength") or "strength" not in given.entries:
+        return given.made()
+    entry = {"strength": given.entries.pop("strength")}
+    strength = construct(_Strength, "regulator", entry).strength
+    return given.made() if strength == 1 else Scaled(given.made(), strength)
 
 
 def _flow(equation: Model, entries: dict[str, Any]) -> Flow:
@@ -203,29 +191,6 @@ def _flow(equation: Model, entries: dict[str, Any]) -> Flow:
             raise ConfigError("flow.kappa_uv is part of this equation's problem. Give a number.")
         entries = entries | {"kappa_uv": nominal}
     return construct(Flow, "flow", entries)
-
-
-def _target(key: str, entries: Mapping[str, Any], trust: bool) -> Any:
-    target, (home, bases) = entries.get("_target_"), _GROUPS[key]
-    if not isinstance(target, str) or "." not in target:
-        raise ConfigError(f"{key}._target_ must name a class, as in my_module.MyClass.")
-    module, _, name = target.rpartition(".")
-    if home not in (module, module.rpartition(".")[0]) and not trust:
-        raise ConfigError(
-            f"{key}._target_ = {target} is not one of frgrun's own pieces, and importing it would "
-            "run its code. If you trust this file, pass --trust (trust=True in Python)."
-        )
-    try:
-        found = getattr(importlib.import_module(module), name)
-    except Exception as error:
-        raise ConfigError(
-            f"{key}._target_ = {target} cannot be imported ({type(error).__name__}: {error}). "
-            "Its file belongs in the --config-dir, in the current folder or on PYTHONPATH."
-        ) from error
-    if not (isinstance(found, type) and issubclass(found, bases)):
-        wanted = bases[0].__name__ + " or PotentialModel" * (key == "equation")
-        raise ConfigError(f"{key}._target_ = {target} must be a subclass of frgrun's {wanted}.")
-    return found
 
 
 def _tolerance(equation: Model, given: Mapping[str, float | None]) -> dict[str, float]:

@@ -4,7 +4,7 @@ import re
 import secrets
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from frgrun.config import CONFIGS
+from frgrun.config import BLANK, BLANK_CONFIGS, CONFIGS, GROUPS
 from frgrun.config.loader import Loader
 from frgrun.config.memory import memory_for
 from frgrun.config.request import Request, no_such_choice
@@ -32,6 +32,17 @@ from frgrun.errors import ConfigError, FrgrunError, suggestion
 def make_importable(directories: Sequence[str]) -> None:
     """Let `_target_` find the user's modules, without letting them hide installed ones."""
     sys.path.extend(d for d in (*directories, str(Path.cwd())) if d not in sys.path)
+
+
+@contextmanager
+def importable(directories: Sequence[str]) -> Iterator[None]:
+    """As `make_importable`, for the time of a block. A module that it has loaded stays loaded."""
+    added = [d for d in dict.fromkeys((*directories, str(Path.cwd()))) if d not in sys.path]
+    sys.path.extend(added)
+    try:
+        yield
+    finally:
+        sys.path[:] = [entry for entry in sys.path if entry not in added]
 
 
 def register_resolvers() -> None:
@@ -51,12 +62,15 @@ def hydra_for(request: Request) -> Iterator[Hydra]:
     for directory in request.config_dirs:
         if not Path(directory).is_dir():
             raise ConfigError(f"--config-dir {directory} is not a folder.")
+    base = version.VersionBase.instance().getbase()
     version.setbase("1.3")
     SourcesRegistry.instance().register(UserSource)
     register_resolvers()
     search_path = create_config_search_path(str(CONFIGS))
     for directory in reversed(request.config_dirs):
         search_path.prepend("user", f"{UserSource.scheme()}://{directory}")
+    if any(word.endswith(f"={BLANK}") for word in request.overrides):
+        search_path.prepend("python", str(BLANK_CONFIGS))
     make_importable(request.config_dirs)
     previous = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
     GlobalHydra.instance().clear()
@@ -68,6 +82,7 @@ def hydra_for(request: Request) -> Iterator[Hydra]:
         raise _explained(error, hydra, request) from error
     finally:
         GlobalHydra.instance().hydra, HydraConfig.instance().cfg = previous
+        version.VersionBase.instance().version_base = base
 
 
 def compose(hydra: Hydra, request: Request, mode: RunMode = RunMode.RUN) -> DictConfig:
@@ -77,11 +92,27 @@ def compose(hydra: Hydra, request: Request, mode: RunMode = RunMode.RUN) -> Dict
     return config
 
 
+def one_run(hydra: Hydra, request: Request) -> DictConfig:
+    """The whole config of a single run. One that asks for a sweep is refused."""
+    whole = compose(hydra, request)
+    if whole.hydra.mode == RunMode.MULTIRUN:
+        raise ConfigError("hydra.mode is MULTIRUN, but this is one run. Sweep with frgrun -m.")
+    if whole.hydra.sweeper.get("params") and whole.hydra.mode != RunMode.RUN:
+        raise ConfigError(
+            "hydra.sweeper.params would be ignored. Add --multirun to sweep over them, or "
+            "hydra.mode=RUN for one run without them."
+        )
+    return whole
+
+
 def asks_for_sweep(request: Request) -> bool:
     """Whether `hydra.mode` is MULTIRUN, on the command line or in the user's YAML."""
     if not (request.config_dirs or any("hydra.mode" in word for word in request.overrides)):
         return False
     with hydra_for(request) as hydra:
+        # Most requests are one run, which then finds its config in the loader's memory.
+        with suppress(HydraException, OmegaConfBaseException):
+            return bool(compose(hydra, request).hydra.mode == RunMode.MULTIRUN)
         return bool(
             hydra.get_mode(request.config_name, request.hydra_overrides) == RunMode.MULTIRUN
         )
@@ -149,8 +180,8 @@ def _explained(error: BaseException, hydra: Hydra, request: Request) -> FrgrunEr
 
 def _unknown_key(key: str, hydra: Hydra, request: Request) -> ConfigError:
     """The error for a misspelt key, with a suggestion from the keys of the chosen pieces."""
-    groups = hydra.list_all_config_groups()
-    choices = [o.split(",")[0] for o in request.overrides if o.split("=")[0] in groups]
+    is_group = hydra.config_loader.repository.group_exists  # type: ignore[attr-defined]
+    choices = [o.split(",")[0] for o in request.overrides if is_group(o.split("=")[0])]
     node: Any = hydra.compose_config(request.config_name, choices, RunMode.RUN)
     prefix = ""
     for part in key.split("."):
@@ -160,4 +191,21 @@ def _unknown_key(key: str, hydra: Hydra, request: Request) -> ConfigError:
         prefix += f"{part}."
     names = node if isinstance(node, DictConfig) else ()
     keys = [prefix + str(name) for name in names if name != "_target_"]
-    return ConfigError(f"{key} is not a key of this config. {suggestion(key, keys)}")
+    advice = _choices_with(key) + suggestion(key, keys)
+    return ConfigError(f"{key} is not a key of this config. {advice}")
+
+
+def _choices_with(key: str) -> str:
+    """A sentence on frgrun's pieces that have this key. The user may have left out the choice."""
+    group, _, name = key.partition(".")
+    line = re.compile(rf"^ *{re.escape(name)}:", re.MULTILINE)
+    files = sorted((CONFIGS / group).glob("*.yaml")) if group in GROUPS else []
+    found = [path.stem for path in files if line.search(_own_part(path, group))]
+    return f"It belongs to {group}={' or '.join(found)}. " if found else ""
+
+
+def _own_part(path: Path, group: str) -> str:
+    """The text of a config file, without its settings for other groups."""
+    text = path.read_text(encoding="utf-8")
+    block = re.search(rf"^{group}:\n((?: .*\n)*)", text, re.MULTILINE)
+    return block[1] if block else text

@@ -1,4 +1,4 @@
-"""Refusing, at once, a run that cannot fit in memory."""
+"""Refusing, at once, a run that cannot fit in memory, or whose model has too many parts."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,6 +7,9 @@ import psutil
 
 from frgrun.engine.problem import Problem
 from frgrun.errors import ConfigError
+
+MOST_PARTS = {"couplings": 200, "functions": 50, "observables": 1000}
+"""Of a user's model. A flow's time grows faster than the number of its couplings or functions."""
 
 
 def available_bytes(root: Path = Path("/")) -> int:
@@ -33,7 +36,16 @@ def estimated_bytes(problem: Problem) -> float:
     return 8.0 * (held + stored)
 
 
+def _check_parts(problem: Problem) -> None:
+    for kind, most in MOST_PARTS.items():
+        if (count := len(getattr(problem.equation.contents, kind))) > most:
+            raise ConfigError(
+                f"This model has {count} {kind}, and the limit is {most}. Leave some out."
+            )
+
+
 def check_size(problem: Problem) -> None:
+    _check_parts(problem)
     needed, available = estimated_bytes(problem), available_bytes()
     if needed > available:
         equation = problem.equation

@@ -51,14 +51,15 @@ _FIRST_SCALES = {
 
 _REMEMBERED = 64
 """The most configs in the memory. The oldest goes first."""
-_SETS_A_KEY = re.compile(r"\+{0,2}(?!hydra\.)\w+(\.\w+)+=")
-"""An override that has no say in which files are merged."""
+_SETS_A_KEY = re.compile(r"\+{0,2}(?!hydra\b)(\w+(?:\.\w+)*)=")
+"""An override that has no say in which files are merged, unless its key names a group."""
 _IN_ORDER = re.compile(r"~|[^=]*=\s*\{")
 """An override that deletes, or sets a whole mapping. Then the order of all overrides matters."""
 
 _TYPED = "equation/potential_flow"
-_REGULATOR_CHOICE = "defaults.regulator"
-"""No key, but it has a setter too: the last file whose defaults list chose the regulator."""
+_FOLLOWING = "_choices_"
+"""In one of frgrun's files: group -> a default choice that follows other keys, as an interpolation.
+A defaults list cannot have that, since Hydra reads those before any key."""
 _CHOSEN_SAMPLER = "${oc.select:sampler,${frgrun.if:${kernel},cluster,responses,random_lattice}}"
 """What replaces `${sampler}` in a defaults list. Hydra does not know the sampler's name if that
 follows from the kernel, so the choice is made again here."""
@@ -91,22 +92,23 @@ class Loader(ConfigLoaderImpl):
         Those are then applied to a copy."""
         may_wait = run_mode == RunMode.RUN and validate_sweep_overrides
         may_wait = may_wait and not any(map(_IN_ORDER.match, overrides))
-        later = [word for word in overrides if may_wait and _SETS_A_KEY.match(word)]
+        later = [word for word in overrides if may_wait and self._sets_a_key(word)]
         parsed = _loosened(OverridesParser.create().parse_overrides(later), overrides)
         self.validate_sweep_overrides_legal(parsed, run_mode, from_shell)
         first, options = (
             [w for w in overrides if w not in later],
             (from_shell, validate_sweep_overrides),
         )
-        if (known := (config_name, run_mode, os.getcwd(), *options, *first)) not in self._memory:
+        if (known := (config_name, run_mode, *options, *first)) not in self._memory:
             self._setters: dict[str, _Setter] = {}
             self._merged: list[ResultDefault] = []
             config = super()._load_configuration_impl(config_name, first, run_mode, *options)
-            if len(self._memory) >= _REMEMBERED:
+            while len(self._memory) >= _REMEMBERED:
                 del self._memory[next(iter(self._memory))]
             self._memory[known] = config, self._setters, self._merged, self._key_overrides
         config, setters, self._merged, key_overrides = self._memory[known]
         config, self._setters = copy.deepcopy(config), dict(setters)
+        config.hydra.runtime.cwd = os.getcwd()
         if later:
             self._apply_later(config, parsed, overrides)
         for override in (*key_overrides, *parsed):
@@ -116,9 +118,13 @@ class Loader(ConfigLoaderImpl):
             self._resolve_first_scale(config)
             self._withhold_added_keys(config)
             self._resolve_kernel(config)
-            self._resolve_regulator(config, overrides)
+            self._resolve_following_choices(config, overrides)
             self._name_sampler(config)
         return config
+
+    def _sets_a_key(self, override: str) -> bool:
+        found = _SETS_A_KEY.match(override)
+        return bool(found and ("." in found[1] or not self.repository.group_exists(found[1])))
 
     def _apply_later(self, config: DictConfig, parsed: list[Override], whole: list[str]) -> None:
         """And list them in Hydra's part of the config, in their places in the `whole` command."""
@@ -158,8 +164,8 @@ class Loader(ConfigLoaderImpl):
             setter = _Setter(len(self._merged), own_file)
             self._record("", OmegaConf.to_container(loaded.config), setter)
             for entry in loaded.defaults_list or []:
-                if str(getattr(entry, "group", "")).lstrip("/") == "regulator":
-                    self._setters[_REGULATOR_CHOICE] = setter
+                # No key, but it has a setter too: the last file whose defaults chose the group.
+                self._setters[f"defaults.{str(getattr(entry, 'group', '')).lstrip('/')}"] = setter
         return loaded
 
     def _compose_config_from_defaults_list(
@@ -209,17 +215,22 @@ class Loader(ConfigLoaderImpl):
         if all(self._own_file(key) == "kernel/matern" for key in keys):
             config.kernel = OmegaConf.load(CONFIGS / "kernel" / "chebyshev.yaml")
 
-    def _resolve_regulator(self, config: DictConfig, overrides: list[str]) -> None:
-        """For the fourth order of a fixed point, the default regulator yields to a smooth one."""
-        is_default = self._own_file(_REGULATOR_CHOICE) == "equation/fixed_point" and not any(
-            word.lstrip("+").startswith("regulator=") for word in overrides
-        )
-        is_default = is_default and self._own_file("regulator._target_") == "regulator/litim"
-        if is_default and _unresolved(config, "equation.truncation") == "de4":
-            smooth = OmegaConf.load(CONFIGS / "regulator" / "exponential.yaml")
-            del config.regulator["_target_"]
-            config.regulator = OmegaConf.merge(smooth, config.regulator)
-            config.hydra.runtime.choices.regulator = "exponential"
+    def _resolve_following_choices(self, config: DictConfig, overrides: list[str]) -> None:
+        """Make the choices of `_FOLLOWING`, for the groups that the user has not chosen."""
+        if _FOLLOWING not in config:
+            return
+        chosen = config.hydra.runtime.choices
+        for group in config[_FOLLOWING]:
+            is_default = (
+                self._own_file(f"defaults.{group}") == self._own_file(f"{_FOLLOWING}.{group}")
+                and self._own_file(f"{group}._target_") == f"{group}/{chosen.get(group)}"
+                and not any(word.lstrip("+").startswith(f"{group}=") for word in overrides)
+            )
+            if is_default and (choice := config[_FOLLOWING][group]) != chosen[group]:
+                defaults = OmegaConf.load(CONFIGS / group / f"{choice}.yaml")
+                del config[group]["_target_"]
+                config[group], chosen[group] = OmegaConf.merge(defaults, config[group]), choice
+        del config[_FOLLOWING]
 
     def _withhold_added_keys(self, config: DictConfig) -> None:
         """Keep `ADDED_KEYS` from a user's class, whose constructor would not know them."""

@@ -6,8 +6,9 @@ This module imports no library, so a misspelt choice is refused at once.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
-from frgrun.config import CONFIGS, GROUPS
+from frgrun.config import CONFIGS, GROUPS, SUFFIXES
 from frgrun.errors import ConfigError, suggestion
 
 _FORMULA = re.compile(r"(equation\.(?:potential|rate)|regulator\.shape)=([^'\",]+)")
@@ -20,9 +21,13 @@ USERS_NAMES = tuple(
     f"equation.{name}" for name in ("parameters", "couplings", "functions", "observables")
 )
 """Below these keys, the user chooses the names."""
-_OPTIONAL = (*USERS_NAMES, "regulator.strength", "tolerance.", "derivative.")
+_OPTIONAL = (*USERS_NAMES, "regulator.strength", "tolerance.", "derivative.", "units.", "title=")
 """Keys that may be set although the config lacks them."""
+_TEXT = re.compile(r"\+*(title|units\.\w+)=(?!null$)([^'\",\\]+)")
+"""Free text, such as a title with brackets or the unit GeV^2."""
 _RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
+_WORDS = re.compile(r"[\w ]*")
+"""A choice that is no sweep, path or interpolation."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +46,12 @@ class Request:
 def _in_hydras_grammar(override: str) -> str:
     """An override with the '+' and the quotes that Hydra needs and the user may leave out.
 
-    A parameter of the user's own needs no '+'. A range, or a formula without commas, needs no
-    quotes. `range(...)` is left alone: it is Hydra's own, and stands for a sweep.
+    A parameter of the user's own needs no '+'. A range needs no quotes, nor does a formula or a
+    title without commas. `range(...)` is left alone: it is Hydra's own, and stands for a sweep.
     """
     if found := _INFINITY.fullmatch(override):  # Of its spellings, Hydra knows only `inf`.
         return f"++{found[1]}={found[2]}inf"
-    if found := _PARAMETER.fullmatch(override):
+    if found := _PARAMETER.fullmatch(override) or _TEXT.fullmatch(override):
         return f'++{found[1]}="{found[2]}"'
     if found := _FORMULA.fullmatch(override) or _RANGE.fullmatch(override):
         return f'{found[1]}="{found[2]}"'
@@ -58,7 +63,15 @@ def key_of(override: str) -> str:
 
 
 def no_such_choice(group: str, choice: str, options: Sequence[str]) -> ConfigError:
-    return ConfigError(f"{group}={choice} does not exist. {suggestion(choice, options)}")
+    problem = f"{group}={choice} does not exist" if choice else f"{group} needs a name"
+    return ConfigError(f"{problem}. {suggestion(choice.lower(), options)}")
+
+
+def choices_in(group: str, config_dirs: Sequence[str] = ()) -> list[str]:
+    """frgrun's own, and those in the user's folders."""
+    folders = [CONFIGS, *map(Path, config_dirs)]
+    files = (path for top in folders for path in (top / group).glob("*"))
+    return sorted({path.stem for path in files if path.suffix.lower() in SUFFIXES})
 
 
 def refuse_unknown_choices(request: Request) -> None:
@@ -68,7 +81,6 @@ def refuse_unknown_choices(request: Request) -> None:
     if any("searchpath" in word for word in request.overrides):
         return
     for group, choice in dict(word.split("=", 1) for word in request.overrides).items():
-        if group in GROUPS and choice.isidentifier() and choice.lower() != "null":
-            options = [path.stem for path in (CONFIGS / group).glob("*.yaml")]
-            if choice not in options:
-                raise no_such_choice(group, choice, options)
+        is_name = group in GROUPS and _WORDS.fullmatch(choice) and choice.lower() != "null"
+        if is_name and choice.strip() not in (options := choices_in(group)):
+            raise no_such_choice(group, choice.strip(), options)

@@ -1,6 +1,8 @@
 """Making an object from a mapping, with each entry checked against its constructor's types."""
 
 import inspect
+import re
+import reprlib
 import typing
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
@@ -16,9 +18,13 @@ T = TypeVar("T")
 
 def construct(cls: type[T], key: str, entries: Any, **supplied: Any) -> T:
     """`cls(**entries, **supplied)`. `key` is where the entries stand in the config."""
-    arguments = check_entries(cls, key, entries, supplied)
+    return made(cls, key, check_entries(cls, key, entries, supplied) | supplied)
+
+
+def made(cls: type[T], key: str, arguments: Mapping[str, Any]) -> T:
+    """`cls(**arguments)`, whose refusal is an error of the config."""
     try:
-        return cls(**arguments, **supplied)
+        return cls(**arguments)
     except FrgrunError:
         raise
     except (TypeError, ValueError) as error:
@@ -45,6 +51,11 @@ def check_entries(cls: type, key: str, entries: Any, supplied: Collection[str]) 
         if parameter.default is parameter.empty and name not in arguments:
             raise ConfigError(f"{prefix}{name} is missing; {cls.__name__} has no default for it.")
     return arguments
+
+
+def checked_entry(cls: type, key: str, name: str, value: Any) -> Any:
+    """The value of one entry, as the class's type for it takes it."""
+    return _validated(f"{key}.{name}", value, _adapter(cls, name))
 
 
 @lru_cache(100)
@@ -88,7 +99,15 @@ def _explained(key: str, value: Any, problems: Sequence[Any]) -> str:
     alike = [p for p in problems if nearness(p) == nearness(nearest) and _path(value, p) == path]
     first, *others = dict.fromkeys(map(_requirement, alike))
     allowed = " or ".join([first, *(other.removeprefix("it should be ") for other in others)])
-    return f"{'.'.join([key, *map(str, path)])} = {nearest['input']!r}: {allowed}."
+    place, given = ".".join([key, *map(str, path)]), nearest["input"]
+    takes_one_number = re.search("number|integer", allowed) and "list" not in allowed
+    is_in_a_list = any(isinstance(part, int) for part in path)
+    if isinstance(given, list) and len(given) > 1 and takes_one_number and not is_in_a_list:
+        return (
+            f"{place} = {reprlib.repr(given)}: {allowed}. To solve at several values, use "
+            f"frgrun.sweep(..., over={{'{place}': [...]}}), or --multirun on the command line."
+        )
+    return f"{place} = {given!r}: {allowed}."
 
 
 def _path(value: Any, problem: Any) -> list[Any]:
@@ -104,6 +123,8 @@ def _path(value: Any, problem: Any) -> list[Any]:
 
 def _requirement(problem: Any) -> str:
     """What one problem asks of the value, in words like "it should be at most 3"."""
+    if problem["type"] == "dict_type":
+        return "it should be a mapping of names to values, as in {name: value}"
     limits = problem.get("ctx", {})
     for bound, words in (("le", "at most"), ("ge", "greater than or equal to")):
         if isinstance(limits.get(bound), int | float):

@@ -59,6 +59,7 @@ def load(path: Path, group: str = "") -> tuple[Any, str | None]:
         where = f", line {mark.line + 1}" if mark else ""
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         hint = " Indent with spaces, not tabs." if "\\t" in cause else ""
+        hint = " Remove the ``` lines of Markdown." if "'`'" in cause else hint
         raise ConfigError(f"{path}{where}: {cause}.{hint}") from None
     if len(documents) != 1 or not isinstance(documents[0], dict):
         raise ConfigError(f"{path} must hold one mapping, with lines like 'key: value'.")

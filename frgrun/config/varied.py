@@ -77,14 +77,21 @@ def followers(config: Config) -> dict[str, dict[str, str]]:
 
 def changed(config: Config, changes: Mapping[str, Any]) -> Config:
     """A copy with these values of its keys, and with their followers."""
-    config = copy.deepcopy(config)
+    config = _copied(config)
     for key, value in changes.items():
-        _set(config, key, value)
+        _set(config, key, _copied(value))
     for key, value in leaves(changes):
         for follower, template in followers(config).get(key, {}).items():
             text = template.replace(_PLACE, repr(value))
             _set(config, follower, value if template == _PLACE else text)
     return config
+
+
+def _copied(value: Any) -> Any:
+    """Its mappings and lists are new. Any other object that a user has put in is shared."""
+    if type(value) is dict:
+        return {name: _copied(item) for name, item in value.items()}
+    return [_copied(item) for item in value] if type(value) is list else value
 
 
 def _set(config: Any, key: str, value: Any) -> None:

@@ -4,6 +4,9 @@ The rate jumps at known scales, such as those where Litim's regulator lets go of
 integrator assumes a smooth rate, so a fresh one starts at each jump. The loop takes the steps one
 by one, in order to record scales on the way and to stop with a diagnosis at a pole or a stall.
 
+A user's rate may have pulses. So its steps are bounded, and a fresh integrator starts at each of
+its landmarks and gates too.
+
 `state` is the ODE's vector of unknowns, `t` is its time variable (see `Ode`), and a `stepper` is
 one of SciPy's integrators.
 """
@@ -15,8 +18,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from frgrun.engine.trajectory import Progress, Recorder, Trajectory
+from frgrun.engine.gates import Gates
+from frgrun.engine.trajectory import Recorder, Trajectory
 from frgrun.engine.watchdog import Stopped, Watchdog
+from frgrun.loops.point import Unforeseen
 from frgrun.solvers.base import Integrator, Projection, Solver
 from frgrun.solvers.collocation import System
 from frgrun.solvers.ode import Ode
@@ -35,6 +40,9 @@ _SMALL_CORRECTION = 3.0
 The delay costs less than the correction's size, and spares the integrator a restart."""
 _ROUND_OFF = 1e-14
 """An interval shorter than this fraction of t counts as done."""
+_COURSE_STEPS, _COURSE_SHARE, _COURSE_TIME = 2, 0.03, 0.3
+"""The course holds a state after the first number of steps, or after the second part of those so
+far if that is more; and whenever t has changed by the third."""
 
 
 def integrate(
@@ -46,7 +54,6 @@ def integrate(
     *,
     probes: np.ndarray | None = None,
     projection: Projection | None = None,
-    progress: Progress | None = None,
 ) -> None:
     """Carry `state` from the first of the `scales` to the last, and record it in `trajectory`.
 
@@ -56,10 +63,10 @@ def integrate(
     """
     assert isinstance(solver, Integrator), "the scheme has checked that"
     equation = surrogate.equation
-    jumps = {*equation.kinks(), *solver.switches(equation)}
+    jumps = {*equation.kinks(), *solver.switches(equation), *surrogate.collocation.landmarks()}
     wanted = _along_flow(scales, {*scales, *(() if probes is None else probes)})
     corrections = dict.fromkeys(scales[1:].tolist(), projection) if projection else {}
-    loop = _Loop(surrogate, solver, trajectory, corrections, wanted, progress)
+    loop = _Loop(surrogate, solver, trajectory, corrections, wanted)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", module="scipy")  # Its failures are diagnosed here.
@@ -70,6 +77,8 @@ def integrate(
     except Stopped as stop:
         trajectory.failure = f"The flow stopped at kappa = {trajectory.reached:.6g}: {stop}"
         trajectory.at_pole, trajectory.ill_posed = stop.at_pole, stop.ill_posed
+    except Unforeseen as error:
+        trajectory.failure, trajectory.unforeseen = str(error), error.attribute
 
 
 def _along_flow(scales: np.ndarray, others: set[float]) -> list[float]:
@@ -84,6 +93,8 @@ class _Loop:
     `corrections` gives the projection to apply at some of them."""
 
     _stepper: "OdeSolver"
+    _end: float
+    """The time at which the present interval ends."""
 
     def __init__(
         self,
@@ -92,29 +103,35 @@ class _Loop:
         trajectory: Trajectory,
         corrections: dict[float, Projection],
         wanted: list[float],
-        progress: Progress | None,
     ) -> None:
         self._ode, self._solver, self._trajectory = Ode(surrogate), solver, trajectory
-        self.recorder = Recorder(trajectory, self._ode, wanted, progress)
+        self.recorder = Recorder(trajectory, self._ode, wanted)
         self._patience, self._corrections = surrogate.patience, corrections
+        self._gates, self._keeps_course = Gates(self._ode), not surrogate.equation.is_vetted
 
     def advance(self, state: np.ndarray, start: float, end: float) -> np.ndarray:
         """Integrate over an interval with no jump inside."""
         t, t_end = self._ode.time(start), self._ode.time(end)
-        self._ode.enter(start, end)
-        attempts = 0
-        while abs(t_end - t) > _ROUND_OFF * t:
+        self._ode.enter(start, end, self.recorder.span)
+        attempts, stops, self._end = 0, [t_end], t_end
+        while stops:
+            if (stops[0] - t) * np.sign(self.recorder.span) <= _ROUND_OFF * t:
+                stops.pop(0)
+                continue
             self.check_defined(before := t, state)
             self._ode.offset = None
-            self._stepper = self._solver.start(self._ode, t, state, t_end)
+            self._gates.begin(t, state)
+            self._stepper = self._solver.start(self._ode, t, state, stops[0])
             try:
-                t, state, gave_up = self._run(t, state)
+                t, state, gave_up, sooner = self._run(t, state)
             finally:
                 self._solver.release(self._stepper)
+            stops[:0] = sooner
             progressed = abs(t - before) > _REAL_PROGRESS * abs(self.recorder.span)
             attempts = gave_up + (0 if progressed else attempts)
             if attempts > _MAX_RESTARTS or (t == before and attempts > 1):
                 raise self._stop(t, state, "the integrator cannot take another step")
+        self._keep(t, state)
         return state
 
     def arrive(self, kappa: float, state: np.ndarray) -> np.ndarray:
@@ -127,13 +144,16 @@ class _Loop:
         if not self._ode.is_defined(t, state):
             raise self._stop(t, state, "its rate is NaN or infinite")
 
-    def _run(self, t: float, state: np.ndarray) -> tuple[float, np.ndarray, bool]:
+    def _run(self, t: float, state: np.ndarray) -> tuple[float, np.ndarray, bool, list[float]]:
         """Step to the end, or until a fresh integrator is needed.
 
-        Returns the time and the state reached, and whether the integrator gave up.
+        Returns the time and the state reached, whether the integrator gave up, and any times at
+        which the next ones must stop.
         """
         stepper, limit, steps = self._stepper, self._solver.max_steps, 0
         watchdog = Watchdog(t, self.recorder.span, self._patience, limit)
+        kept_steps, kept_time = 0, t
+        self._keep(t, state)
         while stepper.status == "running":
             steps += 1
             if steps % _CRAWL_CHECK_STEPS == 0:
@@ -141,15 +161,27 @@ class _Loop:
             stepper.step()
             # LSODA's error test passes a step that has overflowed to NaN.
             if stepper.status == "failed" or not math.isfinite(stepper.t + stepper.y.sum()):
-                return t, state, True
+                return *(self._gates.hop(t, state, self._end) or (t, state)), True, []
+            if stops := self._gates.passed(stepper):
+                return t, state, False, stops
             if restart := self._record(stepper):
-                return *restart, False
+                return *restart, False, []
             t, state = stepper.t, self._ode.state(stepper.y)
+            is_due = steps - kept_steps >= max(_COURSE_STEPS, _COURSE_SHARE * steps)
+            if is_due or abs(t - kept_time) > _COURSE_TIME:
+                kept_steps, kept_time = steps, t
+                self._keep(t, state)
             if watchdog.stalled(steps, t):
+                if past := self._gates.hop(t, state, self._end):
+                    return *past, False, []
                 raise self._stop(t, state, "it has stalled, with ever smaller steps")
             if self._trajectory.steps >= limit:
                 raise self._stop(t, state, f"it has stalled, using up solver.max_steps = {limit}")
-        return stepper.t_bound, state, False
+        return stepper.t_bound, state, False, []
+
+    def _keep(self, t: float, state: np.ndarray) -> None:
+        if self._keeps_course:
+            self._trajectory.course.append((self._ode.kappa(t), state))
 
     def _record(self, stepper: "OdeSolver") -> tuple[float, np.ndarray] | None:
         """Record and correct the scales that the last step passed.
@@ -167,4 +199,5 @@ class _Loop:
         return None
 
     def _stop(self, t: float, state: np.ndarray, symptom: str) -> Stopped:
+        self._keep(t, state)
         return Stopped(self._ode, t, state, symptom, at_start=t == self.recorder.origin)

@@ -4,20 +4,27 @@ Differences of separate runs are noisy, since each run adapts its grid and its s
 neighbours keep the run's last two grids. Where it can be done they are also integrated in lockstep,
 as one system. The numerical error is then a smooth function of the parameters, and so is hardly
 amplified by differentiation. That is known as "internal numerical differentiation".
+
+A neighbour may lack a symmetry of the run, or have a well outside its window. The grids are then
+those of a new search, which assumes only what holds for all of them.
 """
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
 
+from frgrun.engine.audit import audit
 from frgrun.engine.flow import integrate
 from frgrun.engine.problem import Problem
-from frgrun.engine.search import Search
+from frgrun.engine.search import MOST_REVISIONS, Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
 from frgrun.equations.base.derived import Changes
+from frgrun.equations.base.lessons import Lessons
 from frgrun.errors import ConfigError, FlowError, FrgrunError
 from frgrun.results.metrics import Datasets
 from frgrun.solvers import Integrator
@@ -44,7 +51,7 @@ class Neighbours:
     def __init__(
         self, search: Search, posed: Callable[[Changes], Problem], followed: Collection[str]
     ) -> None:
-        self._grids = [search.kept, *filter(None, [search.second])]
+        self._search = search
         self._posed, self._problems = posed, dict[str, Problem | None]()
         self._followed = followed
         self._kept_step, self.failure = False, ""
@@ -53,6 +60,10 @@ class Neighbours:
         """For a derivative that is not accurate enough."""
         self.precision = 1.0
         """A factor on the integrator's tolerance in lockstep, for whoever needs it tighter."""
+
+    @property
+    def _grids(self) -> list[Solution]:
+        return [self._search.kept, *filter(None, [self._search.second])]
 
     def exists(self, changes: Changes) -> bool:
         return self._problem(changes) is not None
@@ -90,17 +101,45 @@ class Neighbours:
         """
         if not all(map(self.exists, points)):
             return None
-        distinct, found = {repr(each): self._problem(each) for each in points}, []
+        distinct = {repr(each): problem for each in points if (problem := self._problem(each))}
         try:
-            for grid in self._grids[::-1]:  # A failure costs less on the coarse one.
-                solutions = {name: _moved(grid, each) for name, each in distinct.items() if each}
-                self._solve(list(solutions.values()), grid, share_the_flow)
-                rows = {k: read(s.problem.equation, s.observables) for k, s in solutions.items()}
-                found.append([rows[repr(each)] for each in points])
+            for _ in range(1 + MOST_REVISIONS):
+                if not isinstance(solved := self._on_grids(distinct, share_the_flow), Lessons):
+                    rows = ([grid[repr(each)] for each in points] for grid in solved)
+                    return np.array(
+                        [[read(s.problem.equation, s.observables) for s in row] for row in rows]
+                    )
+                self._search = self._search.again(solved)
+                if failure := self._search.kept.trajectory.failure:
+                    raise FlowError(failure)
+            self.failure = "Their wells leave each wider window of fields."
         except (FrgrunError, ArithmeticError, np.linalg.LinAlgError) as error:
             self.failure = str(error)
-            return None
-        return np.array(found[::-1])
+        return None
+
+    def _on_grids(
+        self, problems: dict[str, Problem], share_the_flow: bool
+    ) -> list[dict[str, Solution]] | Lessons:
+        """Their solutions on each grid; or else what these grids must not assume."""
+        own = self._search.problem
+        known = own.equation.premises
+        needed = reduce(or_, (each.equation.premises for each in problems.values()))
+        if needed.adds_to(known):
+            return needed
+        problems = {name: each.taught(known) for name, each in problems.items()}
+        found: list[dict[str, Solution]] = []
+        for grid in self._grids[::-1]:  # A failure costs less on the coarse one.
+            solutions = {name: _moved(grid, each) for name, each in problems.items()}
+            self._solve(list(solutions.values()), grid, share_the_flow)
+            for solution in solutions.values():
+                if not (found or share_the_flow):
+                    needed |= audit(solution, own.scheme.window).lessons
+            if needed.adds_to(known):
+                return needed
+            for failure in filter(None, (each.trajectory.failure for each in solutions.values())):
+                raise FlowError(failure)
+            found.append(solutions)
+        return found[::-1]
 
     def _solve(self, solutions: list[Solution], original: Solution, share_the_flow: bool) -> None:
         if share_the_flow and not original.projection:
@@ -117,7 +156,7 @@ class Neighbours:
         for solution in solutions:
             solution.solve()
             if solution.trajectory.failure:
-                raise FlowError(solution.trajectory.failure)
+                return
 
 
 def _moved(solution: Solution, to: Problem) -> Solution:
@@ -170,7 +209,7 @@ def _solve_in_lockstep(solutions: list[Solution], steps: tuple[int, int], precis
     span = np.ptp([Ode(together).time(kappa) for kappa in scales])
     solver = Bdf(rtol=own.rtol, atol=own.atol, max_steps=steps[1], longest_step=span / steps[0])
     integrate(together, solver, system.initial(), scales, whole)
-    if whole.failure:
-        raise FlowError(whole.failure)
-    for solution, *states in zip(solutions, *map(system.split, whole.states)):
-        solution.trajectory = replace(whole, states=states)
+    for k, solution in enumerate(solutions):
+        states = [system.split(state)[k] for state in whole.states]
+        course = [(kappa, system.split(state)[k]) for kappa, state in whole.course]
+        solution.trajectory = replace(whole, states=states, course=course)

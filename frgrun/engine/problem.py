@@ -1,21 +1,22 @@
 """A complete problem: the pieces, the scales, and what to compare with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
+from frgrun.engine.discretisation import Discretisation
 from frgrun.equations import Model
+from frgrun.equations.base.lessons import Lessons
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.parameters import NonNegative, Positive
+from frgrun.results.declared import Declarations
 from frgrun.samplers import Sampler
 from frgrun.solvers import Lsoda, Solver
-
-if TYPE_CHECKING:
-    from frgrun.engine.scheme import Scheme
 
 E = TypeVar("E", bound=Model)
 """The kind of equation."""
@@ -87,7 +88,7 @@ class Problem(Generic[E]):
     """Without a `test` sampler, the test fields are those that `sampler` holds out."""
 
     equation: E
-    scheme_type: "type[Scheme]"
+    scheme_type: "Callable[[Problem], Discretisation]"
     kernel: Prior
     sampler: Sampler
     solver: Solver
@@ -98,8 +99,12 @@ class Problem(Generic[E]):
     tolerance: dict[str, float] = field(default_factory=dict)
 
     @cached_property
-    def scheme(self) -> "Scheme":
+    def scheme(self) -> Discretisation:
         return self.scheme_type(self)
+
+    @cached_property
+    def declared(self) -> Declarations:
+        return self.equation.declarations()
 
     @property
     def sufficient_atol(self) -> float:
@@ -121,6 +126,12 @@ class Problem(Generic[E]):
         """What is added to the bare potential, so that the flow loses it by the nominal start."""
         first, nominal = self.flow.kappa_uv, self.flow.nominal
         return self.equation.free_loop(first, nominal) if first != nominal else 0.0
+
+    def taught(self, lessons: Lessons) -> "Problem[E]":
+        """The same problem, with less assumed of its equation. It is itself if nothing is new."""
+        if not lessons.adds_to(self.equation.premises):
+            return self
+        return replace(self, equation=self.equation.taught(lessons))
 
     def to_the_limit(self) -> "Problem[E]":
         """The same flow down to kappa = 0, of which only the end is wanted."""

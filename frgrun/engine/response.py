@@ -9,13 +9,12 @@ coordinate). A "force" is J - dGamma/dphi, and a "height" is Gamma - J . phi.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy
 
-from frgrun.engine.surrogate import Surrogate
+from frgrun.engine.surrogate import Minima, Surrogate
 from frgrun.numerics import inversion
 
 _SCAN_POINTS, _ITERATIONS, _HALVINGS = 201, 100, 40
@@ -31,20 +30,6 @@ _DISTINCT = 1e-3
 _DENSE, _MAX_ENTRIES = 1024, 2**22
 """Hessians are formed for at most `_DENSE` coordinates; beyond that, conjugate gradients take over.
 About `_MAX_ENTRIES` of their entries are held at once."""
-
-
-@dataclass
-class Minima:
-    """The mean fields, with one row for each source."""
-
-    fields: np.ndarray
-    """(source, coordinate); NaN where no stable minimum was found."""
-    rivalled: np.ndarray
-    """Whether there were several distinct minima, of which the field is the lowest."""
-    susceptibility: np.ndarray
-    """chi, or its trace, for a response that the surrogate found itself; else NaN."""
-    limit_errors: np.ndarray
-    """For such a response at zero source, the error of the limit J -> 0; else 0."""
 
 
 class Functional:
@@ -71,7 +56,7 @@ class Functional:
         """This Gamma less the `other`, if their additive constants are arbitrary; else 0."""
         fields = self._surrogate.fields[:: 1 + len(self._own_values) // 50]
         difference = np.median(self.values(fields) - other.values(fields))
-        return float(difference) * self._surrogate.equation.arbitrary_constant
+        return float(difference) if self._surrogate.equation.arbitrary_constant else 0.0
 
     @cached_property
     def extent(self) -> float:
@@ -82,7 +67,9 @@ class Functional:
     def constant(self) -> float:
         """Gamma's mean over the collocation fields, if its additive constant is arbitrary; else 0.
         Relative errors leave it out, since a large constant would hide them."""
-        return float(self._own_values.mean()) * self._surrogate.equation.arbitrary_constant
+        return (
+            float(self._own_values.mean()) if self._surrogate.equation.arbitrary_constant else 0.0
+        )
 
     @property
     def spread(self) -> float:
@@ -94,23 +81,10 @@ class Functional:
         return self.values(self._surrogate.fields)
 
     def respond(self, sources: np.ndarray) -> Minima:
-        """The mean field at each source.
-
-        Constant sources are read off U' if the surrogate does that for the run's own observables.
-        All others take Newton's method.
-        """
-        unknown, zeros = np.full(len(sources), np.nan), np.zeros(len(sources))
-        if own := self._surrogate.lowest_minima(sources, self._weights):
-            return Minima(own[0], own[1], own[2], zeros)
-        result = Minima(np.full(sources.shape, np.nan), zeros > 0, unknown, zeros)
-        constant = np.flatnonzero(np.ptp(sources, axis=1) == 0)
-        if len(constant) and (
-            read := self._surrogate.read_off(sources[constant, 0], self._weights)
-        ):
-            result.fields[constant] = read.magnetization[:, None]
-            result.susceptibility[constant] = read.susceptibility
-            result.rivalled[constant], result.limit_errors[constant] = read.rivalled, read.error
-        if len(rest := np.flatnonzero(np.isnan(result.fields[:, 0]))):
+        """The mean field at each source: by the surrogate's own way, which gave the run's
+        observables, or else by Newton's method."""
+        result = self._surrogate.lowest_minima(sources, self._weights)
+        if len(rest := np.flatnonzero(result.is_open)):
             result.fields[rest], result.rivalled[rest] = self._lowest_minima(sources[rest])
         return result
 

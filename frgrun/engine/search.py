@@ -1,11 +1,17 @@
-"""The search over grids: solve on those that the scheme proposes, until two in a row agree."""
+"""The search over grids: solve on those that the scheme proposes, until two in a row agree.
+
+If a solution shows that too much was assumed of the model, the search begins again without that.
+"""
 
 import numpy as np
 
+from frgrun.engine.audit import audit
+from frgrun.engine.grids import GridSequence
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
-from frgrun.engine.trajectory import Progress
-from frgrun.results.metrics import limit_errors
+from frgrun.equations.base.lessons import Lessons
+from frgrun.loops.point import Unforeseen
+from frgrun.results.observed import limit_errors
 
 _BY_CHANCE = 0.01
 """If the second of two grids may be no better, they must agree to this part of the tolerance."""
@@ -19,30 +25,81 @@ _OVERHEAD = 150
 """A step costs as much as this many unknowns more."""
 _NARROW_BAND, _BAND_POWER = 20, 1.3
 """In a wider band, an unknown costs this measured power of the width."""
+MOST_REVISIONS = 7
+"""So often may a search begin again. A minimum that runs away would widen the window for ever."""
+_UNENDING = (
+    "The flow keeps outgrowing what frgrun assumes of it: its wells leave each wider window, or U "
+    "turns ever more concave. So the results may belong to the wrong well. If the minimum does not "
+    "run away for good, set a large sampler.window; otherwise raise flow.kappa_ir."
+)
 
 
 class Search:
     def __init__(self, problem: Problem, spare_grids: int = 0) -> None:
         """`spare_grids` follow once the observables have settled, for their higher derivatives."""
-        self.problem, self._spare_grids = problem, spare_grids
+        self._spare_grids = spare_grids
+        self._current: Solution | None = None
+        self._begin(problem)
+
+    def _begin(self, problem: Problem) -> None:
+        self.problem = problem
+        """With all that its solutions have taught so far."""
         self.finished: list[Solution] = []
         """The solutions that did not fail, from coarse to fine."""
         self.independent: Search | None = None
         """A second search, which the scheme makes if this one's grids cannot show its error."""
-        self._current: Solution | None = None
-        self._work, self._faults, self._extra_grids = 0.0, 0, 0
+        self.doubts: list[str] = []
+        """Warnings that a premise of its results may not hold."""
+        self._work, self._faults, self._extra_grids, self._has_passed = 0.0, 0, 0, False
 
-    def solve(self, progress: Progress | None = None) -> Solution:
-        for solution in self.problem.scheme.grids(self.finished):
-            self._current = solution
-            solution.solve(progress)
+    @property
+    def _sequence(self) -> GridSequence:
+        assert isinstance(self.problem.scheme, GridSequence)
+        return self.problem.scheme
+
+    def solve(self) -> Solution:
+        for revisions_left in range(MOST_REVISIONS, -1, -1):
+            try:
+                revised = self._try_grids(may_revise=revisions_left > 0)
+            except Unforeseen as error:
+                revised = self.problem.taught(Lessons(reads=frozenset([error.attribute])))
+                if revised is self.problem or not revisions_left:
+                    raise
+            if revised is self.problem:
+                break
+            self._begin(revised)
+        return self.kept
+
+    def again(self, lessons: Lessons) -> "Search":
+        """A new search that has been solved with these lessons too."""
+        (other := Search(self.problem.taught(lessons), self._spare_grids)).solve()
+        return other
+
+    def _try_grids(self, may_revise: bool) -> Problem:
+        """Returns the problem, revised if a solution has taught something. The grids between the
+        first that gets through and the last are not checked."""
+        problem = self.problem
+        for solution in self._sequence.grids(self.finished):
+            self._current, is_early = solution, not self.finished
+            solution.solve()
             self._work += _work(solution)
             self._faults = self._faults + 1 if solution.trajectory.ill_posed else 0
             if not solution.trajectory.failure:
                 self.finished.append(solution)
             if self._done(solution):
                 break
-        return self.kept
+            if is_early and may_revise and (revised := self._audited(solution)) is not problem:
+                return revised
+        if (revised := self._audited(self.kept)) is problem or may_revise:
+            return revised
+        self.doubts.append(_UNENDING)
+        return problem
+
+    def _audited(self, solution: Solution) -> Problem:
+        is_repeat = self._has_passed and not self.doubts
+        lessons, self.doubts = audit(solution, self.problem.scheme.window, is_repeat)
+        self._has_passed = not solution.trajectory.failure
+        return self.problem.taught(lessons)
 
     @property
     def judge(self) -> "Search":
@@ -87,7 +144,7 @@ class Search:
         """Whether the last two grids agree within the tolerances."""
         if not (changes := self.changes):
             return False
-        share = 1.0 if self.problem.scheme.is_refinement(*self.finished[-2:]) else _BY_CHANCE
+        share = 1.0 if self._sequence.is_refinement(*self.finished[-2:]) else _BY_CHANCE
         tolerance = self.problem.tolerance
         # No finer grid helps a row whose limit of no source is the larger doubt.
         floors = limit_errors(self.finished[-1].observables)
@@ -100,7 +157,7 @@ class Search:
         if solution.trajectory.steps == 0:  # No grid helps a flow that cannot start.
             return True
         if asked := self.problem.sampler.n:
-            return self.problem.scheme.count(solution) >= asked
+            return self._sequence.count(solution) >= asked
         if solution.trajectory.failure:
             return self._work > _BUDGET or self._faults >= _CONVINCING
         if self._work > _BUDGET and self.changes is not None:
@@ -111,10 +168,11 @@ class Search:
         if self._extra_grids <= self._spare_grids:
             return False
         may_go_on = self._extra_grids <= _EXTRA_GRIDS
-        return not (may_go_on and self.problem.scheme.misses_detail(*self.finished[-2:]))
+        return not (may_go_on and self._sequence.misses_detail(*self.finished[-2:]))
 
 
 def _work(solution: Solution) -> float:
     collocation, trajectory = solution.surrogate.collocation, solution.trajectory
     banding = max(1.0, (collocation.bandwidth or 0) / _NARROW_BAND) ** _BAND_POWER
-    return trajectory.steps * (len(trajectory.states[0]) * banding * collocation.effort + _OVERHEAD)
+    unknowns = len(trajectory.states[0])
+    return trajectory.steps * (unknowns * banding * collocation.effort + _OVERHEAD)

@@ -7,9 +7,10 @@ import numpy as np
 
 from frgrun.engine.problem import Problem
 from frgrun.engine.surrogate import Surrogate
-from frgrun.engine.trajectory import Progress, Trajectory
+from frgrun.engine.trajectory import Trajectory
 from frgrun.kernels.base import Anchors
 from frgrun.numerics.readout import Readout
+from frgrun.results.observed import Observed
 from frgrun.solvers.base import Projection
 
 
@@ -37,8 +38,8 @@ class Solution:
     def projection(self) -> Projection | None:
         return self.problem.solver.projection(self.surrogate)
 
-    def solve(self, progress: Progress | None = None) -> None:
-        self.problem.scheme.solve(self, progress)
+    def solve(self) -> None:
+        self.problem.scheme.solve(self.surrogate, self.trajectory, self.projection)
 
     def twin(self, problem: Problem) -> "Solution":
         """Another problem, solved on the same fields."""
@@ -60,9 +61,10 @@ class Solution:
         return self.surrogate.stored(states, self.problem.scheme.scales[: len(states)])
 
     @cached_property
-    def observables(self) -> dict[str, np.ndarray]:
-        """At the last scale of a finished flow."""
-        return self.surrogate.observables(self.weights[-1])
+    def observables(self) -> Observed:
+        """At the last scale of a finished flow, with the least sizes of those that have one."""
+        found = Observed(self.surrogate.observables(self.weights[-1]), self.problem.declared)
+        return found.with_least_sizes(self.surrogate.least_sizes(self.weights[-1], found))
 
     @cached_property
     def readout(self) -> Readout:

@@ -8,7 +8,8 @@ weights follow.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,17 +22,31 @@ _STORED_POINTS = 101
 """The number of constant fields at which the potential is stored, if the surrogate has no grid."""
 
 
-class ReadOff(NamedTuple):
-    """Responses to constant sources, read off the graph of U'. Each array is (source,).
+@dataclass
+class Minima:
+    """The mean fields, with one row for each source."""
 
-    The `magnetization` is NaN beyond the covered fields. `rivalled` says whether it is the lowest
-    of several minima. At zero source, `error` is the error of the limit source -> 0.
-    """
-
-    magnetization: np.ndarray
-    susceptibility: np.ndarray
+    fields: np.ndarray
+    """(source, coordinate); NaN where no stable minimum was found."""
     rivalled: np.ndarray
-    error: np.ndarray
+    """Whether there were several distinct minima, of which the field is the lowest."""
+    susceptibility: np.ndarray
+    """chi, or its trace, for a response that the surrogate found itself; else NaN."""
+    limit_errors: np.ndarray
+    """For such a response at zero source, the error of the limit J -> 0; else 0."""
+    is_open: np.ndarray
+    """Whether the source is left to Newton's method."""
+
+    @classmethod
+    def unknown(cls, sources: np.ndarray) -> "Minima":
+        count = len(sources)
+        return cls(
+            fields=np.full(sources.shape, np.nan),
+            rivalled=np.zeros(count, bool),
+            susceptibility=np.full(count, np.nan),
+            limit_errors=np.zeros(count),
+            is_open=np.ones(count, bool),
+        )
 
 
 class Surrogate(ABC):
@@ -80,15 +95,10 @@ class Surrogate(ABC):
         nodes = np.linspace(*self.covered, _STORED_POINTS)
         return SmoothReadout(nodes, potential, self.equation.even, features.volume)
 
-    def read_off(self, source: np.ndarray, weights: np.ndarray) -> ReadOff | None:
-        """The responses to constant sources, from a surrogate whose potential can have a flat part
-        that defeats Newton's method. Others return None."""
-        return None
-
-    def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> tuple[Any, ...] | None:
-        """The responses to any sources, whether each has rivals, and the trace of chi; from a
-        surrogate that has its own way to find them. Others return None."""
-        return None
+    def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> Minima:
+        """The responses to those `sources` for which it has a better way than Newton's method,
+        which a flat part of the potential would defeat. It leaves the others open."""
+        return Minima.unknown(sources)
 
     def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(2, field): the relative errors of the gradient and of the Hessian that come from cutting
@@ -102,6 +112,13 @@ class Surrogate(ABC):
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """The datasets of `/observables`."""
+        return {}
+
+    def least_sizes(
+        self, weights: np.ndarray, found: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """For those of the observables `found` that can be 0 by cancellation: the least size that
+        their errors are relative to, in their own shape."""
         return {}
 
     def along_flow(self, weights: np.ndarray) -> dict[str, np.ndarray]:

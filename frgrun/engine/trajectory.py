@@ -4,19 +4,17 @@ These come from the integrator's dense output, its interpolant within a step. So
 does not shorten the steps.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from frgrun.numerics import position
 from frgrun.solvers.ode import Ode
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
-
-Progress = Callable[[float, float], None]
-"""Takes kappa and the fraction of the flow that is done."""
 
 
 @dataclass
@@ -37,6 +35,10 @@ class Trajectory:
     """Whether it stopped at or near a zero eigenvalue of Gamma^(2) + R."""
     ill_posed: bool = False
     """Whether the equation itself was at fault."""
+    unforeseen: str | None = None
+    """What the model has read, if it stopped because the scheme does not give that."""
+    course: list[tuple[float, np.ndarray]] = field(default_factory=list)
+    """For a user's rates: kappa and the state every few steps, on which they are checked."""
 
 
 class Recorder:
@@ -45,10 +47,8 @@ class Recorder:
     `origin` is the ODE's time t at the first scale, and `span` the signed change of t to the last.
     """
 
-    def __init__(
-        self, trajectory: Trajectory, ode: Ode, wanted: list[float], progress: Progress | None
-    ) -> None:
-        self._trajectory, self._ode, self._progress = trajectory, ode, progress
+    def __init__(self, trajectory: Trajectory, ode: Ode, wanted: list[float]) -> None:
+        self._trajectory, self._ode, self._position = trajectory, ode, position.of_new_flow()
         self._wanted = [(kappa, ode.time(kappa)) for kappa in reversed(wanted)]
         self.origin = ode.time(wanted[0])
         self.span = ode.time(wanted[-1]) - self.origin
@@ -57,9 +57,8 @@ class Recorder:
         """Record the scales inside the last step one by one, and yield each with its state."""
         wanted, t = self._wanted, stepper.t
         self._trajectory.steps += 1
-        self._trajectory.reached = self._ode.kappa(t)
-        if self._progress:
-            self._progress(self._trajectory.reached, (t - self.origin) / self.span)
+        self._trajectory.reached = self._position.kappa = self._ode.kappa(t)
+        self._position.done = (t - self.origin) / self.span
         if (t - wanted[-1][1]) * self.span > 0:
             interpolant = stepper.dense_output()
             while len(wanted) > 1 and (t - wanted[-1][1]) * self.span > 0:

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from frgrun.equations.base import ScalingEquation
+from frgrun.equations.base.contents import Contents
 from frgrun.equations.base.model import POOR_TRUNCATION
 from frgrun.errors import FlowError
 from frgrun.loops.expansion.flows import Flows, Loops, flows
@@ -17,6 +18,7 @@ from frgrun.loops.expansion.terms import ANSATZE
 from frgrun.loops.shell import check_scaling, check_smooth, shell
 from frgrun.numerics.complex_step import Linearisation, linearise
 from frgrun.regulators import Exponential, Scaled, split_strength, typical_strength, value_and_rate
+from frgrun.results.declared import Declarations
 
 _LABELS = {"lpa": "LPA", "lpa_prime": "LPA'", "de2": "DE2", "de4": "DE4"}
 _ORDER_BEFORE = {"de2": "lpa", "de4": "de2"}
@@ -66,12 +68,13 @@ class FixedPoint(ScalingEquation):
     def _flows(self) -> Flows:
         if self.truncation in ("lpa", "lpa_prime"):  # The second has z's loop too, for eta.
             return flows("de2", 1, 1 if self.truncation == "lpa" else 2)
-        ansatz = self.truncation + "_one_component" * (self.n_components == 1)
+        ansatz = f"{self.truncation}_one_component" if self.n_components == 1 else self.truncation
         return flows(ansatz, count := len(ANSATZE[ansatz].terms), count)
 
     @property
-    def functions(self) -> tuple[str, ...]:
-        return ("du_drho", *(term.function for term in self._flows.terms[1:]))
+    def contents(self) -> Contents:
+        beside = tuple(term.function for term in self._flows.terms[1:])
+        return Contents(potential="du_drho", functions=beside)
 
     @property
     def n_orders(self) -> int:
@@ -147,7 +150,7 @@ class FixedPoint(ScalingEquation):
 
     def known_solution(self, rho: np.ndarray) -> np.ndarray:
         zero, slope = self._one_loop()
-        found = np.zeros((len(self.functions), len(rho)))
+        found = np.zeros((self.contents.n_functions, len(rho)))
         found[0], found[1:2] = slope * (rho - zero), 1
         return found
 
@@ -180,17 +183,18 @@ class FixedPoint(ScalingEquation):
     def breakdown(self, share: float | None = None) -> str:
         plain, strength = split_strength(self.regulator)
         usual = self.usual_strength if (is_fourth := self.truncation == "de4") else 2.0
-        cause, remedies = "", ["move equation.dim towards 3"] * (self.dim != 3)
+        cause, remedies = "", ["move equation.dim towards 3"] if self.dim != 3 else []
         if not 1 / 1.2 < strength / usual < 1.2:
             remedies.append(f"move regulator.strength towards {usual:.2g}")
         if is_fourth and has_long_tail(Scaled(plain, usual), self.dim):
             cause, remedies = f"{_FAR_POLE} falls too slowly to hide it. ", []
         elif is_fourth and strength < usual / _SAFE_RATIO:
             cause = f"{_FAR_POLE} may be too weak to hide it. "
-        remedies += ["use regulator=exponential"] * (not isinstance(plain, Exponential))
+        if not isinstance(plain, Exponential):
+            remedies.append("use regulator=exponential")
         if self.truncation != "lpa":
             remedies.append(f"take equation.truncation={_ORDER_BEFORE.get(self.truncation, 'lpa')}")
-        remedy = cause + f"To get on, {'; or '.join(remedies)}." * bool(remedies)
+        remedy = f"{cause}To get on, {'; or '.join(remedies)}." if remedies else cause
         if share is None:
             return remedy
         return (
@@ -218,10 +222,13 @@ class FixedPoint(ScalingEquation):
         remark = "nu_at_strength and its like are the regulator.strength at which each is quoted."
         return remark * self.optimise
 
-    def tolerances(self) -> dict[str, float]:
+    def declarations(self) -> Declarations:
         allowed = 1e-5 if self.optimise else 1e-6 if self.truncation in _ORDER_BEFORE else 1e-8
-        others = {"values": 1e-3, "truncation": POOR_TRUNCATION}
-        return {"nu": allowed, "eta": 10 * allowed, "omega": 10 * allowed} | others
+        declared = super().declarations()
+        return declared.with_tolerances(nu=allowed, eta=10 * allowed, omega=10 * allowed)
+
+    def tolerances(self) -> dict[str, float]:
+        return super().tolerances() | {"truncation": POOR_TRUNCATION}
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         idle = self.truncation == "lpa" and "tolerance.eta" in given

@@ -1,5 +1,6 @@
 """A user's own model, given as formulas."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -8,9 +9,11 @@ import numpy as np
 
 from frgrun.equations.base import PotentialEquation
 from frgrun.equations.base.bare import named_parameters, unused_keys, used_parameters
+from frgrun.equations.base.model import TYPED_STEP
 from frgrun.errors import ConfigError
 from frgrun.inputs.system import Flowing, System
 from frgrun.loops.local import Local
+from frgrun.loops.point import Point
 from frgrun.parameters import RealOrFormula
 
 _UNRESOLVED = 1e-4
@@ -61,13 +64,39 @@ class PotentialFlow(PotentialEquation):
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
         return self.formulas.observables(kappa, at)
 
+    def landmarks(self) -> np.ndarray:
+        return self._landmarks
+
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        """Also below the last scale, since a flow is continued there for an estimate."""
+        return self.formulas.landmarks(0.0, max(self.scales))
+
+    @cached_property
+    def is_autonomous(self) -> bool:  # type: ignore[override]
+        """A pulse may lie between the scales that are tried."""
+        return super().is_autonomous and not len(self.landmarks())
+
+    def sharp_places(self, field: int) -> np.ndarray:
+        return np.append(self.bare.sharp_places, self.formulas.sharp_places)
+
+    def longest_step(self, kappa: float) -> float:
+        return TYPED_STEP
+
+    @property
+    def gates(self) -> Callable[[float, Local], np.ndarray] | None:
+        return self._gates if self.formulas.has_gates else None
+
+    def _gates(self, kappa: float, local: Local) -> np.ndarray:
+        return self.formulas.gates(kappa, Point(self.beside_potential(local), local))
+
     @property
     def depends_on_field(self) -> bool:
         return bool(self.formulas.variables & {"phi", "rho", "U"} or self.functions)
 
-    def fault(self, kappa: float, local: Local) -> str | None:
-        if (fault := super().fault(kappa, local)) or not self.formulas.integrals:
-            return fault
+    def own_fault(self, kappa: float, local: Local) -> str | None:
+        if not self.formulas.integrals:
+            return None
         others = self.beside_potential(local)
         gap = self.gap(kappa, {name: others[name] for name in self.couplings})[0]
         curvature = np.maximum(local.curvature, (_AWAY_FROM_POLE - 1) * gap)

@@ -5,15 +5,16 @@ the quarks' current mass. The defaults, in GeV, are those of Tripolt, Strodthoff
 Wambach, arXiv:1311.0630.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.equations.base import PotentialEquation, bare
+from frgrun.equations.base import PotentialEquation, bare, quantities
 from frgrun.equations.base.derived import Derived, Nearby
-from frgrun.equations.base.thermodynamics import TOLERANCES, thermodynamics
+from frgrun.equations.base.loop_traits import LoopTraits
+from frgrun.equations.base.thermodynamics import RESULTS, TOLERANCES, thermodynamics
 from frgrun.errors import ConfigError
 from frgrun.loops.continuum import continuum_modes
 from frgrun.loops.fermions import fermion_loop
@@ -23,6 +24,7 @@ from frgrun.loops.local import Local
 from frgrun.loops.point import potential_at
 from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.parameters import NonNegative, Real
+from frgrun.results.declared import Declarations
 from frgrun.results.metrics import Datasets
 
 _STATES = 12
@@ -31,6 +33,8 @@ _DENSE = 3.0
 """Above this mu / T the Fermi surface drives a front through U'."""
 _SHARPEST = 1e-3
 """The Fermi surface is given at least this width, as a part of mu. A step would stall the flow."""
+_CUTOFFS_IN_GEV = 0.3, 3.0
+"""With any other cutoff the user has changed the units, and must name them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +61,7 @@ class QuarkMeson(PotentialEquation):
     nominal_start: ClassVar[float | None] = 1.0
     default_sources: ClassVar[np.ndarray] = np.array([0.00175])
     ends_by_definition: ClassVar[bool] = True
-    is_truncated = is_vetted = depends_on_field = soft_goldstones = True
+    is_truncated = is_vetted = depends_on_field = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,9 +92,10 @@ class QuarkMeson(PotentialEquation):
     def regulator_mass(self, kappa: Any, at: Any) -> Any:
         return self._modes.regulator_mass(kappa)
 
-    @property
-    def n_momenta(self) -> int:
-        return sum(np.size(each.terms(1.0)[1]) for each in (self._modes, self._quark_modes)) // 2
+    @cached_property
+    def loop_traits(self) -> LoopTraits:
+        n_terms = sum(np.size(each.terms(1.0)[1]) for each in (self._modes, self._quark_modes))
+        return LoopTraits(n_momenta=n_terms // 2, soft_goldstones=True, front=self._front)
 
     @property
     def fermi_width(self) -> float:
@@ -98,10 +103,28 @@ class QuarkMeson(PotentialEquation):
         return max(self.temperature, _SHARPEST * abs(self.mu))
 
     @property
-    def front(self) -> tuple[float, float] | None:
+    def _front(self) -> tuple[float, float] | None:
+        """Of the Fermi surface, as `LoopTraits` has it."""
         if not (self.yukawa and abs(self.mu) > _DENSE * self.temperature):
             return None
         return abs(self.mu) / self.yukawa, self.fermi_width / self.yukawa
+
+    def declarations(self) -> Declarations:
+        declared = super().declarations().with_tolerances(magnetization=1e-4, susceptibility=4e-3)
+        names = {"magnetization": "condensate σ", "mass_radial": "sigma mass"}
+        names |= {"mass_goldstone": "pion mass"}
+        declared = Declarations(
+            *(replace(each, label=names.get(each.name, each.label)) for each in declared)
+        )
+        # The quarks' mass joins the mesons', before the pressure.
+        declared = Declarations(
+            *(each for each in declared if each != quantities.PRESSURE),
+            quantities.mass("mass_fermion", "quark mass"),
+            quantities.PRESSURE,
+            *(RESULTS if self.thermodynamics else ()),
+        )
+        is_in_gev = _CUTOFFS_IN_GEV[0] <= self.scales[0] <= _CUTOFFS_IN_GEV[1]
+        return quantities.in_spacetime(declared, 4, "GeV" if is_in_gev else "")
 
     def masses(self, found: Datasets) -> dict[str, np.ndarray]:
         quarks = {"mass_fermion": self.yukawa * np.abs(found["magnetization"])}
@@ -145,15 +168,11 @@ class QuarkMeson(PotentialEquation):
     def model_remark(self) -> str:
         return bare.cutoff_remark(self.scales[0])
 
-    def tolerances(self) -> dict[str, float]:
-        derived = TOLERANCES if self.thermodynamics else {}
-        return {"magnetization": 1e-4, "susceptibility": 4e-3, "values": 1e-2} | derived
-
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         doubts = super().set_up_doubts(kappa_uv, kappa_ir, given) + bare.above_cutoff(
             {"temperature": self.temperature, "mu": self.mu},
             kappa_uv,
-            "The model is in GeV: is that number in MeV?",
+            "The defaults are in GeV: is that number in MeV? The key units converts nothing.",
         )
         if self.fermi_width > self.temperature and abs(self.mu) > kappa_ir:
             doubts.append(

@@ -1,13 +1,15 @@
 """The O(N) model in infinite volume, in the local potential approximation (LPA) or in LPA'."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations.base import PotentialEquation, bare
+from frgrun.equations.base import PotentialEquation, bare, quantities
+from frgrun.equations.base.contents import Contents
+from frgrun.equations.base.loop_traits import LoopTraits
 from frgrun.equations.base.model import POOR_TRUNCATION
 from frgrun.errors import ConfigError
 from frgrun.loops.anomalous import AnomalousDimension
@@ -16,6 +18,8 @@ from frgrun.loops.lattice import infinite_lattice_modes
 from frgrun.loops.point import potential_at
 from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.parameters import NonNegative
+from frgrun.regulators import value_and_rate
+from frgrun.results.declared import Declarations
 from frgrun.results.metrics import Datasets
 
 _CUTOFF_MATTERS = 1e-2
@@ -47,7 +51,7 @@ class WetterichInfinite(PotentialEquation):
         super().__post_init__()
         if self.lattice and self.dim != round(self.dim):
             raise ConfigError("equation.dim must be a whole number with equation.lattice=true.")
-        if self._has_z and (self.lattice or not self.bare.even):
+        if self._has_z and (self.lattice or not self.bare.even or self.lessons.uneven):
             raise ConfigError(
                 "equation.truncation=lpa_prime needs the continuum and an even potential. Use lpa, "
                 "or write your flow with equation=potential_flow."
@@ -68,6 +72,22 @@ class WetterichInfinite(PotentialEquation):
     def _eta(self) -> AnomalousDimension:
         return AnomalousDimension(self.regulator, self.dim, self.temperature)
 
+    @cached_property
+    def contents(self) -> Contents:
+        is_extended = type(self) is not WetterichInfinite  # A user's subclass may hold anything.
+        if is_extended or not self._has_z:
+            return super().contents
+        for_eta = {"phi", "d2U", "dU_drho", "d2U_drho2"}
+        return Contents(
+            couplings={"Z": 1.0},
+            observables=("eta",),
+            in_rates=frozenset({"Z", "minimum", *(f"minimum.{name}" for name in for_eta)})
+            | self.lessons.reads,
+            in_observables=frozenset({"Z", *for_eta}),
+            like_chi=frozenset({"eta"}),
+            of_scale=frozenset({"eta"}),
+        )
+
     def start(self, phi: np.ndarray) -> dict[str, Any]:
         return {"Z": 1.0} if self._has_z else {}
 
@@ -84,6 +104,16 @@ class WetterichInfinite(PotentialEquation):
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
         return {"eta": self._eta(kappa, at.Z, at)} if self._has_z else {}
 
+    def declarations(self) -> Declarations:
+        declared = super().declarations()
+        if self._has_z:
+            declared = declared.with_more(replace(declared["eta"], label="η"))
+        if self.lattice:
+            return declared
+        spacetime = self.dim if self.temperature is None else self.dim + 1
+        unit = quantities.unit_of_cutoff(self.scales[0])
+        return quantities.in_spacetime(declared, spacetime, unit)
+
     def masses(self, found: Datasets) -> dict[str, np.ndarray]:
         root = np.sqrt(found.get("Z", 1.0))
         return {name: mass / root for name, mass in super().masses(found).items()}
@@ -92,13 +122,22 @@ class WetterichInfinite(PotentialEquation):
         """The density of states of a lattice has its singularities at multiples of 4."""
         return np.sqrt(4.0 * np.arange(1, self.dim + 1)) if self.lattice else np.empty(0)
 
-    @property
-    def n_momenta(self) -> int:
-        return int(np.size(self._modes.terms(1.0)[1]))
+    @cached_property
+    def loop_traits(self) -> LoopTraits:
+        long_distance_dim = self.dim + 1 if self.temperature == 0 else self.dim
+        return LoopTraits(
+            n_momenta=int(np.size(self._modes.terms(1.0)[1])),
+            soft_goldstones=self.n_components > 1 and long_distance_dim <= 4,
+            above=self._loop_above if self.lattice else LoopTraits.above,
+        )
 
-    @property
-    def soft_goldstones(self) -> bool:
-        return self.n_components > 1 and self.dim + (self.temperature == 0) <= 4
+    def _loop_above(self, kappa: float) -> float:
+        """On the lattice, where no mode is lighter than the regulator makes it."""
+        weakest = value_and_rate(self.regulator, kappa, np.array([0.0, 4 * self.dim]))[0].min()
+        if not weakest > 0:
+            return np.inf
+        heat = self.temperature
+        return float(1 / weakest if heat is None else weakest**-0.5 + heat / weakest)
 
     @property
     def has_cutoff(self) -> bool:
@@ -127,10 +166,18 @@ class WetterichInfinite(PotentialEquation):
 
     @property
     def model_remark(self) -> str:
-        return "" if self.lattice else bare.cutoff_remark(self.scales[0])
+        if self.lattice:
+            return ""
+        cutoff = self.scales[0]
+        return bare.cutoff_remark(cutoff, self._needs_no_cutoff, quantities.unit_of_cutoff(cutoff))
+
+    @property
+    def _needs_no_cutoff(self) -> bool:
+        return self.temperature is None and self.dim < 2
 
     def tolerances(self) -> dict[str, float]:
-        return super().tolerances() | ({"truncation": POOR_TRUNCATION} if self.lattice else {})
+        is_estimated = self.lattice or self.dim < 2
+        return super().tolerances() | ({"truncation": POOR_TRUNCATION} if is_estimated else {})
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         energies = {} if self.lattice else {"temperature": self.temperature or 0.0}
@@ -139,7 +186,7 @@ class WetterichInfinite(PotentialEquation):
 
     def result_doubts(self, found: Datasets, given: set[str]) -> list[str]:
         """Below two dimensions the theory needs no cutoff, so a user may not expect one."""
-        if self.lattice or self.temperature is not None or self.dim >= 2:
+        if self.lattice or not self._needs_no_cutoff:
             return []
         cutoff, m = self.scales[0], found["magnetization"]
         step = 1e-3 * (np.abs(m) + cutoff ** (self.dim / 2 - 1))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.equations.base import PotentialEquation, bare
+from frgrun.equations.base import FiniteVolumeEquation, bare
 from frgrun.equations.base.lattice import OnLattice
 from frgrun.equations.base.model import POOR_TRUNCATION
 from frgrun.loops.lattice import few_levels_of, lattice_modes, levels_of
@@ -14,13 +14,14 @@ from frgrun.loops.local import Local, Rates
 from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.parameters import Real
 from frgrun.regulators import is_litim
+from frgrun.results.declared import SOURCE, Axis, Curve, Declarations
 
 _LARGE = 1000
 """From this many sites on, a square or cubic lattice can order as an infinite one does."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class WetterichLattice(OnLattice, PotentialEquation):
+class WetterichLattice(OnLattice, FiniteVolumeEquation):
     """LPA keeps the bare gradient term, and lets only the potential per site flow:
 
         dU/dkappa = <dr/dkappa [G(U'') + (N - 1) G(U' / phi)]> / 2
@@ -75,22 +76,28 @@ class WetterichLattice(OnLattice, PotentialEquation):
         independent sites above it and a single mode below, and LPA loses nothing."""
         return self.volume > (3 if is_litim(self.regulator) else 1)
 
-    def tolerances(self) -> dict[str, float]:
+    def declarations(self) -> Declarations:
         # Where LPA can be exact, the solver's error is all.
         m, chi = (1e-5, 1e-5) if self.volume <= 3 else (2e-5, 1e-3)
-        own = {"magnetization": m, "susceptibility": chi, "truncation": POOR_TRUNCATION}
-        return super().tolerances() | own
+        declared = super().declarations().with_tolerances(magnetization=m, susceptibility=chi)
+        # In LPA only the transfer matrix gives this curve.
+        propagator = Curve("inverse_propagator", (SOURCE, "momentum"))
+        return declared.with_more(Axis("momentum", label="momentum |p|"), propagator)
+
+    def tolerances(self) -> dict[str, float]:
+        return super().tolerances() | {"truncation": POOR_TRUNCATION}
 
     def beyond_truncation(self, exact_is_known: bool) -> str:
         if self.n_components > 1:
             return super().beyond_truncation(exact_is_known)
-        bmw = "Use equation=wetterich_lattice_bmw, which goes beyond LPA. "
+        bmw = "Use equation=wetterich_lattice_bmw, which goes beyond LPA."
         exact = (
             "On a ring, 'references=[transfer_matrix]' gives the exact results."
             if self.dim == 1
             else "'references=[monte_carlo]' gives results without a truncation."
         )
-        return (bmw * (self.n_functions == 1) + exact * (not exact_is_known)).strip()
+        better = [] if self.contents.by_momentum else [bmw]
+        return " ".join(better if exact_is_known else [*better, exact])
 
     def breakdown(self) -> str | None:
         return bare.shock_at_large_n(self.n_components)

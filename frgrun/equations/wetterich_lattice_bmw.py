@@ -1,18 +1,20 @@
 """The closure of Blaizot, Mendez-Galain and Wschebor (BMW), which resolves momenta."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from math import comb
 from typing import ClassVar
 
 import numpy as np
 
+from frgrun.equations.base.contents import Contents
 from frgrun.equations.wetterich_lattice import WetterichLattice
 from frgrun.errors import ConfigError
 from frgrun.loops.local import Local, Rates
 from frgrun.loops.momenta import Momenta
 from frgrun.numerics.readout import Readout
 from frgrun.regulators import Litim, Profile
+from frgrun.results.declared import SOURCE, Curve, Declarations, Observable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +49,11 @@ class WetterichLatticeBmw(WetterichLattice):
     def momenta(self) -> Momenta:
         return Momenta(self.lattice)
 
-    @property
-    def n_functions(self) -> int:
-        """The sorted tuples of |p|, counted without listing a lattice that may be too large."""
-        return comb(self.n_sites // 2 + self.dim, self.dim)
+    @cached_property
+    def contents(self) -> Contents:
+        # The sorted tuples of |p|, counted without listing a lattice that may be too large.
+        n_momenta = comb(self.n_sites // 2 + self.dim, self.dim)
+        return replace(super().contents, by_momentum=n_momenta - 1)
 
     def function_of_mode(self) -> np.ndarray:
         return self.momenta.of_mode
@@ -80,7 +83,7 @@ class WetterichLatticeBmw(WetterichLattice):
         by_vertex = 2 * self.momenta.convolve(loop, g) * vertex
 
         result = np.zeros((4, *by_gamma2.shape))
-        p = np.arange(1, self.n_functions)
+        p = np.arange(1, self.contents.n_functions)
         result[0] = by_gamma2 * self._is_d
         result[1][:, p, p] = by_vertex[:, 1:]
         result[2][:, p, p] = -(loop @ shares)[:, None] / 2
@@ -106,8 +109,13 @@ class WetterichLatticeBmw(WetterichLattice):
     def lower_order(self) -> WetterichLattice:
         return WetterichLattice(**{field.name: getattr(self, field.name) for field in fields(self)})
 
-    def tolerances(self) -> dict[str, float]:
-        return super().tolerances() | {"magnetization": 2e-4, "susceptibility": 1e-2}
+    def declarations(self) -> Declarations:
+        declared = super().declarations().with_tolerances(magnetization=2e-4, susceptibility=1e-2)
+        return declared.with_more(
+            Observable("inverse_propagator", (SOURCE, "momentum"), "inverse propagator"),
+            Curve("eigenvalue", ("momentum",), "eigenvalue of minus the Laplacian"),
+            Curve("gamma2", ("momentum", "phi"), "two-point function Γ⁽²⁾"),
+        )
 
     def breakdown(self) -> str | None:
         stable = isinstance(self.regulator, Litim)
@@ -123,7 +131,7 @@ class WetterichLatticeBmw(WetterichLattice):
 
     @cached_property
     def _is_d(self) -> np.ndarray:
-        return np.arange(self.n_functions) > 0
+        return np.arange(self.contents.n_functions) > 0
 
     @cached_property
     def _profile(self) -> Profile:

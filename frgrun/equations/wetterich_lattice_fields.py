@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from frgrun.equations.base import quantities
 from frgrun.equations.base.bare import PAPERS_SOURCES, Sources
 from frgrun.equations.base.functional import Interacting
 from frgrun.equations.base.lattice import OnLattice
@@ -13,6 +14,7 @@ from frgrun.equations.wetterich_lattice import WetterichLattice
 from frgrun.errors import ConfigError
 from frgrun.parameters import Positive, Real
 from frgrun.regulators import Litim
+from frgrun.results.declared import Curve, Declarations
 
 _DROP = 5.0
 """The usual fields end where a site's weight has fallen by this many e-folds."""
@@ -82,5 +84,13 @@ class WetterichLatticeFields(OnLattice, Interacting):
         name, parameters = super().describe_model()
         return f"{name}, on non-constant fields", parameters
 
+    def declarations(self) -> Declarations:
+        declared = super().declarations()
+        return declared.with_more(
+            *(quantities.FIELD, quantities.POTENTIAL, quantities.SOURCES),
+            *(quantities.MAGNETIZATION, quantities.SUSCEPTIBILITY),
+            *(Curve(f"/step/{name}", ("coordinate",)) for name in ("applied", "mean_field")),
+        ).with_tolerances(magnetization=0.15, susceptibility=0.15)
+
     def tolerances(self) -> dict[str, float]:
-        return {"values": 1e-2, "response": 2e-2, "magnetization": 0.15, "susceptibility": 0.15}
+        return super().tolerances() | {"values": 1e-2, "response": 2e-2}

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations.base import bare
+from frgrun.equations.base import bare, quantities
+from frgrun.equations.base.lessons import Lessons
+from frgrun.equations.base.model import TYPED_STEP
 from frgrun.equations.base.pair import PairEquation
 from frgrun.errors import ConfigError
 from frgrun.inputs.two_fields import DERIVATIVES, FIELDS, PROBES, PairRate, is_even
@@ -15,6 +17,9 @@ from frgrun.loops.continuum import continuum_modes, unit_ball
 from frgrun.loops.scalar import Modes
 from frgrun.loops.two_fields import PairPoint, is_trace, pair_loop, zero_mode
 from frgrun.parameters import NonNegative, RealOrFormula
+from frgrun.results.declared import Declarations, Observable
+
+_FAR_ABOVE = 1e10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,8 +56,10 @@ class WetterichTwoFields(PairEquation):
     def flow(self, kappa: float, at: PairPoint) -> Any:
         if not self.uses_regulator:
             return self._typed(kappa, at, 0.0)
-        loop = pair_loop(self._modes, kappa, at, self.n_components, self.temperature)
-        return self._typed(kappa, at, loop) if self._is_typed else loop
+        loop = pair_loop(
+            self._modes, kappa, at, self.n_components, self.temperature, self._is_trace
+        )
+        return loop if self.is_vetted else self._typed(kappa, at, loop)
 
     def _typed(self, kappa: float, at: PairPoint, loop: Any) -> Any:
         values = {"kappa": np.float64(kappa), "loop": loop} | dict(zip(FIELDS, at.phi))
@@ -61,6 +68,10 @@ class WetterichTwoFields(PairEquation):
         return self._rate(values) + 0 * at.radial[0]
 
     def gap(self, kappa: float) -> tuple[float, float]:
+        mass, growth = self._pole(kappa)
+        return mass + self.lessons.concavity, growth
+
+    def _pole(self, kappa: float) -> tuple[float, float]:
         if self.uses_regulator:
             return self._modes.gap(kappa)
         if factor := self._typed_pole:
@@ -78,16 +89,27 @@ class WetterichTwoFields(PairEquation):
         energies = np.log(gaps) if self.temperature is None else np.sqrt(gaps)
         return count * float(energies[0] - energies[1]) / 2
 
-    def mean_field(self, phi: Any) -> np.ndarray:
-        found, (first, last) = self.bare(phi), self.scales
-        if not self._is_typed:
-            return found
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        for kappa, weight in zip(last + (first - last) * (nodes + 1) / 2, weights / 2):
-            at = PairPoint.of_mass(phi, self.gap(kappa)[0], 0.0)
-            with np.errstate(all="ignore"):
-                found = found - (first - last) * weight * self._typed(kappa, at, 0.0)
-        return found
+    def rate_without_loop(self, kappa: float, phi: Any) -> Any:
+        with np.errstate(all="ignore"):
+            if self._reads_derivatives:
+                return self._typed(kappa, PairPoint.of_mass(phi, self.gap(kappa)[0], 0.0), 0.0)
+            return self._rate({"kappa": np.float64(kappa), "loop": 0.0} | dict(zip(FIELDS, phi)))
+
+    def declarations(self) -> Declarations:
+        declared = super().declarations().with_tolerances(magnetization=1e-4, susceptibility=2e-3)
+        if not (self.has_cutoff and self.uses_regulator):
+            return declared
+        spacetime = self.dim if self.temperature is None else self.dim + 1
+        unit = quantities.unit_of_cutoff(self.scales[0])
+        return quantities.in_spacetime(declared, spacetime, unit)
+
+    @property
+    def declared_masses(self) -> list[Observable]:
+        labels = {"mass_light": "light mass", "mass_heavy": "heavy mass"}
+        for k, count in enumerate(self.n_components, 1):
+            if count > 1:
+                labels[f"mass_goldstone{k}"] = f"Goldstone mass of field {k}"
+        return [quantities.mass(name, label) for name, label in labels.items()]
 
     def masses(self, phi: np.ndarray, source: np.ndarray, hessian: np.ndarray) -> dict[str, Any]:
         """The roots of H's eigenvalues, and of U_i / phi_i for a field with Goldstone modes."""
@@ -100,8 +122,17 @@ class WetterichTwoFields(PairEquation):
     # What follows from the formulas.
 
     @property
-    def _is_typed(self) -> bool:
-        return self._rate.text != "loop"
+    def is_vetted(self) -> bool:  # type: ignore[override]
+        return self._rate.text == "loop"
+
+    @property
+    def depends_on_field(self) -> bool:
+        return bool(self._rate.reads & set(FIELDS))
+
+    @cached_property
+    def _is_trace(self) -> bool:
+        """Whether the loop is the trace of the very propagators that the scheme has."""
+        return is_trace(self._modes, self.temperature) and not self.lessons.concavity
 
     @property
     def _reads_derivatives(self) -> bool:
@@ -117,7 +148,7 @@ class WetterichTwoFields(PairEquation):
 
     @property
     def reads_mixed_derivative(self) -> bool:
-        in_loop = self.uses_regulator and not is_trace(self._modes, self.temperature)
+        in_loop = self.uses_regulator and not self._is_trace
         return in_loop or self._reads_derivatives
 
     @cached_property
@@ -128,7 +159,10 @@ class WetterichTwoFields(PairEquation):
         mixed = 0.2 * at.radial[0] * np.sign(phi[0] * phi[1])
         with np.errstate(all="ignore"):
             rate = self._typed(kappa, at._replace(radial=(at.radial[0], mixed, at.radial[2])), 1.0)
-        return tuple(even and is_even(rate, k) for k, even in enumerate(self.bare.even))
+        return tuple(
+            even and k not in self.lessons.uneven and is_even(rate, k)
+            for k, even in enumerate(self.bare.even)
+        )
 
     @property
     def even(self) -> bool:
@@ -136,7 +170,7 @@ class WetterichTwoFields(PairEquation):
 
     @property
     def power(self) -> float:
-        return 1.0 if self._is_typed or self.temperature == 0 else self.regulator.power
+        return self.regulator.power if self.is_vetted and self.temperature != 0 else 1.0
 
     @property
     def has_zero_mode(self) -> bool:
@@ -144,7 +178,7 @@ class WetterichTwoFields(PairEquation):
 
     @property
     def is_truncated(self) -> bool:
-        return bool(self.dim) or self.temperature is not None or self._is_typed
+        return bool(self.dim) or self.temperature is not None or not self.is_vetted
 
     @property
     def has_cutoff(self) -> bool:
@@ -156,6 +190,23 @@ class WetterichTwoFields(PairEquation):
 
     def kinks(self) -> np.ndarray:
         return np.empty(0)
+
+    def landmarks(self) -> np.ndarray:
+        return self._landmarks
+
+    @cached_property
+    def _landmarks(self) -> np.ndarray:
+        """In zero dimensions the flow may start far above its nominal scale."""
+        return self._rate.landmarks(self.scales[0] * (1 if self.dim else _FAR_ABOVE))
+
+    def sharp_places(self, field: int) -> np.ndarray:
+        return np.append(self.bare.sharp_places(field), self._rate.sharp_places(field))
+
+    def longest_step(self, kappa: float) -> float:
+        return np.inf if self.is_vetted else TYPED_STEP
+
+    def taught(self, lessons: Lessons) -> Self:
+        return super().taught(lessons).with_flow_ends(*self.scales)
 
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         if kappa_ir > kappa_uv:
@@ -178,7 +229,7 @@ class WetterichTwoFields(PairEquation):
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         used = self.bare.names | self._rate.names
         shown: dict[str, Any] = {"V": self.bare.text}
-        shown |= {"rate": self._rate.text} if self._is_typed else {}
+        shown |= {} if self.is_vetted else {"rate": self._rate.text}
         shown |= {k: v if np.isfinite(v) else str(v) for k, v in self.parameters.items()
                   if k in used and not isinstance(v, str)}  # fmt: skip
         shown |= {"dim": self.dim, "temperature": self.temperature}
@@ -187,10 +238,9 @@ class WetterichTwoFields(PairEquation):
 
     @property
     def model_remark(self) -> str:
-        return bare.cutoff_remark(self.scales[0]) if self.dim else ""
-
-    def tolerances(self) -> dict[str, float]:
-        return {"magnetization": 1e-4, "susceptibility": 2e-3, "values": 1e-3}
+        has_limit = self.dim < 2 and self.temperature is None and self.is_vetted
+        unit = quantities.unit_of_cutoff(self.scales[0]) if self.uses_regulator else ""
+        return bare.cutoff_remark(self.scales[0], has_limit, unit) if self.dim else ""
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         unused = set(self.parameters) - self.bare.names - self._rate.names
@@ -202,4 +252,5 @@ class WetterichTwoFields(PairEquation):
             doubts += [f"{key} has no effect: equation.rate does not use loop." for key in idle]
         energies = {"temperature": self.temperature or 0.0} if self.dim else {}
         hint = "Raise flow.kappa_uv, or check the units."
+        doubts += bare.regulator_in_units(self, kappa_uv)
         return doubts + bare.above_cutoff(energies, kappa_uv, hint)

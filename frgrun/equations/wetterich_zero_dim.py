@@ -1,13 +1,13 @@
 """The O(N) model in zero dimensions: an ordinary integral, and the usual test of FRG solvers."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations.base import PotentialEquation, bare
+from frgrun.equations.base import FiniteVolumeEquation, bare
 from frgrun.errors import ConfigError
 from frgrun.inputs.potential import PHI4, Potential
 from frgrun.loops.lattice import lattice_modes
@@ -15,7 +15,8 @@ from frgrun.loops.local import Local, Rates
 from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.numerics.readout import Readout
 from frgrun.parameters import Real
-from frgrun.results.metrics import VERTICES
+from frgrun.results.declared import Axis, Curve, Declarations, Observable
+from frgrun.results.metrics import Datasets
 
 CASES = {
     "I": "where(abs(phi) <= 2, -phi**2/2, where(abs(phi) <= 3, -2, (phi**2 - 13)/2))",
@@ -26,10 +27,18 @@ CASES = {
 """The test potentials of Koenigstein et al., arXiv:2108.02504."""
 _CENTRED = 1e-6
 """If Gamma's slope at 0, times the range of the field, is below this, then 0 is its minimum."""
+VERTICES = ("gamma2", "gamma4", "gamma6")
+"""The derivatives Gamma^(n) of the effective action at 0."""
+_VERTEX_FLOOR = 1e-2
+"""The error of Gamma^(n) is relative to at least this fraction of |Gamma^(2)|^(n/2)."""
+
+
+def _floor(order: int, found: Datasets) -> np.ndarray:
+    return _VERTEX_FLOOR * np.abs(found["gamma2"]) ** (order // 2)
 
 
 @dataclass(frozen=True, kw_only=True)
-class WetterichZeroDim(PotentialEquation):
+class WetterichZeroDim(FiniteVolumeEquation):
     """With the regulator r(kappa) and N components, the exact flow is
 
         dU/dkappa = dr/dkappa [1 / (r + U'') + (N - 1) / (r + U' / phi) - N / (r + 1)] / 2
@@ -70,6 +79,16 @@ class WetterichZeroDim(PotentialEquation):
     def regulator_mass(self, kappa: Any, at: Any) -> Any:
         return self._mode.regulator_mass(kappa)
 
+    def declarations(self) -> Declarations:
+        tolerances = (1e-7, 1e-5, 1e-3) if self.bare.smooth else (2e-6, 1e-3, 1e-1)
+        labels, floors = ("Γ⁽²⁾", "Γ⁽⁴⁾", "Γ⁽⁶⁾"), (partial(_floor, order) for order in (2, 4, 6))
+        vertices = (
+            Observable(name, label=label, tolerance=tolerance, floor=floor)
+            for name, label, tolerance, floor in zip(VERTICES, labels, tolerances, floors)
+        )
+        responses = super().declarations().with_tolerances(susceptibility=1e-5)
+        return Declarations(*vertices, Axis("order"), Curve("vertices", ("order",)), *responses)
+
     def observables_of(self, potential: Readout) -> dict[str, np.ndarray]:
         vertices, errors = potential.vertices()
         listed = {"order": np.array([2, 4, 6]), "vertices": vertices, "vertices_error": errors}
@@ -90,9 +109,7 @@ class WetterichZeroDim(PotentialEquation):
         return "O(N) model in zero dimensions", parameters | {"n_components": self.n_components}
 
     def tolerances(self) -> dict[str, float]:
-        vertices = (1e-7, 1e-5, 1e-3) if self.bare.smooth else (2e-6, 1e-3, 1e-1)
-        found = dict(zip(VERTICES, vertices)) | {"values": 1e-2 if self.bare.smooth else 1e-1}
-        return found | ({"magnetization": 1e-5, "susceptibility": 1e-5} if self.sources else {})
+        return super().tolerances() | {"values": 1e-2 if self.bare.smooth else 1e-1}
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         doubts, slope = super().set_up_doubts(kappa_uv, kappa_ir, given), self._slope_at_zero

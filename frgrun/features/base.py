@@ -6,12 +6,16 @@ is diagonal. Unless a subclass says otherwise, the two are the same.
 """
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
 
 class Features(ABC):
     """A space of fields. Arrays of fields have the shape (field, coordinate) or (field, mode)."""
+
+    first_coordinate_number: ClassVar[int] = 0
+    """What the first coordinate is called in tables."""
 
     @property
     @abstractmethod
@@ -58,6 +62,14 @@ class Features(ABC):
     def constant(self, values: np.ndarray) -> np.ndarray:
         """(field, coordinate): the constant fields with these `values`."""
         return self.from_modes(np.outer(values, np.eye(1, self.n_modes)) * np.sqrt(self.volume))
+
+    def compact(self, constants: np.ndarray) -> np.ndarray:
+        """Constant fields as they are stored: by their first coordinate alone, if that fixes the
+        others."""
+        return constants[:, 0]
+
+    def from_compact(self, stored: np.ndarray) -> np.ndarray:
+        return self.constant(stored)
 
     def profiles(self, fields: np.ndarray) -> np.ndarray:
         """(field, point): the fields' values at the points of `quadrature`."""

@@ -25,3 +25,10 @@ class FieldPair(FieldValue):
     n_modes = 2
     wavenumbers = eigenvalues = np.zeros(2)
     quadrature = np.eye(2)
+    first_coordinate_number = 1
+
+    def compact(self, constants: np.ndarray) -> np.ndarray:
+        return constants
+
+    def from_compact(self, stored: np.ndarray) -> np.ndarray:
+        return stored

@@ -9,25 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.inputs.overflow import Evaluation, ScaledArithmetic, is_exponential
+from frgrun.inputs.overflow import Evaluation, ScaledArithmetic, in_blocks, is_exponential
 from frgrun.inputs.parser import Parameters, Parser, Scope
-from frgrun.inputs.trees import RHO, Tree, differentiate, evaluate, variables
+from frgrun.inputs.switches import field_landmarks
+from frgrun.inputs.trees import RHO, Tree, branches, differentiate, evaluate, merged, variables
 
 
 class Formula:
-    """A parsed formula from the config's `key`. `names` holds the parameters that it uses."""
+    """A parsed formula from the config's `key`. `names` holds the parameters that it uses. It has
+    derivatives up to `max_order`."""
 
-    def __init__(self, text: str, parameters: Parameters, key: str = "equation.potential") -> None:
+    def __init__(
+        self, text: str, parameters: Parameters, key: str = "equation.potential", max_order: int = 3
+    ) -> None:
         rho = {} if "rho" in parameters else {"rho": RHO}
         parsed = Parser(key, text, scope := Scope({"phi": "phi"} | rho, parameters))
         scope.refuse_problems()
         self.is_constant = not variables(parsed.tree)
         self.text, self.names, self._trees = parsed.text, parsed.names, [parsed.tree]
         with parsed.noting_deep_nesting():
-            for _ in range(3):
-                self._trees.append(differentiate(self._trees[-1], "phi"))
+            for _ in range(max_order):
+                self._trees += merged(differentiate(self._trees[-1], "phi"))
+                parsed.refuse_long(self._trees[-1])
             self._exponential = is_exponential(parsed.tree, {})
         scope.refuse_problems()
+        self._sizes = [len(branches(tree)) for tree in self._trees]
         with np.errstate(all="ignore"):
             self._limits = [_limit_at_zero(partial(self._at, tree)) for tree in self._trees]
 
@@ -36,8 +42,18 @@ class Formula:
         """Whether the formula has a removable singularity at phi = 0."""
         return self._limits[0] is not None
 
+    @cached_property
+    def sharp_places(self) -> np.ndarray:
+        """The fields at which it may have a narrow well."""
+        return field_landmarks(self._trees[:1], "phi")
+
     def __call__(self, phi: Any, order: int = 0, xp: Any = np) -> Any:
         """The derivative of that `order` (0 to 3) at `phi`, computed by NumPy or `jax.numpy`."""
+        if xp is np:
+            return in_blocks(partial(self._derivative, order, np), [phi], self._sizes[order])
+        return self._derivative(order, xp, phi)
+
+    def _derivative(self, order: int, xp: Any, phi: Any) -> Any:
         tree, limit = self._trees[order], self._limits[order]
         with np.errstate(all="ignore"):
             if limit is None:

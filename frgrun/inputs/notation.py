@@ -8,6 +8,8 @@ import re
 import unicodedata
 from collections.abc import Collection
 
+FIRST_SCALE = "Lambda|L|cutoff|(k|kappa)_?(uv|UV|0)"
+"""A pattern of the names that papers give to the first scale."""
 _CUTOFF = "equation.parameters.{name}='${{flow.kappa_uv}}'"
 _BY_RHO = "By rho = phi^2/2, they are dU_drho and d2U_drho2."
 _QUARTIC = "The quartic coupling is lam, whose value is equation.lam."
@@ -44,7 +46,7 @@ _IN_A_POTENTIAL = {
 _ANYWHERE = {
     "sigma|x|Phi|PHI|varphi|psi|chi|field": "If it is the field, write phi in its place.",
     r"phi_?[2-9]": "For a power of the field, write phi^2 and so on.",
-    "Lambda|L|cutoff|(k|kappa)_?(uv|UV|0)": f"If it is the first scale, set {_CUTOFF}.",
+    FIRST_SCALE: f"If it is the first scale, set {_CUTOFF}.",
     "lambda_?|lamb?da|lamb|lmbda": _QUARTIC,
     "m|M|mass": "If it is the bare mass, its square is m2, whose value is equation.m2.",
     "Pi|PI": "The number 3.14159... is pi.",

@@ -7,7 +7,8 @@ mantissa * exp(exponent). Every rule for them is an analytic identity, chosen by
 So complex steps and JAX's derivatives pass through them.
 """
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,6 +21,8 @@ _MODEST_POWER = 12
 """A power above this can overflow as an exponential does."""
 _LARGEST_EXPONENT = 1400.0
 """Exponents are clipped to this, since exp of half of it is still finite."""
+_MOST_VALUES = 1e7
+"""That are held in memory at once, in `in_blocks`."""
 
 
 def is_exponential(tree: Tree, cache: dict[int, bool]) -> bool:
@@ -63,6 +66,19 @@ class Evaluation:
                 self._scaled, self._cache = ScaledArithmetic(self._xp), {}
         with np.errstate(all="ignore"):
             return self._scaled.plain(evaluate(tree, self._point, self._scaled, self._cache))
+
+
+def in_blocks(
+    function: Callable[..., np.ndarray], fields: Sequence[Any], n_operations: int
+) -> np.ndarray:
+    """`function(*fields)`, whose last axes are those of the fields. An `Evaluation` keeps the value
+    of each operation, so a long formula is given only some of the fields at a time."""
+    shape = np.broadcast(*fields).shape
+    if (n_blocks := math.ceil(math.prod(shape) * n_operations / _MOST_VALUES)) <= 1:
+        return function(*fields)
+    blocks = (np.array_split(np.broadcast_to(each, shape).ravel(), n_blocks) for each in fields)
+    found = np.concatenate([function(*block) for block in zip(*blocks)], axis=-1)
+    return found.reshape(*found.shape[:-1], *shape)
 
 
 @dataclass(frozen=True)

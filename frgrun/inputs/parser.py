@@ -38,6 +38,8 @@ MAX_LENGTH = 1000
 """Of one formula's text."""
 MAX_DEPTH, MAX_OPERATIONS = 250, 10_000
 """Of a formula with its parameters written out: operations inside one another, and in all."""
+MAX_IN_DERIVATIVES = 30_000
+"""The operations of a potential's derivatives. Each order has several times those of the last."""
 PLACES = {"at_minimum": "minimum", "at_origin": "origin"}
 """These functions put their place before each variable of the field, as in `minimum.d2U`."""
 _MISTAKE = "?"
@@ -177,6 +179,13 @@ class Parser:
         self._scope.problems.setdefault((self._key, problem), message)
         return _MISTAKE
 
+    def refuse_long(self, *derivatives: Tree) -> None:
+        if len(branches(*derivatives)) > MAX_IN_DERIVATIVES:
+            raise ConfigError(
+                f"{self._key}: with its parameters written out, its derivatives have more than "
+                f"{MAX_IN_DERIVATIVES} operations, which is the limit. Simplify the formula."
+            )
+
     def _parse(self) -> None:
         if self._has_plain_characters():
             try:
@@ -193,6 +202,9 @@ class Parser:
 
     def _has_plain_characters(self) -> bool:
         scope, primes = self._scope, "'\"\u2019\u2032\u2033"
+        if quoted := re.search(r"""(?<![\w)'"])['"]""", self._source):
+            self.note("a formula holds no quotation marks. Leave them out.", quoted.start())
+            return False
         if primed := re.search(rf"\w[{primes}]", self._source):
             advice = notation.for_primes(scope.variables)
             self.note(f"a prime is not allowed. {advice}", primed.start())

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from frgrun.errors import ConfigError
+from frgrun.inputs.cusps import cusps_of
 from frgrun.inputs.formula import Formula
 from frgrun.inputs.parser import RESERVED, Parameters
 
@@ -63,6 +64,10 @@ class Potential(Formula):
         with np.errstate(invalid="ignore"):
             is_step = self._jumps(phi, 0) > spacing * np.abs(np.diff(self(phi, 1)))
         return np.asarray(phi[:-1][is_step] + spacing / 2)
+
+    def cusps(self, low: float, high: float) -> np.ndarray:
+        """Where V' is infinite between `low` and `high`. Beside such a field V'' falls to -inf."""
+        return cusps_of(self._trees[0], lambda phi: self(phi, 1), low, high)
 
     def _jumps(self, phi: np.ndarray, order: int) -> np.ndarray:
         """The jump of the derivative of that `order` in each cell of the even grid `phi`, or 0.

@@ -5,7 +5,7 @@ The formulas' variables are the attributes of a `loops.point.Point`, and kappa.
 """
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -18,6 +18,7 @@ from frgrun.inputs.integral import integrals_in
 from frgrun.inputs.parser import Parameters, Parser, Scope, variables_of_integrals
 from frgrun.inputs.poles import Poles
 from frgrun.inputs.program import Program
+from frgrun.inputs.switches import field_landmarks, gates, landmarks
 from frgrun.inputs.trees import Tree, variables
 from frgrun.parameters import RealOrFormula
 
@@ -78,6 +79,10 @@ class System:
         self.integrals = integrals_in(*self._rates.values())
         self._poles = Poles(self._rates["U"], {"kappa", *self._couplings})
         self._for_rates = Program(*self._rates.values())
+        found = gates(
+            self._rates.values(), ("kappa", "phi", "rho"), [*self._couplings, *self._functions]
+        )
+        self.has_gates, self._for_gates = bool(found), Program(*found)
         self._for_observables = Program(*self._observables.values())
         self._integrals_by_observable = {
             name: integrals_in(tree) for name, tree in self._observables.items()
@@ -101,11 +106,28 @@ class System:
 
     def observables(self, kappa: float, at: Any) -> dict[str, Any]:
         """One is NaN if it holds an integral that could not be resolved."""
+        for integrals in self._integrals_by_observable.values():
+            for integral in integrals:
+                integral.forget()
         values = self._for_observables(_values(self._for_observables, kappa, at))
         return {
             name: value if all(each.is_settled for each in integrals) else np.nan
             for (name, integrals), value in zip(self._integrals_by_observable.items(), values)
         }
+
+    def landmarks(self, low: float, high: float) -> np.ndarray:
+        return landmarks(self._rates.values(), low, high)
+
+    @cached_property
+    def sharp_places(self) -> np.ndarray:
+        """The fields at which a start or a rate may make a narrow well."""
+        of_starts = (start.sharp_places for start in self._starts.values())
+        return np.concatenate([field_landmarks(self._rates.values(), "phi"), *of_starts])
+
+    def gates(self, kappa: float, at: Any) -> np.ndarray:
+        """One that depends on the field is taken where half of the points have passed it."""
+        values = self._for_gates(_values(self._for_gates, kappa, at))
+        return np.array([np.median(each) if np.ndim(each) else each for each in values], float)
 
     def poles(self, kappa: complex, at: Any) -> list[Any]:
         """Where the rate of U is singular: for instance kappa^2, if it holds 1/(kappa^2 + d2U)."""
@@ -128,7 +150,7 @@ class System:
         return Scope(known, parameters, of_field, measured, bound - {*known, *parameters})
 
     def _read_start(self, key: str, name: str, text: str, parameters: Parameters) -> None:
-        if start := self._attempt(lambda: Formula(text, parameters, key)):
+        if start := self._attempt(lambda: Formula(text, parameters, key, max_order=0)):
             self._starts[name] = start
             self.names |= start.names
             if name in self._couplings and not start.is_constant:

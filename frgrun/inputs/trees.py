@@ -137,6 +137,17 @@ def rewritten(tree: Tree, rule: Callable[[Tree], Tree]) -> Tree:
     return result(tree)
 
 
+def merged(*trees: Tree) -> list[Tree]:
+    """The trees with equal branches made one, so that each is evaluated and differentiated once."""
+    by_content: dict[tuple[Any, ...], Tree] = {}
+    done: dict[int, Tree] = {}
+    for branch in branches(*trees):
+        parts = [done.get(id(part), part) for part in branch[1:]]
+        content = (id(part) if isinstance(part, tuple) else repr(part) for part in parts)
+        done[id(branch)] = by_content.setdefault((branch[0], *content), (branch[0], *parts))
+    return [done.get(id(tree), tree) for tree in trees]
+
+
 def with_expm1(tree: Tree) -> Tree:
     """exp(x) - 1 in a form that keeps its digits at a small x. It is a rule for `rewritten`."""
     match tree:

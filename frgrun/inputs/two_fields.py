@@ -7,16 +7,19 @@ import numpy as np
 import scipy
 
 from frgrun.errors import ConfigError
-from frgrun.inputs.overflow import Evaluation, is_exponential
+from frgrun.inputs.overflow import Evaluation, in_blocks, is_exponential
 from frgrun.inputs.parser import RESERVED, Parameters, Parser, Scope
 from frgrun.inputs.program import Program
-from frgrun.inputs.trees import Tree, differentiate, margins, variables
+from frgrun.inputs.switches import field_landmarks, landmarks
+from frgrun.inputs.trees import Tree, branches, differentiate, margins, merged, variables
 
 FIELDS = ("phi1", "phi2")
 DERIVATIVES = ("dU1", "dU2", "d2U11", "d2U12", "d2U22")
 _IN_A_RATE = ("kappa", "loop", *FIELDS, *DERIVATIVES)
 _SOFTEST = 1e-3, 1e3
 """The range of c in which a pole at a curvature of -c kappa^2 is sought."""
+_LONG = 100
+"""A rate of so many operations is worth evaluating sparingly."""
 _MAGNITUDES = np.geomspace(1e-6, 1e6, 150) * np.pi / 3
 PROBES = np.concatenate([-_MAGNITUDES[::-1], _MAGNITUDES])
 """The values of each field at which a potential is examined."""
@@ -42,7 +45,9 @@ class PairPotential:
         self.text, self.names = parsed.text, parsed.names
         slopes = [differentiate(parsed.tree, name) for name in FIELDS]
         curvatures = [differentiate(slopes[i], FIELDS[j]) for i, j in ((0, 0), (0, 1), (1, 1))]
-        self._trees = parsed.tree, *slopes, *curvatures
+        self._trees = tuple(merged(parsed.tree, *slopes, *curvatures))
+        parsed.refuse_long(*self._trees)
+        self._n_operations = len(branches(*self._trees))
         self._can_overflow = is_exponential(parsed.tree, {})
 
     def __call__(self, phi: Any) -> np.ndarray:
@@ -59,10 +64,17 @@ class PairPotential:
         return self._evaluated(phi, self._trees[3:])
 
     def _evaluated(self, phi: Any, trees: tuple[Tree, ...]) -> np.ndarray:
-        at, zero = dict(zip(FIELDS, phi)), np.zeros(np.broadcast(*phi).shape)
-        with np.errstate(all="ignore"):
-            evaluation = Evaluation(at, np, self._can_overflow)
+        @np.errstate(all="ignore")
+        def at(*fields: Any) -> np.ndarray:
+            evaluation = Evaluation(dict(zip(FIELDS, fields)), np, self._can_overflow)
+            zero = np.zeros(np.broadcast(*fields).shape)
             return np.array([evaluation(tree) + zero for tree in trees])
+
+        return in_blocks(at, phi, self._n_operations) if trees else np.empty(0)
+
+    def sharp_places(self, field: int) -> np.ndarray:
+        """The values of that field at which it may have a narrow well."""
+        return field_landmarks(self._trees[:1], FIELDS[field])
 
     def beside_kinks(self, phi: np.ndarray) -> np.ndarray:
         """For fields on a grid: whether a kink may lie between each and its neighbours."""
@@ -113,11 +125,26 @@ class PairRate:
     def __init__(self, text: str, parameters: Parameters) -> None:
         parsed = _parsed("equation.rate", text, _IN_A_RATE, parameters)
         self.text, self.names, self.reads = parsed.text, parsed.names, variables(parsed.tree)
-        self._program = Program(parsed.tree)
+        self._tree = parsed.tree
+        self._program, self._n_operations = Program(parsed.tree), len(branches(parsed.tree))
 
     def __call__(self, values: dict[str, Any]) -> Any:
         """The `values` may have a complex step."""
-        return self._program(values)[0]
+        arrays = {name: values[name] for name in self.reads if np.ndim(values[name])}
+        if self._n_operations < _LONG or not arrays:
+            return self._program(values)[0]
+
+        def at(*block: Any) -> Any:
+            return self._program(values | dict(zip(arrays, block)))[0]
+
+        found = in_blocks(at, list(map(_without_repeats, arrays.values())), self._n_operations)
+        return found + np.zeros(np.broadcast(*arrays.values()).shape)
+
+    def landmarks(self, high: float) -> np.ndarray:
+        return landmarks([self._tree], 0.0, high)
+
+    def sharp_places(self, field: int) -> np.ndarray:
+        return field_landmarks([self._tree], FIELDS[field])
 
     def pole(self, kappa: float) -> float:
         """c, if the rate has its pole where a curvature is -c kappa^2; or 0 if it has none. That
@@ -145,6 +172,14 @@ class PairRate:
                 return float(high) if look else 0.0
             low, high = c[max(turns.argmax() - 2, 0)], c[turns.argmax() + 1]
         return float(high)
+
+
+def _without_repeats(values: np.ndarray) -> np.ndarray:
+    """On a tensor grid each field varies along one axis only. The others get the length 1."""
+    for axis in range(values.ndim):
+        if np.all(values == (first := values.take([0], axis))):
+            values = first
+    return values
 
 
 def is_even(values: np.ndarray, axis: int) -> bool:

@@ -60,6 +60,12 @@ class Local:
         """U''."""
         return self.derivatives[self.orders.index(2), ..., 0]
 
+    def part(self, points: slice) -> "Local":
+        """At some of its points, which lie along its only axis."""
+        others = {k: v[points] if np.ndim(v) else v for k, v in (self.others or {}).items()}
+        derivatives = np.array([self.slope, self.curvature])[:, points, None]
+        return Local(self.phi[points], (1, 2), derivatives, others)
+
     def masses(self, goldstones: bool) -> np.ndarray:
         """(kind of mode, ...): U'', and if asked for U' / phi, which is U'' at phi = 0."""
         radial = self.curvature

@@ -3,10 +3,23 @@
 import re
 from typing import Any
 
-from frgrun.errors import suggestion
+from frgrun.errors import FlowError, suggestion
 from frgrun.loops.local import Local
 
 _OF_THE_POTENTIAL = {"phi": "phi", "dU": "slope", "d2U": "curvature"}
+_ON_REQUEST = ("minimum", "origin", "U", "d3U", "d4U")
+"""These cost time, so a scheme gives them only to a model that is known to read them."""
+
+
+class Unforeseen(FlowError, AttributeError):
+    """A model reads an attribute that it did not read when it was tried."""
+
+    def __init__(self, attribute: str) -> None:
+        super().__init__(
+            f"The model reads at.{attribute} where it does not exist. The rate of U has no at.d3U "
+            "or at.d4U, and regulator_mass has only the couplings."
+        )
+        self.attribute = attribute
 
 
 class Point:
@@ -36,6 +49,8 @@ class Point:
         if found := re.fullmatch(r"d2(\w+)_drho2", name):
             curvature, slope = getattr(self, f"d2{found[1]}"), getattr(self, f"d{found[1]}_drho")
             return (curvature - slope) / self.phi**2
+        if name in _ON_REQUEST:
+            raise Unforeseen(name)
         known = {*vars(self), *(_OF_THE_POTENTIAL if self._local else ())} - {"_local"}
         raise AttributeError(f"at.{name} does not exist here. {suggestion(name, known)}")
 

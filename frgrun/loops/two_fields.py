@@ -64,11 +64,17 @@ class PairPoint(NamedTuple):
 
 
 def pair_loop(
-    modes: Modes, kappa: float, at: PairPoint, n_components: Any, temperature: float | None
+    modes: Modes,
+    kappa: float,
+    at: PairPoint,
+    n_components: Any,
+    temperature: float | None,
+    as_trace: bool,
 ) -> Any:
+    """It is quicker `as_trace`, which needs `is_trace` and the regulator's own gap in `at`."""
     kinetic, weights = modes.terms(kappa)
     counts = [1, 1, *(n - 1 for n in n_components)]
-    if is_trace(modes, temperature):
+    if as_trace:
         parts = at.radial[0], at.radial[2], *at.goldstone
         return weights * sum(count * each for count, each in zip(counts, parts) if count)
     total, above_gap = 0.0, np.atleast_1d(kinetic - at.gap)

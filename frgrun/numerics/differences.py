@@ -23,6 +23,9 @@ a step of the second part of that distance is tried."""
 _MOST_STENCILS, _MOST_IF_CHEAP = 6, 12
 _BESIDE_VERSIONS = 0.3
 """No better step is sought if its error is below this part of the two versions' difference."""
+_RIPPLES = 30.0
+"""A scatter that the two versions never share is a ripple of the grid, and no kink, up to this
+multiple of the function's error. That error was measured at t = 0 alone."""
 _NEGLIGIBLE = 1e-5
 """As a part of a derivative's natural size."""
 
@@ -106,8 +109,10 @@ def _with_one_more(stencils: list[Stencil], functions: Functions, new: Stencil) 
     is_harmless = [np.abs(new.samples[0]).max(axis=0) < functions.errors]
     is_harmless += [~each.is_unresolved for each in stencils]
     is_harmless += [_CHANGE * a.scatter > b.scatter for a, b in pairwise(stencils)]
+    share = np.where(np.any(is_harmless, 0), 1, functions.noisy_part())
+    is_of_grid = np.all([each.versions_scatter_differently for each in stencils], axis=0)
     for each in stencils:
-        each.noise = functions.errors * np.where(np.any(is_harmless, 0), 1, functions.noisy_part())
+        each.noise = functions.errors * np.where(is_of_grid, _RIPPLES, share)
     if new.variation < _FAINT or new.is_rough.any():
         return stencils
     return [each for each in stencils if not _is_faint(each, functions.reach)]

@@ -88,6 +88,15 @@ class Stencil:
         return np.max([self._differences[0], expected, self.floor, _EPSILON * self._size], axis=0)
 
     @property
+    def versions_scatter_differently(self) -> np.ndarray:
+        """(function,): whether the highest differences belong to one version alone. Those of a true
+        kink are alike in both."""
+        own, apart = self._changes[0], self._changes[0] - self._changes[-1]
+        order = len(self.offsets) - 2
+        sizes = [np.abs(np.diff(each, order, axis=0)).max(axis=0) for each in (own, apart)]
+        return np.asarray(sizes[1] > sizes[0] / 2)
+
+    @property
     def seen_noise(self) -> np.ndarray:
         """(function,): the scatter, where that is surely noise."""
         return np.where((self._fall > _FALLING) & ~self.is_unresolved, self.scatter, 0.0)

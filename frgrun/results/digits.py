@@ -1,15 +1,56 @@
 """A number with its uncertainty in the concise notation 0.628(6): only known digits show."""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 MAX_DIGITS = 10
 """The most significant digits that are ever shown."""
-MAY_VANISH = ("susceptibility_12",)
-"""Results that are shown as 0 with a bound whenever no digit is known. Two fields need not mix."""
 _NO_DIGIT = 0.4
 """The relative error above which no digit of a value is known."""
 _VANISHES = 1e-6
 """A value without a known digit is shown as 0 if its error is below this fraction of `size`."""
+_OUTWEIGHS = 3.0
+"""A last scale is shown apart if the whole uncertainty is this multiple of the solver's."""
+NO_BAR = "no bar"
+APART = (
+    "Round brackets hold the solver's uncertainty in the last digits. Square ones hold what {} "
+    "leaves open beyond that."
+)
+"""The legend for `Uncertain.apart`."""
+
+
+class Uncertain(NamedTuple):
+    """A result with two absolute errors: the `whole`, and the `solver`'s part of it. The rest is
+    what the approximation and the last scale leave open. `size` is as in `bracketed`."""
+
+    value: float
+    whole: float
+    solver: float
+    size: float = 1.0
+
+    def together(self) -> str:
+        return bracketed(self.value, self.whole, self.size)
+
+    def apart(self) -> str:
+        """As in 79.690(4) [+- 35], or 79.690(4) [no bar]."""
+        digits, rest = bracketed(self.value, self.solver, self.size), self.whole - self.solver
+        if "?" in digits or rest <= 1e-9 * self.solver:
+            return self.together()
+        return f"{digits} [{f'+- {rest:.2g}' if math.isfinite(rest) else NO_BAR}]"
+
+
+def are_shown_apart(results: Iterable[Uncertain], stops_early: bool) -> bool:
+    """Whether one bracket for both errors would hide what the solver knows of a run's `results`.
+
+    That is so if one of them would have no digit. It is also so if the flow `stops_early` and that
+    matters, since its results at that scale are then what was asked for.
+    """
+    return any(
+        "?" in each.together() or (stops_early and each.whole > _OUTWEIGHS * each.solver)
+        for each in results
+        if each.apart() != each.together()
+    )
 
 
 def bracketed(value: float, error: float, size: float = 1.0) -> str:

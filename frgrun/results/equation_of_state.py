@@ -8,7 +8,8 @@ import numpy as np
 
 from frgrun.errors import FileError
 from frgrun.results import report
-from frgrun.results.sweep import swept_values
+from frgrun.results.phases import unit_of
+from frgrun.results.sweep import differing_overrides, swept_values
 
 _UNITS = {
     "thermal_pressure": "_GeV4",
@@ -22,7 +23,7 @@ _UNITS = {
 }
 """The results of a run, each with the end of its column's name."""
 _NO_GEV = 100.0
-"""No cutoff of this model is as high in GeV."""
+"""No cutoff of this model is as high in GeV. A higher one looks like MeV."""
 PARTS = ("", "_error", "_left_out")
 """The three columns of a quantity: its value; the solver's error; and how far the modes above the
 cutoff and below the last scale would move it. Both are absolute."""
@@ -33,7 +34,10 @@ Columns = dict[str, np.ndarray]
 def read(sweep: Path) -> tuple[Columns, list[dict[str, Any]]]:
     """The table, sorted by mu and then by T; and the jobs' metrics."""
     jobs = list(report.read_finished(sweep).values())
-    others = set(swept_values(jobs)) - {"equation.temperature", "equation.mu"}
+    others = {*swept_values(jobs), *differing_overrides(jobs)} - {
+        "equation.temperature",
+        "equation.mu",
+    }
     if others or not all("thermal_pressure" in job.get("observables", {}) for job in jobs):
         raise FileError(
             f"{sweep}: an equation of state needs a sweep of equation=quark_meson with "
@@ -44,10 +48,10 @@ def read(sweep: Path) -> tuple[Columns, list[dict[str, Any]]]:
             f"{sweep}: an equation of state is for one source, and these runs have several. "
             "observables.csv has them all. For this table, sweep with one of equation.sources."
         )
-    if (cutoff := jobs[0]["model"]["parameters"]["cutoff"]) > _NO_GEV:
+    if other := _other_unit(unit_of(jobs), jobs[0]):
         raise FileError(
-            f"{sweep}: this table is in GeV, and the cutoff {cutoff:g} looks like MeV. "
-            "observables.csv has the results in your own units. For this table, sweep in GeV."
+            f"{sweep}: this table is in GeV, and {other}. observables.csv has "
+            "the results in your own units. For this table, sweep in GeV, with units.kappa=GeV."
         )
     jobs.sort(key=lambda job: [job["model"]["parameters"][key] for key in ("mu", "temperature")])
     mu, temperature = (
@@ -71,6 +75,15 @@ def read(sweep: Path) -> tuple[Columns, list[dict[str, Any]]]:
     for name, parts in found.items():
         columns |= {f"{name}{end}{_UNITS.get(name, '')}": x for end, x in zip(PARTS, parts)}
     return columns, jobs
+
+
+def _other_unit(unit: str, job: Mapping[str, Any]) -> str:
+    """Why the runs do not count as in GeV, the unit of the defaults; empty if they do."""
+    if unit:
+        return "" if unit == "GeV" else f"these runs are in {unit}"
+    if (cutoff := job["model"]["parameters"]["cutoff"]) > _NO_GEV:
+        return f"the cutoff {cutoff:g} looks like MeV"
+    return ""
 
 
 def _parts(job: Mapping[str, Any], name: str) -> np.ndarray:

@@ -6,9 +6,10 @@ from pathlib import Path
 from frgrun.errors import FileError
 from frgrun.results import hdf5, report
 from frgrun.results.digits import bracketed
-from frgrun.results.metrics import EXPONENTS
 from frgrun.results.tables import Metrics, Table
 
+EXPONENTS = ("nu", "eta", "omega")
+"""Those that the table compares, in the order of the best known values."""
 BEST_KNOWN: dict[float, tuple[float, ...]] = {
     0: (0.587597, 0.031043, 0.899),
     1: (0.62997097, 0.036297612, 0.82968),

@@ -15,6 +15,8 @@ from frgrun.results import hdf5
 
 METRICS, LOG = "metrics.json", "frgrun.log"
 OBSERVABLES, TRIALS = "observables.csv", "trials.csv"
+FURTHER_OBSERVABLES = "observables_by_{}.csv"
+"""For the results on the axes that it names."""
 _DERIVED = (METRICS, OBSERVABLES, "figure.png", "figure.pdf", "table.md", "table.csv", "table.tex")
 """The files that are made from `run.h5`, and go when that file is replaced."""
 
@@ -76,6 +78,7 @@ class Folder:
         handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
         handler.handleError = lambda record: None  # type: ignore[method-assign]
         logger = logging.getLogger("frgrun")
+        level, propagates = logger.level, logger.propagate
         try:
             _lock(handler.stream, directory)
             if (directory / hdf5.FILE_NAME).exists() and not overwrite:
@@ -88,6 +91,8 @@ class Folder:
             yield cls(directory)
         finally:
             logger.removeHandler(handler)
+            logger.setLevel(level)
+            logger.propagate = propagates
             with suppress(OSError):
                 handler.close()
 
@@ -116,8 +121,9 @@ class Folder:
 
     def _remove(self, *names: str) -> None:
         """Delete an earlier run's files, so that the folder never mixes two runs."""
-        for name in names:
-            (self.directory / name).unlink(missing_ok=True)
+        further = self.directory.glob(FURTHER_OBSERVABLES.format("*"))
+        for path in (*(self.directory / name for name in names), *further):
+            path.unlink(missing_ok=True)
 
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         write_whole(self.directory / METRICS, hdf5.strict_json(metrics).encode())

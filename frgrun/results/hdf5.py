@@ -7,12 +7,8 @@ scale, which tells such a reader what the axis runs over.
 import json
 import math
 import posixpath
-import re
-from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
+from dataclasses import replace
 from pathlib import Path
-from platform import python_version
 from typing import IO, Any
 
 import h5py
@@ -20,70 +16,18 @@ import numpy as np
 import yaml
 from omegaconf import OmegaConf
 
-import frgrun
 from frgrun.errors import FileError
+from frgrun.results import older_files
+from frgrun.results.declared import KAPPA
+from frgrun.results.dimensions import axes_of, scale_name
+from frgrun.results.record import Record
 
 FORMAT_VERSION = 1
 FILE_NAME = "run.h5"
+_MARKS_OF_A_SWEEP = ("jobs.json", "multirun.yaml")
 
 _SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_LIBRARIES = ("jax", "numpy", "scipy", "h5py", "hydra-core")
-_AXES = {
-    **dict.fromkeys(["eigenvalues", "eigenvalues_imaginary", "eigenvalues_error"], ("mode",)),
-    "eigencouplings": ("mode", "coupling_number"),
-    "eigenfunctions": ("mode", "function", "phi"),
-    **dict.fromkeys(["nu_by_strength", "eta_by_strength", "omega_by_strength"], ("strength",)),
-    "fields": ("field", "coordinate"),
-    **dict.fromkeys(["applied", "mean_field", "mean_field_error"], ("coordinate",)),
-    "values": ("kappa", "field"),
-    "profiles": ("shown", "point"),
-    "weights": ("kappa", "weight"),
-    "theta": ("kappa", "coupling"),
-    **dict.fromkeys(["potential", "slope", "du_drho", "z", "y"], ("phi",)),
-    **dict.fromkeys((f"w{name}" for name in (*range(1, 11), *"abc")), ("phi",)),
-    "eigenvalue": ("momentum",),
-    "gamma2": ("momentum", "phi"),
-    "inverse_propagator": ("source", "momentum"),
-    **dict.fromkeys(["vertices", "vertices_error"], ("order",)),
-    **dict.fromkeys(["residual", "value_error", "smallest_eigenvalue"], ("probe",)),
-}
-"""A dataset's name -> the names of its axes. An axis is labelled by the dataset of its name in the
-same group (`kappa`: at the root), or else by an index. A dataset that is not listed goes by source
-if it has the shape of a `source` beside it."""
-_PAIR_AXES = {
-    "/observables/source": ("source_number", "field_number"),
-    "/observables/magnetization": ("source_number", "field_number"),
-    "/observables/susceptibility": ("source_number", "field_number", "other_field"),
-    "/landscape/path": ("kappa", "source_number", "field_number"),
-    "/landscape/surface": ("phi1", "phi2"),
-}
-"""The same by path, for a potential of two fields. There a source is a pair, and labels no axis."""
-_GROUP_AXES = {"/running": ("kappa", "source"), "/functions": ("kappa", "flow", "phi")}
-"""The same for the groups whose datasets are named by the user's model."""
-_SCALES = {axis for axes in _AXES.values() for axis in axes} | {"phi1", "phi2"}
 _REQUIRED = ("collocation/fields", "collocation/values", "test/values", "surrogate/weights")
-
-
-@cache
-def _versions() -> dict[str, str]:
-    """The versions of Python, frgrun and the libraries. frgrun's is taken from its code, since the
-    metadata of an editable install can be out of date."""
-    libraries = {name: version(name) for name in _LIBRARIES}
-    return {"python": python_version(), "frgrun": frgrun.__version__, **libraries}
-
-
-@dataclass
-class Record:
-    """A run's content. `datasets` are keyed by their path, without the leading slash."""
-
-    datasets: dict[str, np.ndarray]
-    config: dict[str, Any]
-    metrics: dict[str, Any]
-    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
-
-    @property
-    def ok(self) -> bool:
-        return bool(self.metrics["status"] == "ok")
 
 
 def strict_json(content: Any) -> str:
@@ -111,48 +55,32 @@ def write(record: Record, stream: IO[bytes]) -> None:
             # Constant fields on a large lattice are big, and compress to nothing.
             repeats = array.size > 1 and 0 in array.strides
             options = {"compression": "gzip", "compression_opts": 1} if repeats else {}
-            dataset = file.create_dataset(path, data=array, **options)
-            if _is_scale(record, path):
-                dataset.make_scale(posixpath.basename(path))
-        for path, array in record.datasets.items():
-            if not _is_scale(record, path):
-                dataset = file[path]
-                for dimension, axis, size in zip(dataset.dims, _axes(record, path), array.shape):
-                    dimension.attach_scale(_scale(dataset.parent, axis, size))
+            file.create_dataset(path, data=array, **options)
+        _label_axes(file, record)
 
 
-def _axes(record: Record, path: str) -> tuple[str, ...]:
-    """The names of a dataset's axes."""
-    (parent, name), array = posixpath.split(f"/{path}"), record.datasets[path]
-    source = record.datasets.get(posixpath.join(parent, "source").lstrip("/"))
-    if record.metrics.get("kind") == "two_fields":
-        if of_pairs := _PAIR_AXES.get(f"/{_as_observable(path)}"):
-            return of_pairs
-        if source is not None:
-            return ("source_number",)
-    listed = _GROUP_AXES.get(parent) or _AXES.get(name)
-    is_result = parent == "/observables" and name in record.metrics["observables"]
-    if source is not None and array.shape == source.shape and (is_result or not listed):
-        return ("source",)
-    return listed or tuple(f"{name}_axis{k}" for k in range(array.ndim))
-
-
-def _as_observable(path: str) -> str:
-    """An observable's estimate, and a reference's value of it, have its axes."""
-    return re.sub(r"^reference/\w+", "observables", path).removesuffix("_estimate")
-
-
-def _is_scale(record: Record, path: str) -> bool:
-    """Whether a dataset labels an axis. A user's result may happen to have the name of one."""
-    name = posixpath.basename(path)
-    if name == "source":
-        return record.datasets[path].ndim == 1
-    return name in _SCALES and name not in record.metrics.get("observables", ())
+def _label_axes(file: h5py.File, record: Record) -> None:
+    """An axis is labelled by the dataset of its name in the same group, or else by an index."""
+    declared = record.declared
+    scales = {
+        path: [scale_name(axis, declared) for axis in axes_of(path, declared, array.ndim)]
+        for path, array in record.datasets.items()
+    }
+    in_use = {posixpath.join(posixpath.dirname(path), s) for path in scales for s in scales[path]}
+    labels = {path for path in (in_use | {KAPPA}) & scales.keys() if len(scales[path]) == 1}
+    for path in labels:
+        file[path].make_scale(posixpath.basename(path))
+    for path in (path for path in scales if path not in labels):
+        dataset = file[path]
+        for dimension, name, size in zip(dataset.dims, scales[path], dataset.shape):
+            dimension.attach_scale(_scale(dataset.parent, name, size))
+        if path.startswith("observables/") and (unit := declared[posixpath.basename(path)].unit):
+            dataset.attrs["units"] = unit
 
 
 def _scale(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
     """The dataset that labels the axis `name`. If there is none, an index 0, 1, ... is made."""
-    if name == "kappa":
+    if name == KAPPA:
         return group.file[name]
     if name not in group:
         index = group.create_dataset(name, data=np.arange(size))
@@ -174,7 +102,7 @@ def read(path: str | Path, below: str = "") -> Record:
     """
     path = locate(path)
     if not path.is_file():
-        raise FileError(f"{path} does not exist. Give a run's folder or its {FILE_NAME}.")
+        raise FileError(_why_missing(path))
     try:
         # Given a stream, HDF5 takes no lock, which some cluster file systems would refuse.
         with open(path, "rb") as stream, h5py.File(stream, "r") as file:
@@ -185,6 +113,8 @@ def read(path: str | Path, below: str = "") -> Record:
                 json.loads(file.attrs["metrics"]) | {"status": str(file.attrs["status"])},
                 json.loads(file.attrs["versions"]),
             )
+            if "declared" not in record.metrics:
+                record = _upgraded(record, file)
         if not isinstance(record.config, dict):
             raise ValueError("its config is not a mapping")
         missing = set(_REQUIRED) - set(record.datasets)
@@ -198,6 +128,32 @@ def read(path: str | Path, below: str = "") -> Record:
             f"({str(error).splitlines()[0]}). Copy it again, or repeat the run."
         ) from None
     return record
+
+
+def _why_missing(path: Path) -> str:
+    folder = path.parent
+    if path.name != FILE_NAME or not any((folder / name).exists() for name in _MARKS_OF_A_SWEEP):
+        return f"{path} does not exist. Give a run's folder or its {FILE_NAME}."
+    job = min(folder.glob(f"*/{FILE_NAME}"), default=None)
+    example = f", such as {job.parent}" if job else ""
+    return (
+        f"{folder} holds a sweep, and not a single run. Give the folder of one of its jobs"
+        f"{example}. For the tables and the figure of all jobs, run: frgrun report {folder}"
+    )
+
+
+def _upgraded(record: Record, file: h5py.File) -> Record:
+    """A run of an earlier release, with the declarations that follow from its file."""
+
+    def scales(path: str) -> tuple[str, ...]:
+        if file[path].is_scale:
+            return (posixpath.basename(path),)
+        return tuple(posixpath.basename(each[0].name) for each in file[path].dims if len(each))
+
+    observed = dict(_datasets(file, "observables/"))
+    axes = {path: scales(path) for path in {**observed, **record.datasets}}
+    datasets, metrics = older_files.upgraded(observed | record.datasets, record.metrics, axes)
+    return replace(record, datasets=datasets, metrics=metrics)
 
 
 def _check_version(path: Path, found: Any) -> None:

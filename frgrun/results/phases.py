@@ -20,7 +20,9 @@ import scipy
 
 from frgrun.errors import FileError
 from frgrun.results import hdf5, metrics, report
+from frgrun.results.declared import KAPPA, Declarations
 from frgrun.results.metrics import Datasets
+from frgrun.results.tables import Metrics
 
 _MIN_VALUES = 4
 """The fewest values of T, and of mu, from which a cubic spline can be made."""
@@ -30,6 +32,8 @@ _POINTS_PER_RAY = 1000
 _NARROW = 0.1
 """A transition counts as narrow, too narrow for the spline, if U'' there dips below this fraction
 of its value at the first mu."""
+_CUTOFFS_IN_GEV = 0.3, 3.0
+"""Files of earlier releases name no units. With a cutoff in this range they are in GeV."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,25 @@ def _softest_point(run: Datasets) -> tuple[float, float] | None:
     while phi[k] > 0 and k < len(phi) - 1 and (step := curvature[k - 1 : k + 2].argmin() - 1):
         k += int(step)
     return (run["slope"][k] - abs(run["source"][0]), curvature[k]) if phi[k] > 0 else None
+
+
+def unit_of(jobs: Sequence[Metrics], name: str = KAPPA) -> str:
+    """The unit of an energy in these runs of the quark-meson model; empty if they name none.
+    T and mu have that of kappa."""
+    units = {_unit_in(job, name) for job in jobs}
+    if len(units) > 1:
+        listed = " and ".join(sorted(unit or "none" for unit in units))
+        raise FileError(
+            f"These runs differ in the unit of {name}: {listed}. Report on those of one unit."
+        )
+    return units.pop()
+
+
+def _unit_in(job: Metrics, name: str) -> str:
+    if KAPPA in (declared := Declarations.from_metrics(job)):
+        return declared[name].unit
+    low, high = _CUTOFFS_IN_GEV
+    return "GeV" if low <= job["model"]["parameters"]["cutoff"] <= high else ""
 
 
 def read(sweep: Path) -> Phases:

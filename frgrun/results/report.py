@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from frgrun.errors import FileError
-from frgrun.results import hdf5, observables, sweep, tables
+from frgrun.results import hdf5, sweep, tables, writer
 from frgrun.results.folder import LOG, METRICS, OBSERVABLES, write_whole
 from frgrun.results.summary import summary
-from frgrun.results.terminal import fitted
+from frgrun.results.terminal import fill, fitted
 
 JOBS = "jobs.json"
 """The file that lists a sweep's folders and overrides. It is written before any job starts, so that
 a job which leaves no files is still reported."""
+MARKS_OF_A_JOB = (hdf5.FILE_NAME, METRICS, LOG)
+"""A folder with one of these files counts as a job."""
 
 
 def rebuild(
@@ -50,8 +52,7 @@ def rebuild(
 def read_sweep(directory: Path, checked: str = "") -> dict[Path, dict[str, Any]]:
     """Each job's folder and metrics, in the order of the sweep. Of its datasets, those whose paths
     start with `checked` must be readable."""
-    marks = (hdf5.FILE_NAME, METRICS, LOG)
-    folders = {path.parent for name in marks for path in directory.rglob(name)}
+    folders = {path.parent for name in MARKS_OF_A_JOB for path in directory.rglob(name)}
     listed = _read_jobs(directory)
     if not (folders or listed):
         raise FileError(f"{directory} holds no run and no sweep.")
@@ -104,7 +105,8 @@ def write_sweep(
         from frgrun.results import figures
 
         figures.draw_sweep(list(jobs.values()), out)
-    return sweep.table(named, brief=True).text()
+    legend = fill(sweep.legend(list(jobs.values())), indent=0)
+    return f"{sweep.table(named, brief=True).text()}\n{legend}".rstrip()
 
 
 def write_table(table: tables.Table, stem: Path) -> str:
@@ -121,12 +123,13 @@ def _write_run(record: hdf5.Record, out: Path) -> str:
 
     if len(record.datasets["kappa"]):
         figures.draw_run(record, out)
-    if not record.ok:
-        return fitted(f"failed: {record.metrics.get('message')}", sys.stdout)
+    failure = [] if record.ok else [fitted(f"failed: {record.metrics.get('message')}", sys.stdout)]
+    if not record.has_results:
+        return failure[0]
     write_table(tables.run_table(record.metrics), out / "table")
-    observables.write_csv(record, out)
+    writer.write_csv(record, out)
     warnings = [fitted(f"warning: {text}", sys.stdout) for text in record.metrics["warnings"]]
-    return "\n".join([summary(record), *warnings])
+    return "\n".join([summary(record), *warnings, *failure])
 
 
 def _job_metrics(directory: Path, checked: str = "") -> dict[str, Any]:

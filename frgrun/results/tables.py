@@ -6,6 +6,7 @@ otherwise interpret.
 
 import csv
 import io
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.results.digits import bracketed
+from frgrun.results.digits import NO_BAR, Uncertain, bracketed
 from frgrun.results.metrics import EXACT
 from frgrun.results.terminal import WIDTH
 
@@ -114,10 +115,14 @@ class Precise(float):
     uncertainty: float | None = None
     size = 1.0
     """Beside which it may be negligible."""
+    parts: Uncertain | None = None
+    """If the solver's digits are to be shown, and the rest of the uncertainty beside them."""
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, Precise):
+        if value.parts:
+            return value.parts.apart()
         error = value.uncertainty
         return f"{value:.6g}" if error is None else bracketed(value, error, value.size)
     if isinstance(value, float):
@@ -146,6 +151,7 @@ def _latex(value: Any) -> str:
     if isinstance(value, float):
         number = re.sub(r"e([-+]?\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", _cell(value))
         number = number.replace("+-", r"\pm").replace("inf", r"\infty")
+        number = number.replace(" [", r"\;[").replace(NO_BAR, rf"\mbox{{{NO_BAR}}}")
         return f"${number if value or isinstance(value, Precise) else 0}$"
     text = " ".join(_cell(value).splitlines()).translate(_LATEX)
     # Braces keep -- from becoming a dash, and [ or * from being read as part of the \\ before it.
@@ -162,13 +168,27 @@ def error_rows(metrics: Metrics) -> dict[str, dict[str, float]]:
     hidden = ("residual", "smallest_eigenvalue")
     rows[OWN_ESTIMATE] = {k: v for k, v in metrics["estimate"].items() if k not in hidden}
     if "truncation" in metrics:
-        rows["truncation"] = metrics["truncation"]
+        rows["truncation"] = truncation_errors(metrics)
     results = list(metrics.get("observables", {}))
 
     def place(name: str) -> int:
         return results.index(name) if name in results else len(results)
 
     return {label: {k: row[k] for k in sorted(row, key=place)} for label, row in rows.items()}
+
+
+def truncation_errors(metrics: Metrics) -> dict[str, float]:
+    """The entry `truncation`, without the results for which no rule estimates it.
+
+    A file has null for those, as for results without a bar. But only these lack an uncertainty.
+    """
+
+    def is_estimated(name: str, error: float | None) -> bool:
+        if error is not None:
+            return not math.isnan(error)
+        return not np.isfinite(np.array(metrics.get("uncertainties", {}).get(name), float)).all()
+
+    return {k: v for k, v in metrics.get("truncation", {}).items() if is_estimated(k, v)}
 
 
 def run_table(metrics: Metrics) -> Table:

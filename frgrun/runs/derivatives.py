@@ -12,6 +12,8 @@ from frgrun.engine.neighbours import Neighbours
 from frgrun.engine.search import Search
 from frgrun.numerics.differences import Derivatives, Functions, differentiate
 from frgrun.results import metrics
+from frgrun.results.observables import SOLVER_ALONE
+from frgrun.results.observed import Observed
 from frgrun.runs.varied_key import VariedKey, posed
 
 _FIRST_STEP, _STEP_AT_ZERO = 0.02, 0.002
@@ -32,20 +34,23 @@ def derivatives_by(
 ) -> Findings:
     """`known` are the run's estimates of its own errors."""
     observables = search.kept.observables
-    if not (results := metrics.results(observables)):
+    if not (results := observables.results):
         return Findings(warnings=["derivative.by has no effect: this run has no observables."])
     by_source = {name: known.datasets.get(f"observables/{name}_estimate") for name in results}
+    sizes = observables.sizes
+    # What the last scale leaves open is no error of a derivative at that scale.
+    by_source |= {k: np.array(v) / sizes[k] for k, v in known.metrics.get(SOLVER_ALONE, {}).items()}
     relative = _flat(
         results, known.estimates | {k: v for k, v in by_source.items() if v is not None}
     )
 
     def read(equation: Any, found: metrics.Datasets) -> np.ndarray:
-        return _flat(results, metrics.results(found))
+        return _flat(results, found)
 
     functions = Functions(
         lambda points: neighbours.sample(list(map(key.moved, points)), read, key.leaves_the_flow),
         lambda t: neighbours.exists(key.moved(t)),
-        np.maximum(relative, _ROUND_OFF) * _flat(results, metrics.sizes(observables)),
+        np.maximum(relative, _ROUND_OFF) * _flat(results, sizes),
         neighbours.noisy_part,
         reach=max(key.size, 1.0),
         are_cheap=key.leaves_the_flow,
@@ -72,9 +77,9 @@ def derivatives_by(
 
 
 def _why_lost(
-    key: str, observables: metrics.Datasets, found: Derivatives, is_lost: np.ndarray, remedy: str
+    key: str, observables: Observed, found: Derivatives, is_lost: np.ndarray, remedy: str
 ) -> list[str]:
-    results = metrics.results(observables)
+    results = observables.results
     is_finite = np.isfinite(_flat(results, results))
     causes = {
         "It is infinite or undefined itself.": ~is_finite,
@@ -82,9 +87,8 @@ def _why_lost(
         f"{key} to either side.": is_finite & found.met_a_jump,
         f"The solver's error and noise outweigh it. {remedy}": is_finite & ~found.met_a_jump,
     }
-    source = observables.get("source", np.empty(0))
     return [
-        f"No derivative by {key} is given for {_named(results, lost, source)}. {cause}"
+        f"No derivative by {key} is given for {_named(observables, lost)}. {cause}"
         for cause, applies in causes.items()
         if np.any(lost := is_lost & applies)
     ]
@@ -100,7 +104,7 @@ def derived_findings(search: Search, neighbours: Neighbours) -> Findings:
     values, errors, left_out, warnings = problem.equation.derived(
         neighbours, found, problem.tolerance
     )
-    sizes = metrics.sizes(found | values)
+    sizes = (found | values).sizes
     relative = {name: error / sizes[name] for name, error in errors.items()}
     datasets = values | {f"{name}_estimate": error for name, error in relative.items()}
     estimates = {name: float(np.nanmax(v)) for name, v in relative.items() if not np.isnan(v).all()}
@@ -119,13 +123,11 @@ def _by_name(results: metrics.Datasets, rows: np.ndarray) -> dict[str, np.ndarra
     return {k: part.reshape(-1, *np.shape(v)) for (k, v), part in zip(results.items(), parts)}
 
 
-def _named(results: metrics.Datasets, chosen: np.ndarray, source: np.ndarray) -> str:
+def _named(observables: Observed, chosen: np.ndarray) -> str:
     """The observables in the mask `chosen`, each with its orders and sources."""
     found = []
-    for name, mask in _by_name(results, chosen).items():
-        orders = np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1)) + 1
-        which = f" (order {', '.join(map(str, orders))})" * (len(orders) < len(mask))
-        found += [name + which + metrics.at_sources(source, np.asarray(mask.any(axis=0)))] * bool(
-            len(orders)
-        )
+    for name, mask in _by_name(observables.results, chosen).items():
+        if len(orders := np.flatnonzero(mask.reshape(len(mask), -1).any(axis=1)) + 1):
+            which = f" (order {', '.join(map(str, orders))})" if len(orders) < len(mask) else ""
+            found.append(name + which + observables.where(name, mask.any(axis=0)))
     return "; ".join(found)

@@ -1,4 +1,4 @@
-"""One run, from a config to its folder."""
+"""One run, from a config to its folder: the steps, and then the writer."""
 
 import logging
 import time
@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.config.build import as_used, build, users_pieces
+from frgrun.config.build import users_pieces
+from frgrun.config.instances import storable
 from frgrun.errors import FrgrunError
-from frgrun.numerics.threads import one_thread
-from frgrun.results import observables
-from frgrun.results.folder import Folder, earlier_attempt
-from frgrun.results.hdf5 import Record
+from frgrun.results import writer
+from frgrun.results.folder import LOG, Folder, earlier_attempt
+from frgrun.results.record import Record
 from frgrun.runs import signals
 from frgrun.runs.origin import Origin
-from frgrun.runs.stages import Stages
+from frgrun.runs.stages import Stages, is_unforeseen
 from frgrun.runs.steps import Steps
 
 log = logging.getLogger("frgrun")
@@ -39,31 +39,19 @@ def execute(
     """
     started = started or time.time()
     try:
-        problem, settings = build(config, trust)
+        steps = Steps(config, origin, trust=trust, progress=progress, started=started)
     except Exception as error:
         if isinstance(error, FrgrunError) or not users_pieces(config):
             raise
         return _fail_in_set_up(error, config, directory, origin, started)
-    config = as_used(config, problem)
-    steps = Steps(problem, settings, config, origin, started)
-    if (earlier := earlier_attempt(directory, config)) and earlier.ok:
+    if (earlier := earlier_attempt(directory, storable(steps.config))) and earlier.ok:
         Folder(directory).write_metrics(earlier.metrics)
         return earlier
-    with (
-        Folder.claim(directory, settings.overwrite or bool(earlier)) as folder,
-        one_thread(),
-    ):
-        log.info("Solving %s", type(problem.equation).__name__)
-        steps.solve(progress)  # Choose fields, condition the surrogate on them, integrate.
-        steps.evaluate()
-        steps.examine()
-        steps.differentiate()
-        steps.compare()
-        steps.weigh_truncation()
-        record = Record(steps.datasets, config, steps.metrics())
-        record.metrics["uncertainties"] = observables.uncertainties(record)
+    with Folder.claim(directory, steps.settings.overwrite or bool(earlier)) as folder:
+        log.info("Solving %s", type(steps.problem.equation).__name__)
+        record = steps.run()
         record.metrics |= remarks(record) if remarks else {}
-        _write(record, folder, settings.plots, started)
+        _store(record, steps.cause, folder, steps.settings.plots, started)
     return record
 
 
@@ -86,22 +74,20 @@ def _fail_in_set_up(
             "seconds": {"solve": 0.0, "total": time.time() - started},
             **origin._asdict(),
         }
-        record = Record({"kappa": np.empty(0)}, config, metrics)
-        _write(record, folder, plots=False, started=started)
+        record = Record({"kappa": np.empty(0)}, storable(config), metrics)
+        _store(record, error, folder, plots=False, started=started)
     return record
 
 
-def _write(record: Record, folder: Folder, plots: bool, started: float) -> None:
-    """The numbers first, so that no trouble with a figure can cost them."""
+def _store(
+    record: Record, cause: BaseException | None, folder: Folder, plots: bool, started: float
+) -> None:
+    """Write the files, and tell the log how the run went."""
     metrics = record.metrics
-    folder.write_run(record)
-    if record.ok:
-        observables.write_csv(record, folder.directory)
-    if plots and record.ok and not signals.received():
-        folder.write_metrics(metrics)
-        from frgrun.results import figures  # Matplotlib is slow to import.
-
-        figures.draw_run(record, folder.directory)
+    if is_unforeseen(cause):
+        log.error("The run raised", exc_info=cause)
+        metrics["message"] += f" The traceback in {LOG} shows where."
+    writer.write(record, folder, plots and not signals.received())
     metrics["seconds"]["total"] = time.time() - started
     folder.write_metrics(metrics)
     for warning in metrics["warnings"]:

@@ -1,33 +1,25 @@
 """Starting a run from what the user asked for, on the command line or in Python."""
 
-import warnings
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hydra.types import RunMode
-
-from frgrun.config.compose import compose, hydra_for, resolved
+from frgrun.config.compose import hydra_for, one_run, resolved
 from frgrun.config.request import Request
 from frgrun.config.run_file import unfolded
-from frgrun.errors import AccuracyWarning, ConfigError, FlowError
+from frgrun.errors import ConfigError, FlowError
+from frgrun.runs import notices
 from frgrun.runs.origin import Origin
 
 if TYPE_CHECKING:
     from frgrun.results.hdf5 import Record
-    from frgrun.runs.stored import Run
+    from frgrun.runs.run import Run
 
 
 def prepared(request: Request) -> tuple[dict[str, Any], Path, Origin]:
     """One run's config, its folder, and where it came from."""
     with hydra_for(request) as hydra:
-        whole = compose(hydra, request)
-        if whole.hydra.mode == RunMode.MULTIRUN:
-            raise ConfigError("hydra.mode is MULTIRUN, but this is one run. Sweep with frgrun -m.")
-        if whole.hydra.sweeper.get("params") and whole.hydra.mode != RunMode.RUN:
-            raise ConfigError(
-                "hydra.sweeper.params would be ignored. Add --multirun to sweep over them, or "
-                "hydra.mode=RUN for one run without them."
-            )
+        whole = one_run(hydra, request)
         origin = Origin(list(whole.hydra.overrides.task), list(request.config_dirs))
         return resolved(whole), Path(str(whole.hydra.run.dir)), origin
 
@@ -45,21 +37,28 @@ def launch(
 
 
 def run(
-    *overrides: str, directory: str | Path | None = None, config_dir: str | Path | None = None
+    *overrides: str | Path,
+    directory: str | Path | None = None,
+    config_dir: str | Path | None = None,
 ) -> "Run":
     """Solve as `frgrun OVERRIDES` does, and return the stored run.
 
     A failed flow raises `FlowError`, once its files are written. Doubts about the accuracy come as
-    `AccuracyWarning`.
+    `AccuracyWarning`, and a key that has no effect gets a `NoEffectWarning`.
     """
-    from frgrun.runs.stored import Run
+    for word in (word for word in overrides if not isinstance(word, str | os.PathLike)):
+        raise ConfigError(
+            'frgrun.run takes the words of a command line, such as "equation.m2=0.5", and got an '
+            f"object of the type {type(word).__name__}. Give a model to frgrun.solve(model)."
+        )
+    from frgrun.runs.run import Run
 
     config_dirs = [str(Path(config_dir).resolve())] if config_dir else []
-    folder, record = launch(unfolded(Request(overrides, config_dirs)), directory)
+    folder, record = launch(unfolded(Request(list(map(str, overrides)), config_dirs)), directory)
     metrics = record.metrics
     if not record.ok:
         message = f"{metrics['message']} The scales so far are in {folder}."
         raise (KeyboardInterrupt if message.startswith("Interrupted") else FlowError)(message)
     for warning in metrics["warnings"]:
-        warnings.warn(warning, AccuracyWarning, stacklevel=2)
+        notices.warn(warning, notices.category_of(warning), stacklevel=2)
     return Run(folder, trust=True)

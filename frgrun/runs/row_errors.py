@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frgrun.engine.response import Functional, Minima
+from frgrun.engine.response import Functional
+from frgrun.engine.surrogate import Minima
 from frgrun.schemes.potential.budget import LEAST_SHARE
 
 _SAFETY = 3.0

@@ -1,24 +1,35 @@
-"""The steps of a run. They gather what is known so far, so that any ending can be written down."""
+"""The one sequence of steps from a config to a `Record`. It touches no file.
+
+The command line, sweeps, `tune` and Python all solve through it. The steps gather what is known so
+far, so that a run has a record however it ends.
+"""
 
 import time
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from frgrun import autodiff
 from frgrun.checks import references
+from frgrun.checks.budget import by_entry
 from frgrun.checks.comparison import Comparison
 from frgrun.checks.diagnostics import diagnose
-from frgrun.config.build import Settings
+from frgrun.config.build import as_used, build
+from frgrun.config.instances import storable
 from frgrun.config.varied import Config
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.problem import Problem
+from frgrun.engine.scheme import scheme_of
 from frgrun.engine.search import Search
+from frgrun.errors import FlowError
+from frgrun.numerics.threads import one_thread
 from frgrun.results import observables
+from frgrun.results.declared import Declarations
+from frgrun.results.record import Record
 from frgrun.runs import signals
 from frgrun.runs.derivatives import derivatives_by, derived_findings, neighbours_of
 from frgrun.runs.origin import Origin
-from frgrun.runs.progress import progress_bar
 from frgrun.runs.stages import Stages
 from frgrun.runs.varied_key import VariedKey
 
@@ -26,103 +37,187 @@ _EXAMINED = 200
 """How many of the test fields join the held-out ones on which the residual is taken."""
 
 
+def solved(config: Config, origin: Origin, progress: bool = False) -> Record:
+    """The run, whether it succeeded or failed. A bad config raises."""
+    return Steps(config, origin, progress=progress).run()
+
+
 class Steps:
-    """After a failure, each step but `evaluate` does nothing."""
+    """Making it builds the problem, and refuses a bad config. Then call `run` or `trial`, once.
+
+    Foreign pieces need `trust`. The total time counts from `started`, a `time.time()`.
+    """
 
     def __init__(
-        self, problem: Problem, settings: Settings, config: Config, origin: Origin, started: float
+        self,
+        config: Config,
+        origin: Origin,
+        *,
+        trust: bool = True,
+        progress: bool = False,
+        started: float | None = None,
     ) -> None:
-        wanted = settings.wanted_derivative
-        self._config, self._order = config, wanted.order
-        self._by_key = VariedKey(wanted.by, config, problem, origin.given) if wanted.by else None
-        self._problem, self._settings, self._origin = problem, settings, origin
-        self._started, self._stage = started, Stages()
-        goes_high = problem.equation.derived_names or (wanted.by and wanted.order > 2)
-        self._search = Search(problem, spare_grids=int(bool(goes_high)))
-        self._comparison = Comparison(problem)
+        self._origin, self._started = origin, started or time.time()
+        problem, self.settings = build(config, trust)
+        self.config = as_used(config, problem)
+        """With what frgrun chose. Unlike the record's, it still holds a user's objects."""
+        wanted = self.settings.wanted_derivative
+        self._by_key = (
+            VariedKey(wanted.by, self.config, problem, origin.given) if wanted.by else None
+        )
+        self._order, self._stage = wanted.order, Stages(progress)
+        self._search, self._comparison = Search(problem), Comparison(problem)
         self._findings = Findings()
-        self.datasets: dict[str, np.ndarray] = {"kappa": np.empty(0)}
+        self._datasets: dict[str, np.ndarray] = {"kappa": np.empty(0)}
+        self._declared()  # A unit for an unknown name is refused here.
 
-    def solve(self, progress: bool) -> None:
+    @property
+    def problem(self) -> Problem:
+        """With what its solutions have taught."""
+        return self._search.problem
+
+    @property
+    def cause(self) -> BaseException | None:
+        """The exception that ended the run, if one did."""
+        return self._stage.cause
+
+    def run(self) -> Record:
+        """Every step. After a failure, only what has been reached is evaluated."""
+        with one_thread():
+            self._solve(will_differentiate=True)
+            self._evaluate()
+            for step in (self._examine, self._differentiate, self._compare, self._weigh_truncation):
+                if not self._stage.failure:
+                    step()
+        return self._record()
+
+    def trial(self, names: Collection[str]) -> Record:
+        """Only the steps that the results of these `names` need, for a search that tries many
+        problems. Errors are the changes between the last two grids. A failure is raised."""
+        equation = self.problem.equation
+        orders = range(1, self._order + 1) if self._by_key else ()
+        derivatives = tuple(f"d{order}_" for order in orders)
+        needs_neighbours = any(
+            name in equation.derived_names or name.startswith(derivatives) for name in names
+        )
+        with one_thread():
+            self._solve(needs_neighbours)
+            if not self._stage.failure:
+                observed, changes = self._search.kept.observables, self._search.changes or {}
+                self._note(by_entry({k: changes.get(k, 0.0) for k in observed.results}, observed))
+            if needs_neighbours and not self._stage.failure:
+                self._differentiate()
+        if isinstance(self.cause, KeyboardInterrupt):
+            raise self.cause
+        if self._stage.failure:
+            raise FlowError(self._stage.failure) from self.cause
+        return self._record()
+
+    def _solve(self, will_differentiate: bool) -> None:
+        """Choose fields, condition the surrogate on them, integrate, and read off the results."""
+        goes_high = self.problem.equation.derived_names or (self._by_key and self._order > 2)
+        if will_differentiate and goes_high:
+            self._search = Search(self.problem, spare_grids=1)
         stage, search = self._stage, self._search
-        self._problem.scheme.start_up()
+        self.problem.scheme.start_up()
         stage.seconds["startup"], compiled = time.time() - self._started, autodiff.compile_seconds()
-        with stage("solve"), progress_bar(progress) as bar, signals.interruptible(search.begun):
-            stage.failure = search.solve(bar).trajectory.failure
+        with stage("solve"), signals.interruptible(search.begun):
+            stage.failure = search.solve().trajectory.failure
+            if not stage.failure:
+                search.kept.observables.check_shapes()
+                self._datasets |= in_group("observables", search.kept.observables)
         stage.seconds["compile"] = autodiff.compile_seconds() - compiled
         if stage.failure and search.begun() and not (kept := search.kept).trajectory.failure:
             reached, count = kept.trajectory.reached, len(kept.fields)
-            if reached is not None:
+            is_cut_short = isinstance(stage.cause, KeyboardInterrupt)
+            if reached is not None and (
+                is_cut_short or not any(kept is each for each in search.finished)
+            ):
                 stage.failure += f" The flow had reached kappa = {reached:.6g} on {count} fields."
 
-    def evaluate(self) -> None:
+    def _evaluate(self) -> None:
         """The functional on the collocation and test fields, at the scales that were reached."""
         if not self._search.begun():
             return
         with self._stage("evaluate"):
-            problem, solution = self._problem, self._search.kept
+            problem, solution = self.problem, self._search.kept
             equation, (sampler, tester) = problem.equation, problem.scheme.samplers
             test = sampler.held_out(equation, problem.rng("held_out"), solution.fields)
             self._held_out = test
             if tester:
                 test = tester.draw(equation, problem.rng("test"), tester.count(equation))
                 self._held_out = np.vstack([self._held_out, test[:_EXAMINED]])
-            self.datasets = solution.datasets(test)
+            self._datasets |= solution.datasets(test)
 
-    def examine(self) -> None:
-        """The observables, and the run's estimates of its own errors."""
-        if self._stage.failure:
-            return
+    def _examine(self) -> None:
+        """The run's estimates of its own errors."""
         with self._stage("checks"), signals.interruptible():
-            self.datasets |= in_group("observables", self._search.kept.observables)
             self._note(diagnose(self._search, self._held_out, self._origin.given))
 
-    def differentiate(self) -> None:
+    def _differentiate(self) -> None:
         """The results that need flows at nearby parameters."""
-        equation = self._problem.equation
+        equation = self.problem.equation
         if not self._by_key and "derivative.order" in self._origin.given:
             self._note(Findings(warnings=["derivative.order has no effect without derivative.by."]))
-        if self._stage.failure or not (self._by_key or equation.derived_names):
+        if not (self._by_key or equation.derived_names):
             return
         with self._stage("derivatives"), signals.interruptible():
-            neighbours = neighbours_of(self._search, self._config)
+            neighbours = neighbours_of(self._search, self.config)
             if key := self._by_key:
                 known = self._findings
                 self._note(derivatives_by(key, self._order, self._search, neighbours, known))
             if equation.derived_names:
                 self._note(derived_findings(self._search, neighbours))
 
-    def compare(self) -> None:
-        if self._stage.failure:
-            return
-        problem = self._problem
-        fields = {name: self.datasets[f"{name}/fields"] for name in ("collocation", "test")}
+    def _compare(self) -> None:
+        problem = self.problem
+        fields = {name: self._datasets[f"{name}/fields"] for name in ("collocation", "test")}
         request = references.Request(
             problem.equation, problem.flow.scales, fields, problem.rng("reference"),
-            self._settings.monte_carlo_sweeps, problem.constant,
+            self.settings.monte_carlo_sweeps, problem.constant,
         )  # fmt: skip
         with self._stage("references"), signals.interruptible():
             for name in problem.references:
-                self._comparison.add(name, request, self.datasets)
+                self._comparison.add(name, request, self._datasets)
         self._note(Findings(self._comparison.datasets, warnings=self._comparison.warnings()))
 
-    def weigh_truncation(self) -> None:
-        if self._stage.failure:
-            return
+    def _weigh_truncation(self) -> None:
         with self._stage("truncation"), signals.interruptible():
-            exact, wanted = self._comparison.exact, self._settings.estimate_truncation
-            self._note(self._problem.scheme.weigh_truncation(self._search, exact, wanted))
+            exact, wanted = self._comparison.exact, self.settings.estimate_truncation
+            self._note(scheme_of(self.problem).weigh_truncation(self._search, exact, wanted))
 
-    def metrics(self) -> dict[str, Any]:
+    def _note(self, findings: Findings) -> None:
+        self._findings += findings
+        self._datasets |= findings.datasets
+
+    def _declared(self) -> Declarations:
+        return self.problem.declared.with_units(self.settings.units)
+
+    def _record(self) -> Record:
+        record = Record(self._datasets, storable(self.config), self._metrics())
+        record.metrics |= observables.for_metrics(record)
+        record.metrics["declared"] = record.metrics.pop("declared")  # Readers want it last.
+        return record
+
+    def _metrics(self) -> dict[str, Any]:
         """The content of `metrics.json`."""
-        problem, comparison, failure = self._problem, self._comparison, self._stage.failure
-        optional = {"message": failure, "error": comparison.exact}
+        problem, comparison, stage = self.problem, self._comparison, self._stage
+        optional = {
+            "message": stage.failure,
+            "stopped_in": stage.stopped_in,
+            "error": comparison.exact,
+            "lessons": problem.equation.lessons.as_entry(),
+        }
+        description = problem.description()
+        if self.settings.title:
+            description["model"]["title"] = self.settings.title
         return {
-            "status": "failed" if failure else "ok",
-            **problem.description(),
+            "status": "failed" if stage.failure else "ok",
+            **description,
             "scheme": {"name": problem.scheme.name, "description": problem.scheme.description}
             | ({} if problem.equation.uses_regulator else {"regulator": False}),
-            "observables": observables.for_metrics(self.datasets),
+            "observables": {},
+            "uncertainties": {},
             **{key: value for key, value in optional.items() if value},
             "kind": problem.equation.kind,
             "references": comparison.errors,
@@ -130,10 +225,7 @@ class Steps:
             "estimate": self._findings.estimates,
             **self._findings.metrics,
             "warnings": self._findings.warnings,
-            "seconds": self._stage.seconds | {"total": time.time() - self._started},
+            "seconds": stage.seconds | {"total": time.time() - self._started},
             **self._origin._asdict(),
+            "declared": self._declared().as_entry(),
         }
-
-    def _note(self, findings: Findings) -> None:
-        self._findings += findings
-        self.datasets |= findings.datasets

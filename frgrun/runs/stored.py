@@ -1,6 +1,7 @@
-"""A stored run as a function of field and scale."""
+"""A run as a function of field and scale, from the weights that it has stored."""
 
-import warnings
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,30 +10,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frgrun.config.build import assemble
-from frgrun.config.compose import make_importable
+from frgrun.config.build import assemble, users_pieces
+from frgrun.config.compose import importable, make_importable
 from frgrun.config.limits import available_bytes
+from frgrun.config.values import is_plain
+from frgrun.config.varied import Config
+from frgrun.engine.problem import Problem
 from frgrun.engine.response import Functional
-from frgrun.errors import AccuracyWarning, ConfigError, FileError, FlowError, FrgrunError
+from frgrun.equations.base.lessons import Lessons
+from frgrun.errors import (
+    AccuracyWarning,
+    AnsatzWarning,
+    ConfigError,
+    FileError,
+    FlowError,
+    FrgrunError,
+)
 from frgrun.features import Features, Fourier
 from frgrun.numerics.threads import one_thread
-from frgrun.results import hdf5, observables
+from frgrun.results import hdf5
+from frgrun.runs import notices, pickled
 from frgrun.runs.row_errors import ByEstimates, BySecondGrid, RowErrors
 from frgrun.runs.stored_flow import StoredFlow, own_flow, second_flow
+from frgrun.schemes.potential.ansatz import LocalAnsatz
 
 _COPIES = 8
 """Of the Hessians, while they are inverted and compared with the second grid's."""
 
 
-def load(path: str | Path, trust: bool = False) -> "Run":
-    """Open a `run.h5`, or a run's folder.
-
-    A run that used pieces from outside frgrun needs `trust`, since they must be imported.
-    """
-    return Run(path, trust)
-
-
-def features_of(run: "Run") -> Features:
+def features_of(run: "StoredFunction") -> Features:
     """The space of its fields. A member of `Run` would be public."""
     return run._problem.equation.features
 
@@ -46,53 +52,54 @@ def described(record: hdf5.Record) -> hdf5.Record:
     except ConfigError:
         name = record.config["equation"]["_target_"].rpartition(".")[2]
         found = {"model": {"name": name, "parameters": {}}, "method": "GP flow"}
-    found["observables"] = observables.for_metrics(record.datasets)
     return replace(record, metrics=found | record.metrics)
 
 
-class Run:
-    """Call it for the functional's values. Fields are (field, coordinate), or one (coordinate,).
+class StoredFunction:
+    """The methods of `Run` that evaluate it.
 
-    A row that the run does not resolve gets an `AccuracyWarning`. With `errors=True` each method
-    returns a pair: the result, and its absolute errors. These are NaN where they are unknown, and
-    infinite where nothing is resolved.
-
-    `run["observables/magnetization"]` gives a dataset; `kappa`, `config`, `metrics`, `status`,
-    `n_coordinates` and `path` describe the run.
+    `config` is the record's, or one that still holds the user's objects. Classes that it only names
+    need `trust`, and are also looked for in the folders `import_from`.
     """
 
-    def __init__(self, path: str | Path, trust: bool = False) -> None:
-        self.path = hdf5.locate(path)
-        record = described(hdf5.read(self.path))
-        self._datasets = record.datasets
-        self.config: dict[str, Any] = record.config
-        self.metrics: dict[str, Any] = record.metrics
-        self.status: str = record.metrics["status"]
-        self.kappa: np.ndarray = record.datasets["kappa"]
-        if trust:
-            make_importable(record.metrics.get("config_dirs", []))
-        try:
-            self._problem, _ = assemble(record.config, trust)
-        except ConfigError as error:
-            raise FileError(f"{self.path}: {error}") from None
-        self.n_coordinates: int = self._problem.equation.features.n_coordinates
+    path: Path | None = None
 
-    def __repr__(self) -> str:
-        return f"<frgrun.Run {type(self._problem.equation).__name__}, {self.status}, {self.path}>"
+    def __init__(
+        self, record: hdf5.Record, config: Config, trust: bool, import_from: Sequence[str]
+    ) -> None:
+        self._record, self._trust, self._import_from = record, trust, list(import_from)
+        self._config: Config | bytes = config
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self._datasets[name.lstrip("/")]
+    def __getstate__(self) -> dict[str, Any]:
+        """The record, without what was built from it. That holds closures and compiled programs,
+        and a copy builds it again when it is first evaluated."""
+        state = {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+        if not (isinstance(self._config, bytes) or is_plain(self._config)):
+            state["_config"] = pickled.dumps(self._config)
+        return state
+
+    @property
+    def n_coordinates(self) -> int:
+        """How many numbers make up one field."""
+        fields = self._record.datasets.get("collocation/fields")
+        return self._problem.equation.features.n_coordinates if fields is None else fields.shape[1]
 
     def __call__(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field,), at `kappa` or else at the last scale."""
         array, estimator = self._checked(fields), self._estimator(kappa)
         values = estimator.own.values(array)
+        self._name_the_ansatz("values", array, kappa)
         return self._answer(values, estimator.of_values(array, values), array, errors, "values")
 
     def gradient(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
         """(field, coordinate): the partial derivatives by the coordinates."""
         array, estimator = self._checked(fields), self._estimator(kappa)
         found = estimator.own.gradient(array)
+        self._name_the_ansatz("gradients", array, kappa)
         return self._answer(found, estimator.of_gradients(array, found), array, errors, "gradients")
 
     def hessian(self, fields: ArrayLike, kappa: float | None = None, errors: bool = False) -> Any:
@@ -100,6 +107,7 @@ class Run:
         array, estimator = self._checked(fields), self._estimator(kappa)
         found = estimator.own.hessian(array)
         rows = estimator.of_matrices(Functional.hessian, array, found)
+        self._name_the_ansatz("Hessians", array, kappa, by_momentum=True)
         return self._answer(found, rows, array, errors, "Hessians")
 
     def std(self, fields: ArrayLike, kappa: float | None = None) -> np.ndarray:
@@ -138,6 +146,7 @@ class Run:
                 f"{_some(found.rivalled, 'sources')} have several stable responses, since the "
                 "functional is not convex at this scale. The lowest that was found is given."
             )
+        self._name_the_ansatz("responses", seen, kappa, given="sources")
         return self._answer(found.fields, rows, found.fields, errors, "responses", "sources")
 
     def correlator(
@@ -167,6 +176,7 @@ class Run:
                 f"At {_some(unstable, 'fields')} the Hessian is not positive. No source holds such "
                 "a field, and the inverse is no covariance."
             )
+        self._name_the_ansatz("correlators", array, kappa, by_momentum=True)
         return self._answer(found, rows, array, errors, "correlators")
 
     def from_samples(self, samples: ArrayLike) -> np.ndarray:
@@ -187,22 +197,55 @@ class Run:
         return fields
 
     @cached_property
+    def _problem(self) -> Problem:
+        try:
+            config = self._live_config()
+            if self._trust and not all(module in sys.modules for module in _modules_of(config)):
+                make_importable(self._import_from)
+            problem = assemble(config, self._trust)[0]
+        except ConfigError as error:
+            raise FileError(f"{self._label}: {error}") from None
+        return problem.taught(Lessons.from_entry(self._record.metrics.get("lessons", {})))
+
+    def _live_config(self) -> Config:
+        if not isinstance(self._config, bytes):
+            return self._config
+        try:
+            with importable(self._import_from):
+                return dict(pickled.loads(self._config))
+        except Exception as error:
+            raise ConfigError(
+                f"its model cannot be unpickled ({type(error).__name__}: {error}). That needs the "
+                "modules, and the version of Python, that it was solved with."
+            ) from error
+
+    @property
+    def _label(self) -> str:
+        return str(self.path or "This run")
+
+    @property
+    def _scales(self) -> np.ndarray:
+        return self._record.datasets["kappa"]
+
+    @cached_property
     def _own(self) -> StoredFlow:
-        if len(self.kappa) == 0:
-            raise FlowError(f"{self.path} holds no scale. {self.metrics.get('message', '')}")
-        return own_flow(self._problem, self._datasets)
+        if len(self._scales) == 0:
+            cause = self._record.metrics.get("message", "")
+            raise FlowError(f"{self._label} holds no scale. {cause}")
+        has_users_code = bool(users_pieces(self._record.config))
+        return own_flow(self._problem, self._record.datasets, has_users_code)
 
     @cached_property
     def _second(self) -> StoredFlow | None:
-        return second_flow(self._own, self._datasets)
+        return second_flow(self._own, self._record.datasets)
 
     def _estimator(self, kappa: float | None) -> ByEstimates:
         """The functional at that scale, with what is known of its errors."""
         if kappa is None:
-            kappa = float(self.kappa[-1]) if len(self.kappa) else 0.0
-            if self.status != "ok" and len(self.kappa):
+            kappa = float(self._scales[-1]) if len(self._scales) else 0.0
+            if not self._record.ok and len(self._scales):
                 _warn(f"This run failed; its last scale is kappa = {kappa:g}.")
-        known = self._own.at(kappa), self.metrics["estimate"], self._problem.tolerance
+        known = self._own.at(kappa), self._record.metrics["estimate"], self._problem.tolerance
         if not self._second:
             return ByEstimates(*known)
         try:
@@ -212,6 +255,31 @@ class Run:
         except FrgrunError:
             _warn(f"The errors at kappa = {kappa:g} are unknown: no second grid got that far.")
             return ByEstimates(known[0], {}, known[2])
+
+    def _name_the_ansatz(
+        self,
+        what: str,
+        rows: np.ndarray,
+        kappa: float | None,
+        given: str = "fields",
+        by_momentum: bool = False,
+    ) -> None:
+        """Warn of the `rows` whose answers a flow on constant fields has not solved for. At the
+        first scale there are none, since Gamma is the bare action."""
+        surrogate = self._own.surrogate
+        scale = self._scales[-1] if kappa is None else kappa
+        if not isinstance(surrogate, LocalAnsatz) or scale == self._scales[0]:
+            return
+        if np.any(guessed := surrogate.is_guessed(rows, by_momentum)):
+            covered = "the sum of a row at a constant field" if by_momentum else f"constant {given}"
+            message = (
+                f"The {what} at {_some(guessed, given)} rest on the "
+                f"{surrogate.equation.method_label} ansatz, since this run solved the flow on "
+                f"constant fields only. Its stated errors hold for {covered}, and leave out the "
+                "ansatz's error. For one component in one or two dimensions, "
+                "equation=wetterich_lattice_fields kernel=cluster needs no such ansatz."
+            )
+            notices.warn(message, AnsatzWarning, stacklevel=3)
 
     def _answer(
         self,
@@ -244,7 +312,8 @@ class Run:
         if np.iscomplexobj(rows):
             raise ConfigError(f"{name}s must be real.")
         array = np.atleast_2d(np.asarray(rows, dtype=float))
-        size = self.n_coordinates
+        if (size := self.n_coordinates) == 1 and np.ndim(rows) == 1:
+            array = array.T  # A field is one number, so these are several.
         if array.ndim != 2 or array.shape[1] != size or len(array) == 0:
             raise ConfigError(f"{name}s must have the shape (n, {size}), not {np.shape(rows)}.")
         if len(bad := np.flatnonzero(~np.isfinite(array).all(axis=1))):
@@ -258,6 +327,12 @@ class Run:
                 f"results are extrapolated. {self._problem.sampler.widening_advice}"
             )
         return array
+
+
+def _modules_of(config: Config) -> list[str]:
+    """Those that hold the user's classes, where the config has only their names."""
+    targets = (config[group].get("_target_") for group in users_pieces(config))
+    return [target.rpartition(".")[0] for target in targets if type(target) is str]
 
 
 def _refuse_or_warn(lost: np.ndarray, message: str) -> None:
@@ -275,4 +350,4 @@ def _some(chosen: np.ndarray, name: str) -> str:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    notices.warn(message, AccuracyWarning, stacklevel=4)

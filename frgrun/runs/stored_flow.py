@@ -23,12 +23,17 @@ from frgrun.numerics.threads import one_thread
 from frgrun.results.metrics import Datasets, group
 from frgrun.schemes.potential import left_to_itself
 
+_OF_THE_CHANGE, _OF_THE_RANGE, _OF_THE_TOLERANCE = 1e-3, 1e-5, 1e3
+"""A flow that is repeated between two stored scales may miss the second by the sum of these
+multiples: of Gamma's change on the way, of its range, and of the integrator's tolerance."""
+
 
 @dataclass
 class StoredFlow:
     """A flow on one grid, which the collocation `fields` and the surrogate's `anchors` define.
 
-    `weights` are (scale, weight), at the `scales` that the flow reached.
+    `weights` are (scale, weight), at the `scales` that the flow reached. If it `may_have_changed`,
+    the flow has a user's code in it, which can have been edited or read a global variable.
     """
 
     problem: Problem
@@ -36,6 +41,7 @@ class StoredFlow:
     anchors: Anchors
     scales: np.ndarray
     weights: np.ndarray
+    may_have_changed: bool = False
     _last_continued: dict[float, np.ndarray] = field(default_factory=dict)
 
     @cached_property
@@ -62,24 +68,50 @@ class StoredFlow:
     def _flow_to(self, kappa: float) -> np.ndarray:
         """The weights at `kappa`, by continuing the flow from the stored scale before it."""
         before = int(np.sum((self.scales - kappa) * (self.scales[0] - kappa) > 0)) - 1
+        # A projection corrects the flow at each stored scale, so repeating it would miss the next.
+        is_checked = self.may_have_changed and not self.problem.solver.projection(self.surrogate)
+        weights = self._flow_through(
+            before, [kappa, self.scales[before + 1]] if is_checked else [kappa]
+        )
+        if is_checked:
+            self._check_arrival(before, weights[-1])
+        return np.asarray(weights[1])
+
+    def _flow_through(self, start: int, later: list[float]) -> np.ndarray:
+        """(scale, weight): at the stored scale of the number `start`, and at the `later` ones."""
         surrogate, trajectory = self.surrogate, Trajectory()
+        scales = np.array([self.scales[start], *later])
         with one_thread():
-            state = surrogate.state(self.weights[before])
-            scales = np.array([self.scales[before], kappa])
+            state = surrogate.state(self.weights[start])
             integrate(surrogate, self.problem.solver, state, scales, trajectory)
         if trajectory.failure:
             raise FlowError(trajectory.failure)
-        return np.asarray(surrogate.stored(np.array(trajectory.states), scales)[-1])
+        return surrogate.stored(np.array(trajectory.states), scales)
+
+    def _check_arrival(self, start: int, arrived: np.ndarray) -> None:
+        rows = np.array([*self.weights[start : start + 2], arrived])
+        before, stored, again = self.surrogate.values(self.fields, rows)
+        solver = self.problem.solver
+        noise = _OF_THE_TOLERANCE * (solver.atol + solver.rtol * np.abs(stored).max())
+        allowed = _OF_THE_CHANGE * np.ptp(stored - before) + _OF_THE_RANGE * np.ptp(stored) + noise
+        if not np.ptp(again - stored) <= allowed:
+            raise FlowError(
+                f"Between the stored scales {self.scales[start]:g} and {self.scales[start + 1]:g} "
+                "the flow is solved again, and your class no longer gives the stored one. It, or a "
+                "variable that it reads, has changed since. Restore that, solve again, or take "
+                "kappa from the stored scales."
+            )
 
 
-def own_flow(problem: Problem, datasets: Datasets) -> StoredFlow:
+def own_flow(problem: Problem, datasets: Datasets, may_have_changed: bool = False) -> StoredFlow:
     """The run's main flow, from the `datasets` of its file."""
     anchors, weights = group(datasets, "surrogate/anchors"), datasets["surrogate/weights"]
     # Files without this anchor show it: only a rough potential starts from nonzero weights.
     anchors.setdefault("rough", np.array(float(np.any(weights[0]))))
     # An earlier release may have taken another scheme for this problem.
     problem = replace(problem, scheme_type=choose(problem.equation, problem.kernel, anchors))
-    return StoredFlow(problem, datasets["collocation/fields"], anchors, datasets["kappa"], weights)
+    fields, scales = datasets["collocation/fields"], datasets["kappa"]
+    return StoredFlow(problem, fields, anchors, scales, weights, may_have_changed)
 
 
 def second_flow(own: StoredFlow, datasets: Datasets) -> StoredFlow | None:
@@ -90,8 +122,7 @@ def second_flow(own: StoredFlow, datasets: Datasets) -> StoredFlow | None:
     problem, features = own.problem, own.problem.equation.features
     if stored := group(datasets, SECOND_GRID):
         problem = left_to_itself(problem) if stored["independent"] else problem
-        nodes, anchors = stored["nodes"], group(stored, "anchors")
-        fields = nodes if nodes.ndim == 2 else features.constant(nodes)
+        fields, anchors = features.from_compact(stored["nodes"]), group(stored, "anchors")
         return StoredFlow(problem, fields, anchors, stored["scales"], stored["coefficients"])
     if not (coarser := own.surrogate.coarser()):
         return None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from frgrun.equations.base import Equation, Interacting, Model, PairEquation, PotentialEquation
+from frgrun.equations.base import Interacting, Model, PotentialEquation
 from frgrun.errors import ConfigError
 from frgrun.parameters import Positive
 from frgrun.samplers.base import Generator, Sampler
@@ -31,7 +31,7 @@ class ConstantGrid(Sampler):
 
     @classmethod
     def check(cls, equation: Model) -> None:
-        if isinstance(equation, Equation) and not isinstance(equation, Interacting):
+        if not equation.takes_constant_fields:
             raise ConfigError(
                 "sampler: constant fields do not determine this equation's other modes. "
                 "Use sampler=correlated_gaussian or iid_gaussian."
@@ -39,12 +39,8 @@ class ConstantGrid(Sampler):
 
     def settled(self, equation: Model) -> "ConstantGrid":
         """With `preferred_window` as the window, if none is set and no edge lies on a hump of V."""
-        if isinstance(equation, PotentialEquation) and not self.signed:
-            raise ConfigError(
-                "sampler: this equation needs constant_grid with sampler.signed=true."
-            )
-        edge, bare = self.preferred_window, getattr(equation, "bare", None)
-        if self.window or not (edge and bare) or isinstance(equation, PairEquation):
+        edge, bare = self.preferred_window, equation.local_potential
+        if self.window or not (edge and bare):
             return self
         serves = not (on_hump(bare, -edge, edge) or on_hump(bare, edge, -edge))
         return replace(self, window=edge) if serves else self

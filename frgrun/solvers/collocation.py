@@ -9,6 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from frgrun.equations.base.moments import Moment
+
 
 class Collocation(ABC):
     """The flow equation on a fixed set of fields, as a function of the ODE's state.
@@ -76,6 +78,18 @@ class Collocation(ABC):
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """The smallest eigenvalue of Gamma^(2) + R at each field; infinite if it is not known."""
         return np.array([np.inf])
+
+    def landmarks(self) -> np.ndarray:
+        """The scales at which an integrator must stop, since a pulse may lie there."""
+        return np.empty(0)
+
+    def gates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """Numbers that change their sign where the state switches a term of the rates."""
+        return np.empty(0)
+
+    def moments(self, kappa: float, state: np.ndarray) -> list[Moment]:
+        """What the rates got at this state, for each flow; empty if nothing was assumed of them."""
+        return []
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
         """A message if the equation itself is ill posed at this state, and else None."""

@@ -64,5 +64,7 @@ class LeastSquares(Lsoda):
         if any(end < t <= ode.time(kappa) for kappa in self.switches(ode.surrogate.equation)):
             from frgrun.solvers.residual_steps import ResidualSteps  # It loads SciPy's integrators.
 
-            return ResidualSteps(self, ode, t, state, end)
+            return ResidualSteps(
+                ode, t, state, end, step=self.step, damping=self.damping, iterations=self.iterations
+            )
         return super().start(ode, t, state, end, first_step)

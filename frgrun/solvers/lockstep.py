@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from frgrun.equations.base.moments import Moment
 from frgrun.solvers.collocation import Collocation
 
 
@@ -61,6 +62,15 @@ class Lockstep(Collocation):
 
     def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         return np.concatenate(self._each("smallest_eigenvalues", kappa, state))
+
+    def landmarks(self) -> np.ndarray:
+        return np.concatenate([flow.landmarks() for flow in self._flows])
+
+    def gates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._each("gates", kappa, state))
+
+    def moments(self, kappa: float, state: np.ndarray) -> list[Moment]:
+        return [moment for each in self._each("moments", kappa, state) for moment in each]
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
         return next(filter(None, self._each("fault", kappa, state)), None)

@@ -30,7 +30,7 @@ class Lsoda(Integrator):
         return scipy.integrate.LSODA(
             ode.rate, t, state, end, first_step=first_step or ode.first_step(t, state, end),
             rtol=tolerances["rtol"] * ode.slack, atol=tolerances["atol"],
-            jac=ode.jacobian, lband=ode.bandwidth, uband=ode.bandwidth,
+            max_step=ode.longest_step, jac=ode.jacobian, lband=ode.bandwidth, uband=ode.bandwidth,
         )  # fmt: skip
 
     def restart_if_crawling(self, stepper: "OdeSolver", ode: Ode) -> "OdeSolver":

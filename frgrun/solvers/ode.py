@@ -13,6 +13,8 @@ does not. It varies from call to call, since a constant rate would pass any erro
 _STIFF, _STABLE = 1e6, 1.0
 """With L the Jacobian's largest entry: LSODA cannot find its first step if L times the interval
 exceeds `_STIFF`. It is then given the step `_STABLE` / L, at which an explicit method is stable."""
+_FEWEST_STEPS = 40
+"""For a whole flow whose steps are bounded, however short it is."""
 
 
 def least_scale(power: float) -> float:
@@ -42,9 +44,14 @@ class Ode:
         self._undefined_calls = 0
         self._low, self._high = -math.inf, math.inf
         self._last_jacobian: np.ndarray | None = None
+        self.longest_step = math.inf
+        """In t, on the present interval."""
 
-    def enter(self, start: float, end: float) -> None:
-        """Begin an interval of kappa that has no jump inside."""
+    def enter(self, start: float, end: float, span: float = math.inf) -> None:
+        """Begin an interval of kappa that has no jump inside, of a flow with this `span` in t."""
+        e_folds = self.surrogate.equation.longest_step((start + end) / 2)
+        if math.isfinite(e_folds):
+            self.longest_step = min(self._power * e_folds, abs(span) / _FEWEST_STEPS)
         low, high = sorted((start, end))
         tiny = least_scale(self._power)
         self._low, self._high = max(low * (1 + 2e-15), tiny), max(high * (1 - 2e-15), tiny)
@@ -93,6 +100,9 @@ class Ode:
 
     def smallest_eigenvalue(self, t: float, state: np.ndarray) -> float:
         return float(self._collocation.smallest_eigenvalues(self.kappa(t), state).min())
+
+    def gates(self, t: float, state: np.ndarray) -> np.ndarray:
+        return self._collocation.gates(self.kappa(t), state)
 
     def fault(self, t: float, state: np.ndarray) -> str | None:
         return self._collocation.fault(self.kappa(t), state)

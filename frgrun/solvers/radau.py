@@ -36,9 +36,9 @@ class Radau(Integrator):
 
     method: ClassVar[str] = "Radau"
 
-    @property
-    def options(self) -> dict[str, Any]:
-        return {}
+    def longest(self, ode: Ode) -> float:
+        """Step, in the ODE's time."""
+        return ode.longest_step
 
     def start(
         self, ode: Ode, t: float, state: np.ndarray, end: float
@@ -54,7 +54,9 @@ class Radau(Integrator):
         stepper = getattr(scipy.integrate, self.method)
         if ode.surrogate.collocation.is_sparse and self.method == "BDF":
             stepper = _with_fresh_jacobians()
-        return stepper(ode.rate, t, state, end, jac=jacobian, **tolerances, **self.options)
+        return stepper(
+            ode.rate, t, state, end, jac=jacobian, max_step=self.longest(ode), **tolerances
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +69,5 @@ class Bdf(Radau):
 
     method: ClassVar[str] = "BDF"
 
-    @property
-    def options(self) -> dict[str, Any]:
-        return {"max_step": self.longest_step}
+    def longest(self, ode: Ode) -> float:
+        return min(self.longest_step, ode.longest_step)

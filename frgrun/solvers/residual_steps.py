@@ -9,15 +9,11 @@ formula's weighted residual at the fields is minimised, with a penalty on the we
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 
 from frgrun.solvers.ode import Ode
-
-if TYPE_CHECKING:
-    from frgrun.solvers.least_squares import LeastSquares
 
 _SHIFT = 0.02
 """Steps are even in ln(t + this). It is about the mass squared that a ring's softest mode keeps."""
@@ -33,24 +29,33 @@ class ResidualSteps(OdeSolver):
     """A SciPy integrator with fixed steps.
 
     `_values`, (field, state), turns a state into Gamma less its prior mean. `_mass` is the
-    state of the mass term, the sum of phi^2 / 2 over the sites.
+    state of the mass term, the sum of phi^2 / 2 over the sites. `step`, `damping` and `iterations`
+    are the keys of `solver=least_squares`.
     """
 
     t: float
     y: np.ndarray
 
     def __init__(
-        self, solver: "LeastSquares", ode: Ode, t: float, state: np.ndarray, end: float
+        self,
+        ode: Ode,
+        t: float,
+        state: np.ndarray,
+        end: float,
+        *,
+        step: float,
+        damping: float,
+        iterations: int,
     ) -> None:
         super().__init__(ode.rate, t, state, end, vectorized=False)
-        self._solver, self._ode, self._collocation = solver, ode, ode.surrogate.collocation
+        self._iterations, self._ode, self._collocation = iterations, ode, ode.surrogate.collocation
         span = math.log((end + _SHIFT) / (t + _SHIFT))
-        self._remaining = math.ceil(abs(span) / solver.step)
+        self._remaining = math.ceil(abs(span) / step)
         self._h = span / self._remaining
         self._previous: np.ndarray | None = None
         identity = np.eye(len(state))
         self._values = self._collocation.remainder(identity)
-        self._penalty = math.sqrt(solver.damping) * ode.surrogate.weights(identity)
+        self._penalty = math.sqrt(damping) * ode.surrogate.weights(identity)
         self._mass = ode.surrogate.project(np.sum(ode.surrogate.fields**2, axis=1) / 2)
 
     def _step_impl(self) -> tuple[bool, str | None]:
@@ -84,7 +89,7 @@ class ResidualSteps(OdeSolver):
             return np.concatenate([weight * misfit, self._penalty @ (at - base)])
 
         current = residual(state)
-        for iteration in range(self._solver.iterations):
+        for iteration in range(self._iterations):
             if iteration:
                 slopes = h * self._collocation.jacobian(kappa, state)
             matrix = np.vstack([weight[:, None] * (self._values - slopes), self._penalty])

@@ -1,6 +1,6 @@
 """The window: the range of field values that a grid must cover for the results to be right."""
 
-from frgrun.equations.base import Interacting, PotentialEquation
+from frgrun.equations.base import FiniteVolumeEquation, Interacting, PotentialEquation
 from frgrun.windows.finite_volume import FiniteVolumeWindow
 from frgrun.windows.infinite_volume import InfiniteVolumeWindow
 
@@ -24,6 +24,9 @@ def edge_sources(equation: PotentialEquation) -> tuple[float, float]:
 def _finder(equation: PotentialEquation) -> FiniteVolumeWindow | InfiniteVolumeWindow:
     """It is kept with the equation, as a cached property would be, since its work is often used."""
     if "_window_finder" not in vars(equation):
-        kind = FiniteVolumeWindow if equation.volume < float("inf") else InfiniteVolumeWindow
-        vars(equation)["_window_finder"] = kind(equation)
+        vars(equation)["_window_finder"] = (
+            FiniteVolumeWindow(equation)
+            if isinstance(equation, FiniteVolumeEquation)
+            else InfiniteVolumeWindow(equation)
+        )
     return vars(equation)["_window_finder"]

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base import FiniteVolumeEquation
 from frgrun.windows.edges import widened
 
 _DROPS = {2: 20.0, 6: 30.0}
@@ -13,7 +13,7 @@ inside the window. What is left is far below any tolerance."""
 
 
 class FiniteVolumeWindow:
-    def __init__(self, equation: PotentialEquation) -> None:
+    def __init__(self, equation: FiniteVolumeEquation) -> None:
         self._equation, self.ends = equation, cache(self._ends)
 
     def edge_sources(self) -> tuple[float, float]:

@@ -1,7 +1,8 @@
 """The window in infinite volume, from the flow at one loop.
 
 Linearised, the flow of U' is an equation of drift and diffusion in the field. The window holds the
-responses to the sources, and the fields from which information drifts or diffuses to them.
+responses to the sources, and the fields from which information drifts or diffuses to them. This
+is a forecast with the couplings at their start, which the `survey` of a solution may correct.
 """
 
 from functools import cache, cached_property
@@ -20,6 +21,8 @@ _FIELDS = np.append(-_MAGNITUDES[::-1], _MAGNITUDES)
 """On which the window is looked for."""
 _ROOM = 1.3
 """The range of the responses is widened by this factor."""
+_INNER = 0.9
+"""Of a range that a solution has shown to be needed, this part holds the responses."""
 _DROP = 12.0
 """Diffusion is followed until its weight has fallen by this many e-folds."""
 _WALL = 30.0
@@ -33,8 +36,16 @@ _ROUND_OFF = 1e-15
 class InfiniteVolumeWindow:
     def __init__(self, equation: PotentialEquation) -> None:
         self._equation, self.ends = equation, cache(self._ends)
+        self._at_one_loop = cache(self._predicted)
 
     def _ends(self, drop: float | None) -> tuple[float, float]:
+        low, high = self._at_one_loop(drop)
+        for span in self._equation.lessons.spans:
+            learnt = span.scaled(_INNER) if drop else span
+            low, high = min(low, learnt.low), max(high, learnt.high)
+        return low, high
+
+    def _predicted(self, drop: float | None) -> tuple[float, float]:
         (low, lowest), (high, highest) = (self._end(side, drop or _DROP) for side in (-1, 1))
         room = (_ROOM - 1) * (highest - lowest) / 2
         if not self._equation.even:
@@ -46,7 +57,9 @@ class InfiniteVolumeWindow:
         return -edge, edge
 
     def edge_sources(self) -> tuple[float, float]:
-        low, high = np.interp(self.ends(None), _FIELDS, self._one_loop[0])
+        low, high = np.interp(self._at_one_loop(None), _FIELDS, self._one_loop[0])
+        for span in self._equation.lessons.spans:
+            low, high = min(low, span.low_slope), max(high, span.high_slope)
         return low, high
 
     def _end(self, side: int, drop: float) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from frgrun.equations.base.lessons import Span
 from frgrun.equations.base.pair import PairEquation
 from frgrun.errors import ConfigError
 from frgrun.inputs.two_fields import PROBES
@@ -37,6 +38,17 @@ class Range(NamedTuple):
     source: float
     source_reach: float
 
+    @classmethod
+    def of(cls, span: Span) -> "Range":
+        middle = (span.low_slope + span.high_slope) / 2
+        return cls(span.centre, span.high - span.centre, middle, span.high_slope - middle)
+
+    @property
+    def span(self) -> Span:
+        fields = (self.field + side * self.field_reach for side in (-1, 1))
+        sources = (self.source + side * self.source_reach for side in (-1, 1))
+        return Span(*map(float, (*fields, *sources)))
+
     def widened(self, factor: float) -> "Range":
         """The sources grow as a quartic's slope does."""
         reaches = factor * self.field_reach, factor**3 * self.source_reach
@@ -46,12 +58,20 @@ class Range(NamedTuple):
 def ranges(equation: PairEquation) -> list[Range]:
     sources = equation.source
     extreme = sources[np.unique([sources.argmin(axis=0), sources.argmax(axis=0)])]
-    tilted = [_tilted(each, source) for each in _potentials(equation) for source in extreme]
     kappas = equation.scales[0] * _SCALES[: _WITH_CUTOFF if equation.has_cutoff else None]
     if equation.loop_size(kappas[0]) == equation.loop_size(kappas[-1]):
         # In zero dimensions the fields spread the more, the lower the scale.
         kappas = np.array([1e-30])
-    boxes = np.array([_box(equation, each, kappa) for each in tilted for kappa in kappas])
+    probes, found_boxes = np.meshgrid(PROBES, PROBES, indexing="ij"), []
+    for potential in _potentials(equation):
+        probed = potential(probes)
+        for source in extreme:
+            tilted, first_look = (
+                _tilted(potential, source),
+                probed - np.tensordot(source, probes, 1),
+            )
+            found_boxes += [_box(equation, tilted, first_look, kappa) for kappa in kappas]
+    boxes = np.array(found_boxes)
     found = []
     for k, even in enumerate(equation.symmetric):
         (low, first_well, last_well, high), slopes = boxes[:, k, :4].T, boxes[:, k, 4]
@@ -62,6 +82,8 @@ def ranges(equation: PairEquation) -> list[Range]:
         middle = 0.0 if even else (sources[:, k].min() + sources[:, k].max()) / 2
         furthest = np.abs(sources[:, k] - middle).max()
         found.append(Range(centre, reach, middle, max(furthest + slope, _PAST_SOURCES * furthest)))
+    for k, learnt in enumerate(equation.lessons.spans):
+        found[k] = Range.of(found[k].span.joined(learnt))
     return found
 
 
@@ -71,16 +93,22 @@ def across(ranges: Sequence[Range], points: int) -> np.ndarray:
     return np.array(np.meshgrid(*axes, indexing="ij"))
 
 
-def stays_at_zero(equation: PairEquation, ranges: Sequence[Range]) -> np.ndarray:
-    """(source, 2): whether a field is even and has its minimum next to 0, in mean field."""
-    phi, potential = across(ranges, _POINTS).reshape(2, -1), _potentials(equation)[-1]
-    lowest = np.nanargmin(potential(phi) - equation.source @ phi, axis=1)
-    return np.asarray((np.abs(phi.T[lowest]) < 1e-9 * phi.max(axis=1)) & equation.symmetric)
+def is_massive(equation: PairEquation, ranges: Sequence[Range]) -> np.ndarray:
+    """(source, 2): whether, in mean field, an even field has its minimum next to 0; or U is convex
+    along one that is not even."""
+    phi = across(ranges, _POINTS)
+    heights = _potentials(equation)[-1](phi) - np.tensordot(equation.source, phi, 1)
+    lowest = np.nanargmin(heights.reshape(len(heights), -1), axis=1)
+    at_zero = np.abs(phi.reshape(2, -1).T[lowest]) < 1e-9 * phi.max(axis=(1, 2))
+    is_convex = [np.all(np.diff(heights.min(axis=2 - k), 2) > 0, axis=1) for k in (0, 1)]
+    return np.where(equation.symmetric, at_zero, np.transpose(is_convex))
 
 
 def _potentials(equation: PairEquation) -> list[Potential]:
     """The bare one, and that of the mean field if it is defined."""
-    has_mean_field = np.all(np.isfinite(equation.mean_field(np.ones((2, 1)))))
+    has_mean_field = equation.depends_on_field and np.all(
+        np.isfinite(equation.mean_field(np.ones((2, 1))))
+    )
     return [equation.bare, equation.mean_field] if has_mean_field else [equation.bare]
 
 
@@ -88,14 +116,17 @@ def _tilted(potential: Potential, source: np.ndarray) -> Potential:
     return lambda phi: potential(phi) - source[0] * phi[0] - source[1] * phi[1]
 
 
-def _box(equation: PairEquation, tilted: Potential, kappa: float) -> list[tuple[float, ...]]:
+def _box(
+    equation: PairEquation, tilted: Potential, first_look: np.ndarray, kappa: float
+) -> list[tuple[float, ...]]:
     """At one scale, for each field: its lowest value, its outermost wells, its highest value, and
-    the mean slope of the potential from those wells to the ends."""
+    the mean slope of the potential from those wells to the ends. `first_look` is the `tilted`
+    potential on the `PROBES`."""
     # Each Goldstone mode pushes the field outwards.
     depth = (_DROP + sum(equation.n_components) - 2) * equation.loop_size(kappa)
     axes = [PROBES, PROBES]
     for look in range(_LOOKS):
-        heights = tilted(np.meshgrid(*axes, indexing="ij"))
+        heights = tilted(np.meshgrid(*axes, indexing="ij")) if look else first_look
         heights = np.where(np.isnan(heights), np.inf, heights - np.nanmin(heights))
         spans = [np.flatnonzero(heights.min(axis=1 - k) <= depth)[[0, -1]] for k in (0, 1)]
         if not look and any(first == 0 or last == len(PROBES) - 1 for first, last in spans):

@@ -8,6 +8,7 @@ from tests.support import problem
 
 NAMES = ("magnetization", "susceptibility")
 CHAIN = "equation=wetterich_infinite equation.lattice=true equation.dim=1"
+REFERENCE = "the transfer matrix"
 REGULATORS = ("litim", "litim", "litim", "exponential", "mass", "exponential regulator.strength=2")
 _EXACT_TO = 1e-12
 """The round-off in an exact m that is 0 by symmetry."""

@@ -4,18 +4,16 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import frgrun
 from frgrun.checks.references.support import Unconverged
 from frgrun.results import hdf5, report
 from frgrun.results.tables import Table
-from tests.support import FRGRUN, ROOT, worst
+from tests.support import FRGRUN, ROOT, quiet_run, worst
 
 RACE = ["error", "GP fields", "GP ms", "their cells", "their ms", "GP / theirs"]
 _QUICK = 0.5
@@ -42,9 +40,7 @@ def process(command, cwd=ROOT):
 
 def run(words):
     """`frgrun WORDS` in this process, with no figure and no warning shown."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", frgrun.AccuracyWarning)
-        return frgrun.run(*words.split(), "plots=false", directory=folder)
+    return quiet_run(words)
 
 
 def fresh_run(words):

@@ -18,7 +18,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import frgrun
-from tests.benchmarks import bulk, commands, potentials, two_fields, yukawa
+from tests.benchmarks import bulk, commands, potentials, switching, two_fields, yukawa
 from tests.benchmarks.measure import publish, run
 from tests.support import problem, worst
 
@@ -144,6 +144,8 @@ STUDIES = {
     "cluster": random(8, 32, (-1, 0.3), on_lattice_fields, potentials.FAMILIES[:-1]),
     "two-fields": ((words, within_its_word) for words in drawn(12, 40, two_fields.random_case)),
     "two-fields-cutoff": drawn(13, 20, two_fields.sum_case),
+    "switching": drawn(14, 90, switching.one_field),
+    "switching-two-fields": drawn(15, 30, switching.two_fields),
     "tune": drawn(9, 60, commands.tune_case),
     "respond": drawn(10, 80, commands.respond_case),
 }

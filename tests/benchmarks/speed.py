@@ -39,7 +39,7 @@ transcribe(-1.5, 1.0, 32, 800, np.linspace(100, 1e-10, 1001), 1e-11, 1e-8)
 end("finished")
 """
 
-BASELINE = "ddffec5"
+BASELINE = "8754cac"
 WAITS = (
     "",
     "kernel=nope",
@@ -326,7 +326,9 @@ def coupled_functions(count):
 def sensitivities():
     """BMW's closed form against the complex step that an equation gets without one."""
     equation = problem("equation=wetterich_lattice_bmw").equation
-    local = Local(np.linspace(0, 1, 100), equation.orders, np.ones((4, 100, equation.n_functions)))
+    local = Local(
+        np.linspace(0, 1, 100), equation.orders, np.ones((4, 100, equation.contents.n_functions))
+    )
     rows = [
         [
             name,

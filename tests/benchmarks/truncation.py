@@ -8,13 +8,16 @@ those.
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
 
 from frgrun.checks.references.support import Unconverged
 from frgrun.errors import ConfigError, FlowError
-from tests.benchmarks.chains import CHAIN, NAMES, errors_and_bars, theories
+from tests.benchmarks import chains as on_sites
+from tests.benchmarks import oscillators as in_continuum
+from tests.benchmarks.chains import CHAIN, NAMES
 from tests.benchmarks.measure import publish, run
 from tests.benchmarks.robustness import BMW, LPA
 
@@ -24,8 +27,8 @@ SQUARES += [(32, -1.2, 6), (32, -3.5, 20), (32, -2.4, 6)]
 estimated as the infinite ones are."""
 
 
-def on_chain(words):
-    """(error or bar, m or chi, source); None if the run, or the transfer matrix, fails."""
+def judged(errors_and_bars, words):
+    """(error or bar, result, source); None if the run, or its reference, fails."""
     try:
         found = run(f"{words} references=[]")
         errors, bars = errors_and_bars(words, found)
@@ -37,25 +40,32 @@ def on_chain(words):
     return np.array([errors, bars])
 
 
-def coverage(pool, name, title, method, stream, count, sizes=None):
-    """Writes the table, and returns how many results lie outside their bars."""
+def coverage(pool, name, title, method, stream, *how_many, kind=on_sites):
+    """Writes the table, and returns how many results lie outside their bars. The module `kind`
+    draws the theories, and knows their exact results."""
     rng = np.random.default_rng([int(os.environ.get("SEED", 1)), stream])
-    cases = [f"{method} {case}" for case in theories(rng, count, sizes)]
-    found = [result for result in pool.map(on_chain, cases) if result is not None]
+    cases = [f"{method} {case}" for case in kind.theories(rng, *how_many)]
+    results = pool.map(partial(judged, kind.errors_and_bars), cases)
+    found = [result for result in results if result is not None]
     rows = []
-    for label, errors, bars in zip(NAMES, *np.concatenate(found, axis=-1)):
+    for label, errors, bars in zip(kind.NAMES, *np.concatenate(found, axis=-1)):
         outside, has_bar = int(np.sum(~(errors <= bars))), np.isfinite(bars)
         telling = has_bar & (errors > 1e-9)  # An m that is 0 by symmetry tests nothing.
         spread = np.percentile(bars[telling] / errors[telling], [0, 50])
         rows.append([label, len(found), len(bars), int(np.sum(~has_bar)), outside, *spread])
     header = ["error of", "runs", "rows", "with no bar", "outside the bar"]
     header += ["least bar / error", "median bar / error"]
-    publish(f"truncation_{name}", f"{title}, against the transfer matrix", header, rows)
+    publish(f"truncation_{name}", f"{title}, against {kind.REFERENCE}", header, rows)
     return sum(row[4] for row in rows)
 
 
 def chains(pool):
     return coverage(pool, "chains", "LPA on the infinite chain", CHAIN, 5, 66)
+
+
+def oscillators(pool):
+    title, method = "LPA for quantum oscillators", in_continuum.OSCILLATOR
+    return coverage(pool, "oscillators", title, method, 6, 32, kind=in_continuum)
 
 
 def rings(pool):
@@ -90,6 +100,6 @@ def squares(pool):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        parts = sys.argv[1:] or ("chains", "rings", "bmw", "squares")
+        parts = sys.argv[1:] or ("chains", "oscillators", "rings", "bmw", "squares")
         outside = [globals()[part](pool) for part in parts]
     sys.exit(int(any(outside)))

@@ -1,17 +1,9 @@
-import warnings
-
 import pytest
 
-import frgrun
-from tests.support import SMALL
+from tests.support import SMALL, quiet_run
 
 
-def metrics(tmp_path, words):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", frgrun.AccuracyWarning)
-        return frgrun.run(*words.split(), "plots=false", directory=tmp_path).metrics
-
-
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("words", "reference", "true", "estimated"),
     [
@@ -26,14 +18,13 @@ def metrics(tmp_path, words):
         ("equation=wetterich_zero_dim equation.case=IV sampler.n=100", "exact", "gamma2", "gamma2"),
     ],
 )
-def test_a_poor_run_warns_with_an_estimate_near_its_error(
-    tmp_path, words, reference, true, estimated
-):
-    found = metrics(tmp_path, words)
+def test_a_poor_run_warns_with_an_estimate_near_its_error(words, reference, true, estimated):
+    found = quiet_run(words).metrics
     assert any(f"tolerance.{estimated}" in warning for warning in found["warnings"])
     assert 0.3 < found["estimate"][estimated] / found["references"][reference][true] < 300
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("words", "warning"),
     [
@@ -44,12 +35,14 @@ def test_a_poor_run_warns_with_an_estimate_near_its_error(
         (f"{SMALL['matern']} solver.rtol=1e-4 solver.atol=1e-4 equation.m2=1", "solver.atol="),
     ],
 )
-def test_other_doubts(tmp_path, words, warning):
-    assert any(warning in text for text in metrics(tmp_path, words)["warnings"])
+def test_other_doubts(words, warning):
+    doubts = quiet_run(f"{words} references=[exact]").metrics["warnings"]
+    assert any(warning in text for text in doubts)
 
 
+@pytest.mark.slow
 def test_the_loosest_tolerances_are_blamed_however_the_run_ends(cli):
-    loose = "solver.rtol=1e-2 solver.atol=1e-2 equation.m2=1 plots=false"
+    loose = "solver.rtol=1e-2 solver.atol=1e-2 equation.m2=1 references=[exact] plots=false"
     assert "Set solver.atol=" in cli(*f"{SMALL['matern']} {loose}".split())[2]
 
 

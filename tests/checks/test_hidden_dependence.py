@@ -27,6 +27,7 @@ def run(cli):
     return call
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "words",
     [
@@ -36,25 +37,29 @@ def run(cli):
 )
 def test_the_last_scale_is_printed_with_how_far_the_results_would_move(run, words):
     out, err, metrics = run(words)
-    assert not err and re.search(r"to 0\.(04|3) .* last scale .* would move by", out)
+    assert not err and re.search(r"last scale, kappa = 0\.(04|3)\. .* would move by", out)
     true = worst(solve(f"{words} flow.kappa_ir=0").observables[M], metrics["observables"][M])
     assert metrics["last_scale"]["would_move"][M] == pytest.approx(true, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "message"), [(0, "looks ordered, but it is symmetric"), (1e-8, "phase may change")]
 )
+@pytest.mark.every_second(start=1)
 def test_a_phase_that_would_change_is_warned_of(run, source, message):
     model = f"{QUARKS} flow.kappa_uv=0.5 equation.m2=0 equation.lam=60 equation.sources={source}"
     assert message in run(f"{model} equation.temperature=0.145")[1]
     assert "phase" not in run(f"{model} equation.temperature=0.1")[1]
 
 
+@pytest.mark.slow
 def test_a_functional_that_stops_early_says_so(run):
     out, _, metrics = run("equation=wetterich_continuum features.p_max=1 sampler.n=60")
     assert "at the last scale, kappa = 2" in out and 0.01 < metrics["last_scale"]["pace"] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -62,6 +67,7 @@ def test_a_functional_that_stops_early_says_so(run):
         "equation=potential_flow equation.rate=1e-5*kappa^3*(2/(kappa^2+dU/phi)+1/(kappa^2+d2U))",
     ],
 )
+@pytest.mark.every_second(start=0)
 def test_order_in_two_dimensions_is_said_to_end(run, words):
     _, err, _ = run(f"{words} equation.m2=-0.6 equation.lam=1 equation.sources=0")
     assert "only up to a length" in err and "Mermin and Wagner" in err
@@ -82,6 +88,7 @@ def test_the_dimension_is_read_off_the_rate(words, dim, goldstones):
     assert long_distances(problem(words).equation) == (pytest.approx(dim, abs=0.02), goldstones)
 
 
+@pytest.mark.slow
 def test_an_oscillator_is_told_of_its_cutoff_and_the_advice_works(run):
     """Its gap is 1.934; LPA's is within 1% of that."""
     words = f"{INFINITE} equation.dim=1 equation.m2=1 equation.lam=24 equation.sources=0"
@@ -91,20 +98,23 @@ def test_an_oscillator_is_told_of_its_cutoff_and_the_advice_works(run):
     assert not err and metrics["observables"]["mass_radial"] == pytest.approx([1.934], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_temperature_in_mev(run):
     assert "in MeV?" in run(f"{QUARKS} equation.temperature=150")[1]
 
 
+@pytest.mark.slow
 def test_the_gps_spread_does_not_follow_keys_that_have_no_effect(tmp_path):
     words = [INFINITE, "equation.sources=0.1", "plots=false"]
     plain = frgrun.run(*words, directory=tmp_path / "plain")
-    with pytest.warns(frgrun.AccuracyWarning, match="has no effect"):
+    with pytest.warns(frgrun.NoEffectWarning, match="has no effect"):
         other = frgrun.run(
             *words, "kernel.length=1e-3", "kernel.nugget=1", directory=tmp_path / "b"
         )
     assert other.std([0.9]) == plain.std([0.9])
 
 
+@pytest.mark.slow
 def test_an_integrator_that_gives_up_often_but_advances_gets_through():
     """The stiffness falls by twenty decades here, and LSODA's stale Jacobian trips it up."""
     words = f"{INFINITE} equation.potential=0.01/6*(phi^2/2-0.050459)^2 sampler.n=600"
@@ -112,6 +122,7 @@ def test_an_integrator_that_gives_up_often_but_advances_gets_through():
     assert found[M][2] == pytest.approx(0.3967580, abs=2e-6)
 
 
+@pytest.mark.slow
 def test_each_row_has_its_own_error(run):
     words = f"{INFINITE} equation.potential=0.01/6*(phi^2/2-0.050459)^2 sampler.n=500"
     out, err, metrics = run(f"{words} equation.sources=[0,1e-8,1e-4]")
@@ -122,7 +133,7 @@ def test_each_row_has_its_own_error(run):
         assert float(list(csv.DictReader(stream))[2][f"{M}_solver_error"]) == error
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_a_source_that_stalls_the_flow_does_not_cost_the_others(run):
     sharp = "equation=potential_flow equation.rate=-kappa^2/(4*pi^2)*log(1+d2U/kappa^2)"
     _, err, metrics = run(f"{sharp} equation.sources=[0,0.01]")
@@ -140,6 +151,7 @@ def test_the_least_eigenvalue_is_that_of_the_potential_and_can_be_negative():
 
 
 @pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
+@pytest.mark.scan
 def test_a_large_lattice_has_diagnostics_whose_residual_falls_with_the_grid(tmp_path):
     words = "kernel=matern equation.dim=2 equation.n_sites=32 equation.m2=-0.3 equation.sources=0.1"
     words += " references=[] estimate_truncation=false plots=false"

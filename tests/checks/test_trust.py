@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import frgrun
 from frgrun.windows import window
@@ -28,6 +26,7 @@ def advised(message):
     return " ".join(re.findall(r"[\w.]+=[\w+-]+(?:\.\d[\de+-]*)?", message.split(". ")[-1]))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("couplings", "chi"),
     [
@@ -48,6 +47,7 @@ def test_a_steep_potential_starts_high_enough(couplings, chi):
     assert low.metrics["estimate"]["susceptibility"] == pytest.approx(error, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["", "equation.n_components=3", "regulator=mass"])
 def test_a_raised_start_keeps_the_stored_scales_and_the_constant(model):
     words = f"kernel=matern equation.n_sites=6 equation.m2=0.5 references=[lpa] {model}"
@@ -58,24 +58,28 @@ def test_a_raised_start_keeps_the_stored_scales_and_the_constant(model):
     assert raised["observables/potential"].min() == pytest.approx(lowest, abs=1e-3)
 
 
-def test_a_raised_start_is_repeated(cli, tmp_path):
+@pytest.mark.slow
+def test_a_raised_start_is_repeated(cli):
     assert cli(*SITE.split(), "plots=false", "hydra.run.dir=first")[0] == 0
     assert cli("repeat", "first", "--out", "again")[0] == 0
     assert np.array_equal(frgrun.load("again")["test/values"], frgrun.load("first")["test/values"])
 
 
+@pytest.mark.slow
 def test_the_papers_scheme_keeps_its_start_and_warns_if_it_matters():
     words = "equation.n_sites=1 equation.m2=0 equation.lam=1e7 equation.sources=[0]"
     found = run(f"{words} sampler.window=0.12 sampler.n=200 flow.n_scales=11 references=[]")
     assert found.kappa[0] == 100 and "Raise flow.kappa_uv" in found.metrics["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_a_low_start_on_non_constant_fields_warns():
     words = "equation=wetterich_lattice_fields equation.n_sites=3 equation.m2=1 sampler.n=60"
     found = run(f"{words} kernel.rank=15 kernel.width=1 flow.kappa_uv=10 references=[]")
     assert any("Raise flow.kappa_uv" in text for text in found.metrics["warnings"])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [
@@ -109,6 +113,7 @@ def test_each_setting_shows_in_the_estimate_and_its_remedy_works(setting, cause)
     ids=["hump at the edge", "shock", "flat top"],
 )
 @pytest.mark.slow
+@pytest.mark.every_second(start=0)
 def test_vertices_of_other_potentials(words, order, value):
     found = run(words)
     allowed = 1e-6 + found.metrics["estimate"][f"gamma{2 * order + 2}"]
@@ -137,6 +142,7 @@ def test_a_faint_far_well_is_in_the_window_if_it_adds_to_a_moment(height, includ
     ],
 )
 @pytest.mark.slow
+@pytest.mark.every_second(start=0)
 def test_a_stable_potential_runs_without_a_warning(words, allowed):
     found = run(words)
     assert not found.metrics["warnings"]
@@ -150,15 +156,18 @@ def test_a_tiny_source_gets_its_own_magnetization():
     assert found["observables/magnetization"][0] / 1e-14 == pytest.approx(chi, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_window_that_ends_on_a_hump_makes_no_pole():
     found = run("kernel=matern equation.potential=phi^2/2-cos(3*phi) sampler.window=7.3")
     assert found.metrics["references"]["lpa"]["susceptibility"] < 1e-4
 
 
 @pytest.mark.slow
-def test_a_shock_beyond_reach_fails_with_the_limit():
+@pytest.mark.parametrize("more", ["solver.max_steps=200"])
+def test_a_shock_beyond_reach_fails_with_the_limit(more):
+    """`make scans` lets it take all the steps that it may."""
     with pytest.raises(frgrun.FrgrunError, match="Above about 100 components"):
-        run(steil(1000))
+        run(f"{steil(1000)} {more}")
 
 
 def test_the_advice_after_a_pole_works(tmp_path):
@@ -168,6 +177,7 @@ def test_the_advice_after_a_pole_works(tmp_path):
     assert re.findall(r"[\w.]+=\w+", str(caught.value)) == ["kernel=matern"]
 
 
+@pytest.mark.slow
 def test_vertices_away_from_the_minimum_are_called_so():
     found = run(f"{ZERO_DIM} equation.potential=phi^2/2+phi^4/24+phi")
     (warning,) = found.metrics["warnings"]
@@ -178,9 +188,11 @@ def test_the_papers_window_stands_unless_it_ends_on_a_hump():
     assert (problem("").sampler.window, problem(RIPPLED).sampler.window) == (5, None)
 
 
-@settings(max_examples=12)
-@given(st.integers(0, 2**32), st.sampled_from(potentials.FAMILIES), st.sampled_from([1, 3]))
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "family", "n_sites"),
+    [(k, family, 3 if k % 2 else 1) for k, family in enumerate(potentials.FAMILIES)],
+)
 def test_random_potentials_at_any_scale(seed, family, n_sites):
     case = potentials.draw(np.random.default_rng(seed), family, (-3, 3 if n_sites == 1 else 0.3))
     words = f"kernel=matern equation.n_sites={n_sites} {case.with_sources} references=[exact]"

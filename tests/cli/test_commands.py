@@ -35,10 +35,14 @@ def test_a_run_prints_its_results_and_files_and_nothing_else(cli, tmp_path):
     }
 
 
-def test_progress_shows_on_a_terminal(tmp_path):
+@pytest.mark.slow
+def test_progress_shows_on_a_terminal(tmp_path, monkeypatch):
+    monkeypatch.delenv("FRGRUN_PROGRESS")
     reader, writer = pty.openpty()
     process = subprocess.Popen(
-        [*FRGRUN, "kernel=matern", "plots=false"], cwd=tmp_path, stderr=writer
+        [*FRGRUN, *SMALL["matern"].split(), "references=[exact]", "plots=false"],
+        cwd=tmp_path,
+        stderr=writer,
     )
     os.close(writer)
     shown = b""
@@ -48,6 +52,7 @@ def test_progress_shows_on_a_terminal(tmp_path):
     assert process.wait() == 0 and b"kappa = " in shown and b"%|" in shown
 
 
+@pytest.mark.slow
 def test_a_pole_at_the_start(cli):
     words = "equation=wetterich_continuum flow.kappa_uv=1 flow.kappa_ir=0.5 sampler.n=64"
     code, _, err = cli(*words.split(), "hydra.run.dir=run")
@@ -57,6 +62,7 @@ def test_a_pole_at_the_start(cli):
     assert frgrun.load("run").kappa.tolist() == [1.0]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kind", ["polchinski", "paper", "continuum"])
 def test_a_run_is_repeated_exactly_from_its_file(cli, small_run, kind):
     first = small_run(kind)
@@ -74,7 +80,8 @@ def test_evaluate(cli, small_run, tmp_path):
     (tmp_path / "fields.csv").write_text("a;b;c;d\n0,5;1;0,25;0\n1;1;1;1\n", encoding="utf-16")
     code, out, err = cli("evaluate", run.path.parent, "fields.csv", "--kappa", "2", "--gradient")
     header, rows = table(out)
-    assert (code, err, header[:3]) == (0, "", ["value", "std", "gradient_0"])
+    assert (code, header[:3]) == (0, ["value", "std", "gradient_0"])
+    assert err.count("warning:") == err.count("(number 1) rest on the LPA ansatz") == 2
     assert np.array_equal(
         rows, np.column_stack([run(fields, 2), run.std(fields), run.gradient(fields, 2)])
     )
@@ -93,7 +100,9 @@ def test_evaluate_takes_continuum_samples_on_any_grid(cli, small_run, n_points, 
     assert rows[0, 0] == pytest.approx(run([1, 0, 0.2])[0])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kind", [k for k in SMALL if k not in ("gaussian", "matern")])
+@pytest.mark.every_second(start=0)
 def test_report_needs_only_the_file(cli, tmp_path, kind):
     code, out, _ = cli("report", DATA / "format_1" / f"{kind}.h5", "--out", ".")
     assert code == 0 and "against" in out

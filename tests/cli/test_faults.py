@@ -18,7 +18,7 @@ from frgrun.errors import FileError
 from frgrun.results.folder import Folder
 from tests.support import FRGRUN, SMALL, command, read_metrics
 
-QUICK = [*SMALL["matern"].split(), "plots=false"]
+QUICK = [*SMALL["matern"].split(), "references=[exact]", "plots=false"]
 
 CRAWLING = """
 import pathlib, time
@@ -55,6 +55,7 @@ def start_and_wait_for_halfway(folder, *words):
     return process
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_leaves_the_scales_so_far(tmp_path, monkeypatch, number):
     monkeypatch.syspath_prepend(tmp_path)
@@ -82,7 +83,9 @@ def test_a_signal_waits_for_an_import_to_end(tmp_path):
     assert done.stdout == "whole\n" and "Interrupted: SIGTERM" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["basic", "joblib hydra.launcher.n_jobs=2"])
+@pytest.mark.every_second(start=0)
 def test_a_signal_ends_a_sweep_and_its_running_job_is_kept(tmp_path, launcher):
     words = f"-m seed=1,2,3 hydra.sweep.dir=sweep hydra/launcher={launcher}".split()
     process = start_and_wait_for_halfway(tmp_path, *words)
@@ -94,11 +97,12 @@ def test_a_signal_ends_a_sweep_and_its_running_job_is_kept(tmp_path, launcher):
     assert not (tmp_path / "sweep/2/run.h5").exists()
 
 
+@pytest.mark.slow
 def test_a_signal_spares_the_running_job_while_another_worker_starts(tmp_path):
     """That worker once died of the signal, and the pool then killed the one that was writing."""
     (tmp_path / "sitecustomize.py").write_text(SECOND_WORKER_WAITS)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTHONPATH", str(tmp_path))
+        patch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
         patch.delenv("OMP_NUM_THREADS", raising=False)
         words = "-m seed=1,2 hydra.sweep.dir=sweep hydra/launcher=joblib hydra.launcher.n_jobs=2"
         process = start_and_wait_for_halfway(tmp_path, *words.split())
@@ -113,10 +117,10 @@ def test_a_signal_spares_the_running_job_while_another_worker_starts(tmp_path):
 def test_a_signal_during_a_finer_grid_keeps_the_whole_coarser_flow(tmp_path, monkeypatch):
     solve = Solution.solve
 
-    def interrupted(self, progress=None):
+    def interrupted(self):
         if len(self.fields) > 80:
             raise KeyboardInterrupt
-        solve(self, progress)
+        solve(self)
 
     monkeypatch.setattr(Solution, "solve", interrupted)
     with pytest.raises(KeyboardInterrupt):
@@ -124,6 +128,7 @@ def test_a_signal_during_a_finer_grid_keeps_the_whole_coarser_flow(tmp_path, mon
     assert len(frgrun.load(tmp_path).kappa) == 101
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_no_result_and_spares_the_earlier_one(tmp_path):
     assert command(*QUICK, "hydra.run.dir=run", cwd=tmp_path).returncode == 0
     earlier = {name: (tmp_path / "run" / name).read_bytes() for name in ("run.h5", "metrics.json")}
@@ -135,6 +140,7 @@ def test_a_kill_leaves_no_result_and_spares_the_earlier_one(tmp_path):
     assert earlier == {name: (tmp_path / "run" / name).read_bytes() for name in earlier}
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_no_file_that_looks_whole(tmp_path):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
@@ -154,6 +160,7 @@ def test_a_result_is_overwritten_only_on_request(cli):
     assert frgrun.load("run").config["seed"] == 5
 
 
+@pytest.mark.slow
 def test_runs_of_the_same_second_get_their_own_folders(tmp_path):
     words = [*FRGRUN, *QUICK, "hydra.run.dir=outputs/${frgrun.tag:}"]
     processes = [subprocess.Popen(words, cwd=tmp_path) for _ in range(2)]

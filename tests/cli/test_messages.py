@@ -25,10 +25,11 @@ def test_an_error_is_wrapped_only_on_a_terminal(cli, monkeypatch):
     assert shown.startswith("error: ") and shown.split() == piped.split()
 
 
+@pytest.mark.slow
 def test_a_warning_is_wrapped_on_a_terminal_and_whole_in_the_files(cli, monkeypatch, tmp_path):
     warning = "This doubt is a long one. " * 7 + "Take care."
     monkeypatch.setattr("frgrun.checks.comparison.Comparison.warnings", lambda self: [warning])
-    words = [*SMALL["matern"].split(), "plots=false"]
+    words = [*SMALL["matern"].split(), "references=[exact]", "plots=false"]
     assert f"warning: {warning}\n" in cli(*words, "hydra.run.dir=piped")[2]
     as_terminal(monkeypatch)
     for shown in (cli(*words, "hydra.run.dir=run")[2], cli("report", "run")[1]):

@@ -32,7 +32,9 @@ def test_failures_stay_in_their_folders_and_are_all_listed(serial):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.every_second(start=0)
 def test_launchers_give_the_serial_numbers(small_run, tmp_path, launcher):
     words = f"-m {SMALL['polchinski']} flow.n_scales=6 plots=false equation.m2=1.0,-1".split()
     result = command(*words, f"hydra/launcher={launcher}", "hydra.sweep.dir=sweep", cwd=tmp_path)
@@ -85,7 +87,7 @@ class Fatal(Mass):
         os.kill(os.getpid(), self.number)
         return Mass.loop(self, eigenvalues, shares)
 """
-QUICK = [*SMALL["matern"].split(), "plots=false", "references=[]", "hydra.sweep.dir=sweep"]
+QUICK = [*SMALL["matern"].split(), "plots=false", "references=[exact]", "hydra.sweep.dir=sweep"]
 
 
 def rows(folder):
@@ -93,10 +95,12 @@ def rows(folder):
         return list(csv.DictReader(stream))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["basic", "joblib hydra.launcher.n_jobs=2", "submitit_local"])
 @pytest.mark.parametrize(
     "number", [9, pytest.param(15, marks=pytest.mark.slow)], ids=["SIGKILL", "SIGTERM"]
 )
+@pytest.mark.every_second(start=0)
 def test_a_killed_job_costs_only_itself(tmp_path, launcher, number):
     (tmp_path / "fatal.py").write_text(FATAL)
     words = (
@@ -109,6 +113,7 @@ def test_a_killed_job_costs_only_itself(tmp_path, launcher, number):
     assert cause in read_metrics(tmp_path / "sweep/1")["message"]
 
 
+@pytest.mark.slow
 def test_a_callback_hears_of_a_killed_job(tmp_path):
     (tmp_path / "fatal.py").write_text(FATAL)
     shutil.copy(ROOT / "tests/releases/0.1.0/conf/diary.py", tmp_path)
@@ -119,6 +124,7 @@ def test_a_callback_hears_of_a_killed_job(tmp_path):
     assert heard[1:] == ["job 2 starts False", "job 2 ends True failed", "sweep ends after 1"]
 
 
+@pytest.mark.slow
 def test_a_requeued_job_runs_again_in_its_own_folder_only(cli, tmp_path, monkeypatch):
     words = [*QUICK, "hydra.run.dir=run"]
     assert cli(*words)[0] == 0
@@ -134,6 +140,7 @@ def test_a_requeued_job_runs_again_in_its_own_folder_only(cli, tmp_path, monkeyp
     assert cli(*words)[0] == 0 and (tmp_path / "run/run.h5").read_bytes() == finished
 
 
+@pytest.mark.slow
 def test_the_queue_is_followed_until_each_job_has_left_it(tmp_path, monkeypatch):
     """Job 0 is requeued after a first result, and job 1 is cancelled while it waits."""
     script = f"""#!/bin/sh
@@ -157,6 +164,7 @@ def test_the_queue_is_followed_until_each_job_has_left_it(tmp_path, monkeypatch)
     assert ended["0"]["status"] == "ok" and "without starting" in ended["1"]["message"]
 
 
+@pytest.mark.slow
 def test_each_job_has_a_row_whatever_its_folder(cli, tmp_path):
     subdir = "hydra.sweep.subdir=m2_${equation.m2}/seed_${seed}"
     words = ["-m", *QUICK, "equation.m2=0.5,1", "seed=0,1", subdir]
@@ -173,6 +181,7 @@ def test_each_job_has_a_row_whatever_its_folder(cli, tmp_path):
     assert found == list(zip(names, "0101", ["ok", "failed", "failed", "failed"]))
 
 
+@pytest.mark.slow
 def test_a_sweep_in_the_users_yaml(cli, tmp_path):
     sweeper = "  sweeper:\n    params:\n      equation.m2: 0.5,1\n"
     (tmp_path / "scan.yaml").write_text(f"hydra:\n  mode: MULTIRUN\n{sweeper}")
@@ -184,6 +193,7 @@ def test_a_sweep_in_the_users_yaml(cli, tmp_path):
     assert code == 2 and "--multirun" in err
 
 
+@pytest.mark.slow
 def test_a_sweep_with_figures_prints_no_librarys_log(tmp_path):
     result = command("-m", *SMALL["polchinski"].split(), "seed=0,1", cwd=tmp_path)
     assert (result.returncode, result.stderr) == (0, "") and len(result.stdout.splitlines()) == 6

@@ -38,13 +38,14 @@ def test_one_key_past_a_failed_trial(tune, cli, tmp_path):
     assert tune(f"--vary equation.m2=1:3 --until susceptibility=0.5 {FREE}")[0] == 2
 
 
+@pytest.mark.slow
 def test_trials_that_fail_inside_the_bracket(tune, monkeypatch):
     solving = Search.solve
 
-    def fragile(search, progress=None):
+    def fragile(search):
         if 0.9 < search.problem.equation.m2 < 2.9:
             raise FlowError("A hole.")
-        return solving(search, progress)
+        return solving(search)
 
     monkeypatch.setattr(Search, "solve", fragile)
     code, text, metrics = tune(f"--vary equation.m2=0.1:3 --until susceptibility=4 {FREE}")
@@ -52,6 +53,7 @@ def test_trials_that_fail_inside_the_bracket(tune, monkeypatch):
     assert metrics["tuned"]["equation.m2"] == pytest.approx(0.25, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_two_keys(tune):
     vary = "--vary equation.m2=0.1:3 --vary equation.sources=1e-3:10"
     code, _, metrics = tune(f"{vary} --until mass_radial=1.5 --until magnetization=0.2 {FREE}")
@@ -59,6 +61,7 @@ def test_two_keys(tune):
     assert list(metrics["tuned"].values()) == pytest.approx([2.25, 0.45], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "value"),
     [
@@ -67,6 +70,7 @@ def test_two_keys(tune):
         ("equation.dim=3.2:3.9 --until nu=0.5551622691 equation=fixed_point", 3.5),
     ],
 )
+@pytest.mark.every_second(start=1)
 def test_other_equations(tune, words, value):
     code, text, metrics = tune(f"--vary {words}")
     assert code == 0, text
@@ -83,7 +87,7 @@ def test_the_cubic_lattice(tune):
     assert 0 < metrics["tuned_error"]["equation.m2"] < 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_nu_from_a_flow_near_its_critical_point(tune):
     model = "equation=wetterich_infinite equation.lam=35"
     code, _, metrics = tune(f"--vary equation.m2=-0.4:-0.2 --until critical {model}")
@@ -116,14 +120,14 @@ def critical(tune, words):
     return (*metrics["tuned"].values(), *metrics["tuned_error"].values())
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_near_two_dimensions_the_point_does_not_follow_the_range(tune):
     model = "equation=wetterich_infinite equation.dim=2.2 equation.n_components=3"
     found, error = critical(tune, f"--vary equation.m2=-0.99:0.3 {model} equation.sources=0.1")
     assert -0.7 < found < -0.6 and error < 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_a_typed_flow_has_the_critical_point_of_the_built_in_one(tune):
     (typed, error), (built_in, _) = (
         critical(tune, f"--vary equation.m2={ends} equation={name} equation.sources=0.1")
@@ -135,7 +139,7 @@ def test_a_typed_flow_has_the_critical_point_of_the_built_in_one(tune):
     assert abs(typed - built_in) < error < 1e-5
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_the_mean_field_critical_points(tune):
     """Gross-Neveu's is at T = exp(Euler's gamma) / pi, in units of the fermion's mass."""
     model = f"{EXAMPLES / 'gross_neveu.yaml'} equation.parameters.N=inf equation.parameters.mu=0"
@@ -145,6 +149,7 @@ def test_the_mean_field_critical_points(tune):
     assert abs(found + 3e-9) < error < 1e-7
 
 
+@pytest.mark.slow
 def test_a_tuned_value_has_an_error_that_holds(tune):
     model = "equation=wetterich_infinite equation.sources=0.01"
     code, _, metrics = tune(f"--vary equation.m2=-0.5:0 --until magnetization=0.7827971 {model}")
@@ -152,6 +157,7 @@ def test_a_tuned_value_has_an_error_that_holds(tune):
     assert code == 0 and abs(found + 0.3) < error < 1e-5
 
 
+@pytest.mark.slow
 def test_a_failed_search_replaces_the_run_that_it_overwrites(tune, tmp_path):
     words = f"--until susceptibility=1.25 {FREE} overwrite=true"
     assert tune(f"--vary equation.m2=0.1:3 {words}")[0] == 0
@@ -184,6 +190,7 @@ PLANE = "equation=potential_flow equation.rate=kappa^3/(4*pi)*(2/(kappa^2+dU/phi
     ],
 )  # fmt: skip
 @pytest.mark.slow
+@pytest.mark.every_second(start=1)
 def test_a_search_that_fails_says_what_it_found(tune, tmp_path, words, message):
     code, text, metrics = tune(f"--vary {words}")
     assert code == 1 and message in text and message in metrics["message"]
@@ -211,6 +218,7 @@ def test_bad_requests(tune, words, message):
     assert code == 2 and message in text, text
 
 
+@pytest.mark.slow
 def test_a_signal_keeps_the_trials(tmp_path):
     words = "tune --vary equation.m2=-0.5:0 --until critical equation=wetterich_infinite"
     command = [*FRGRUN, *words.split(), f"hydra.run.dir={tmp_path}"]
@@ -223,6 +231,7 @@ def test_a_signal_keeps_the_trials(tmp_path):
     assert "Interrupted" in read_metrics(tmp_path)["message"]
 
 
+@pytest.mark.scan
 def test_the_critical_point_at_large_n(tune):
     rate = "equation=potential_flow equation.rate=kappa^4/(6*pi^2)/(kappa^2+dU/phi)"
     units = "equation.lam=1200 flow.kappa_uv=100 equation.sources=100"

@@ -13,6 +13,7 @@ def used(found):
     return as_used(found, build(found, trust=True)[0])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("before", "after"),
     [

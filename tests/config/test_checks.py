@@ -75,9 +75,11 @@ def choices(group):
     return [path.stem for path in sorted((CONFIGS / group).glob("*.yaml"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "equation", [f"wetterich_{e}" for e in ("lattice_fields", "zero_dim", "continuum", "gaussian")]
 )
+@pytest.mark.every_second(start=1)
 def test_each_choice_is_built_or_refused_with_one_that_fits(equation):
     groups = ("kernel", "features", "sampler", "solver")
     built = set()

@@ -6,12 +6,13 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 import frgrun
+from frgrun.config import CONFIGS, GROUPS
 from frgrun.config.request import Request
 from frgrun.config.run_file import unfolded
 from frgrun.errors import FrgrunError
 from frgrun.inputs.ranges import expand
 from frgrun.runs.launch import prepared
-from tests.support import config, read_metrics
+from tests.support import config, read_metrics, slow
 
 WORDS = "kernel=matern kernel.nu=2.5 equation.m2=-0.5 equation.n_sites=4"
 
@@ -37,6 +38,7 @@ def test_ways_to_write_it(tmp_path, text):
     assert from_file(path, "equation.m2=2") == config(f"{WORDS} equation.m2=2")
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.floats(allow_nan=False, allow_infinity=False), st.text("abc*/+-(),<'\" ^=[]:{", min_size=1)
@@ -59,6 +61,9 @@ def test_values_arrive_unchanged(tmp_path_factory, number, text):
     [
         ("kernel: materm", "Did you mean 'matern'"),
         ("equation: {mass: 1}", "equation.mass is not a key"),
+        ("equation: {rate: d2U}", "It belongs to equation=potential_flow or"),
+        ("kernel: MATERN", "Did you mean 'matern'"),
+        ("```yaml\nkernel: matern\n```", "Remove the ``` lines"),
         ("m2: 1", "m2 is not a key"),
         ("kernel:", "needs a name"),
         ("equation.m2: 1\nequation: {m2: 2}", "twice"),
@@ -77,8 +82,10 @@ def test_a_missing_file(cli):
     assert "Cannot read none.yaml" in cli("none.yaml")[2]
 
 
+@pytest.mark.slow
 def test_a_file_named_config_runs_and_can_be_repeated(cli, tmp_path):
-    text = "kernel: matern\nplots: no\nequation: {n_sites: 2, sources: 'linspace(0, 1, 3)'}"
+    text = "kernel: matern\nplots: no\nreferences: [exact]\n"
+    text += "equation: {n_sites: 2, sources: 'linspace(0, 1, 3)'}"
     (tmp_path / "config.yaml").write_text(text)
     assert frgrun.run("config.yaml", directory="a")["observables/source"].tolist() == [0, 0.5, 1]
     (tmp_path / "config.yaml").unlink()
@@ -114,6 +121,7 @@ def test_bad_ranges(text):
         frgrun.run(f"equation.sources={text}")
 
 
+@pytest.mark.slow
 def test_a_sweep_over_lists(cli, tmp_path):
     (tmp_path / "sweep.yaml").write_text(
         "kernel: matern\nplots: no\nreferences: []\nequation.n_sites: 1\nhydra:\n"
@@ -124,7 +132,7 @@ def test_a_sweep_over_lists(cli, tmp_path):
     assert swept == [[0.1, 0.2], [0.3, 0.4]]
 
 
-@pytest.mark.parametrize("top", ["", "defaults: [config, _self_]\n"])
+@pytest.mark.parametrize("top", ["", slow("defaults: [config, _self_]\n")])
 @pytest.mark.parametrize(
     "written", ['"007"', "007", "'1e3'", "1.10", "no", "12", "2026-01-02", "'a  b\\'", "it's"]
 )
@@ -140,3 +148,23 @@ def test_quotes_make_text_only_where_a_key_takes_text(tmp_path):
     )
     words = "equation=potential_flow equation.rate=0 equation.m2=0.5 equation.sources=[0.01]"
     assert from_file(path) == config(f"{words} equation.parameters.g=2 flow.kappa_uv=3")
+
+
+@pytest.mark.parametrize("group", GROUPS)
+@pytest.mark.parametrize("name", ["", "''", "' '", "two words", "Größe", "[a]"])
+@pytest.mark.parametrize("form", ["{}: {}", "{}:\n  name: {}"])
+def test_a_name_that_is_none_gets_the_list(tmp_path, group, name, form):
+    (tmp_path / group).mkdir()
+    (tmp_path / group / "mine.yml").touch()
+    (path := tmp_path / "run.yaml").write_text(form.format(group, name), encoding="utf-8")
+    with pytest.raises(FrgrunError, match=rf"run\.yaml: {group}") as error:
+        unfolded(Request([str(path)]))
+    listed = str(error.value).partition("Allowed: ")[2].partition(".")[0].split(", ")
+    assert set(listed) == {"mine", *(each.stem for each in (CONFIGS / group).iterdir())}
+
+
+def test_a_bad_name_on_the_command_line_or_overridden_by_it(cli, tmp_path):
+    assert "needs a name. Allowed: fixed_point" in cli("equation=")[2]
+    assert "Did you mean 'potential_flow'" in cli("equation=potential flow")[2]
+    (path := tmp_path / "run.yaml").write_text("kernel:\n  name:\n")
+    assert from_file(path, "kernel=matern") == config("kernel=matern")

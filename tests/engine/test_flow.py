@@ -33,6 +33,7 @@ def integrate(law, solver):
     return Search(replace(posed, equation=equation, solver=solver, flow=flow)).solve()
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("solver", [Lsoda, Radau])
 @pytest.mark.parametrize(
     ("law", "scale"),
@@ -55,6 +56,7 @@ def test_a_flow_that_cannot_go_on_stops_there_and_keeps_its_scales(solver, law, 
     assert len(solution.weights) in (1 + int(10 * scale), int(10 * scale))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("solver", [Lsoda, Radau])
 def test_a_fast_transient_is_no_stall(solver):
     solution = integrate(
@@ -82,6 +84,7 @@ def test_the_projection_is_the_papers():
 
 def test_restarts_do_not_leak_work_arrays():
     class Ode:
+        longest_step = np.inf
         bandwidth, slack = None, 1.0
         rate = staticmethod(lambda t, y: -y)
         tolerances = staticmethod(lambda rtol, atol: {"rtol": rtol, "atol": atol})

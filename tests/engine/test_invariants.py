@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from frgrun.engine.solution import Solution
-from tests.support import SMALL, solve
+from tests.support import EVERY_KIND, SMALL, slow, solve
 
 few = settings(max_examples=4)
 SEEDS = st.integers(0, 2**32)
@@ -18,9 +18,10 @@ def random_field(run, seed):
 
 
 @pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
-@pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.parametrize("kind", EVERY_KIND)
 @few
 @given(SEEDS)
+@pytest.mark.every_second(start=0)
 def test_derivatives_match_finite_differences(small_run, kind, seed):
     run = small_run(kind)
     field, steps = random_field(run, seed) + 0.1, 1e-5 * np.eye(run.n_coordinates)
@@ -32,7 +33,7 @@ def test_derivatives_match_finite_differences(small_run, kind, seed):
 
 
 @pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
-@pytest.mark.parametrize("kind", ["paper", "matern", "bmw", "fields"])
+@pytest.mark.parametrize("kind", ["paper", "matern", "bmw", slow("fields")])
 @few
 @given(SEEDS)
 def test_lattice_symmetries(small_run, kind, seed):
@@ -42,9 +43,11 @@ def test_lattice_symmetries(small_run, kind, seed):
     assert images == pytest.approx(images[0], rel=1e-8)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "words", [*SMALL.values(), "kernel=matern equation.n_components=3 equation.m2=1 sampler.n=41"]
 )
+@pytest.mark.every_second(start=0)
 def test_the_jacobian_is_exact(words):
     solution = solve(f"{words} flow.n_scales=6")
     kappa, state = solution.trajectory.kappa[-9], solution.trajectory.states[-9]
@@ -62,6 +65,7 @@ def test_the_jacobian_is_exact(words):
         assert np.linalg.norm(jacobian @ step - change) < 1e-4 * np.linalg.norm(change)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kind", ["polchinski", "continuum"])
 @settings(max_examples=2)
 @given(SEEDS)

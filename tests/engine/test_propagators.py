@@ -27,6 +27,7 @@ def test_dense_inverses(seed, size):
     assert np.isnan(found[1]).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=16)
 @given(
     SEEDS,
@@ -34,6 +35,7 @@ def test_dense_inverses(seed, size):
     st.sampled_from([Mass(), Scaled(Mass(), 2.0), Litim(), Exponential()]),
     st.integers(1, 5),
 )
+@pytest.mark.scan
 def test_the_loop_in_space_is_the_equations(seed, shape, regulator, n_offsets):
     rng, lattice, kappa = np.random.default_rng(seed), Lattice(*shape), 1.3
     size, modes = lattice.n_modes, lattice.quadrature
@@ -57,6 +59,7 @@ def test_the_loop_in_space_is_the_equations(seed, shape, regulator, n_offsets):
     assert loops.smallest_eigenvalues(kappa, entries)[0] == pytest.approx(least)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lattice", ["equation.n_sites=8", "equation.dim=2 equation.n_sites=3"])
 def test_the_numbers_do_not_depend_on_the_cores(monkeypatch, lattice):
     words = f"equation=wetterich_lattice_fields kernel=cluster kernel.degree=4 {lattice}"

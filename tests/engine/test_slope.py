@@ -6,15 +6,16 @@ from hypothesis import strategies as st
 import frgrun
 from frgrun.loops.lattice import compressed
 from frgrun.schemes.conservative.grids import refined_grids
-from tests.support import INFINITE, SMALL, posed, problem, solve, worst
+from tests.support import INFINITE, SMALL, posed, problem, slow, solve, worst
 
 KINDS = ["infinite", "quarks", "formula"]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_jacobian_against_differences(kind):
     solution = next(refined_grids(problem(SMALL[kind])))
-    solution.solve(None)
+    solution.solve()
     collocation, trajectory = solution.surrogate.collocation, solution.trajectory
     kappa, state = trajectory.kappa[5], trajectory.states[5]
     packed, reach = collocation.jacobian(kappa, state), collocation.bandwidth
@@ -27,6 +28,7 @@ def test_the_jacobian_against_differences(kind):
     assert product[reach : -reach - 1] == pytest.approx(expected, abs=1e-3 * abs(expected).max())
 
 
+@pytest.mark.slow
 def test_the_error_falls_faster_than_at_fourth_order():
     words = "equation=quark_meson equation.temperature=0.1"
     coarse, fine, truth = (
@@ -35,6 +37,7 @@ def test_the_error_falls_faster_than_at_fourth_order():
     assert worst(coarse, truth) > 16 * worst(fine, truth) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [140, 170])
 def test_a_coarse_grid_says_how_wrong_it_is(tmp_path, n):
     case = INFINITE["scalar"][1]
@@ -45,7 +48,7 @@ def test_a_coarse_grid_says_how_wrong_it_is(tmp_path, n):
         assert worst(run[f"observables/{name}"], case[name]) < run.metrics["estimate"][name]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["infinite", "quarks", slow("formula")])
 def test_a_stored_run_is_the_potential(small_run, kind):
     run = frgrun.load(small_run(kind).path)
     m, source = run["observables/magnetization"][:, None], run["observables/source"]
@@ -57,12 +60,14 @@ def test_a_stored_run_is_the_potential(small_run, kind):
     assert run(m, kappa=1.0) == pytest.approx(bare, abs=1e-6 * abs(bare).max())
 
 
+@pytest.mark.slow
 def test_between_stored_scales_the_flow_is_continued(small_run):
     stopped = solve(f"{SMALL['quarks']} flow.kappa_ir=0.3").observables
     slope = small_run("quarks").gradient(stopped["magnetization"][:, None], kappa=0.3)
     assert slope[:, 0] == pytest.approx(stopped["source"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_early_end_is_warned_of(tmp_path):
     with pytest.warns(frgrun.AccuracyWarning, match="flow.kappa_ir=0"):
         frgrun.run(

@@ -3,7 +3,7 @@ import pytest
 
 from frgrun.features import Lattice
 from frgrun.loops.momenta import Momenta
-from tests.support import RING, case_id, couplings, solve, worst
+from tests.support import RING, case_id, couplings, slow, solve, worst
 
 AGAINST_EXACT = {
     (-1.5, 1): (5e-4, 2e-2),
@@ -13,7 +13,9 @@ AGAINST_EXACT = {
 }
 
 
-@pytest.mark.parametrize("case", RING, ids=case_id)
+@pytest.mark.parametrize(
+    "case", [case if case["lam"] == 6 else slow(case) for case in RING], ids=case_id
+)
 def test_the_ring(case):
     found = solve(f"equation=wetterich_lattice_bmw flow.kappa_uv=100 {couplings(case)}").observables
     for truth, allowed in (

@@ -8,14 +8,14 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base import FiniteVolumeEquation, PotentialEquation
 from frgrun.equations.base.lattice import OnLattice
 from frgrun.loops.local import Local
 from tests.support import ROOT, problem, read_metrics
 
 
 @dataclass(frozen=True, kw_only=True)
-class Diffusing(OnLattice, PotentialEquation):
+class Diffusing(OnLattice, FiniteVolumeEquation):
     """The heat equation, which adds lam t phi^2 / 2 + const to a quartic after the time t."""
 
     kind, volume = "lattice", 32.0
@@ -24,6 +24,7 @@ class Diffusing(OnLattice, PotentialEquation):
         return {"U": -at.d2U}
 
 
+@pytest.mark.slow
 def test_a_rate_alone_runs_through_every_step(cli, tmp_path):
     target = f"equation._target_={__name__}.Diffusing"
     words = "kernel=matern equation.m2=1 equation.lam=6 flow.kappa_uv=0.05 flow.kappa_ir=0"
@@ -63,7 +64,7 @@ def test_the_closed_form_of_bmw_equals_the_derived_one():
     equation = problem("equation=wetterich_lattice_bmw equation.n_sites=6").equation
     derivatives = np.random.default_rng(0).uniform(0.1, 1, (4, 5, 4))
     local = Local(np.linspace(0, 1, 5), equation.orders, derivatives)
-    derived = PotentialEquation.sensitivities(equation, 1.3, local)
+    derived = FiniteVolumeEquation.sensitivities(equation, 1.3, local)
     assert equation.sensitivities(1.3, local) == pytest.approx(derived, abs=1e-12)
 
 
@@ -77,6 +78,7 @@ class Tilted(PotentialEquation):
         return {"U": -self.pull * at.phi}
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_not_even_is_not_mirrored(cli, tmp_path):
     (tmp_path / "equation").mkdir()
     (tmp_path / "equation/tilted.yaml").write_text(

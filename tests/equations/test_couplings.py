@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import frgrun
 from frgrun.errors import ConfigError
-from tests.support import EXAMPLES, MODELS, problem, read_metrics, solve, worst
+from tests.support import EXAMPLES, MODELS, problem, read_metrics, run, solve, worst
 
 M, CHI = "magnetization", "susceptibility"
 BASE, LOOP = "equation=potential_flow", "k^4/60/(k^2+d2U)"
@@ -18,10 +18,6 @@ def flowing(group, name, start, rate):
     return f"equation.{group}.{name}.start={start} equation.{group}.{name}.rate={rate}"
 
 
-def run(words, folder):
-    return frgrun.run(*words.split(), "plots=false", directory=folder)
-
-
 def errors_hold(found, truth, slack=0.0):
     values, errors = found.metrics["observables"], found.metrics["uncertainties"]
     for name, exact in truth.items():
@@ -29,8 +25,10 @@ def errors_hold(found, truth, slack=0.0):
         assert np.all(miss <= np.add(errors[name], slack * np.abs(exact))), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MODELS["running_z"], ids=str)
 @pytest.mark.parametrize("typed", [True, False])
+@pytest.mark.every_second(start=1)
 def test_a_running_z(case, typed):
     built_in = "equation=wetterich_infinite equation.truncation=lpa_prime equation.n_components"
     model = f"{RUNNING_Z} equation.parameters.N" if typed else built_in
@@ -42,9 +40,10 @@ def test_a_running_z(case, typed):
     assert worst(found[CHI], case[CHI]) < 1e-4
 
 
-def test_each_source_is_its_own_flow_down_to_zero(tmp_path):
+@pytest.mark.scan
+def test_each_source_is_its_own_flow_down_to_zero():
     words = f"{RUNNING_Z} flow.kappa_ir=0 flow.n_scales=3 equation.sources="
-    both, alone = run(f"{words}[0.01,-0.1]", tmp_path), solve(f"{words}0.1").observables
+    both, alone = run(f"{words}[0.01,-0.1]"), solve(f"{words}0.1").observables
     mirrored = {name: alone[name][0] * (-1 if name == M else 1) for name in (M, CHI, "Z")}
     assert all(both[f"observables/{k}"][1] == pytest.approx(v, 1e-5) for k, v in mirrored.items())
     assert both["running/Z"][0].tolist() == [1, 1] and np.ptp(both["running/Z"][-1]) > 0.01
@@ -55,7 +54,7 @@ def test_each_source_is_its_own_flow_down_to_zero(tmp_path):
         both.respond([[0.03]])
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_zero_source_is_the_limit_of_small_ones():
     """With Goldstone modes in three dimensions, m and Z are series in the source's square root."""
     words = f"{RUNNING_Z} flow.kappa_ir=0 flow.n_scales=2 tolerance.magnetization=1e-4"
@@ -66,12 +65,12 @@ def test_zero_source_is_the_limit_of_small_ones():
         assert limit[name] == pytest.approx(np.polyfit(roots, small[name], 2)[-1], rel=3e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MODELS["yukawa_zero_dim"], ids=str)
-def test_a_function_that_flows(case, tmp_path):
+def test_a_function_that_flows(case):
     found = run(
         f"{YUKAWA} equation.potential={case['potential']} equation.sources={case['source']} "
-        f"equation.functions.H.start={case['H_start']}",
-        tmp_path,
+        f"equation.functions.H.start={case['H_start']}"
     )
     assert worst(found[f"observables/{M}"], case[M]) < 1e-5
     errors_hold(found, {name: case[name] for name in (M, CHI, "H")})
@@ -94,6 +93,7 @@ def test_odd_and_even_functions_that_diffuse_and_drive_each_other():
     assert found["b"] == pytest.approx([-b] * 3, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_function_that_is_only_transported():
     words = flowing("functions", "H", "tanh(2*phi-1)", "0.4*dH+d3U")
     found = solve(f"{BASE} equation.m2=0.3 equation.sources=0.5 equation.rate=0*phi {words}")
@@ -101,6 +101,7 @@ def test_a_function_that_is_only_transported():
     assert found.observables["H"] == pytest.approx(np.tanh(2 * (m - 0.4) - 1) - 3 * (m - 0.2), 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -130,10 +131,12 @@ def test_the_jacobian_against_differences(words):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("m2", "source", "cubic"),
     [(0.05, 0.0, 0), (0.2, 1e-9, 0), (-0.05, 0.0, 0), (-0.3, -0.02, 0), (-0.05, 0.0, 0.1)],
 )
+@pytest.mark.every_second(start=1)
 def test_derivatives_at_the_minimum_and_the_origin(m2, source, cubic):
     """Nothing flows but the coupling, so all is known from V."""
     series = np.polynomial.Polynomial([0, 0, m2 / 2, cubic, 1 / 8, 0, 1 / 50])
@@ -151,6 +154,7 @@ def test_derivatives_at_the_minimum_and_the_origin(m2, source, cubic):
     assert all(found[k] == pytest.approx(truth[k], rel=1e-4, abs=1e-6) for k in ("g", *names))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m2", [0.2, -0.4])
 def test_a_flow_in_units_of_kappa_is_the_same_flow(m2):
     """phi scales as kappa^(1/2), and U as kappa^3."""
@@ -162,12 +166,14 @@ def test_a_flow_in_units_of_kappa_is_the_same_flow(m2):
         assert worst(scaled[name] * 0.05**power, plain.observables[name]) < 2e-5
 
 
+@pytest.mark.scan
 def test_a_smooth_regulator_typed_with_an_integral():
     typed = solve(f"{EXAMPLES / 'smooth_regulator.yaml'}").observables
     built_in = solve("equation=wetterich_infinite regulator=exponential equation.sources=0.01")
     assert all(worst(typed[k], built_in.observables[k]) < 2e-6 for k in (M, CHI, "pressure"))
 
 
+@pytest.mark.slow
 def test_a_minimum_that_jumps_once_is_followed():
     """The tilt 0.02 - 0.1 (1 - kappa) changes its sign at kappa = 0.8."""
     words = f"{BASE} equation.sources=0 equation.potential=phi^4/8-phi^2/8+0.02*phi "
@@ -180,17 +186,20 @@ def test_a_minimum_that_jumps_once_is_followed():
     assert worst(found["g"], -quad(minimum, 0.5, 0.8, 1)[0] - quad(minimum, 0.8, 1, -1)[0]) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_minimum_far_outside_the_first_window_is_found():
     words = f"{BASE} equation.sources=0 equation.m2=0.2 equation.rate=g*phi "
     found = solve(words + flowing("couplings", "g", 0, -20)).observables
     assert worst(found[M], brentq(lambda x: 0.2 * x + x**3 / 2 - 10, 0, 9)) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_loop_with_a_mass_of_its_own_keeps_it_at_the_last_scale():
     found = solve(f"{BASE} equation.m2=0.1 equation.sources=0.3 equation.rate=1e-12/(k^2+1+d2U)")
     assert worst(found.observables[M], brentq(lambda x: 0.1 * x + x**3 / 2 - 0.3, 0, 9)) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "rate", "value"),
     [
@@ -205,26 +214,30 @@ def test_a_coupling_that_decays_or_switches_on_late(start, rate, value):
     assert found.observables["g"] == pytest.approx(value, rel=1e-5, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", ["0.06*g^2/k", "-0.04*g/k"])
-def test_a_coupling_that_never_arrives_is_warned_of(rate, tmp_path):
+@pytest.mark.every_second(start=0)
+def test_a_coupling_that_never_arrives_is_warned_of(rate):
     words = f"{BASE} equation.m2=0.1 equation.sources=0.1 {flowing('couplings', 'g', 1, rate)}"
     with pytest.warns(frgrun.AccuracyWarning, match="g has no value at kappa = 0"):
-        run(words, tmp_path)
+        run(words)
 
 
-def test_observables_of_the_scale_itself(tmp_path):
+@pytest.mark.slow
+def test_observables_of_the_scale_itself():
     words = f"{BASE} equation.m2=0.1 equation.sources=0.1 equation.observables.a=k^2*phi "
     words += "equation.observables.b=2+k equation.observables.c=t"
     at_zero = solve(words).observables
     assert (at_zero["a"], at_zero["b"]) == (0, 2) and np.isnan(at_zero["c"])
     # That they would move below the last scale is no error.
-    early = run(f"{words} flow.kappa_ir=0.01 flow.spacing=log flow.n_scales=3", tmp_path)
+    early = run(f"{words} flow.kappa_ir=0.01 flow.spacing=log flow.n_scales=3")
     assert early["running/b"].ravel() == pytest.approx([3, 2.1, 2.01])
     errors_hold(early, {"b": 2.01, "c": np.log(0.01)}, slack=1e-14)
     assert early.metrics["uncertainties"]["b"][0] < 1e-4
     assert solve(f"{words} flow.kappa_ir=1e-35").observables["c"] == pytest.approx(np.log(1e-35))
 
 
+@pytest.mark.slow
 def test_a_rate_that_only_shifts_the_mass_keeps_a_small_window():
     words = "equation.potential=phi^6/6-phi^4/2+phi^2/2 equation.rate=phi^2/4 equation.sources=0.05"
     found = solve(f"{BASE} {words} {flowing('couplings', 'g', 0, '-at_minimum(phi)')}")
@@ -234,6 +247,7 @@ def test_a_rate_that_only_shifts_the_mass_keeps_a_small_window():
     assert np.abs(found.fields).max() < 5
 
 
+@pytest.mark.scan
 def test_a_stiff_coupling_costs_few_steps():
     words = flowing("couplings", "g", 1, "1e7*(g-at_minimum(phi))")
     solution = solve(f"{BASE} equation.m2=0.1 equation.sources=0.01 {words}")
@@ -273,9 +287,12 @@ def test_a_stiff_coupling_costs_few_steps():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.every_second(start=0)
 def test_a_singular_flow_names_the_quantity_and_the_scale(tmp_path, words, message, scale):
     with pytest.raises(frgrun.FrgrunError, match=message) as failure:
-        run(f"{BASE} equation.m2=0.1 equation.sources=0.01 {words}", tmp_path)
+        frgrun.run(
+            *f"{BASE} equation.m2=0.1 equation.sources=0.01 {words}".split(), directory=tmp_path
+        )
     stopped, kept = float(str(failure.value).split("= ")[1].split(":")[0]), frgrun.load(tmp_path)
     assert stopped == pytest.approx(scale or stopped, rel=0.08)
     assert kept.status == "failed" and stopped - 1e-5 <= kept.kappa[-1] < stopped + 0.1
@@ -287,10 +304,11 @@ def test_functions_that_only_together_diffuse_backwards():
         problem(f"{BASE} {first} {flowing('functions', 'B', 'cos(phi)', '-d2B-3*d2A')}")
 
 
-def test_an_undefined_observable_is_warned_of(tmp_path):
+@pytest.mark.slow
+def test_an_undefined_observable_is_warned_of():
     words = flowing("couplings", "Z", 1, 2) + " equation.observables.pole=sqrt(d2U/Z)"
     with pytest.warns(frgrun.AccuracyWarning, match=r"pole is undefined.* Z = -1"):
-        found = run(f"{BASE} equation.m2=0.1 equation.sources=0.01 {words}", tmp_path)
+        found = run(f"{BASE} equation.m2=0.1 equation.sources=0.01 {words}")
     assert found.metrics["observables"]["Z"] == pytest.approx([-1])
     assert len(found.metrics["warnings"]) == 1
 
@@ -320,6 +338,7 @@ def test_refusals(words, message):
         problem(f"{BASE} {words}")
 
 
+@pytest.mark.slow
 def test_a_users_parameter_wins_over_a_new_name():
     names = "equation.parameters.k=60 equation.parameters.rho=2 equation.parameters.U=4"
     words = f"{BASE} equation.m2=0.1 equation.sources=0.01 equation.rate="
@@ -327,6 +346,7 @@ def test_a_users_parameter_wins_over_a_new_name():
     assert worst(found[M], solve(f"{words}{LOOP}").observables[M]) < 1e-7
 
 
+@pytest.mark.scan
 def test_tuning_repeating_and_the_figure(cli, tmp_path):
     words = f"{BASE} equation.m2=0.1 equation.sources=0.01 hydra.run.dir=a".split()
     words += (

@@ -37,9 +37,9 @@ def loops(name, derivatives, n=1.0, dim=3.3, regulator=None, eta=0.04):
     return Loops(chosen, dim, n, momenta).linearised(RHO, derivatives, eta).rates
 
 
-@pytest.mark.parametrize(
-    "name", [*sorted(set(ANSATZE) - {"de4"}), pytest.param("de4", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow_but_first
+@pytest.mark.parametrize("name", sorted(ANSATZE))
+@pytest.mark.every_second(start=1)
 def test_the_stored_table_is_what_the_derivation_gives(name):
     for stored, derived in zip(Table.load(name), derive(ANSATZE[name]), strict=True):
         assert np.array_equal(stored, derived)
@@ -97,7 +97,7 @@ def test_the_jacobian_is_that_of_finite_differences(truncation, n):
     equation = FixedPoint(
         features=Lattice(1), regulator=Exponential(), truncation=truncation, n_components=n
     )
-    shape = equation.n_orders, len(equation.functions)
+    shape = equation.n_orders, equation.contents.n_functions
     values, way = some_functions(*shape), some_functions(*shape, seed=1)
     found, step = equation.rates(RHO, values, 0.04, 8), 1e-6
     ahead, behind = (
@@ -109,6 +109,7 @@ def test_the_jacobian_is_that_of_finite_differences(truncation, n):
     assert slope == pytest.approx((ahead - behind) / (2 * step), abs=1e-7)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999))
 @settings(max_examples=20)
 def test_monomials_and_their_derivatives(seed):

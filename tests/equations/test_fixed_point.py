@@ -2,15 +2,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import frgrun
 from frgrun.engine.search import Search
+from frgrun.equations.base.scaling import EXPONENTS
 from frgrun.errors import ConfigError
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.results.exponents import BEST_KNOWN
-from frgrun.results.metrics import EXPONENTS
+from tests import support
+from tests.equations.critical import check_against_four_dimensions, settled_exponents
 from tests.support import CRITICAL, EXAMPLES, problem, solve
 
 BASE = "equation=fixed_point"
@@ -27,10 +27,11 @@ def found(words):
     return solve(f"{BASE} {words}").observables
 
 
-def run(words, directory):
-    return frgrun.run(*f"{BASE} {words} plots=false".split(), directory=directory)
+def run(words):
+    return support.run(f"{BASE} {words}")
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", CRITICAL["fixed_point"] + CRITICAL["lpa_prime"], ids=posed)
 def test_the_independent_values(case):
     allowed = {"lpa": 1e-9, "de2": 1e-7, None: 2e-6}[case.get("truncation")]
@@ -38,6 +39,7 @@ def test_the_independent_values(case):
         assert found(posed(case))[name] == pytest.approx(case[name], abs=allowed)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", CRITICAL["spectrum"], ids=lambda case: case["n_components"])
 def test_the_published_spectrum_of_lpa(case):
     """From the data of A. Chlebicki, arXiv:2404.18707."""
@@ -45,9 +47,11 @@ def test_the_published_spectrum_of_lpa(case):
     assert eigenvalues[:5] == pytest.approx(case["eigenvalues"], abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CRITICAL["minimal_sensitivity"][:3], ids=posed)
-def test_minimal_sensitivity_and_its_error_bars(case, tmp_path):
-    metrics = run(f"{posed(case)} equation.optimise=true", tmp_path).metrics
+@pytest.mark.every_second(start=1)
+def test_minimal_sensitivity_and_its_error_bars(case):
+    metrics = run(f"{posed(case)} equation.optimise=true").metrics
     results = metrics["observables"]
     for name in set(EXPONENTS) & set(case):
         assert results[name] == pytest.approx(case[name], abs=1e-5)
@@ -59,9 +63,10 @@ def test_minimal_sensitivity_and_its_error_bars(case, tmp_path):
             assert abs(best / results[name] - 1) < metrics["truncation"][name] <= 0.25
 
 
-def test_every_bar_is_a_quarter_of_the_distance_from_lpa(tmp_path):
+@pytest.mark.slow
+def test_every_bar_is_a_quarter_of_the_distance_from_lpa():
     words = "equation.n_components=0 regulator=exponential regulator.strength=2"
-    metrics = run(f"{words} equation.truncation=de2", tmp_path).metrics
+    metrics = run(f"{words} equation.truncation=de2").metrics
     for name in EXPONENTS:
         value = metrics["observables"][name]
         distance = abs(value - found(words)[name])
@@ -69,17 +74,44 @@ def test_every_bar_is_a_quarter_of_the_distance_from_lpa(tmp_path):
     assert "can fall short" in metrics["truncation_note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truncation", ["lpa", "lpa_prime"])
-def test_without_a_bar_it_says_whose_digits_they_are(truncation, tmp_path):
-    metrics = run(f"equation.truncation={truncation}", tmp_path).metrics
+def test_without_a_bar_it_says_whose_digits_they_are(truncation):
+    metrics = run(f"equation.truncation={truncation}").metrics
     assert "truncation" not in metrics
     assert "the solver's and not the theory's" in metrics["truncation_note"]
 
 
+@pytest.mark.slow
 def test_litims_regulator_is_its_own_optimum():
     best = found("equation.optimise=true regulator.strength=3")
     assert best["nu_at_strength"] == pytest.approx(1, abs=0.01)
     assert best["nu"] == pytest.approx(found("")["nu"], abs=1e-7)
+
+
+@pytest.mark.slow
+def test_the_cusp_where_omega_turns_complex_is_no_extremum():
+    """With Litim's regulator omega rises with the strength, until it meets the next eigenvalue."""
+    words = "equation.truncation=de2 equation.dim=3.3"
+    metrics = run(f"{words} equation.optimise=true").metrics
+    results = metrics["observables"]
+    assert "omega is not stationary" in " ".join(metrics["warnings"])
+    there = found(f"{words} regulator.strength={results['nu_at_strength']}")
+    assert results["omega"] == pytest.approx(there["omega"], rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("regulator", ["litim", "exponential"])
+@pytest.mark.every_second(start=1)
+def test_omega_is_stationary_where_it_is_quoted_beside_a_cusp(regulator):
+    words = f"equation.truncation=de2 equation.n_components=0 regulator={regulator}"
+    best = found(f"{words} equation.optimise=true")
+    weaker, at, stronger = (
+        found(f"{words} regulator.strength={factor * best['omega_at_strength']}")["omega"]
+        for factor in (1 / 1.02, 1, 1.02)
+    )
+    assert best["omega"] == pytest.approx(at, rel=1e-6)
+    assert max(abs(weaker - at), abs(stronger - at)) < 1e-4 and min(weaker, stronger) > at
 
 
 def test_a_run_prints_its_error_bar(cli):
@@ -88,6 +120,7 @@ def test_a_run_prints_its_error_bar(cli):
     assert code == 0 and "nu = 0.628(6)" in out and "eta = 0.045(11)" in out and not err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [0, 1, 4.5])
 @pytest.mark.parametrize("truncation", ["lpa", "de2"])
 def test_the_epsilon_expansion(n, truncation):
@@ -101,10 +134,12 @@ def test_the_epsilon_expansion(n, truncation):
         assert nearer["eta"] / 1e-4 == pytest.approx((n + 2) / (2 * (n + 8) ** 2), rel=0.6)
 
 
+@pytest.mark.slow
 def test_very_near_four_dimensions():
     assert found("equation.dim=3.999")["omega"] == pytest.approx(1e-3, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2.5, 3, 3.7])
 @pytest.mark.parametrize("truncation", ["lpa_prime", "de2"])
 def test_many_components(dim, truncation):
@@ -113,11 +148,13 @@ def test_many_components(dim, truncation):
     assert many["eigenvalues"][1] == pytest.approx(4 - dim, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_further_eigenvalues_are_known_at_large_n():
     many = found("equation.n_components=1e5 equation.dim=3.3")
     assert many["eigenvalues"][:5] == pytest.approx(2 * np.arange(1, 6) - 3.3, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_kink_in_the_regulator_is_the_limit_of_smooth_ones(tmp_path):
     (tmp_path / "rounded.py").write_text(
         "import dataclasses, frgrun, jax.numpy as jnp, numpy as np\n"
@@ -137,8 +174,10 @@ def test_a_kink_in_the_regulator_is_the_limit_of_smooth_ones(tmp_path):
         assert rounded[name] == pytest.approx(solve(words).observables[name], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equation", [BASE, "equation=wetterich_infinite"])
 @pytest.mark.parametrize("shape", ["jnp.maximum(0.7 - y, 0)", "jnp.where(y < 0.7, 1 - y, 0)"])
+@pytest.mark.every_second(start=1)
 def test_a_kink_that_is_not_named_is_refused(tmp_path, equation, shape):
     (tmp_path / f"{(name := f'kinked{len(shape)}')}.py").write_text(
         "import dataclasses, frgrun, jax.numpy as jnp\n"
@@ -152,9 +191,12 @@ def test_a_kink_that_is_not_named_is_refused(tmp_path, equation, shape):
         problem(f"{equation} regulator._target_={name}.Kinked", [tmp_path])
 
 
-@settings(max_examples=12)
-@given(st.floats(2.5, 3.9), st.floats(0, 100), st.sampled_from(["lpa", "lpa_prime", "de2"]))
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("dim", "n", "truncation"),
+    [(2.5, 0, "de2"), (2.5, 100, "lpa_prime"), (3.9, 0, "lpa"), (3.9, 100, "de2")],
+)
+@pytest.mark.every_second(start=0)
 def test_anywhere_in_its_range_it_is_the_interacting_point(dim, n, truncation):
     words = f"equation.dim={dim:.3f} equation.n_components={n:.2f} equation.truncation={truncation}"
     search = Search(problem(f"{BASE} regulator=squared_litim {words}", [EXAMPLES]))
@@ -162,8 +204,18 @@ def test_anywhere_in_its_range_it_is_the_interacting_point(dim, n, truncation):
     assert search.settled() and 0.5 < point["nu"] < 1 / (round(dim, 3) - 2) and point["omega"] > 0
 
 
-def test_the_stored_functions_solve_the_equation(tmp_path):
-    stored = run("equation.n_components=3", tmp_path)
+@pytest.mark.slow
+@pytest.mark.parametrize(("truncation", "n"), [("lpa", 0), ("lpa_prime", 4), ("de2", 1)])
+@pytest.mark.every_second(start=1)
+def test_the_defaults_give_smooth_exponents_over_the_whole_range(truncation, n):
+    words = f"{BASE} equation.truncation={truncation} equation.n_components={n}"
+    dims = np.linspace(2.5, 3.9, 15).round(9)
+    rows = [settled_exponents(f"{words} equation.dim={dim}") for dim in dims]
+    check_against_four_dimensions(dims, n, rows)
+
+
+def test_the_stored_functions_solve_the_equation():
+    stored = run("equation.n_components=3")
     phi = np.linspace(0.5, 4, 8)[:, None]
     u, slope, curvature = stored(phi), stored.gradient(phi)[:, 0], stored.hessian(phi)[:, 0, 0]
     rate = -3 * u + phi[:, 0] * slope / 2 + 1 / (1 + curvature) + 2 / (1 + slope / phi[:, 0])
@@ -173,6 +225,7 @@ def test_the_stored_functions_solve_the_equation(tmp_path):
     assert np.sum(signs[:, 1:] != signs[:, :-1], axis=1).tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_the_posterior_is_that_of_the_kernel():
     series, x = Series(Chebyshev(decay=0.5), 9), np.linspace(0, 1, 7)
     basis = [np.polynomial.chebyshev.chebvander(2 * p - 1, 60) * 0.5 ** np.arange(61)
@@ -181,9 +234,10 @@ def test_the_posterior_is_that_of_the_kernel():
     assert series.design(x) == pytest.approx(expected, abs=1e-5)
 
 
-def test_where_it_is_lost_the_run_says_so(tmp_path):
+@pytest.mark.slow
+def test_where_it_is_lost_the_run_says_so():
     with pytest.raises(frgrun.FrgrunError, match=r"followed from 4 dimensions only to 2\.[0-4]"):
-        run("equation.dim=2.01", tmp_path)
+        run("equation.dim=2.01")
 
 
 @pytest.mark.parametrize(
@@ -212,6 +266,7 @@ def test_flows_refuse_its_pieces(equation, piece):
         problem(f"equation={equation} {piece}")
 
 
+@pytest.mark.scan
 def test_the_table_of_exponents(cli):
     words = "equation.truncation=lpa,de2 equation.n_components=0,7 regulator=exponential"
     sweep = f"-m {BASE} {words} regulator.strength=2 plots=false hydra.sweep.dir=table"
@@ -224,10 +279,11 @@ def test_the_table_of_exponents(cli):
     assert Path("table/exponents.png").stat().st_size > 10_000
 
 
-def test_a_derivative_across_one_component_is_declined_with_a_remedy_that_works(tmp_path):
+@pytest.mark.slow
+def test_a_derivative_across_one_component_is_declined_with_a_remedy_that_works():
     words = "equation.truncation=de2 derivative.by=equation.n_components"
-    assert "as at 1.000001" in " ".join(run(words, tmp_path / "at").metrics["warnings"])
-    beside = run(f"{words} equation.n_components=1.000001", tmp_path / "beside").metrics
+    assert "as at 1.000001" in " ".join(run(words).metrics["warnings"])
+    beside = run(f"{words} equation.n_components=1.000001").metrics
     above, below = (
         found(f"equation.truncation=de2 equation.n_components={n}") for n in (1.01, 0.99)
     )

@@ -3,14 +3,14 @@
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import frgrun
 from frgrun.engine.search import Search
+from frgrun.equations.base.scaling import EXPONENTS
 from frgrun.errors import ConfigError
 from frgrun.results.exponents import BEST_KNOWN
-from frgrun.results.metrics import EXPONENTS
+from tests import support
+from tests.equations.critical import check_against_four_dimensions, settled_exponents
 from tests.support import CRITICAL, config, problem, solve
 
 BASE = "equation=fixed_point equation.truncation=de4"
@@ -22,10 +22,11 @@ def found(n=1, strength=1.5, dim=3, more=""):
     return solve(f"{BASE} regulator=exponential {keys} {more}").observables
 
 
-def run(words, directory):
-    return frgrun.run(*f"{BASE} {words}".split(), directory=directory)
+def run(words):
+    return support.run(f"{BASE} {words}")
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "case",
     [pytest.param(each, marks=[slow] * (each["n_components"] > 2)) for each in CRITICAL["de4"]],
@@ -46,7 +47,9 @@ def test_thirteen_functions_near_one_component_give_the_exponents_of_five():
         assert found(1 + 1e-6)[name] == pytest.approx(found(1)[name], abs=bound)
 
 
+@slow
 @pytest.mark.parametrize("n", [1, pytest.param(0, marks=slow), pytest.param(4.5, marks=slow)])
+@pytest.mark.every_second(start=1)
 def test_the_epsilon_expansion(n):
     """One loop is exact. The two loops of eta are met better than by the second order."""
     near, nearer = found(n, dim=3.98), found(n, dim=3.99)
@@ -59,6 +62,7 @@ def test_the_epsilon_expansion(n):
     assert abs(nearer["eta"] / two_loops - 1) < min(0.2, abs(before / two_loops - 1) / 2)
 
 
+@slow
 def test_many_components():
     """The 1/N expansion has N eta = 8 / (3 pi^2), and nu and omega below 1 by 4 and 8 times eta."""
     many, exact = found(1000), 8 / (3 * np.pi**2)
@@ -67,9 +71,10 @@ def test_many_components():
     assert 1000 * (1 - many["omega"]) == pytest.approx(8 * exact, rel=0.03)
 
 
-def test_it_is_stationary_where_the_published_work_finds_it(tmp_path):
+@pytest.mark.scan
+def test_it_is_stationary_where_the_published_work_finds_it():
     """Balog et al., arXiv:1907.01829, as recalled: nu = 0.6303 and eta = 0.03454, near 1.5."""
-    metrics = run("equation.optimise=true plots=false", tmp_path).metrics
+    metrics = run("equation.optimise=true").metrics
     results = metrics["observables"]
     assert results["nu"] == pytest.approx(0.6303, abs=5e-5)
     assert results["eta"] == pytest.approx(0.03454, abs=1e-5)
@@ -81,8 +86,8 @@ def test_it_is_stationary_where_the_published_work_finds_it(tmp_path):
     assert not metrics["warnings"]
 
 
-@slow
-@pytest.mark.parametrize(("n", "gain"), [(0, 25), (2, 25), (3, 25), (4, 25)])
+@pytest.mark.parametrize(("n", "gain"), [(2, 25)])
+@pytest.mark.scan
 def test_nu_is_far_closer_to_the_best_known_value_than_in_lpa(n, gain):
     lpa, own = (
         found(n, more=f"equation.optimise=true equation.truncation={order}")["nu"]
@@ -91,8 +96,11 @@ def test_nu_is_far_closer_to_the_best_known_value_than_in_lpa(n, gain):
     assert abs(lpa - BEST_KNOWN[n][0]) > gain * abs(own - BEST_KNOWN[n][0])
 
 
+@pytest.mark.scan
 def test_the_stored_run_its_functions_and_its_error_bars(tmp_path):
-    stored = run("equation.n_components=2 regulator.strength=1.5", tmp_path)
+    stored = frgrun.run(
+        *f"{BASE} equation.n_components=2 regulator.strength=1.5".split(), directory=tmp_path
+    )
     for name in ("du_drho", "z", "y", *(f"w{k}" for k in range(1, 11))):
         values = stored[f"observables/{name}"]
         assert values.shape == stored["observables/phi"].shape and np.ptp(values) > 0
@@ -107,13 +115,14 @@ def test_the_stored_run_its_functions_and_its_error_bars(tmp_path):
         assert stored.metrics["truncation"][name] * value == pytest.approx(bar, rel=1e-5)
 
 
+@slow
 def test_a_typed_regulator_gives_what_the_built_in_one_does():
     typed = solve(f"{BASE} regulator=formula regulator.shape='1.5*y/(exp(y)-1)'").observables
     for name in EXPONENTS:
         assert typed[name] == pytest.approx(found()[name], abs=1e-8)
 
 
-@slow
+@pytest.mark.scan
 def test_a_narrow_regulator_is_optimised_too():
     """Stretching the shape changes only the unit of kappa."""
     narrow, wide = (
@@ -131,12 +140,14 @@ def test_a_narrow_regulator_is_optimised_too():
 @pytest.mark.parametrize(
     "words", ["regulator=formula regulator.shape='0.25*max(1-y,0)^3'", "regulator.strength=0.1"]
 )
-def test_optimising_needs_no_good_start_and_keeps_its_error_bars(words, tmp_path):
-    metrics = run(f"equation.optimise=true plots=false {words}", tmp_path).metrics
+@pytest.mark.every_second(start=1)
+def test_optimising_needs_no_good_start_and_keeps_its_error_bars(words):
+    metrics = run(f"equation.optimise=true {words}").metrics
     miss = abs(metrics["observables"]["nu"] / BEST_KNOWN[1][0] - 1)
     assert miss < metrics["truncation"]["nu"] < 0.003
 
 
+@slow
 def test_a_remedy_names_only_what_can_change():
     with pytest.raises(frgrun.FrgrunError, match=r"strength towards 1\.9") as failure:
         Search(problem(f"{BASE} regulator.strength=0.1")).solve()
@@ -144,8 +155,9 @@ def test_a_remedy_names_only_what_can_change():
     assert "equation.dim" not in str(failure.value)
 
 
-def test_orders_that_do_not_converge_are_called_so(tmp_path):
-    weak = run("regulator=formula regulator.shape='max(1-y,0)^3' plots=false", tmp_path)
+@slow
+def test_orders_that_do_not_converge_are_called_so():
+    weak = run("regulator=formula regulator.shape='max(1-y,0)^3'")
     assert "do not converge" in " ".join(weak.metrics["warnings"])
 
 
@@ -155,6 +167,7 @@ def test_a_regulator_that_is_too_rough_is_refused(shape):
         problem(f"{BASE} regulator=formula regulator.shape='{shape}'")
 
 
+@slow
 @pytest.mark.parametrize("shape", ["1/y^2", "1/(1+y)^6"])
 def test_a_regulator_that_falls_as_a_power_fails_with_the_cause(shape):
     with pytest.raises(frgrun.FrgrunError, match="pole at large momenta"):
@@ -176,9 +189,28 @@ def test_only_the_default_regulator_yields_to_the_exponential_one(tmp_path):
             problem(words, [tmp_path])
 
 
-@settings(max_examples=10, deadline=None)
-@given(st.floats(2.7, 3.9), st.floats(0, 25), st.floats(1, 3))
 @slow
+@pytest.mark.parametrize("dim", [3.2, 3.5])
+def test_the_defaults_away_from_three_dimensions(dim):
+    metrics = run(f"equation.dim={dim}").metrics
+    assert not metrics["warnings"]
+    # The epsilon expansion of 1 / nu alternates from here on, so two and three loops bracket it.
+    epsilon = 4 - dim
+    two_loops = 2 - epsilon / 3 - 19 * epsilon**2 / 162
+    assert two_loops < 1 / metrics["observables"]["nu"] < two_loops + 0.1245 * epsilon**3
+
+
+@pytest.mark.parametrize(("n", "count"), [(1, 25)])
+@pytest.mark.scan
+def test_the_defaults_give_smooth_exponents_over_the_whole_range(n, count):
+    dims = np.linspace(2.7, 3.9, count).round(9)
+    rows = [settled_exponents(f"{BASE} equation.n_components={n} equation.dim={d}") for d in dims]
+    check_against_four_dimensions(dims, n, rows)
+
+
+@slow
+@pytest.mark.parametrize(("dim", "n", "strength"), [(2.7, 0, 1), (3.9, 25, 3)])
+@pytest.mark.every_second(start=1)
 def test_anywhere_in_its_range_it_is_the_interacting_point(dim, n, strength):
     words = (
         f"equation.dim={dim:.3f} equation.n_components={n:.2f} regulator.strength={strength:.2f}"

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ def errors(solution):
         yield errors_by_scale(solution.surrogate.values(fields, solution.weights), exact).mean()
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("equation", "n"), [(e, n) for e, table in TABLES.items() for n in table])
 def test_every_cell_of_the_papers_tables(equation, n):
     posed = problem(f"equation={equation} sampler.n={n}")
@@ -37,6 +39,7 @@ def test_the_closed_form_is_the_papers():
     assert closed_form.values(equation, [10.0], np.array([[1.0, 2, 3]])) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equation", list(TABLES))
 def test_fourier_and_pointwise_features_agree(equation):
     fourier, pointwise = (
@@ -48,24 +51,25 @@ def test_fourier_and_pointwise_features_agree(equation):
     assert max(errors(pointwise)) < 1e-10
 
 
-@pytest.mark.parametrize(
-    "choice",
-    [
-        "flow.kappa_uv=0.5 flow.kappa_ir=20",
-        "regulator=mass flow.kappa_ir=0",
-        "regulator=exponential regulator.alpha=2",
-        "regulator=litim solver=radau solver.rtol=1e-11",
-        "features=lattice kernel.mean=bare",
-    ],
-)
-@pytest.mark.parametrize("equation", list(TABLES))
+OTHER_CHOICES = [
+    "flow.kappa_uv=0.5 flow.kappa_ir=20",
+    "regulator=mass flow.kappa_ir=0",
+    "regulator=exponential regulator.alpha=2",
+    "regulator=litim solver=radau solver.rtol=1e-11",
+    "features=lattice kernel.mean=bare",
+]
+
+
+@pytest.mark.parametrize(("choice", "equation"), list(zip(OTHER_CHOICES, cycle(TABLES))))
 @pytest.mark.slow
+@pytest.mark.every_second(start=1)
 def test_other_choices_are_as_exact(equation, choice):
     assert max(errors(solve(f"equation={equation} sampler.n=150 {choice}"))) < 1e-8
 
 
 @pytest.mark.parametrize("kernel", ["rbf", "matern"])
 @pytest.mark.slow
+@pytest.mark.every_second(start=0)
 def test_general_kernels_on_few_modes(kernel):
     words = f"equation=kolmogorov features.p_max=1 kernel={kernel} kernel.length=10 sampler.n=300"
     posed = problem(f"{words} solver.rtol=1e-6 solver.atol=1e-6", [EXAMPLES])

@@ -19,12 +19,14 @@ def observables(words):
     return solve(f"{BASE} {words}").observables
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", INFINITE["scalar"], ids=posed)
 def test_the_independent_values(case):
     found = observables(posed(case))
     assert worst(found[M], case[M]) < 1e-5 and worst(found[CHI], case[CHI]) < 1e-3
 
 
+@pytest.mark.slow
 def test_goldstone_modes_make_chi_diverge_as_the_root_of_the_source():
     found = observables("equation.n_components=3 equation.sources=[1e-9,1e-7]")
     assert np.diff(np.log(found[CHI])) / np.log(100) == pytest.approx(-0.5, abs=0.01)
@@ -33,6 +35,7 @@ def test_goldstone_modes_make_chi_diverge_as_the_root_of_the_source():
 
 @pytest.mark.parametrize(("n", "lever"), [(1, 1.0), (3, 2.0)])
 @pytest.mark.slow
+@pytest.mark.every_second(start=1)
 def test_no_source_gives_the_spontaneous_magnetization(n, lever):
     """m - m0 goes as the source for one component, and as its root for more."""
     near = observables(f"equation.n_components={n} equation.sources=[1e-8]")
@@ -41,6 +44,7 @@ def test_no_source_gives_the_spontaneous_magnetization(n, lever):
     assert found[CHI] == (pytest.approx(near[CHI], rel=1e-3) if n == 1 else np.inf)
 
 
+@pytest.mark.slow
 def test_two_dimensions_break_only_a_discrete_symmetry():
     words = "equation.dim=2 equation.m2=-0.55 equation.lam=2.5 equation.sources=[0]"
     one, three = (observables(f"{words} equation.n_components={n}") for n in (1, 3))
@@ -48,24 +52,27 @@ def test_two_dimensions_break_only_a_discrete_symmetry():
     assert three[M] == 0 and 100 < three[CHI] < np.inf
 
 
+@pytest.mark.slow
 def test_the_limit_has_an_error_estimate(tmp_path):
     run = frgrun.run(BASE, "equation.sources=[0]", "plots=false", directory=tmp_path)
     assert 0 < run.metrics["estimate"][M] < 1e-5 and 0 < run.metrics["estimate"][CHI] < 1e-3
 
 
+@pytest.mark.slow
 def test_just_above_the_critical_point_chi_is_finite():
     words = "equation.lam=35 equation.m2=-0.309"
     found, near = (observables(f"{words} equation.sources=[{c}]") for c in (0, 1e-9))
     assert found[M] == 0 and found[CHI] == pytest.approx(near[CHI], rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_a_limit_that_is_out_of_reach_is_warned_of(tmp_path):
     words = f"{BASE} equation.dim=2 equation.m2=-0.4 equation.sources=[0] plots=false"
     with pytest.warns(frgrun.AccuracyWarning, match="magnetization.*not reached its limit"):
         frgrun.run(*words.split(), directory=tmp_path)
 
 
+@pytest.mark.slow
 def test_many_components_approach_the_closed_form():
     """In units of N, phi^2 / 2 at the Goldstone mass w is the bare one less a loop."""
 
@@ -89,6 +96,7 @@ def exponential(y):
     return y / math.expm1(y)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("choice", "r", "dim", "temperature"),
     [
@@ -119,6 +127,7 @@ def test_the_pressure_of_a_free_field(choice, r, dim, temperature):
     assert found["mass_radial"] ** 2 == pytest.approx(0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -132,6 +141,7 @@ def test_the_pressure_of_a_free_field(choice, r, dim, temperature):
         "equation.lattice=true equation.m2=-1.2 equation.lam=6 equation.sources=[0.01]",
     ],
 )
+@pytest.mark.every_second(start=1)
 def test_against_finite_volumes(words):
     solution = solve(f"{BASE} {words}")
     equation, flow = solution.problem.equation, solution.problem.flow
@@ -140,7 +150,7 @@ def test_against_finite_volumes(words):
     assert worst(found[M], truth[M]) < 3e-5 and worst(found[CHI], truth[CHI]) < 2e-3
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_a_kink_is_the_limit_of_rounded_ones():
     def response(bend):
         words = f"equation.potential=phi^4/9-phi^2/9+{bend.format('-')}+{bend.format('+')}"
@@ -151,12 +161,15 @@ def test_a_kink_is_the_limit_of_rounded_ones():
     assert worst(response("abs(phi{}0.4)"), limit) < worst(fine, limit) / 30
 
 
+@pytest.mark.scan
 def test_less_than_one_component_fails_in_the_broken_phase_with_the_cause():
     failure = Search(problem(f"{BASE} equation.n_components=0 solver.max_steps=1000")).solve()
     assert "Below one component" in failure.trajectory.failure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regulator", ["litim", "mass"])
+@pytest.mark.every_second(start=0)
 def test_the_infinite_chain_is_a_long_ring(regulator, tmp_path):
     words = f"equation.m2=-0.5 equation.lam=3 equation.sources=[0.01,0.3] regulator={regulator}"
     chain = f"{BASE} equation.lattice=true equation.dim=1 {words} plots=false"
@@ -167,7 +180,7 @@ def test_the_infinite_chain_is_a_long_ring(regulator, tmp_path):
     assert 1 < run.metrics["truncation"][M] / worst(run[f"observables/{M}"], exact[M]) < 30
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_a_large_lattice_turns_over_as_one_spin():
     """Deep in the broken phase, m = m0 tanh(sites m0 source) at the smallest sources."""
     words = "equation.m2=-1.5 equation.lam=1 equation.sources=[3e-6,1e-5,0.01]"
@@ -179,12 +192,14 @@ def test_a_large_lattice_turns_over_as_one_spin():
     assert worst(cube[M][2], bulk[M][2]) < 1e-5 and worst(cube[CHI][2], bulk[CHI][2]) < 1e-3
 
 
+@pytest.mark.scan
 def test_the_integrators_noise_costs_a_large_lattice_no_further_grid():
     search = Search(problem("kernel=matern equation.dim=3"))
     search.solve()
     assert search.settled() and len(search.finished) == 2
 
 
+@pytest.mark.slow
 def test_a_finite_lattice_has_no_spontaneous_magnetization():
     found = solve("kernel=matern equation.dim=3 equation.n_sites=12 equation.sources=[0,1e-7]")
     m, chi = found.observables[M], found.observables[CHI]
@@ -192,6 +207,7 @@ def test_a_finite_lattice_has_no_spontaneous_magnetization():
     assert chi[0] == pytest.approx(12**3 * 2.937**2, rel=0.01)
 
 
+@pytest.mark.scan
 def test_both_forms_of_the_flow_agree_on_a_large_lattice(monkeypatch):
     words = "equation.dim=2 equation.m2=-0.3 equation.lam=3 equation.sources=[0.003,0.1]"
     source = solve(f"kernel=matern {words}")
@@ -225,6 +241,7 @@ def test_refusals(words, message):
         problem(f"{BASE} {words}")
 
 
+@pytest.mark.slow
 def test_a_massless_oscillator_has_the_same_pressure_at_no_source_as_at_a_tiny_one():
     words = "equation=wetterich_infinite equation.dim=1 equation.m2=0 equation.lam=24"
     none, tiny = (solve(f"{words} equation.sources={c}") for c in (0, 1e-3))

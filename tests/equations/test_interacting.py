@@ -14,12 +14,14 @@ def difference_from_lpa(words):
     return pointwise_errors(found, lpa.functional(equation, scales, constants))
 
 
+@pytest.mark.scan
 def test_the_continuum_is_close_to_lpa_on_constant_fields():
     difference = difference_from_lpa("")
     assert np.nanmedian(difference) < 1e-3
     assert difference[-1].max() < 1e-2
 
 
+@pytest.mark.scan
 def test_the_difference_falls_with_the_non_constant_part():
     small = "features.p_max=4 sampler.n=400 sampler.scale=0.6"
     large, half, none = (
@@ -38,6 +40,7 @@ def test_the_ring_on_non_constant_fields(case, allowed):
     assert relative_l2(above_zero(solution, case["fields"]), case["exact"]) < allowed
 
 
+@pytest.mark.slow
 def test_a_nearly_free_theory_on_a_tiny_ring():
     solution = solve(
         "equation=wetterich_lattice_fields equation.m2=2 equation.lam=0.1 equation.n_sites=1"
@@ -47,6 +50,7 @@ def test_a_nearly_free_theory_on_a_tiny_ring():
     assert relative_l2(above_zero(solution, fields[1:]), exact[1:] - exact[0]) < 1e-3
 
 
+@pytest.mark.scan
 def test_the_error_falls_with_the_width_of_the_patch():
     small = "equation=wetterich_lattice_fields equation.n_sites=8 equation.m2=-0.2 sampler.n=600"
     solutions = [solve(f"{small} kernel.rank=120 kernel.width={width}") for width in (1, 2, 3)]

@@ -15,6 +15,7 @@ from tests.support import (
     couplings,
     lpa_error,
     problem,
+    quiet_run,
     relative_l2,
     worst,
 )
@@ -25,21 +26,29 @@ TINY = f"{CLUSTER} equation.n_sites=6 equation.m2=0.3 sampler.n=300 kernel.degre
 OWN = ("magnetization", "susceptibility", "response")
 
 
-def run(words, folder, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", frgrun.AccuracyWarning)
-        quick = ["flow.n_scales=2", "plots=false", "overwrite=true"]
-        return frgrun.run(*quick, *words.split(), directory=folder, **options)
+def run(words):
+    return quiet_run(f"flow.n_scales=2 {words}")
 
 
-def assert_covered(metrics):
+def assert_covered(found):
+    """The response to the step, and m and chi in each row."""
+    metrics = found.metrics
     for name in OWN:
         assert metrics["error"][name] < metrics["estimate"][name], name
+    assert_rows_covered(found)
+
+
+def assert_rows_covered(found):
+    """The transfer matrix gives a vanishing m only to round-off."""
+    for name in OWN[:2]:
+        miss = np.abs(found[f"observables/{name}"] - found[f"reference/exact/{name}"])
+        assert np.all(miss <= np.add(found.metrics["uncertainties"][name], 1e-14)), name
 
 
 @pytest.mark.filterwarnings("error::frgrun.errors.AccuracyWarning")
-def test_the_default_ring(tmp_path):
-    case, found = NONCONSTANT[0], run(CLUSTER, tmp_path)
+@pytest.mark.slow
+def test_the_default_ring():
+    case, found = NONCONSTANT[0], run(CLUSTER)
     values = found(np.vstack([np.zeros(32), case["fields"]]))
     error = relative_l2(values[1:] - values[0], case["exact"])
     assert 50 * error < lpa_error(case)
@@ -48,7 +57,7 @@ def test_the_default_ring(tmp_path):
         assert worst(found.metrics["observables"][name], exact[name]) < 1.5e-2
     assert 3 * found.metrics["error"]["response"] < found.metrics["lpa_error"]["response"] < 5e-3
     assert not found.metrics["warnings"]
-    assert_covered(found.metrics)
+    assert_covered(found)
     step = np.where(np.arange(32) < 11, 0.15, -0.1)
     truth = ring_response.mean_field(problem(CLUSTER).equation.bare, step)
     assert relative_l2(found.respond(step)[0], truth) < 3e-3
@@ -57,10 +66,10 @@ def test_the_default_ring(tmp_path):
 
 
 @pytest.mark.filterwarnings("error::frgrun.errors.AccuracyWarning")
-@pytest.mark.slow
-def test_the_square_against_monte_carlo(tmp_path):
+@pytest.mark.scan
+def test_the_square_against_monte_carlo():
     words = f"{CLUSTER} equation.dim=2 {couplings(SQUARE)}"
-    found, sources = run(words, tmp_path), np.array(SQUARE["sources"])
+    found, sources = run(words), np.array(SQUARE["sources"])
     error = relative_l2(found.respond(sources), SQUARE["mean_fields"])
     assert 8 * error < SQUARE["lpa_error"] and error < found.metrics["estimate"]["response"]
     assert not found.metrics["warnings"]
@@ -78,21 +87,56 @@ def test_the_square_against_monte_carlo(tmp_path):
     ],
 )
 @pytest.mark.slow
-def test_other_theories_are_within_their_estimates(tmp_path, theory):
-    metrics = run(f"{CLUSTER} equation.n_sites=8 {theory} references=[exact]", tmp_path).metrics
-    assert not metrics["warnings"] and metrics["error"]["response"] < 3e-3
-    assert_covered(metrics)
+@pytest.mark.every_second(start=1)
+def test_other_theories_are_within_their_estimates(theory):
+    found = run(f"{CLUSTER} equation.n_sites=8 {theory} references=[exact]")
+    assert not found.metrics["warnings"] and found.metrics["error"]["response"] < 3e-3
+    assert_covered(found)
 
 
-def test_the_error_falls_with_the_reach(tmp_path):
+@pytest.mark.parametrize(
+    ("words", "bound"),
+    [
+        (f"{TINY} equation.m2=-1.2", 0.05),
+        pytest.param(f"{CLUSTER} equation.m2=-1", 0.05, marks=pytest.mark.slow),
+        pytest.param(f"{FIELDS} equation.n_sites=6 equation.m2=-1.4", 0.15, marks=pytest.mark.slow),
+    ],
+)
+@pytest.mark.every_second(start=0)
+def test_in_deep_wells_a_large_source_has_its_own_error(words, bound):
+    found = run(f"{words} equation.sources=[0.001,0.1,1.384] references=[exact]")
+    assert_rows_covered(found)
+    weak, _, strong = found["observables/magnetization_estimate"]
+    assert strong < bound < weak
+    (said,) = (text for text in found.metrics["warnings"] if "of the magnetization" in text)
+    assert "0.001" in said and "1.38" not in said
+
+
+@pytest.mark.slow
+def test_a_ripple_that_the_integrator_leaves_is_within_the_estimate():
+    words = "equation.n_sites=8 equation.m2=0.5 equation.lam=3 references=[exact]"
+    assert_rows_covered(run(f"{CLUSTER} {words}"))
+
+
+@pytest.mark.slow
+def test_a_magnetization_that_cancels_causes_no_warning():
+    words = "equation.potential=0.15*phi^2+phi^4/8+0.1*phi equation.sources=0.1 references=[]"
+    metrics = run(f"{TINY.replace('equation.m2=0.3', '')} {words}").metrics
+    assert not metrics["warnings"]
+    m, bound = (metrics[key]["magnetization"][0] for key in ("observables", "uncertainties"))
+    assert abs(m) < bound < 5e-3
+
+
+@pytest.mark.scan
+def test_the_error_falls_with_the_reach():
     words = f"{CLUSTER} equation.n_sites=10 equation.m2=-0.2 references=[exact] kernel.degree=10"
     sites, bonds, triples = (
-        run(f"{words} kernel.reach={reach}", tmp_path).metrics["error"]["test"]
-        for reach in (0, 1, 5)
+        run(f"{words} kernel.reach={reach}").metrics["error"]["test"] for reach in (0, 1, 5)
     )
     assert sites > 2 * bonds > 6 * triples
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -104,21 +148,22 @@ def test_the_error_falls_with_the_reach(tmp_path):
         ("sampler=random_lattice equation.step=50", "Lower equation.step"),
     ],
 )
-def test_doubts_name_their_remedy(tmp_path, words, message):
+def test_doubts_name_their_remedy(words, message):
     try:
-        said = run(f"{TINY} references=[] {words}", tmp_path).metrics["warnings"]
+        said = run(f"{TINY} references=[] {words}").metrics["warnings"]
     except frgrun.FrgrunError as failure:
         said = [str(failure)]
     assert any(message in text for text in said), said
 
 
-def test_the_sampler_covers_what_it_is_asked_to(tmp_path):
+@pytest.mark.slow
+def test_the_sampler_covers_what_it_is_asked_to():
     source = np.array([6.0, 9, 6, 2, 6, 7])
     with pytest.warns(frgrun.AccuracyWarning, match=r"outside.*sampler\.offset"):
-        run(f"{TINY} references=[]", tmp_path).respond(3 * source)
+        run(f"{TINY} references=[]").respond(3 * source)
     with warnings.catch_warnings():
         warnings.simplefilter("error", frgrun.AccuracyWarning)
-        wider = run(f"{TINY} references=[] sampler.offset=18 sampler.amplitude=24", tmp_path)
+        wider = run(f"{TINY} references=[] sampler.offset=18 sampler.amplitude=24")
         found = wider.respond(3 * source)[0]
     truth = ring_response.mean_field(problem(TINY).equation.bare, 3 * source)
     assert relative_l2(found, truth) < 1e-3

@@ -10,12 +10,14 @@ def errors(found, truth):
     return [worst(found[name], truth[name]) for name in ("magnetization", "susceptibility")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", RING, ids=case_id)
 def test_the_papers_scheme(case):
     m, chi = errors(solve(couplings(case)).observables, case["lpa"])
     assert m < 2e-2 and chi < 5e-2
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", RING, ids=case_id)
 def test_the_accurate_choice(case):
     found = solve(f"kernel=matern solver=lsoda flow.kappa_uv=100 {couplings(case)}").observables
@@ -23,6 +25,7 @@ def test_the_accurate_choice(case):
     assert m < 1e-4 and chi < 5e-3
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("n_sites", [1, 2, 3])
 @pytest.mark.parametrize(
     "theory",
@@ -39,6 +42,7 @@ def test_small_rings_are_exact(n_sites, theory):
     assert max(errors(solution.observables, exact)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "choice",
     [
@@ -49,6 +53,7 @@ def test_small_rings_are_exact(n_sites, theory):
         "equation.n_sites=6 equation.potential='phi^2/2+abs(phi)'",
     ],
 )
+@pytest.mark.every_second(start=1)
 def test_other_theories_against_finite_differences(choice):
     solution = solve(f"kernel=matern equation.m2=-0.4 {choice}")
     truth = lpa.observables(solution.problem.equation, solution.problem.flow.scales[[0, -1]])
@@ -56,6 +61,7 @@ def test_other_theories_against_finite_differences(choice):
     assert m < 2e-4 and chi < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "n_sites"), [(2, 6), (3, 4)])
 def test_higher_dimensions_against_monte_carlo(dim, n_sites):
     lattice = f"equation.dim={dim} equation.n_sites={n_sites} equation.sources=[0.05,1]"
@@ -68,6 +74,7 @@ def test_higher_dimensions_against_monte_carlo(dim, n_sites):
         assert np.all(np.abs(solution.observables[name] - truth) < 3 * noise + 2e-3 * truth)
 
 
+@pytest.mark.slow
 def test_the_large_n_limit_is_approached():
     eigenvalues, deviations = 4 * np.sin(np.pi * np.arange(8) / 8) ** 2, []
     # With lam = 6 / N and the source 0.5 sqrt(N): M = m2 + (0.5 / M)^2 + <1 / (eigenvalue + M)>.
@@ -82,6 +89,7 @@ def test_the_large_n_limit_is_approached():
     assert deviations[0] > 10 * deviations[1]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", ZERO_DIM, ids=lambda c: f"{c['case']},N={c['n_components']}")
 def test_zero_dimensions(case):
     words = f"equation.case={case['case']} equation.n_components={case['n_components']}"
@@ -90,6 +98,7 @@ def test_zero_dimensions(case):
     assert np.all(np.abs(found / case["vertices"] - 1) < allowed)
 
 
+@pytest.mark.slow
 def test_zero_dimensions_with_a_potential_that_is_not_even():
     solution = solve("equation=wetterich_zero_dim equation.potential=phi^4/24+phi^3/10+phi/3")
     exact = quadrature.vertices(solution.problem.equation.bare, 1)

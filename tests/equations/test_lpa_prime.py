@@ -50,7 +50,9 @@ def test_eta_at_a_temperature_against_the_plain_sum(temperature):
     assert AnomalousDimension(Litim(), 3, temperature)(kappa, z, AT) == pytest.approx(exact, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regulator", ["litim", "exponential"])
+@pytest.mark.every_second(start=0)
 def test_at_the_fixed_point_eta_stays_level(regulator):
     """The flow starts from the fixed point, in units of the cutoff, so it must stay there."""
     shared = f"equation.n_components=4 regulator={regulator}"

@@ -12,6 +12,7 @@ LPA = "-3*U+phi*dU/2+1/(1+d2U)"
 ISING = f"{BASE} equation.rate={LPA} equation.potential=0.02*(phi^2-3)^2"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MODELS["chiral_ising"], ids=str)
 def test_chiral_ising(case):
     found = solve(f"{CHIRAL} equation.parameters.n={case['components']}").observables
@@ -19,6 +20,7 @@ def test_chiral_ising(case):
     assert worst(1 / found["nu"], case["inverse_nu"]) < 1e-7 and found["relevant_directions"] == 1
 
 
+@pytest.mark.slow
 def test_the_tricritical_point_its_file_and_its_guess(cli, tmp_path):
     (case,), (code, out, err) = MODELS["tricritical"], cli(TRICRITICAL, "hydra.run.dir=a")
     assert (code, err) == (0, "") and "2 relevant directions" in " ".join(out.split())
@@ -44,6 +46,7 @@ def test_eigenfunctions_solve_the_linearised_flow():
         assert np.ptp((image - value * mode)[inner]) < 1e-2 * np.ptp(mode[inner])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", [0.5, 2])
 @pytest.mark.parametrize("well", [0.5, 2])
 def test_rough_guesses_and_units_of_the_field(height, well):
@@ -53,6 +56,7 @@ def test_rough_guesses_and_units_of_the_field(height, well):
     assert found.observables["nu"] == pytest.approx(0.649562, abs=1e-6)  # Litim, hep-th/0203006.
 
 
+@pytest.mark.slow
 def test_eta_at_the_minimum_as_in_the_built_in_equation():
     rate = "-3*U+(1+eta)*rho*dU_drho+(1-eta/5)*(1/(1+d2U)+3/(1+dU_drho))"
     eta = "4*rho*d2U_drho2^2/((1+d2U)*(1+dU_drho))^2"
@@ -62,11 +66,13 @@ def test_eta_at_the_minimum_as_in_the_built_in_equation():
     assert all(worst(found[k], truth.observables[k]) < 1e-7 for k in ("nu", "eta", "omega"))
 
 
+@pytest.mark.slow
 def test_large_n_has_no_diffusion():
     words = "equation.rate=-3*U+rho*dU_drho+1/(1+dU_drho) equation.potential=0.1*(rho-1.2)^2"
     assert solve(f"{BASE} {words}").observables["eigenvalues"][:3] == pytest.approx([-1, 1, 3])
 
 
+@pytest.mark.slow
 def test_an_odd_function_and_a_conserved_coupling():
     """H obeys the linearised flow of U, less 3 H / 2 and with a drive, so H = g phi."""
     rate = "-1.5*H+phi*dH/2-d2H/(1+d2U)^2+g*phi"
@@ -78,6 +84,7 @@ def test_an_odd_function_and_a_conserved_coupling():
     assert all(np.abs(found["eigenvalues"] - value).min() < 1e-6 for value in (-1.0, 0.0, 1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2.8, 3, 4.5])
 def test_the_gaussian_point_is_named(tmp_path, dim):
     words = [str(TRICRITICAL), f"equation.parameters.d={dim}", "equation.potential=1e-5*phi^2"]
@@ -88,6 +95,7 @@ def test_the_gaussian_point_is_named(tmp_path, dim):
     assert run["observables/relevant_directions"] == np.sum(exact < 0) and run.metrics["gaussian"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

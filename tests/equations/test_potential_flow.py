@@ -12,6 +12,7 @@ LOOP = "kappa^4/(6*pi^2)/(kappa^2+d2U)"
 M, CHI = "magnetization", "susceptibility"
 
 
+@pytest.mark.scan
 def test_gross_neveu(cli, tmp_path):
     code, _, err = cli(EXAMPLES / "gross_neveu.yaml", "plots=false", f"hydra.run.dir={tmp_path}")
     assert code == 0 and not err
@@ -21,7 +22,9 @@ def test_gross_neveu(cli, tmp_path):
         assert slope == pytest.approx(case["slope"], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [LOOP, f"{LOOP}+1e12*exp(kappa)", "c*kappa^4/E2"])
+@pytest.mark.every_second(start=1)
 def test_a_scalar_written_out_is_the_built_in_one(rate):
     case = INFINITE["scalar"][0]
     named = "equation.parameters.c=1/(6*pi^2) equation.parameters.E2=kappa^2+d2U" * ("E2" in rate)
@@ -41,6 +44,7 @@ def test_one_site_is_an_integral():
     assert worst(found[M], m) < 1e-5 and worst(found[CHI], square - m * m) < 1e-4
 
 
+@pytest.mark.slow
 def test_an_upward_flow_without_a_pole_is_a_convolution(tmp_path):
     words = f"{BASE} equation.rate=(d2U-dU^2)/2 flow.kappa_uv=0 flow.kappa_ir=0.5 plots=false"
     run = frgrun.run(*words.split(), directory=tmp_path)
@@ -66,9 +70,11 @@ def test_refusals(words, message):
         problem(f"{BASE} {words}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factor", "message"), [("(kappa-0.5)", "anti-diffusive"), ("sqrt(kappa-0.5)", "undefined")]
 )
+@pytest.mark.every_second(start=1)
 def test_a_fault_on_the_way_is_named_and_the_scales_before_it_are_kept(tmp_path, factor, message):
     words = f"{BASE} equation.m2=0.1 equation.rate={factor}*{LOOP} plots=false"
     with pytest.raises(frgrun.FrgrunError, match=rf"{message} at kappa = 0\.[45]") as failure:
@@ -79,9 +85,11 @@ def test_a_fault_on_the_way_is_named_and_the_scales_before_it_are_kept(tmp_path,
     assert run.gradient([[1.0]], kappa=0.8) == pytest.approx(0.6, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "factor", ["1/(exp(E/0.001)+1)", "(1+x+x^2)/(1+x+x^2+x^3)", "1-sinh(E/0.001)/cosh(E/0.001)"]
 )
+@pytest.mark.every_second(start=1)
 def test_a_thermal_factor_at_low_temperature_does_not_overflow(factor):
     """With E > 0.9 at the minimum each factor vanishes there, so the vacuum's flow is the truth."""
     words = f"{BASE} equation.sources=0.1 equation.rate=kappa^4/(kappa^2+d2U)/60"
@@ -91,6 +99,7 @@ def test_a_thermal_factor_at_low_temperature_does_not_overflow(factor):
     assert found == pytest.approx(0.9020478, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_infinitely_many_flavours_solve_the_gap_equation(cli, tmp_path):
     temperature, mu, cutoff, sources = 0.1, 0.1, 1e5, [0.01, 1.0]
 
@@ -117,6 +126,7 @@ def test_infinitely_many_flavours_solve_the_gap_equation(cli, tmp_path):
         assert run.config["equation"]["parameters"]["N"] == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [
@@ -126,6 +136,7 @@ def test_infinitely_many_flavours_solve_the_gap_equation(cli, tmp_path):
         "sqrt(4*kappa-phi^2/4)/1e3",
     ],
 )
+@pytest.mark.every_second(start=1)
 def test_a_rate_that_turns_nan_is_blamed_and_not_the_grid(tmp_path, term):
     words = f"{BASE} equation.m2=0.1 equation.rate={LOOP}+{term} plots=false"
     with pytest.raises(
@@ -135,6 +146,7 @@ def test_a_rate_that_turns_nan_is_blamed_and_not_the_grid(tmp_path, term):
     assert "sampler.n" not in str(failure.value)
 
 
+@pytest.mark.slow
 def test_a_pole_in_the_goldstone_mass_alone():
     """At large N the flow is of first order, and its characteristics give U' in closed form."""
     sources = [1e-3, 0.1]
@@ -151,6 +163,7 @@ def test_a_pole_in_the_goldstone_mass_alone():
     assert worst(found[M], exact) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_symmetric_mean_field_at_no_source():
     """Nothing spreads this field, so only the loop's own shape gives the window its size."""
     keys = "equation.parameters.N=inf equation.parameters.mu=0.3 equation.parameters.T=0.6"
@@ -168,3 +181,9 @@ def test_a_symmetric_mean_field_at_no_source():
 def test_a_function_without_its_argument():
     with pytest.raises(ConfigError, match=r"its square as sin\(phi\)\^2"):
         problem(f"{BASE} equation.potential=phi^2+sin^2(phi)")
+
+
+def test_a_cusp_is_named():
+    potential = "where(phi^2<=8,-(phi^2)^(1/3),phi^2/2-6)"
+    with pytest.raises(ConfigError, match="cusp at phi = 0,"):
+        problem(f"equation=potential_flow equation.potential='{potential}'")

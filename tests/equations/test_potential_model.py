@@ -13,6 +13,7 @@ M, CHI = "magnetization", "susceptibility"
 BASE = "equation=potential_model equation._target_=tests.equations.test_potential_model"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MODELS["quarks_running_z"], ids=str)
 def test_the_quark_meson_model_with_a_running_z(case):
     words = f"{EXAMPLES / 'quarks_running_z.yaml'} equation.temperature={case['temperature']}"
@@ -58,6 +59,7 @@ class Ising(frgrun.PotentialModel):
         return {"U": -3 * at.U + at.phi * at.dU / 2 + 1 / (1 + at.d2U)}
 
 
+@pytest.mark.slow
 def test_the_fixed_point_of_a_class():
     found = solve(f"{BASE}.Ising solver=newton equation.m2=-0.2 equation.lam=0.4").observables
     assert found["nu"] == pytest.approx(0.649562, abs=1e-6)  # Litim, hep-th/0203006.

@@ -13,6 +13,7 @@ from tests.support import EXAMPLES, INFINITE, MODELS, posed, problem, solve, wor
 BASE = "equation=quark_meson"
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "case", INFINITE["quark_meson"], ids=lambda case: f"T={case['temperature']},mu={case['mu']}"
 )
@@ -23,6 +24,7 @@ def test_the_independent_values(case):
     assert found["mass_fermion"] == pytest.approx(3.2 * found["magnetization"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MODELS["diffrg"], ids=lambda case: f"T={case['temperature']}")
 def test_the_values_of_diffrg(case):
     found = solve(f"{EXAMPLES}/diffrg.yaml {posed(case)}").observables
@@ -30,6 +32,7 @@ def test_the_values_of_diffrg(case):
         assert worst(found[name], case[name]) < allowed
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("temperature", [0.2, 0.02, 0.002])
 @pytest.mark.parametrize(
     "regulator",
@@ -40,6 +43,7 @@ def test_the_values_of_diffrg(case):
         "formula regulator.shape=1/y^2",
     ],
 )
+@pytest.mark.every_second(start=0)
 def test_the_quarks_loop_resolves_their_fermi_surface(regulator, temperature):
     words = f"{BASE} regulator={regulator} equation.temperature={temperature} equation.mu=0.3"
     equation = problem(f"{words} equation.m2=2").equation
@@ -57,7 +61,7 @@ def test_the_quarks_loop_resolves_their_fermi_surface(regulator, temperature):
         assert found[0] == pytest.approx(truth, abs=1e-6 * kappa**3)
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_a_smooth_regulator_at_a_density_against_finite_volumes(tmp_path):
     words = "equation.temperature=0.1 equation.mu=0.2 flow.kappa_ir=0.2 references=[lpa]"
     words += " regulator.shape=exp(-y)"
@@ -65,11 +69,13 @@ def test_a_smooth_regulator_at_a_density_against_finite_volumes(tmp_path):
     assert run.metrics["references"]["lpa"]["magnetization"] < 1e-4
 
 
+@pytest.mark.slow
 def test_the_defaults_are_the_vacuum():
     found, cold = solve(BASE).observables, INFINITE["quark_meson"][0]
     assert worst(found["magnetization"], cold["magnetization"]) < 1e-4
 
 
+@pytest.mark.slow
 def test_the_global_minimum_is_taken_across_the_first_order_line():
     """There the minimum jumps with the source, and the pressure stays its convex antiderivative."""
     words = "equation.temperature=0.005 equation.mu=0.287"
@@ -81,6 +87,7 @@ def test_the_global_minimum_is_taken_across_the_first_order_line():
     assert np.all((m[:-1] < gain) & (gain < m[1:]))
 
 
+@pytest.mark.slow
 def test_the_chiral_limit():
     found = solve(f"{BASE} equation.sources=[0]").observables
     near = solve(f"{BASE} equation.sources=[1e-8]").observables
@@ -90,6 +97,7 @@ def test_the_chiral_limit():
     assert hot["magnetization"] == 0 and hot["mass_goldstone"] == hot["mass_radial"] > 0
 
 
+@pytest.mark.slow
 def test_free_quarks_have_the_pressure_of_stefan_and_boltzmann():
     words = f"{BASE} equation.yukawa=0 equation.m2=25 equation.lam=0 flow.kappa_ir=0"
     cold, warm = (
@@ -100,6 +108,7 @@ def test_free_quarks_have_the_pressure_of_stefan_and_boltzmann():
     assert warm - cold == pytest.approx(exact, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_a_sharp_fermi_surface_is_said_to_be_widened(tmp_path):
     with pytest.warns(frgrun.AccuracyWarning, match="Fermi surface"):
         run = frgrun.run(BASE, "equation.mu=0.06", "plots=false", directory=tmp_path)

@@ -1,34 +1,25 @@
 """The quark-meson model's equation of state, against independent values and free gases."""
 
 import csv
-from functools import cache
+import re
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-import frgrun
-from frgrun.equations.base.thermodynamics import TOLERANCES
+from frgrun.equations.base.thermodynamics import TOLERANCES, thermodynamics
 from frgrun.errors import ConfigError
-from tests.support import MODELS, problem
+from tests.support import MODELS, problem, quiet_run
 
 BASE = "equation=quark_meson equation.thermodynamics=true"
 pytestmark = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
 
 
-@pytest.fixture(scope="module")
-def solved(tmp_path_factory):
-    """Words -> the run, and its results at the first source."""
-
-    @cache
-    def solve(words):
-        run = frgrun.run(
-            *f"{BASE} {words} plots=false".split(), directory=tmp_path_factory.mktemp("t")
-        )
-        return run, {name: values[0] for name, values in run.metrics["observables"].items()}
-
-    return solve
+def solved(words):
+    """The run, and its results at the first source."""
+    run = quiet_run(f"{BASE} flow.n_scales=2 {words}")
+    return run, {name: values[0] for name, values in run.metrics["observables"].items()}
 
 
 def free_quarks(temperature, mu):
@@ -45,8 +36,9 @@ def free_mesons(temperature, m2, cutoff=np.inf):
     return 4 * quad(integrand, 0, cutoff, epsabs=0, epsrel=1e-12)[0] / (6 * np.pi**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MODELS["thermodynamics"], ids=lambda case: f"mu={case['mu']}")
-def test_the_independent_values(solved, case):
+def test_the_independent_values(case):
     run, found = solved(f"equation.temperature={case['temperature']} equation.mu={case['mu']}")
     assert not run.metrics["warnings"]
     for name in TOLERANCES.keys() & case.keys():
@@ -57,7 +49,8 @@ def test_the_independent_values(solved, case):
         assert abs(found[name] - case[name]) <= run.metrics["uncertainties"][name][0] + slack, name
 
 
-def test_free_particles_at_a_density(solved):
+@pytest.mark.scan
+def test_free_particles_at_a_density():
     """Here the speed of sound is taken along an isentrope, as it is defined."""
     words = "equation.yukawa=0 equation.lam=0 equation.m2=0.09 flow.kappa_ir=0.002"
     _, found = solved(f"{words} equation.temperature=0.1 equation.mu=-0.2")
@@ -82,15 +75,16 @@ def test_free_particles_at_a_density(solved):
         assert found[name] == pytest.approx(value, rel=allowed / 2), name
 
 
-@pytest.mark.slow
-def test_the_flow_and_the_gas_above_it_are_free_quarks_for_a_smooth_regulator(solved):
+@pytest.mark.scan
+def test_the_flow_and_the_gas_above_it_are_free_quarks_for_a_smooth_regulator():
     free = "equation.yukawa=0 equation.lam=0 equation.m2=400 flow.kappa_ir=0.005"
     _, found = solved(f"{free} regulator=formula equation.temperature=0.3 equation.mu=0.2")
     assert found["thermal_pressure"] == pytest.approx(free_quarks(0.3, 0.2), rel=5e-5)
     assert found["sound_speed_squared"] == pytest.approx(1 / 3, rel=1e-4)
 
 
-def test_hot_matter_is_free_quarks_and_the_mesons_below_the_cutoff(solved):
+@pytest.mark.scan
+def test_hot_matter_is_free_quarks_and_the_mesons_below_the_cutoff():
     run, found = solved("equation.temperature=0.6")
     assert found["chi2"] == pytest.approx(2 / 9, rel=3e-3)
     assert found["chi4"] == pytest.approx(4 / (27 * np.pi**2), rel=1e-2)
@@ -104,14 +98,16 @@ def test_hot_matter_is_free_quarks_and_the_mesons_below_the_cutoff(solved):
     assert "The cutoff spoils thermal_pressure" in run.metrics["warnings"][0]
 
 
-def test_the_cold_vacuum_below_the_onset_is_empty(solved):
+@pytest.mark.scan
+def test_the_cold_vacuum_below_the_onset_is_empty():
     run, found = solved("equation.temperature=0.01 equation.mu=0.025 flow.kappa_ir=0.25")
     # Massless quarks would have 8e-6, and the pressure 1e-7.
     assert abs(found["quark_density"]) < 1e-12 and abs(found["thermal_pressure"]) < 1e-11
     assert found["sound_speed_squared"] is None and len(run.metrics["warnings"]) == 1
 
 
-def test_a_high_last_scale_is_said_to_spoil_it(solved):
+@pytest.mark.scan
+def test_a_high_last_scale_is_said_to_spoil_it():
     words = "equation.yukawa=0 equation.lam=0 equation.m2=4 equation.temperature=0.05"
     run, found = solved(f"{words} flow.kappa_ir=0.15")
     lost = free_quarks(0.05, 0) / found["thermal_pressure"] - 1
@@ -121,6 +117,7 @@ def test_a_high_last_scale_is_said_to_spoil_it(solved):
     assert any("The last scale spoils thermal_pressure" in w for w in run.metrics["warnings"])
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_a_table_with_units(cli, tmp_path):
     free = "equation.yukawa=0 equation.lam=0 equation.m2=400 flow.kappa_ir=0.005"
     words = f"-m {BASE} {free} equation.temperature=0.5,0.4 plots=false hydra.sweep.dir=sweep"
@@ -135,6 +132,7 @@ def test_a_sweep_gives_a_table_with_units(cli, tmp_path):
     assert cli("report", "sweep")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -155,3 +153,86 @@ def test_a_table_drops_no_source_and_mislabels_no_unit(cli, words, cause):
 def test_a_temperature_that_cannot_be_resolved_is_refused():
     with pytest.raises(ConfigError, match="of 0, or of at least"):
         problem(f"{BASE} equation.temperature=1e-5 equation.mu=0.2")
+
+
+class ClosedForm:
+    """Stands for the flows at nearby T and mu. The second grid is off by the part `error`."""
+
+    failure, remedy, precision = "", "Take a finer grid.", 1.0
+
+    def __init__(self, pressure, error):
+        self._pressure, self._error = pressure, error
+
+    def exists(self, changes):
+        return changes["equation.temperature"] >= 0
+
+    def has_followers(self, key):
+        return False
+
+    def noisy_part(self):
+        return 1.0
+
+    def sample(self, points, read):
+        found = np.array([[[self._pressure(*at.values())], [0.0], [0.0]] for at in points])
+        return np.array([found, found * (1 + self._error)])
+
+
+def warnings_of(pressure, temperature, mu, error=1e-7):
+    found = {"source": np.ones(1), "pressure": np.ones(1)}
+    nearby = ClosedForm(pressure, error)
+    return " ".join(thermodynamics(nearby, None, (temperature, mu), found, TOLERANCES).warnings)
+
+
+FAILURES = ("entropy_density is", "quark_density is", "chi2, is", "heat capacity", "determinant")
+FAILURES += ("squared is negative", "above 1")
+
+
+@pytest.mark.parametrize(
+    ("pressure", "state", "failing"),
+    [
+        (free_quarks, (0.1, 0.2), []),
+        (free_quarks, (0.1, -0.2), []),
+        (free_quarks, (0.1, 0.0), []),
+        (free_quarks, (0.0, 0.2), []),
+        (lambda t, mu: mu**4 + t**4 - 0.01 * t, (0.1, 0.4), ["entropy_density is"]),
+        (lambda t, mu: t**4 + mu**4 + 0.005 * mu, (0.3, -0.1), ["quark_density is"]),
+        (lambda t, mu: t**4 - (t * mu) ** 2, (0.1, 0.0), ["chi2, is", "determinant"]),
+        (lambda t, mu: mu - mu**2, (0.0, 0.2), ["chi2, is", "squared is negative"]),
+        (lambda t, mu: t - t**2, (0.2, 0.0), ["heat capacity", "squared is negative"]),
+        (lambda t, mu: (t * mu) ** 2, (0.1, 0.2), ["determinant"]),
+        (lambda t, mu: abs(mu) ** 1.5, (0.0, 0.2), ["above 1"]),
+    ],
+)
+def test_each_condition_of_stability_is_named_if_it_fails(pressure, state, failing):
+    said = warnings_of(pressure, *state)
+    assert [words for words in FAILURES if words in said] == failing
+
+
+def test_a_condition_that_fails_within_its_error_is_not_named():
+    def stiff(temperature, mu):
+        return abs(mu) ** 1.99
+
+    assert "above 1" in warnings_of(stiff, 0.0, 0.2)
+    assert "above 1" not in warnings_of(stiff, 0.0, 0.2, error=0.02)
+
+
+@pytest.mark.parametrize(("temperature", "helps"), [(0.0, False), (0.02, False), (0.15, True)])
+def test_a_finer_grid_is_not_advised_at_a_sharp_fermi_surface(temperature, helps):
+    said = warnings_of(free_quarks, temperature, 0.3, error=1e-3)
+    assert "above tolerance.quark_density" in said and (ClosedForm.remedy in said) == helps
+
+
+@pytest.mark.scan
+def test_the_finer_grid_that_is_advised_in_warm_matter_works():
+    words = "equation.temperature=0.15 equation.mu=0.1"
+    warnings = solved(f"{words} sampler.n=100")[0].metrics["warnings"]
+    advice = re.search(r"of the chi4 .* Set (sampler.n=\d+)", "\n".join(warnings))[1]
+    assert not solved(f"{words} {advice}")[0].metrics["warnings"]
+
+
+@pytest.mark.scan
+def test_the_negative_entropy_of_cold_dense_matter_is_given_and_named():
+    run, found = solved("equation.temperature=0.01 equation.mu=0.3")
+    assert found["entropy_density"] == pytest.approx(-0.0015615, rel=1e-3)
+    (warning,) = run.metrics["warnings"]
+    assert "entropy_density is negative" in warning and "artefact of LPA" in warning

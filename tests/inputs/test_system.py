@@ -65,6 +65,7 @@ def test_what_is_too_sharp_gives_no_number(sharp):
     assert system.integrals[0].error > 1e-3
 
 
+@pytest.mark.slow
 def test_a_divergent_integral_is_undefined():
     words = "equation=potential_flow equation.rate='integral(k/(q+k+d2U+1),q,0,inf)'"
     with pytest.raises(ConfigError, match=r"equation\.rate is undefined .* integrals"):

@@ -49,6 +49,32 @@ def test_a_kink_or_a_jump_has_no_derivative(rough):
     assert met_a_jump and np.all(errors == np.inf)
 
 
+@pytest.mark.parametrize("noise", [0.0, 1e-11, 1e-7])
+@pytest.mark.parametrize("even", [lambda t: 3 / (1 + 50 * t * t), lambda t: 1 + t**4, np.cos])
+def test_a_slope_that_vanishes_by_symmetry_is_no_kink(even, noise):
+    found, errors, met_a_jump, _ = derivatives(even, 1, noise)
+    assert not met_a_jump and abs(found[0]) <= errors[0] < 1e-3
+
+
+@pytest.mark.parametrize(("coarse", "is_true"), [(1e-4, True), (1e-3, False)])
+def test_a_faint_kink_is_true_only_if_both_grids_have_it(coarse, is_true):
+    """An interpolant has kinks at its nodes, which shrink with the grid's spacing."""
+
+    def sample(points):
+        t = np.array(points)
+        return np.array([3 - t * t + size * np.abs(t) for size in (1e-4, coarse)])[..., None]
+
+    functions = Functions(sample, lambda t: True, np.array([1e-4]), lambda: 1e-8, 1.0)
+    found = differentiate(functions, 1, 7, 1e-4, 1e-5)
+    assert found.met_a_jump[0] == is_true
+    assert is_true or abs(found.values[0, 0]) <= found.errors[0, 0] < 1e-3
+
+
+def test_a_kink_at_a_minimum_has_no_derivative():
+    _, errors, met_a_jump, _ = derivatives(lambda t: 3 + 0.1 * np.abs(t) + t * t, 1)
+    assert met_a_jump and errors[0] == np.inf
+
+
 @given(st.floats(-4, -1), st.sampled_from([-1, 1]), st.sampled_from([np.abs, np.sign]))
 def test_it_gets_clear_of_one_nearby(decades, side, rough):
     place = side * 10**decades

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from frgrun.errors import ConfigError
 from frgrun.regulators import Exponential, Formula, Litim, Mass
-from frgrun.results.metrics import results
 from tests.support import problem, solve
 
 EIGENVALUES = np.array([0.0, 1e-30, 1e-9, 0.04, 1.0, 4.0, 1.6e4])
@@ -31,6 +30,7 @@ def test_kinks_are_found_wherever_they_lie(end, power):
     assert regulator.jumps(np.ones(1)) ** -2 == pytest.approx([end, end / 2], rel=1e-12)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("words", "shape", "name"),
     [
@@ -41,8 +41,8 @@ def test_kinks_are_found_wherever_they_lie(end, power):
     ],
 )
 def test_a_flow_gives_what_the_built_in_one_does(words, shape, name):
-    typed = results(solve(f"{words} regulator=formula regulator.shape='{shape}'").observables)
-    for key, value in results(solve(f"{words} regulator={name}").observables).items():
+    typed = solve(f"{words} regulator=formula regulator.shape='{shape}'").observables.results
+    for key, value in solve(f"{words} regulator={name}").observables.results.items():
         assert typed[key] == pytest.approx(value, rel=2e-4), key
 
 
@@ -59,6 +59,7 @@ def test_an_exponential_that_overflows_at_the_end_of_the_support():
     assert np.allclose(as_on_paper, careful, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", ["where(y<1,y/(exp(y/(1-y))-1),0)", "y/(exp(y^6)-1)", "1/(1+exp(10*(y-1)))"]
 )

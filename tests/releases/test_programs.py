@@ -16,6 +16,7 @@ PROGRAMS = sorted(path for path in HERE.glob("*.*.*/*") if path.suffix in (".py"
 INTERPRETERS = {".py": [sys.executable], ".sh": ["bash", "-euxo", "pipefail"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_program_for_an_earlier_release(program, tmp_path):
     folder = shutil.copytree(program.parent, tmp_path / "work")

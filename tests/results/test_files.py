@@ -15,10 +15,12 @@ from hypothesis.extra.numpy import arrays
 import frgrun
 from frgrun.errors import FileError
 from frgrun.results import hdf5
-from tests.support import DATA, SMALL, read_metrics
+from tests.support import DATA, EVERY_KIND, SMALL, read_metrics
 
 
-@pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.slow_but_first
+@pytest.mark.parametrize("kind", EVERY_KIND)
+@pytest.mark.every_second(start=0)
 def test_the_layout(small_run, kind):
     run = small_run(kind)
     with h5py.File(run.path) as file:
@@ -78,7 +80,9 @@ def test_the_round_trip(tmp_path_factory, data, n_scales, n_fields, text):
         "surrogate/anchors/unit": (),
     }
     datasets = {path: data.draw(arrays(float, shape)) for path, shape in shapes.items()}
-    record = hdf5.Record(datasets, {"seed": 1, "x": 1e-10}, {"status": "failed", "message": text})
+    declared = {"axes": {}, "results": {}, "curves": {}}
+    metrics = {"status": "failed", "message": text, "declared": declared}
+    record = hdf5.Record(datasets, {"seed": 1, "x": 1e-10}, metrics)
     hdf5.write(record, image := io.BytesIO())
     (path := tmp_path_factory.getbasetemp() / "trip.h5").write_bytes(image.getvalue())
     again = hdf5.read(path)

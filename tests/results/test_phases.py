@@ -5,6 +5,9 @@ import csv
 import numpy as np
 import pytest
 
+from frgrun.errors import FileError
+from frgrun.results import equation_of_state, phases, report
+from frgrun.results.figures import phase_diagram, style
 from frgrun.results.phases import Phases
 
 PHI, SOURCE = np.linspace(-3, 3, 6001), 0.5
@@ -30,6 +33,7 @@ def test_the_lines_of_a_landau_theory():
     assert lines["crossover"][:2] == pytest.approx(np.array([[1.25, 0.25], [1.3, 0.3]]), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_a_diagram(cli, tmp_path):
     grid = "equation.mu=0,0.02,0.04,0.06 equation.temperature=0.15,0.17,0.18,0.2"
     words = f"-m equation=quark_meson {grid} flow.n_scales=2 plots=false hydra.sweep.dir=grid"
@@ -39,3 +43,62 @@ def test_a_sweep_gives_a_diagram(cli, tmp_path):
     assert (tmp_path / "grid" / "phase_diagram.png").exists()
     code, _, err = cli("report", "grid/0", "--phase-diagram")
     assert code == 2 and "at least 4 values" in err
+
+
+def job(cutoff, unit):
+    """With None for the unit, as an earlier release wrote it."""
+    found = {
+        "overrides": [],
+        "method": "LPA",
+        "observables": {"source": [1], "thermal_pressure": [1]},
+    }
+    found["model"] = {"name": "A", "parameters": {"cutoff": cutoff}}
+    if unit is not None:
+        results = {name: {"unit": unit} for name in ("magnetization", "mass_radial")}
+        found["declared"] = {"axes": {"kappa": {"unit": unit}}, "results": results}
+    return found
+
+
+@pytest.mark.parametrize(
+    ("cutoff", "unit", "factor", "shown"),
+    [
+        (10, "GeV", 1000, " [MeV]"),
+        (1000, "MeV", 1, " [MeV]"),
+        pytest.param(1, "TeV", 1, " [TeV]", marks=pytest.mark.slow),
+        pytest.param(1, "", 1, "", marks=pytest.mark.slow),
+        pytest.param(1, None, 1000, " [MeV]", marks=pytest.mark.slow),
+        pytest.param(1000, None, 1, "", marks=pytest.mark.slow),
+    ],
+)
+def test_the_diagram_follows_the_unit(monkeypatch, tmp_path, cutoff, unit, factor, shown):
+    temperature, mu = np.array([0.1, 0.2, 0.3, 0.35]), np.linspace(0, 1.7, 12)
+    found = Phases(
+        temperature, mu, [[landau(t, m) for m in mu] for t in temperature], [job(cutoff, unit)]
+    )
+    figures = []
+    monkeypatch.setattr(phases, "read", lambda _: found)
+    monkeypatch.setattr(style, "save", lambda figure, _: figures.append(figure))
+    phase_diagram.write(tmp_path, tmp_path)
+    axes = figures[0].axes[0]
+    assert axes.get_ylabel() == f"T{shown}" and axes.get_title("left").endswith(f"constant{shown}")
+    assert axes.get_ylim() == pytest.approx((0.1 * factor, 0.35 * factor))
+    assert axes.collections[0].zmax == pytest.approx(factor * found.map("magnetization").max())
+    assert axes.lines[1].get_xydata()[0] / factor == pytest.approx([1.1, 0.1], abs=1e-3)
+    rows = list(csv.DictReader((tmp_path / "phase_diagram.csv").read_text().splitlines()))
+    assert list(rows[0]) == ["line", "mu", "temperature"]
+    assert float(rows[-1]["temperature"]) == pytest.approx(0.25, abs=1e-3)
+
+
+def test_runs_in_different_units_are_refused():
+    with pytest.raises(FileError, match="GeV and TeV"):
+        phases.unit_of([job(1, "GeV"), job(1, "TeV")])
+
+
+@pytest.mark.parametrize(
+    ("cutoff", "unit", "cause"),
+    [(1, "TeV", "are in TeV"), (500, "", "looks like MeV"), (1000, None, "looks like MeV")],
+)
+def test_an_equation_of_state_needs_gev(monkeypatch, tmp_path, cutoff, unit, cause):
+    monkeypatch.setattr(report, "read_finished", lambda _: {tmp_path: job(cutoff, unit)})
+    with pytest.raises(FileError, match=cause):
+        equation_of_state.read(tmp_path)

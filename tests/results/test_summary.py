@@ -51,8 +51,9 @@ def test_brackets_read_back(size, sign, relative):
 
 def test_the_main_job_says_what_it_is_then_its_results_then_its_errors(cli):
     _, out, _ = cli(*SMALL["paper"].split(), "plots=false", "references=[lpa,transfer_matrix]")
-    marks = ["m2 = -0.5", "paper's scheme. kernel=matern", "source  ", "against transfer_matrix"]
-    places = [out.index(mark) for mark in [*marks, "against lpa", "solver's estimate"]]
+    marks = ["m2 = -0.5", "source  ", "against transfer_matrix", "against lpa", "solver's estimate"]
+    places = [out.index(mark) for mark in [*marks, "Method: ", "Solved in"]]
+    assert "paper's scheme. kernel=matern" in " ".join(out.split())
     assert places == sorted(places)
 
 
@@ -103,6 +104,7 @@ def test_the_observables_agree_everywhere(small_run):
     assert exact == run["reference/transfer_matrix/magnetization"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 4])
 def test_zero_dimensions_take_sources(cli, n):
     words = f"equation=wetterich_zero_dim equation.n_components={n} hydra.run.dir=run"
@@ -132,10 +134,13 @@ def assert_readable(figure):
     assert all(box.x0 >= 0 and box.x1 <= figure.bbox.x1 for box in covers)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.every_second(start=0)
 def test_a_figure_names_its_model_and_hides_nothing(tmp_path, sheets, kind):
     figures.draw_run(stored(kind), tmp_path)
-    assert any(f"{key} = " in sheets[0].get_suptitle() for key in ("m2", "V", "dim"))
+    assert sheets[0].get_suptitle().startswith(stored(kind).metrics["model"]["name"])
+    assert "phi**" not in sheets[0].get_suptitle()
     assert_readable(sheets[0])
 
 
@@ -177,6 +182,7 @@ def test_a_sweeps_tables_show_the_digits_that_are_known():
     ]  # fmt: skip
 
 
+@pytest.mark.scan
 def test_the_papers_table(cli):
     words = "-m equation=polchinski_gaussian sampler.n=50,60 plots=false hydra.sweep.dir=table1"
     assert cli(*words.split())[0] == cli("report", "table1", "--paper")[0] == 0

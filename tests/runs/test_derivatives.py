@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 import frgrun
 from frgrun.errors import ConfigError
-from tests.support import read_metrics
+from tests.support import read_metrics, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
 ONE_SITE = "equation=wetterich_zero_dim equation.m2=-0.5 equation.lam=2 equation.sources=0.4"
@@ -17,15 +17,11 @@ ONE_SITE += " equation.potential=m2*phi^2/2+lam*phi^4/24+g*phi^3"
 FREE = "equation=wetterich_infinite equation.lam=0 equation.m2=0.3 equation.sources=0.2"
 
 
-@pytest.fixture
-def differentiated(tmp_path):
-    """Words, a key and an order -> the run's metrics."""
-
-    def solve(words, key, order=1):
-        words += f" derivative.by={key} derivative.order={order} plots=false references=[]"
-        return frgrun.run(*words.split(), directory=tmp_path).metrics
-
-    return solve
+def differentiated(words, key, order=1):
+    """The run's metrics."""
+    return run(
+        f"flow.n_scales=2 {words} derivative.by={key} derivative.order={order} references=[]"
+    ).metrics
 
 
 def within_errors(metrics, name, truth, relative):
@@ -45,7 +41,7 @@ def mean(function, g):
     return quad(lambda x: function(x) * weight(x), -12, 12)[0] / quad(weight, -12, 12)[0]
 
 
-def test_by_the_source_they_are_the_cumulants(differentiated):
+def test_by_the_source_they_are_the_cumulants():
     found = differentiated(f"{ONE_SITE} equation.parameters.g=0.1", "equation.sources", 4)
     m = mean(lambda x: x, 0.1)
     c2, c3, c4, c5 = (mean(lambda x, k=k: (x - m) ** k, 0.1) for k in (2, 3, 4, 5))
@@ -55,13 +51,15 @@ def test_by_the_source_they_are_the_cumulants(differentiated):
     assert found["derivatives"]["gamma2"] == [0] * 4
 
 
-def test_by_a_coupling_that_breaks_the_symmetry_from_zero(differentiated):
+@pytest.mark.scan
+def test_by_a_coupling_that_breaks_the_symmetry_from_zero():
     found = differentiated(f"{ONE_SITE} equation.parameters.g=0", "equation.parameters.g", 2)
     m, cube = mean(lambda x: x, 0), mean(lambda x: x**3, 0)
     truth = [mean(lambda x, k=k: (x - m) * (cube - x**3) ** k, 0) for k in (1, 2)]
     within_errors(found, "magnetization", truth, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -69,19 +67,21 @@ def test_by_a_coupling_that_breaks_the_symmetry_from_zero(differentiated):
         "equation=potential_flow equation.sources=[-0.02,0.1]",
     ],
 )
-def test_the_pressure_generates_m_and_chi(differentiated, words):
+def test_the_pressure_generates_m_and_chi(words):
     found = differentiated(words, "equation.sources", 2)
     m, chi = (np.array(found["observables"][k]) for k in ("magnetization", "susceptibility"))
     assert found["derivatives"]["pressure"] == pytest.approx(np.array([m, chi]), rel=1e-4)
     assert found["derivatives"]["magnetization"][0] == pytest.approx(chi, rel=1e-4)
 
 
-def test_a_free_field_to_the_fourth_order(differentiated):
+@pytest.mark.slow
+def test_a_free_field_to_the_fourth_order():
     truth = [0.2 * math.factorial(k) / (-0.3) ** k / 0.3 for k in (1, 2, 3, 4)]
     within_errors(differentiated(FREE, "equation.m2", 4), "magnetization", truth, 2e-3)
 
 
-def test_at_the_edge_of_a_range_it_goes_one_way(differentiated):
+@pytest.mark.slow
+def test_at_the_edge_of_a_range_it_goes_one_way():
     """To first order in lam, a free field gains the mass lam (m^2 + <phi^2>) / 2 less a third."""
     tadpole = quad(lambda k: k**4 / (k**2 + 0.3) ** 2, 0, 1)[0] / (3 * np.pi**2)
     m = 0.2 / 0.3
@@ -89,15 +89,18 @@ def test_at_the_edge_of_a_range_it_goes_one_way(differentiated):
     within_errors(found, "magnetization", [-(m**3 / 6 + m * tadpole / 2) / 0.3], 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("g", [0, 1e-12, 1e-6])
-def test_by_a_key_without_which_nothing_flows(differentiated, g):
+@pytest.mark.every_second(start=1)
+def test_by_a_key_without_which_nothing_flows(g):
     rate = f"equation.rate=g*kappa^4/(kappa^2+d2U) equation.parameters.g={g}"
     words = f"equation=potential_flow {rate} equation.m2=1 equation.lam=0 equation.sources=0.1"
     found = differentiated(words, "equation.parameters.g")
     within_errors(found, "pressure", [np.pi / 4 - 2 / 3], 1e-3)
 
 
-def test_sources_of_any_size_each_get_their_step(differentiated):
+@pytest.mark.slow
+def test_sources_of_any_size_each_get_their_step():
     """In the symmetric phase m is odd, and chi' = chi'' c at a small source c."""
     words = "equation=wetterich_infinite equation.m2=0.1 equation.sources=[0,1e-6,0.05]"
     found = differentiated(words, "equation.sources", 3)
@@ -107,33 +110,38 @@ def test_sources_of_any_size_each_get_their_step(differentiated):
     assert third[1] == pytest.approx(third[0], rel=1e-2) and third[0] < 0
 
 
-def test_a_key_that_follows_moves_along(differentiated):
+@pytest.mark.slow
+def test_a_key_that_follows_moves_along():
     words = f"{FREE} equation.potential=(m2+a+b)*phi^2/2 equation.parameters.a=${{equation.m2}}"
     found = differentiated(f"{words} equation.parameters.b='2*${{equation.m2}}'", "equation.m2")
     within_errors(found, "magnetization", [-0.2 / (4 * 0.3**2)], 1e-4)
 
 
-def test_by_the_cutoff_it_is_the_first_rate(differentiated):
+@pytest.mark.slow
+def test_by_the_cutoff_it_is_the_first_rate():
     found = differentiated(FREE, "flow.kappa_uv")
     within_errors(found, "pressure", [1 / (6 * np.pi**2) / 1.3], 1e-3)
 
 
-def test_with_one_grid_the_error_still_covers(differentiated):
+@pytest.mark.slow
+def test_with_one_grid_the_error_still_covers():
     """On a ring of three sites LPA is exact."""
     words = "equation.n_sites=3 equation.m2=0.5 equation.sources=0.3"
     exact = differentiated(f"kernel=matern {words}", "equation.m2")["derivatives"]
-    cluster = "equation=wetterich_lattice_fields kernel=cluster sampler.n=120 overwrite=true"
+    cluster = "equation=wetterich_lattice_fields kernel=cluster sampler.n=120"
     found = differentiated(f"{cluster} {words}", "equation.m2")
     within_errors(found, "magnetization", exact["magnetization"], 0.1)
 
 
-def test_a_fixed_point_at_large_n(differentiated):
+@pytest.mark.slow
+def test_a_fixed_point_at_large_n():
     """There nu = 1 / (d - 2)."""
     found = differentiated("equation=fixed_point equation.n_components=1e5", "equation.dim", 3)
     assert found["derivatives"]["nu"] == pytest.approx([-1, 2, -6], rel=1e-3)
 
 
-def test_across_a_jump_there_is_no_number(differentiated):
+@pytest.mark.slow
+def test_across_a_jump_there_is_no_number():
     found = differentiated(
         "equation=wetterich_infinite equation.sources=[0,0.1]", "equation.sources"
     )
@@ -143,7 +151,22 @@ def test_across_a_jump_there_is_no_number(differentiated):
     assert "jumps or has a kink" in found["warnings"][0]
 
 
-def test_where_noise_wins_there_is_no_number(differentiated):
+@pytest.mark.slow
+def test_a_derivative_that_vanishes_by_symmetry_is_zero_with_a_bound():
+    """The term g phi acts as a source. So dm/dg is chi, which at no source is even in g."""
+    words = "equation=potential_flow equation.m2=0.3 equation.parameters.g=0"
+    words += " equation.sources=[0,-0.1,0.1]"
+    rate = "equation.rate='kappa^4/(6*pi^2)/(kappa^2+d2U)+g*phi'"
+    found = differentiated(f"{words} {rate}", "equation.parameters.g", 2)
+    slopes, bounds = found["derivatives"], found["derivatives_error"]
+    assert not found["warnings"]
+    assert abs(slopes["susceptibility"][0][0]) <= bounds["susceptibility"][0][0] < 1e-3
+    chi = found["observables"]["susceptibility"]
+    assert slopes["magnetization"][0] == pytest.approx(chi, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_where_noise_wins_there_is_no_number():
     found = differentiated(
         f"{ONE_SITE} equation.parameters.g=0 sampler.n=50", "equation.sources", 4
     )
@@ -152,6 +175,7 @@ def test_where_noise_wins_there_is_no_number(differentiated):
     assert any("noise outweigh it. Set sampler.n=" in text for text in found["warnings"])
 
 
+@pytest.mark.slow
 def test_a_sweep_and_a_stored_run_have_them(cli, tmp_path):
     words = f"-m {FREE} equation.m2=0.5,1 derivative.by=equation.sources hydra.sweep.dir=sweep"
     assert cli(*words.split())[0] == 0 and (tmp_path / "sweep/sweep.png").exists()
@@ -182,3 +206,11 @@ def test_refusals_come_before_any_work(tmp_path, words, cause):
     with pytest.raises(ConfigError, match=cause):
         frgrun.run(*words.split(), directory=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.slow
+def test_what_the_last_scale_leaves_open_hides_no_derivative():
+    words = "kernel=matern equation.n_sites=4 equation.m2=-1 flow.kappa_ir=1 references=[]"
+    found = differentiated(f"{words} equation.sources=0.1", "equation.sources", 1)
+    chi = found["observables"]["susceptibility"]
+    assert found["derivatives"]["magnetization"][0] == pytest.approx(chi, rel=1e-3)

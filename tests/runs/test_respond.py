@@ -21,10 +21,12 @@ def stored():
     return {path.stem: frgrun.load(path) for path in (DATA / "format_1").glob("*.h5")}
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("kind", [*LATTICES, "continuum", "gaussian", "infinite"])
 @settings(max_examples=3)
 @given(st.integers(0, 2**32))
+@pytest.mark.every_second(start=1)
 def test_the_correlator_is_the_change_of_the_response(stored, kind, seed):
     run = stored[kind]
     source, push = np.random.default_rng(seed).uniform(0.02, 0.1, (2, run.n_coordinates))
@@ -44,6 +46,7 @@ def test_constant_sources_give_m_and_chi(stored, kind):
     assert chi == pytest.approx(run["observables/susceptibility"], rel=1e-6)
 
 
+@pytest.mark.slow_but_first
 @quiet
 @pytest.mark.parametrize("n_points", [3, 8])
 def test_the_free_field_on_samples(cli, tmp_path, n_points):
@@ -85,6 +88,7 @@ def test_of_several_minima_the_lowest_is_given(stored):
         assert run.correlator(np.zeros(4), run.kappa[0])[0, 0].sum() == pytest.approx(-2)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("kind", ["matern", "fields", "cluster"])
 def test_a_strong_source_is_warned_of(stored, kind):
     run = stored[kind]

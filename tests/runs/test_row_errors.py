@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 import frgrun
 from tests.support import DATA, EXAMPLES, INFINITE
+from tests.support import run as solved
 
 strict = pytest.mark.filterwarnings("error::frgrun.errors.AccuracyWarning")
 quiet = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
@@ -22,15 +23,10 @@ def column(*values):
     return np.array(values)[:, None]
 
 
-def solved(folder, words):
-    return frgrun.run(*words.split(), "plots=false", directory=folder)
-
-
 @pytest.fixture(scope="module")
 def one_source(tmp_path_factory):
-    return solved(
-        tmp_path_factory.mktemp("one"), "equation=wetterich_infinite equation.sources=0.1"
-    )
+    words = "equation=wetterich_infinite equation.sources=0.1 plots=false"
+    return frgrun.run(*words.split(), directory=tmp_path_factory.mktemp("one"))
 
 
 @pytest.fixture(scope="module", params=["with a second grid", "as an earlier release wrote it"])
@@ -55,9 +51,10 @@ def test_in_the_flat_part_the_error_covers_the_slope(any_release):
     assert np.all(np.abs(slopes[:5]) < errors[:5]) and errors[5] < 1e-5
 
 
+@pytest.mark.slow
 @strict
-def test_a_run_responds_at_its_own_smallest_source(tmp_path):
-    run = solved(tmp_path, "equation=wetterich_infinite")
+def test_a_run_responds_at_its_own_smallest_source():
+    run = solved("equation=wetterich_infinite")
     m, errors = run.respond(column(*BROKEN["sources"]), errors=True)
     assert m[:, 0] == pytest.approx(BROKEN["magnetization"], abs=1e-6) and errors.max() < 1e-6
     assert run.correlator(m)[:, 0, 0] == pytest.approx(BROKEN["susceptibility"], rel=1e-4)
@@ -85,11 +82,12 @@ def test_the_command_prints_every_row_and_its_errors(cli, one_source):
     assert cli("evaluate", one_source.path, "sources.txt")[1].startswith("value,std\n")
 
 
+@pytest.mark.slow
 @quiet
-def test_the_papers_scheme_knows_its_errors_at_other_sources_and_scales(tmp_path):
+def test_the_papers_scheme_knows_its_errors_at_other_sources_and_scales():
     words = "equation.n_sites=3 equation.m2=-0.8 references=[] flow.n_scales=21"
-    run = solved(tmp_path / "paper", f"{words} sampler.n=60")
-    fine = solved(tmp_path / "fine", f"{words} kernel=matern flow.kappa_uv=100")
+    run = solved(f"{words} sampler.n=60")
+    fine = solved(f"{words} kernel=matern flow.kappa_uv=100")
     for kappa in (None, 1.0):
         m, errors = run.respond(np.outer([0.03, 0.5], np.ones(3)), kappa, errors=True)
         true = np.abs(m - fine.respond(np.outer([0.03, 0.5], np.ones(3)), kappa))
@@ -105,17 +103,19 @@ SHOCK = (
 @strict
 @pytest.mark.parametrize("grid", ["", pytest.param("sampler.n=3000", marks=pytest.mark.slow)])
 @pytest.mark.slow
-def test_the_slope_beside_a_shock(tmp_path, grid):
+@pytest.mark.every_second(start=1)
+def test_the_slope_beside_a_shock(grid):
     """The value is from the data of M. J. Steil's thesis."""
-    slope, error = solved(tmp_path, f"{SHOCK} {grid}").gradient([0.7987988], errors=True)
+    slope, error = solved(f"{SHOCK} {grid}").gradient([0.7987988], errors=True)
     assert slope == pytest.approx(-0.0495867, abs=2e-5) and error < 2e-5
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize(("m2", "lam", "n"), [(-2.778, 7, 1), (0.4, 0.03, 1), (1, 30, 3)])
-def test_the_errors_hold_up_to_the_edge_of_the_window(tmp_path, m2, lam, n):
+def test_the_errors_hold_up_to_the_edge_of_the_window(m2, lam, n):
     theory = f"equation.m2={m2} equation.lam={lam} equation.n_components={n}"
-    run = solved(tmp_path, f"kernel=matern equation.n_sites=1 equation.sources=0 {theory}")
+    run = solved(f"kernel=matern equation.n_sites=1 equation.sources=0 {theory}")
     edge = run["observables/phi"][-1]
     sources = run.gradient(edge * column(0.5, 0.7, 0.8, 0.9, 0.95, 0.99))
     x = np.linspace(-3 * edge, 3 * edge, 6001)
@@ -132,9 +132,10 @@ def test_the_errors_hold_up_to_the_edge_of_the_window(tmp_path, m2, lam, n):
     assert np.all(np.abs(found - chi) < errors)
 
 
+@pytest.mark.slow
 @strict
-def test_a_large_constant_has_a_large_error_but_spoils_no_difference(tmp_path):
+def test_a_large_constant_has_a_large_error_but_spoils_no_difference():
     mean_field = "equation.parameters.N=inf equation.parameters.T=0.6"
-    run = solved(tmp_path, f"{EXAMPLES / 'gross_neveu.yaml'} {mean_field}")
+    run = solved(f"{EXAMPLES / 'gross_neveu.yaml'} {mean_field}")
     values, errors = run(column(0.0, 0.1, 1.0), errors=True)
     assert np.all(errors < 1e-6 * np.abs(values)) and np.all(errors > 1e-12 * np.abs(values))

@@ -3,7 +3,7 @@ import pytest
 
 import frgrun
 from frgrun.checks.references import closed_form
-from tests.support import EXAMPLES, SMALL, problem, worst
+from tests.support import EVERY_KIND, EXAMPLES, SMALL, problem, worst
 
 quiet = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
 
@@ -16,6 +16,7 @@ def test_any_field_at_any_scale(small_run):
         assert run(fields, kappa=kappa) == pytest.approx(exact, rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("kind", ["paper", "bmw", "continuum"])
 def test_between_stored_scales_the_flow_is_continued(small_run, tmp_path, kind):
@@ -27,6 +28,7 @@ def test_between_stored_scales_the_flow_is_continued(small_run, tmp_path, kind):
     assert found == pytest.approx(fine["collocation/values"][-2], rel=1e-5, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_lattice_run_starts_from_the_bare_action(small_run):
     field = np.array([0.3, -1.0, 2.0, 0.5])
     action = np.sum((np.roll(field, 1) - field) ** 2 / 2 - field**2 / 4 + field**4 / 24)
@@ -43,7 +45,8 @@ def test_the_bmw_hessian_is_its_propagator(small_run):
     assert np.fft.rfft(hessian[0]).real == pytest.approx(run["observables/inverse_propagator"][9])
 
 
-@pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.slow_but_first
+@pytest.mark.parametrize("kind", EVERY_KIND)
 def test_far_fields_are_warned_of_and_less_certain(small_run, kind):
     run = small_run(kind)
     near = run["collocation/fields"][len(run["collocation/fields"]) // 2]
@@ -69,6 +72,7 @@ def example(tmp_path, words):
     return frgrun.run(*words.split(), "plots=false", directory=tmp_path, config_dir=EXAMPLES)
 
 
+@pytest.mark.scan
 def test_an_equation_of_ones_own(tmp_path):
     run = example(tmp_path, "equation=kolmogorov")
     assert run.kappa[0] < run.kappa[-1] and run.metrics["error"]["test"] < 1e-7
@@ -79,6 +83,7 @@ def test_an_equation_of_ones_own(tmp_path):
     assert at_one - at_zero == pytest.approx(np.exp(-2), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "choice", ["kernel=rational_quadratic", "kernel=matern regulator=squared_litim"]
 )

@@ -291,7 +291,7 @@ class FiniteVolumes(Reference):
     def compute(request: Request) -> dict[str, np.ndarray]:
         equation, scales = request.equation, request.scales
         has_pole = equation.has_pole and equation.downward
-        in_source = has_pole and not equation.front
+        in_source = has_pole and not equation.loop_traits.front
         try:
             found = observables(equation, scales, in_source)
         except Unconverged:

@@ -114,6 +114,7 @@ class Quadrature(Reference):
         equation = request.equation
         bare, n, source = equation.bare, equation.n_components, equation.source
         found = {"order": np.array([2, 4, 6]), "vertices": vertices(bare, n)}
+        found |= {f"gamma{k}": np.array(each) for k, each in zip(found["order"], found["vertices"])}
         if len(source):
             m, chi = np.transpose([response(bare, n, c) for c in source])
             found |= {"source": source, "magnetization": m, "susceptibility": chi}

@@ -1,12 +1,14 @@
 """What equations derive from. Each is a `Model`, and of one of three kinds:
 
 - `PotentialEquation`: the flow of a potential U(phi), with any couplings and further functions.
+  A `FiniteVolumeEquation` is one on a finite lattice.
 - `ScalingEquation`: a flow in units of the scale, whose fixed point is wanted.
 - `Equation`: the flow of a whole functional, on fields that vary in space.
 
 `FixedPointOfFlow` asks for the fixed point of a `PotentialEquation`, in place of its flow.
 """
 
+from frgrun.equations.base.finite_volume import FiniteVolumeEquation
 from frgrun.equations.base.functional import Equation, Interacting
 from frgrun.equations.base.model import Model
 from frgrun.equations.base.pair import PairEquation
@@ -16,6 +18,7 @@ from frgrun.equations.base.stationary import FixedPointOfFlow
 
 __all__ = [
     "Equation",
+    "FiniteVolumeEquation",
     "FixedPointOfFlow",
     "Interacting",
     "Model",

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from frgrun.errors import ConfigError
 from frgrun.inputs.potential import PHI4
 from frgrun.inputs.ranges import expand
+from frgrun.loops.shell import is_scaling
 from frgrun.parameters import Real
 
 Sources = Annotated[list[Real], Field(min_length=1), BeforeValidator(expand)] | None
@@ -60,6 +61,20 @@ def doubts(theory: Any, kappa_uv: float, kappa_ir: float, given: set[str]) -> li
     return found
 
 
+def regulator_in_units(theory: Any, cutoff: float) -> list[str]:
+    """Below a cutoff the regulator is part of the model, and so is any unit that it holds. With a
+    cutoff of 1, that unit is the cutoff itself."""
+    if cutoff == 1 or not (theory.has_cutoff and theory.uses_regulator):
+        return []
+    if is_scaling(theory.regulator):
+        return []
+    return [
+        "This regulator is not kappa^2 times a function of q^2 / kappa^2, so the results depend "
+        "on the unit in which kappa is given. For one that does not, use regulator.alpha=1, or "
+        "type its shape with regulator=formula."
+    ]
+
+
 def check_components(theory: Any) -> None:
     if theory.n_components != 1 and not theory.bare.even:
         raise ConfigError(
@@ -78,10 +93,18 @@ def shock_at_large_n(n_components: float) -> str | None:
     )
 
 
-def cutoff_remark(cutoff: float) -> str:
+def cutoff_remark(cutoff: float, has_limit: bool = False, unit: str = "") -> str:
+    """`has_limit` says whether the results converge as the cutoff grows. If the cutoff is their
+    `unit`, that symbol is named."""
+    symbol = f" {unit}" if unit else ""
+    if has_limit:
+        return (
+            f"Below two dimensions the theory needs no cutoff{symbol}. The results tend to a limit "
+            f"as flow.kappa_uv, now {cutoff:g}, grows: see 'The cutoff' in docs/infinite-volume.md."
+        )
     return (
-        f"The cutoff, flow.kappa_uv = {cutoff:g}, is part of this model, and the results depend on "
-        "it: see 'The cutoff' in docs/infinite-volume.md."
+        f"The cutoff{symbol}, flow.kappa_uv = {cutoff:g}, is part of this model, and the results "
+        "depend on it: see 'The cutoff' in docs/infinite-volume.md."
     )
 
 

@@ -24,6 +24,7 @@ class Equation(Model, public.Equation):
     """
 
     space: ClassVar[type[Features] | None] = None
+    takes_constant_fields: ClassVar[bool] = False
     traced: ClassVar[tuple[str, ...]] = ()
     """The keys that compiled formulas take as arguments, so that a new value compiles nothing."""
 
@@ -63,6 +64,7 @@ class Interacting(Wetterich):
 
     prior_mean: ClassVar[str] = "bare"
     arbitrary_constant: ClassVar[bool] = True
+    takes_constant_fields: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self.bare.check_stable()
@@ -77,6 +79,10 @@ class Interacting(Wetterich):
     def bare(self) -> Potential:
         return Potential(self.potential, self.m2, self.lam, self.parameters)
 
+    @property
+    def local_potential(self) -> Potential:
+        return self.bare
+
     def initial(self, kappa: Array, field: Array) -> Array:
         potential = self.bare(self.features.quadrature @ field, xp=jnp)
         return self.features.eigenvalues @ field**2 / 2 + self.features.volume * potential.mean()
@@ -87,7 +93,7 @@ class Interacting(Wetterich):
 
     @property
     def even(self) -> bool:
-        return self.bare.even
+        return self.bare.even and not self.lessons.uneven
 
     @property
     def power(self) -> float:

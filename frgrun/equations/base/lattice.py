@@ -9,6 +9,7 @@ from pydantic import Field
 
 from frgrun.equations.base import bare
 from frgrun.equations.base.model import Model
+from frgrun.equations.base.public import NO_FEATURES
 from frgrun.errors import ConfigError
 from frgrun.features import Features, Lattice
 from frgrun.parameters import Count
@@ -28,6 +29,8 @@ class OnLattice(Model):
 
     @cached_property
     def lattice(self) -> Lattice:
+        if self.features is NO_FEATURES:
+            return Lattice(self.n_sites, self.dim)
         if not (
             isinstance(self.features, Lattice) and self.features == Lattice(self.n_sites, self.dim)
         ):

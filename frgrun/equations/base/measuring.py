@@ -1,10 +1,13 @@
 """A model's own results at the minimum of its potential."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from frgrun.equations.base.analytic import is_complex
 from frgrun.equations.base.potential import PotentialEquation
+from frgrun.errors import ConfigError
 from frgrun.loops.point import Point
 
 _CONSTANT = 1e-3
@@ -22,10 +25,12 @@ Points = Callable[[float], tuple[Point, Point]]
 def measured(equation: PotentialEquation, kappa: float, points: Points) -> dict[str, float]:
     """Each coupling, function and observable. At kappa = 0 its limit, or NaN if it has none."""
     found = _at_scale(equation, kappa or _TOWARDS_ZERO[1], points)
-    if not kappa and (names := equation.contents.of_scale):
+    if not kappa and (names := equation.contents.observables):
         before = _at_scale(equation, _TOWARDS_ZERO[0], points)
         for name in names:
-            if not abs(found[name] - before[name]) <= _SETTLED * abs(found[name]):
+            if found[name] != before[name] and not abs(
+                found[name] - before[name]
+            ) <= _SETTLED * abs(found[name]):
                 found[name] = 0.0 if abs(found[name]) < _VANISHING * abs(before[name]) else np.nan
     return found
 
@@ -40,7 +45,7 @@ def _at_scale(equation: PotentialEquation, kappa: float, points: Points) -> dict
         found = {
             name: getattr(minimum, name) for name in (*contents.couplings, *contents.functions)
         }
-        found |= equation.measure(kappa, minimum)
+        found |= _checked(equation.measure(kappa, minimum), contents.observables, kappa)
         fields = minimum.phi, origin.phi * ("origin" in contents.in_observables)
         return {name: float(np.real(value)) for name, value in found.items()}, fields
 
@@ -56,4 +61,19 @@ def _at_scale(equation: PotentialEquation, kappa: float, points: Points) -> dict
             found[name] = found[name] if is_regular else (4 * near[name] - further[name]) / 3
         elif np.isnan(found[name]) and abs(near[name]) < abs(further[name]):
             found[name] = 0.0
+    return found
+
+
+def _checked(found: dict[str, Any], names: tuple[str, ...], kappa: float) -> dict[str, Any]:
+    """What a class's `measure` has returned at this scale. On trial it gave these `names`."""
+    if differing := sorted(found.keys() ^ set(names)):
+        raise ConfigError(
+            f"measure() must return the same names everywhere, and {differing[0]} comes and goes. "
+            "Return np.nan where it has no value."
+        )
+    for name in (name for name, value in found.items() if is_complex(value)):
+        raise ConfigError(
+            f"The observable {name} is the complex number {found[name]:.4g} at kappa = "
+            f"{kappa:.3g}. It must be real: return its real and imaginary parts under two names."
+        )
     return found

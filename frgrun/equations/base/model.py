@@ -1,25 +1,34 @@
 """What frgrun asks of any equation. The defaults suit one about which nothing more is known."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from frgrun.equations.base.contents import Contents
 from frgrun.equations.base.derived import Derived, Nearby
+from frgrun.equations.base.lessons import Lessons
+from frgrun.equations.base.public import NO_FEATURES, NO_REGULATOR
+from frgrun.equations.base.quantities import SCALE
 from frgrun.features import Features, FieldValue
+from frgrun.inputs.potential import Potential
 from frgrun.regulators import Regulator
+from frgrun.results.declared import Declarations
 from frgrun.results.metrics import Datasets
 
 POOR_TRUNCATION = 0.1
 """A run warns if its truncation's estimated relative error is above this."""
+BLIND_STEP, TYPED_STEP = 0.03, 0.25
+"""The `longest_step` of a user's class, and of a formula, whose `landmarks` can be read off it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """The dataclass fields of a subclass are its config keys. frgrun fills in these two."""
+    """The dataclass fields of a subclass are its config keys. frgrun fills in these three."""
 
-    features: Features
-    regulator: Regulator
+    features: Features = field(default=NO_FEATURES, repr=False)
+    regulator: Regulator = field(default=NO_REGULATOR, repr=False)
+    lessons: Lessons = field(default=Lessons(), repr=False)
 
     space: ClassVar[type[Features] | None] = FieldValue
     """The kind of `features` that it lives on; None for any."""
@@ -31,9 +40,26 @@ class Model:
     """Where `flow.kappa_uv=null` starts, or higher. None if the user must give the first scale."""
     arbitrary_constant: ClassVar[bool] = False
     """Whether Gamma's constant means nothing, so that it must not hide errors."""
+    ends_by_definition: ClassVar[bool] = False
+    """Whether its results are meant at the last scale, and not in the limit of no regulator."""
+    takes_constant_fields: ClassVar[bool] = True
+    """Whether its flow can be solved on constant fields alone."""
     uses_regulator: ClassVar[bool] = True
+    is_vetted: ClassVar[bool] = True
+    """Whether its rates are frgrun's own: well posed, without pulses, and even in the field if the
+    functional is. Others are tried before the flow, and checked on its solution."""
 
     # The physics.
+
+    @property
+    def contents(self) -> Contents:
+        """Its couplings and functions. The default is a single function, or functional."""
+        return Contents(odd=frozenset() if self.even else None)
+
+    @property
+    def local_potential(self) -> Potential | None:
+        """V, if the bare action has a potential of one field."""
+        return None
 
     @property
     def even(self) -> bool:
@@ -59,6 +85,27 @@ class Model:
         """The scales at which the rate is not smooth."""
         return np.asarray(self.regulator.jumps(self.features.eigenvalues))
 
+    def landmarks(self) -> np.ndarray:
+        """Further scales at which an integrator must stop, since a pulse may lie there."""
+        return np.empty(0)
+
+    def sharp_places(self, field: int) -> np.ndarray:
+        """The values of that field at which its formulas may have a narrow well."""
+        return np.empty(0)
+
+    def longest_step(self, kappa: float) -> float:
+        """In e-folds of kappa, for an integrator at this scale. A longer one may miss a pulse."""
+        return np.inf if self.is_vetted else BLIND_STEP
+
+    @property
+    def premises(self) -> Lessons:
+        """All that it is known not to allow. Equations that share a grid must agree on that."""
+        return self.lessons | Lessons(uneven=frozenset(() if self.even else [0]))
+
+    def taught(self, lessons: Lessons) -> Self:
+        """The equation with these lessons too. It may refuse them."""
+        return replace(self, lessons=self.lessons | lessons)
+
     def free_loop(self, high: float, low: float) -> float:
         """The constant per volume that Gamma loses between two large scales."""
         return 0.0
@@ -75,6 +122,17 @@ class Model:
     def derived(self, nearby: Nearby, found: Datasets, tolerance: dict[str, float]) -> Derived:
         """Those observables, given the ones that were `found` by this flow alone."""
         return Derived({}, {}, {}, [])
+
+    # The results.
+
+    def declarations(self) -> Declarations:
+        """Its results and curves, and their axes. All that is done with them follows from this."""
+        return Declarations(SCALE)
+
+    def tolerances(self) -> dict[str, float]:
+        """The estimated relative errors above which a run warns: those of the declared results,
+        and that of the functional's `values`."""
+        return self.declarations().tolerances | {"values": 1e-3}
 
     # The truncation.
 
@@ -95,18 +153,14 @@ class Model:
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         """A name, and the parameters that matter."""
-        shared = {field.name for field in fields(Model)}
-        own = [field.name for field in fields(self) if field.name not in shared]
+        shared = {each.name for each in fields(Model)}
+        own = [each.name for each in fields(self) if each.name not in shared]
         return type(self).__name__, {name: getattr(self, name) for name in own}
 
     @property
     def model_remark(self) -> str:
         """What every run should say about the model."""
         return ""
-
-    def tolerances(self) -> dict[str, float]:
-        """By observable: the estimated relative errors above which a run warns."""
-        return {"values": 1e-3}
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         """Warnings about how the problem is posed. `given` are the keys that the user set."""

@@ -1,20 +1,26 @@
 """The flow of a potential of two fields, as a scheme sees it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from frgrun.equations.base import quantities
+from frgrun.equations.base.lessons import Lessons
 from frgrun.equations.base.model import Model
 from frgrun.features import FieldPair
 from frgrun.inputs.two_fields import PairPotential
 from frgrun.loops.two_fields import PairPoint
 from frgrun.parameters import NumberOrFormula, Real
+from frgrun.results.declared import KAPPA, SOURCE, Axis, Curve, Declarations, Observable
+from frgrun.results.metrics import Datasets
 
 _Components = Annotated[float, Field(ge=1, le=1e4)]
+_MIXED_FLOOR = 3e-2
+"""The error of chi's entry 12 is relative to at least this part of sqrt(11 times 22)."""
 
 
 def _as_two(value: Any) -> Any:
@@ -32,6 +38,13 @@ def _as_pairs(value: Any) -> Any:
     return pairs
 
 
+def _of_mixing(found: Datasets) -> np.ndarray:
+    """The floor of the susceptibility, since two fields need not mix."""
+    roots = np.sqrt(np.abs(np.diagonal(found["susceptibility"], axis1=1, axis2=2)))
+    roots = np.where(np.isfinite(roots), roots, 0.0)
+    return _MIXED_FLOOR * roots[:, :, None] * roots[:, None, :]
+
+
 @dataclass(frozen=True, kw_only=True)
 class PairEquation(Model, ABC):
     """Each field is the length of a vector with so many `n_components`, or a real number if that
@@ -46,7 +59,7 @@ class PairEquation(Model, ABC):
 
     space = FieldPair
     kind: ClassVar[str] = "two_fields"
-    arbitrary_constant = True
+    arbitrary_constant = ends_by_definition = True
 
     @cached_property
     def bare(self) -> PairPotential:
@@ -60,6 +73,11 @@ class PairEquation(Model, ABC):
     @property
     def flows_without_sources(self) -> bool:
         return True
+
+    @property
+    def premises(self) -> Lessons:
+        uneven = frozenset(k for k, is_even in enumerate(self.symmetric) if not is_even)
+        return self.lessons | Lessons(uneven=uneven)
 
     @abstractmethod
     def flow(self, kappa: float, at: PairPoint) -> Any:
@@ -89,9 +107,43 @@ class PairEquation(Model, ABC):
     def reads_mixed_derivative(self) -> bool:
         """Whether the flow depends on the radial propagator's entry 12."""
 
+    @property
     @abstractmethod
+    def depends_on_field(self) -> bool:
+        """Whether the flow has terms in the fields themselves, as a loop of fermions is."""
+
+    @abstractmethod
+    def rate_without_loop(self, kappa: float, phi: Any) -> Any:
+        """Roughly those terms."""
+
     def mean_field(self, phi: Any) -> np.ndarray:
         """Roughly U at the last scale, without the bosons' loop."""
+        found, (first, last) = self.bare(phi), self.scales
+        if self.depends_on_field:
+            nodes, weights = np.polynomial.legendre.leggauss(12)
+            for kappa, weight in zip(last + (first - last) * (nodes + 1) / 2, weights / 2):
+                found = found - (first - last) * weight * self.rate_without_loop(kappa, phi)
+        return found
+
+    def declarations(self) -> Declarations:
+        """A source and a magnetization are vectors, and a susceptibility is a matrix."""
+        vector, matrix = (SOURCE, "field_number"), (SOURCE, "field_number", "other_field")
+        chi = replace(quantities.SUSCEPTIBILITY, axes=matrix, is_symmetric=True, floor=_of_mixing)
+        return Declarations(
+            quantities.SCALE,
+            replace(quantities.SOURCES, axes=vector[1:]),
+            *(Axis(name, label="field", is_component=True) for name in matrix[1:]),
+            *(Axis("phi1", label="field φ₁"), Axis("phi2", label="field φ₂")),
+            *(replace(quantities.MAGNETIZATION, axes=vector), chi),
+            *self.declared_masses,
+            quantities.PRESSURE,
+            Curve("/landscape/path", (KAPPA, *vector)),
+            Curve("/landscape/surface", ("phi1", "phi2")),
+        )
+
+    @property
+    @abstractmethod
+    def declared_masses(self) -> list[Observable]: ...
 
     @abstractmethod
     def masses(self, phi: np.ndarray, source: np.ndarray, hessian: np.ndarray) -> dict[str, Any]:

@@ -1,25 +1,28 @@
 """The flow of a potential U(phi) on constant fields, with any couplings and further functions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from frgrun.equations.base import bare
-from frgrun.equations.base.contents import Contents, depends_on_scale, inspected
-from frgrun.equations.base.faults import fault_at
-from frgrun.equations.base.model import Model
+from frgrun.equations.base import bare, quantities, trial
+from frgrun.equations.base.analytic import refusal
+from frgrun.equations.base.contents import Contents
+from frgrun.equations.base.lessons import Lessons
+from frgrun.equations.base.loop_traits import LoopTraits
+from frgrun.equations.base.model import BLIND_STEP, Model
 from frgrun.equations.base.public import PotentialModel
 from frgrun.equations.base.stand_ins import StandIns
 from frgrun.errors import ConfigError
 from frgrun.inputs.potential import Potential
 from frgrun.loops.local import Local, Rates
 from frgrun.loops.point import Point
-from frgrun.numerics.complex_step import STEP, linearise
+from frgrun.numerics.complex_step import STEP
 from frgrun.numerics.readout import Readout
 from frgrun.regulators import is_litim
+from frgrun.results.declared import KAPPA, Curve, Declarations, Observable
 from frgrun.results.metrics import Datasets, at_sources
 
 NO_POLE = 1e80
@@ -27,6 +30,8 @@ NO_POLE = 1e80
 _SAMPLES_PER_E_FOLD = 3
 _DEEPEST_SAMPLE = np.exp(-7)
 """Below the first scale, or below 1 if that is less."""
+_STEP_FAR_BELOW = 0.5
+"""The `longest_step` of a class below its deepest sample."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +39,7 @@ class PotentialEquation(Model, PotentialModel):
     """The formulas of `frgrun.PotentialModel`, with all that frgrun asks of any equation.
 
     They are in NumPy: compiling these flows would take longer than solving them. The defaults suit
-    one real field in infinite volume with a cutoff. On a finite lattice an equation gives `rates`
-    in place of `flow`, and may have `n_functions` unnamed functions, which start at 0.
+    one real field in infinite volume with a cutoff.
     """
 
     n_components: float = field(default=1, init=False)
@@ -45,16 +49,10 @@ class PotentialEquation(Model, PotentialModel):
     kind: ClassVar[str] = "infinite"
     arbitrary_constant: ClassVar[bool] = True
     default_sources: ClassVar[np.ndarray] = np.logspace(-4, -1, 7)
-    highest_moment: ClassVar[int] = 2
-    """Of the field, among the observables. A higher one depends on larger fields."""
-    ends_by_definition: ClassVar[bool] = False
-    """Whether its results are meant at the last scale, and not in the limit of no regulator."""
     may_run_upward: ClassVar[bool] = False
     is_vetted: ClassVar[bool] = False
-    """Whether the rates are known to be well posed, to have a pole, and to be even in phi if U is.
-    If not, frgrun tries them."""
     is_typed: ClassVar[bool] = False
-    """Whether they are parsed formulas, which surely take complex numbers."""
+    """Whether the rates are parsed formulas, which surely take complex numbers."""
 
     def __post_init__(self) -> None:
         if self.time == "kappa":  # Otherwise it may be a mere guess for a fixed point.
@@ -71,13 +69,31 @@ class PotentialEquation(Model, PotentialModel):
     def bare(self) -> Potential:
         return Potential(self.potential, self.m2, self.lam, self.parameters)
 
+    @property
+    def local_potential(self) -> Potential:
+        return self.bare
+
     @cached_property
     def contents(self) -> Contents:
-        return inspected(self)
+        """One of frgrun's own is a potential alone, unless it declares more. Others are tried."""
+        may_be_even = self.bare.even and not self.lessons.uneven
+        if self.is_vetted and not trial.has_starts(self):
+            return Contents(odd=frozenset() if may_be_even else None)
+        takes_complex = self.is_vetted or self.is_typed
+        return trial.inspected(
+            self,
+            self.sample_scales(),
+            self.lessons,
+            may_be_even=may_be_even,
+            takes_complex=takes_complex,
+        )
 
     def rates(self, kappa: float, local: Local) -> Rates:
         """`flow` in the form that the schemes take: by kappa, and NaN past a pole."""
-        found = self.flow(kappa, Point(self.beside_potential(local), local))
+        try:
+            found = self.flow(kappa, Point(self.beside_potential(local), local))
+        except TypeError as error:
+            raise refusal(error) from None
         of_u = found["U"]
         varying, constant = of_u[:2] if isinstance(of_u, tuple) else (of_u + 0 * local.phi, 0.0)
         if self.time == "kappa":
@@ -89,11 +105,12 @@ class PotentialEquation(Model, PotentialModel):
         """What else the rates read. Before the flow is known, it is taken from the start."""
         if local.others is not None:
             return local.others
-        return {} if self.contents.is_plain else self._stand_ins(local.phi)
+        is_known = self.is_vetted or self.is_typed  # A class may read more than it did on trial.
+        return {} if is_known and self.contents.is_plain else self._stand_ins(local.phi)
 
     @cached_property
     def _stand_ins(self) -> StandIns:
-        return StandIns(self)
+        return StandIns(self, self.contents, self.bare, self.source)
 
     def gap(
         self,
@@ -112,34 +129,40 @@ class PotentialEquation(Model, PotentialModel):
         mass = self.regulator_mass(np.complex128(kappa + STEP), Point(stepped))
         return float(mass.real), float(mass.imag / STEP.imag)
 
-    @property
-    def n_functions(self) -> int:
-        return 1
+    def own_fault(self, kappa: float, local: Local) -> str | None:
+        """What is wrong with the rates at these points, beyond what `faults` finds in any."""
+        return None
 
     @property
-    def orders(self) -> tuple[int, ...]:
-        """Of the derivatives that the rates use. In infinite volume U' is always given."""
-        return (2,) if self.n_components == 1 else (2, 1)
+    def gates(self) -> Callable[[float, Local], np.ndarray] | None:
+        """If the state switches terms of the rates: kappa, local -> numbers that change their sign
+        where it does."""
+        return None
 
-    def sensitivities(self, kappa: float, local: Local) -> np.ndarray:
-        """(order, point, rate, function): the derivatives of the rates by `local.derivatives`."""
+    def landmarks(self) -> np.ndarray:
+        return np.empty(0) if self.is_vetted else self.sample_scales()[-1:]
 
-        def varying(derivatives: np.ndarray) -> np.ndarray:
-            return self.rates(kappa, Local(local.phi, local.orders, derivatives)).varying
+    def sharp_places(self, field: int) -> np.ndarray:
+        return self.bare.sharp_places
 
-        return linearise(varying, local.derivatives).by_derivative
-
-    def smallest_eigenvalues(self, kappa: float, local: Local) -> np.ndarray:
-        """(point,): of Gamma^(2) + R. They are infinite if the rate has no pole."""
-        gap = self.gap(kappa)[0] if self.has_pole else np.inf
-        return gap + local.masses(self.n_components != 1).min(axis=0)
-
-    def fault(self, kappa: float, local: Local) -> str | None:
-        """What is wrong with the rate itself at these points, if anything."""
-        is_safe = self.is_vetted and self.contents.is_plain
-        return None if is_safe else fault_at(self, kappa, local)
+    def longest_step(self, kappa: float) -> float:
+        if self.is_vetted:
+            return np.inf
+        return BLIND_STEP if kappa > self.sample_scales()[-1] else _STEP_FAR_BELOW
 
     # What is known of its solution in advance.
+
+    @property
+    def premises(self) -> Lessons:
+        return super().premises | Lessons(reads=self.contents.in_rates & {"U", "minimum", "origin"})
+
+    def taught(self, lessons: Lessons) -> Self:
+        if lessons.uneven and self.n_components != 1:
+            raise ConfigError(
+                "equation.potential must be even in phi when equation.n_components is not 1, and "
+                "at the nodes of the grid it is not."
+            )
+        return super().taught(lessons)
 
     @property
     def volume(self) -> float:
@@ -181,6 +204,8 @@ class PotentialEquation(Model, PotentialModel):
         """Whether one lies at a negative U'' at every scale, as a regulator puts it."""
         if self.is_vetted:
             return True
+        if self.lessons.concavity:
+            return False
         at = Point({name: np.float64(start) for name, start in self.contents.couplings.items()})
         with np.errstate(all="ignore"):
             masses = [self.regulator_mass(kappa, at) for kappa in self.sample_scales()]
@@ -189,28 +214,16 @@ class PotentialEquation(Model, PotentialModel):
     @cached_property
     def is_autonomous(self) -> bool:
         """Whether the rates are by ln kappa and do not depend on it, as in units of kappa."""
-        return self.time == "log" and not depends_on_scale(self)
+        return self.time == "log" and not trial.depends_on_scale(self, self.contents)
 
     @property
     def depends_on_field(self) -> bool:
         """Whether the rate depends on phi itself, as a loop of fermions does."""
         return False
 
-    @property
-    def front(self) -> tuple[float, float] | None:
-        """If a front moves through U', as a Fermi surface makes it do: the largest field that it
-        reaches, and its width."""
-        return None
-
-    @property
-    def soft_goldstones(self) -> bool:
-        """Whether a broken symmetry makes the susceptibility infinite."""
-        return False
-
-    @property
-    def n_momenta(self) -> int:
-        """How many terms the loop sums at each point, which sets its cost."""
-        return 1
+    @cached_property
+    def loop_traits(self) -> LoopTraits:
+        return LoopTraits()
 
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
         if self.volume < np.inf:
@@ -241,13 +254,26 @@ class PotentialEquation(Model, PotentialModel):
     def source(self) -> np.ndarray:
         return self.default_sources if self.sources is None else np.array(self.sources, float)
 
-    @property
-    def sources_that_matter(self) -> np.ndarray:
-        """All whose responses the observables depend on."""
-        return self.source
+    def declarations(self) -> Declarations:
+        """Those of `observables_of`, and the model's own couplings, functions and observables."""
+        contents, found = self.contents, [quantities.FIELD, quantities.POTENTIAL, quantities.SLOPE]
+        if len(self.source):
+            found += [quantities.SOURCES, quantities.MAGNETIZATION, quantities.SUSCEPTIBILITY]
+        if self.volume == np.inf:
+            found.append(quantities.mass("mass_radial", "radial mass"))
+            if self.n_components != 1:
+                found.append(quantities.mass("mass_goldstone", "Goldstone mass"))
+            found.append(quantities.PRESSURE)
+        for name in contents.results:
+            tolerance = 1e-3 if name in contents.like_chi else 1e-5
+            found.append(Observable(name, quantities.BY_SOURCE, tolerance=tolerance))
+        found += [
+            Curve(f"/functions/{name}", (KAPPA, "flow", "phi")) for name in contents.functions
+        ]
+        return super().declarations().with_more(*found)
 
     def observables_of(self, potential: Readout) -> dict[str, np.ndarray]:
-        """The datasets of `/observables`. Numbers, and arrays by source, are the run's results."""
+        """The datasets of `/observables`, as they are declared."""
         found = potential.observables(self.source)
         if self.volume < np.inf:
             return found
@@ -277,9 +303,7 @@ class PotentialEquation(Model, PotentialModel):
         return name, own | bare.describe(self)[1]
 
     def tolerances(self) -> dict[str, float]:
-        like_chi = self.contents.like_chi
-        own = {name: 1e-3 if name in like_chi else 1e-5 for name in self.contents.results}
-        return {"magnetization": 1e-5, "susceptibility": 1e-3, "values": 1e-2} | own
+        return super().tolerances() | {"values": 1e-2}
 
     def name_of_rate(self, name: str) -> str:
         return f"the rate of {name}"
@@ -306,8 +330,10 @@ class PotentialEquation(Model, PotentialModel):
         return None
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
-        return bare.doubts(self, kappa_uv, kappa_ir, given)
+        return bare.doubts(self, kappa_uv, kappa_ir, given) + bare.regulator_in_units(
+            self, kappa_uv
+        )
 
     def beyond_truncation(self, exact_is_known: bool) -> str:
         """What gives better results where its truncation is poor."""
-        return "frgrun has no better approximation for this model, so take them as qualitative."
+        return "frgrun has no better approximation for this model, so it is only qualitative."

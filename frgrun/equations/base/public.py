@@ -12,10 +12,13 @@ import numpy as np
 
 from frgrun.autodiff import Array
 from frgrun.equations.base.bare import Sources
-from frgrun.features import Features
+from frgrun.features import Features, Lattice
 from frgrun.inputs.potential import PHI4
 from frgrun.parameters import NumberOrFormula, Real
-from frgrun.regulators import Regulator
+from frgrun.regulators import Litim, Regulator
+
+NO_FEATURES, NO_REGULATOR = Lattice(), Litim()
+"""They stand in until a run's config gives an equation its own, and are told by their identity."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +78,8 @@ class Equation(ABC):
     fills in `features` and `regulator`.
     """
 
-    features: Features
-    regulator: Regulator
+    features: Features = field(default=NO_FEATURES, repr=False)
+    regulator: Regulator = field(default=NO_REGULATOR, repr=False)
 
     kind: ClassVar[str] = "functional"
     """Names the layout of the run's figure."""

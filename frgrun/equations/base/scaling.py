@@ -6,8 +6,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from frgrun.equations.base import quantities
+from frgrun.equations.base.contents import Contents
 from frgrun.equations.base.model import Model
 from frgrun.numerics.complex_step import Linearisation
+from frgrun.results.declared import Axis, Curve, Declarations, Observable, Quantity
+
+_SYMBOLS = {"nu": "ν", "eta": "η", "omega": "ω"}
+EXPONENTS = tuple(_SYMBOLS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +36,8 @@ class ScalingEquation(Model, ABC):
 
     @property
     @abstractmethod
-    def functions(self) -> tuple[str, ...]:
-        """Their names."""
+    def contents(self) -> Contents:
+        """It names the functions."""
 
     @property
     @abstractmethod
@@ -64,6 +70,18 @@ class ScalingEquation(Model, ABC):
     @abstractmethod
     def usual_strength(self) -> float:
         """The regulator's strength around which to look for stationary exponents."""
+
+    def declarations(self) -> Declarations:
+        """Each exponent is a result, and so is the strength at which it is optimised."""
+        found: list[Quantity] = [quantities.FIELD, quantities.POTENTIAL, *quantities.MODES]
+        found += [Curve(name, (quantities.FIELD.name,)) for name in self.contents.named_functions]
+        found += [Observable(name, label=symbol) for name, symbol in _SYMBOLS.items()]
+        if self.optimise:
+            found.append(Axis("strength", label="regulator's strength"))
+            for name, symbol in _SYMBOLS.items():
+                found.append(Observable(f"{name}_at_strength", label=f"best strength for {symbol}"))
+                found.append(Curve(f"{name}_by_strength", ("strength",), symbol))
+        return super().declarations().with_more(*found)
 
     # Which fixed point is meant.
 

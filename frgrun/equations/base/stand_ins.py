@@ -5,14 +5,14 @@ Couplings and functions are at their start. At the minimum and the origin U is a
 makes the usual anomalous dimensions vanish.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from frgrun.equations.base.contents import Contents
+from frgrun.equations.base.public import PotentialModel
+from frgrun.inputs.potential import Potential
 from frgrun.loops.point import Point
-
-if TYPE_CHECKING:
-    from frgrun.equations.base.potential import PotentialEquation
 
 _MAGNITUDES = np.geomspace(1e-7, 1e7, 561)
 _STEP = 1e-3
@@ -22,9 +22,11 @@ _BESIDE_ORIGIN = 1e-3
 
 
 class StandIns:
-    def __init__(self, equation: "PotentialEquation") -> None:
-        self._equation, bare = equation, equation.bare
-        source = equation.source[np.abs(equation.source).argmax()]
+    def __init__(
+        self, model: PotentialModel, contents: Contents, bare: Potential, sources: np.ndarray
+    ) -> None:
+        self._model, self._contents, self._bare = model, contents, bare
+        source = sources[np.abs(sources).argmax()]
         fields = np.append(_MAGNITUDES, -_MAGNITUDES)
         with np.errstate(all="ignore"):
             lowest = fields[np.nanargmin(bare(fields) - source * fields)]
@@ -42,14 +44,14 @@ class StandIns:
         return self._at(phi) | self._places
 
     def _at(self, phi: Any) -> dict[str, Any]:
-        equation, field, step = self._equation, np.real(phi), phi - np.real(phi)
+        field, step = np.real(phi), phi - np.real(phi)
         found: dict[str, Any] = {"d3U": 0 * field, "d4U": 0 * field}
-        found |= {name: np.float64(start) for name, start in equation.contents.couplings.items()}
+        found |= {name: np.float64(start) for name, start in self._contents.couplings.items()}
         h = _STEP * (np.abs(field) + self._size)
         with np.errstate(all="ignore"):
-            found["U"] = equation.bare(field) + step * equation.bare(field, 1)
-            starts = equation.start(np.array([field - h, field, field + h]))
-            for name in equation.contents.functions:
+            found["U"] = self._bare(field) + step * self._bare(field, 1)
+            starts = self._model.start(np.array([field - h, field, field + h]))
+            for name in self._contents.functions:
                 left, value, right = starts[name]
                 slope, curvature = (right - left) / (2 * h), (right + left - 2 * value) / h**2
                 found[name], found[f"d{name}"] = value + step * slope, slope + step * curvature
@@ -58,5 +60,5 @@ class StandIns:
 
     def _parabola_at(self, phi: float) -> Point:
         field = np.float64(phi)
-        curvature = np.abs(self._equation.bare(field, 2))
+        curvature = np.abs(self._bare(field, 2))
         return Point(self._at(field) | {"phi": field, "dU": curvature * field, "d2U": curvature})

@@ -1,13 +1,17 @@
 """The fixed point of a user's flow: the state at which all its rates vanish."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from frgrun.equations.base import quantities
+from frgrun.equations.base.contents import Contents
+from frgrun.equations.base.lessons import Lessons
 from frgrun.equations.base.model import Model
 from frgrun.equations.base.potential import PotentialEquation
 from frgrun.errors import ConfigError
+from frgrun.results.declared import KAPPA, Curve, Declarations, Observable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,18 @@ class FixedPointOfFlow(Model):
         return self
 
     @property
+    def contents(self) -> Contents:
+        return self.flow.contents
+
+    @property
+    def premises(self) -> Lessons:
+        return self.flow.premises
+
+    def taught(self, lessons: Lessons) -> Self:
+        taught = replace(super().taught(lessons), flow=self.flow.taught(lessons))
+        return taught.with_flow_ends(*self.flow.scales)
+
+    @property
     def uses_regulator(self) -> bool:  # type: ignore[override]
         return self.flow.uses_regulator
 
@@ -49,13 +65,22 @@ class FixedPointOfFlow(Model):
         name, parameters = self.flow.describe_model()
         return f"Fixed point of {'a flow' if self.flow.is_typed else name}", parameters
 
-    def tolerances(self) -> dict[str, float]:
-        own = dict.fromkeys(self.flow.contents.results, 1e-7)
-        return {"nu": 1e-7, "omega": 1e-6, "values": 1e-3} | own
+    def declarations(self) -> Declarations:
+        contents = self.flow.contents
+        return Declarations(
+            *(quantities.SCALE, quantities.FIELD, quantities.POTENTIAL, *quantities.MODES),
+            Observable("relevant_directions", label="relevant directions"),
+            Observable("nu", label="ν", tolerance=1e-7),
+            Observable("omega", label="ω", tolerance=1e-6),
+            *(Observable(name, tolerance=1e-7) for name in contents.results),
+            Curve("eigencouplings", ("mode", "coupling_number")),
+            *(Curve(f"/functions/{name}", (KAPPA, "flow", "phi")) for name in contents.functions),
+        )
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         idle = ["equation.sources has no effect: a fixed point has no source."]
-        return self.flow.set_up_doubts(1.0, 0.0, given) + idle * ("equation.sources" in given)
+        doubts = self.flow.set_up_doubts(1.0, 0.0, given)
+        return doubts + idle if "equation.sources" in given else doubts
 
     def result_doubts(self, found: Any, given: set[str]) -> list[str]:
         undefined = [name for name in self.flow.contents.observables if np.isnan(found[name])]

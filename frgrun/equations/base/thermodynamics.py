@@ -15,20 +15,28 @@ from typing import Any
 
 import numpy as np
 
+from frgrun.equations.base import stability
 from frgrun.equations.base.derived import Changes, Derived, Nearby
+from frgrun.equations.base.quantities import BY_SOURCE
 from frgrun.errors import FlowError
 from frgrun.numerics.differences import Functions, differentiate
+from frgrun.results.declared import Declarations, Observable
 from frgrun.results.metrics import Datasets, at_sources
 
-TOLERANCES = {
-    **dict.fromkeys(["thermal_pressure", "quark_density", "entropy_density"], 1e-4),
-    "energy_density": 1e-4,
-    "chi2": 1e-4,
-    "chi3": 2e-3,
-    "chi4": 2e-3,
-    "sound_speed_squared": 1e-4,
-}
-"""The results, each with the relative error above which a run warns."""
+RESULTS = tuple(
+    Observable(name, BY_SOURCE, label, dimension=dimension, tolerance=tolerance)
+    for name, label, dimension, tolerance in [
+        ("thermal_pressure", "thermal pressure", 4, 1e-4),
+        ("quark_density", "quark density n", 3, 1e-4),
+        ("entropy_density", "entropy density s", 3, 1e-4),
+        ("energy_density", "energy density ε", 4, 1e-4),
+        ("chi2", "χ₂", 0, 1e-4),
+        ("chi3", "χ₃", 0, 2e-3),
+        ("chi4", "χ₄", 0, 2e-3),
+        ("sound_speed_squared", "speed of sound squared", 0, 1e-4),
+    ]
+)
+TOLERANCES = Declarations(*RESULTS).tolerances
 
 _LEFT_OUT = {
     "cutoff": "The cutoff spoils {names}: the modes above it would change {them} by about {move}. "
@@ -57,6 +65,9 @@ _PRESSURE_ERROR = 1e-5
 """A bound on that of one flow, as a part of the pressure with the vacuum's."""
 _LEAST_ERROR = 1e-5
 """Two grids can agree by chance more closely than this."""
+_AT_THE_LIMIT = f"frgrun vouches for no error below {_LEAST_ERROR:g} here, so raise that tolerance."
+_COLD = 3.0
+"""Above this mu / T, following the Fermi surface causes more error than the grid does."""
 _USELESS, _VAGUE = 0.1, 100.0
 """No number is given whose error is above the first part of itself, and above the second multiple
 of a negligible one."""
@@ -80,32 +91,67 @@ def thermodynamics(
     the last scale."""
     jet, met_a_jump = _jet(nearby, pressures, *state, np.abs(found["pressure"]))
     centre = {name: each[0, 0] for name, each in jet.items()}
-    values, negligible = _results(centre, *state), _negligible(*state)
+    negligible, remedy = _negligible(*state), _remedy(nearby, *state)
 
-    def distance(shifts: _ByName) -> _ByName:
-        moved = _results({k: v + shifts.get(k, 0.0) for k, v in centre.items()}, *state)
-        return {name: np.abs(moved[name] - value) for name, value in values.items()}
+    def results(p: _ByName) -> _ByName:
+        return _results(p, *state)
 
-    parts = [distance({name: each[1, 0]}) for name, each in jet.items()]
-    errors, is_lost, warnings = {}, {}, []
+    def margins(p: _ByName) -> _ByName:
+        return stability.margins(p, state[1], results(p)["sound_speed_squared"])
+
+    warnings = stability.violations(margins(centre), _errors(margins, jet), found["source"])
+    values, errors, is_lost = results(centre), _errors(results, jet), {}
     for name, value in values.items():
-        error = sum(each[name] for each in parts) + _LEAST_ERROR * np.abs(value)
+        error = errors[name]
         is_lost[name] = ~(error <= np.fmax(_USELESS * np.abs(value), _VAGUE * negligible[name]))
         values[name], errors[name] = np.where(is_lost[name], np.nan, [value, error])
         if np.any(over := errors[name] > np.fmax(tolerance[name] * abs(value), negligible[name])):
+            advice = remedy if tolerance[name] > _LEAST_ERROR else _AT_THE_LIMIT
             warnings.append(
                 f"The relative error of the {name}{at_sources(found['source'], over)} may be "
                 f"{np.abs(error / value)[over].max():.2g}, above tolerance.{name} = "
-                f"{tolerance[name]:g}. {nearby.remedy}"
+                f"{tolerance[name]:g}. {advice}"
             )
-    warnings += _lost(is_lost, met_a_jump, state[0], found["source"], nearby.remedy)
+    warnings += _lost(is_lost, met_a_jump, state[0], found["source"], remedy)
     left_out = {}
     for part, (what, text) in enumerate(_LEFT_OUT.items(), 1):
-        moves = distance({name: each[0, part] for name, each in jet.items()})
+        moves = _moves(results, jet, {name: each[0, part] for name, each in jet.items()})
+        moves = {name: np.where(is_lost[name], np.nan, move) for name, move in moves.items()}
         relative = {k: (moves[k] / np.abs(v))[np.abs(v) > errors[k]] for k, v in values.items()}
         left_out[what] = {name: float(each.max()) for name, each in relative.items() if len(each)}
         warnings += _spoilt(text, left_out[what], moves, values["chi2"], negligible)
     return Derived(values, errors, left_out, warnings)
+
+
+def _remedy(nearby: Nearby, temperature: float, mu: float) -> str:
+    """For a result that is not accurate enough. A finer grid is advised only if it can help."""
+    if abs(mu) > _COLD * temperature:
+        return (
+            "The sharp Fermi surface of cold matter limits the accuracy of derivatives, and frgrun "
+            "knows no setting that is sure to improve it."
+        )
+    if nearby.precision < 1:
+        return (
+            "The thermal part of the pressure is so small that the integrator limits its accuracy, "
+            "and frgrun has already tightened that."
+        )
+    return nearby.remedy
+
+
+def _moves(function: Callable[[_ByName], _ByName], jet: _Jet, shifts: _ByName) -> _ByName:
+    """How far a `function` of the pressure's derivatives moves if those have these `shifts`."""
+    centre = {name: each[0, 0] for name, each in jet.items()}
+    moved = function({name: value + shifts.get(name, 0.0) for name, value in centre.items()})
+    return {name: np.abs(moved[name] - value) for name, value in function(centre).items()}
+
+
+def _errors(function: Callable[[_ByName], _ByName], jet: _Jet) -> _ByName:
+    """The absolute errors of a `function` of the pressure's derivatives."""
+    parts = [_moves(function, jet, {name: each[1, 0]}) for name, each in jet.items()]
+    return {
+        name: sum(part[name] for part in parts) + _LEAST_ERROR * np.abs(value)
+        for name, value in function({name: each[0, 0] for name, each in jet.items()}).items()
+    }
 
 
 def _spoilt(

@@ -1,6 +1,5 @@
 """Figures of the flows on constant fields."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -9,22 +8,15 @@ import scipy
 from matplotlib.axes import Axes
 
 from frgrun.results import metrics
-from frgrun.results.figures.base import KAPPA, Layout
-from frgrun.results.figures.style import COLOURS, ESTIMATE, scale_for, scattered
+from frgrun.results.declared import KAPPA, SOURCE
+from frgrun.results.figures.base import Layout
+from frgrun.results.figures.style import COLOURS, DASHES, ESTIMATE, NO_BAR, scale_for, scattered
 from frgrun.results.metrics import Datasets
+from frgrun.results.observed import deviations, relative_errors
 
-_SYMBOLS = {"magnetization": "m", "susceptibility": "χ"}
+_RESPONSES = ("magnetization", "susceptibility")
 _MAX_ACTION = 5.0
 """The potential is shown up to where the action, volume times (U - min U), reaches this."""
-_DASHES = ("-", "-.", "--", ":")
-_NO_BAR: Any = {
-    "label": "no error bar: trust no digit",
-    "marker": "o",
-    "markersize": 11,
-    "fillstyle": "none",
-    "linestyle": "none",
-    "color": COLOURS[1],
-}
 
 
 class Responses(Layout):
@@ -39,32 +31,35 @@ class Responses(Layout):
         return {"own": metrics.group(self.datasets, "observables")} | self.references
 
     def draw(self) -> None:
-        resolved = "inverse_propagator" in self.results["own"]
-        axes = self.sheet.panels(5 + resolved)
-        self.potential(next(axes))
-        self.responses(axes)
-        if resolved:
-            self._propagator(next(axes))
+        self.potential(self.sheet.panel())
+        self.responses()
+        self.errors_of_responses()
+        if "inverse_propagator" in self.results["own"]:
+            self._propagator(self.sheet.panel())
 
-    def responses(self, axes: Iterator[Axes]) -> None:
-        """Four panels: m and chi against the source, and then their relative errors."""
+    def responses(self) -> None:
+        """Two panels: m and chi against the source."""
         own = self.results["own"]
-        order = np.argsort(own["source"])
-        source, xscale = own["source"][order], scale_for(own["source"])
-        for name, symbol in _SYMBOLS.items():
-            panel = next(axes)
+        order = np.argsort(own[SOURCE])
+        source, xscale = own[SOURCE][order], scale_for(own[SOURCE])
+        for name in _RESPONSES:
+            panel = self.sheet.panel()
             for method, found in self.results.items():
                 style = self.style(method) if len(source) > 1 else scattered(self.style(method))
                 bars = found[f"{name}_error"][order] if method == "monte_carlo" else None
                 panel.errorbar(source, found[name][order], bars, **style)
             if np.any(lacking := np.isinf(own.get(f"{name}_truncation", 0.0))):
-                panel.plot(own["source"][lacking], own[name][lacking], **_NO_BAR)
+                panel.plot(own[SOURCE][lacking], own[name][lacking], **NO_BAR)
             scales = {"xscale": xscale, "yscale": scale_for(own[name])}
-            self.label(panel, name.capitalize(), "source c", symbol, **scales)
-        for name, symbol in _SYMBOLS.items():
-            self._errors(panel := next(axes), name, order)
-            title = f"Relative error of {symbol}"
-            self.label(panel, title, "source c", "relative error", xscale=xscale, yscale="log")
+            self.label(panel, name.capitalize(), self.caption(SOURCE), self.caption(name), **scales)
+
+    def errors_of_responses(self) -> None:
+        source = self.results["own"][SOURCE]
+        scales = {"xscale": scale_for(source), "yscale": "log"}
+        for name in _RESPONSES:
+            self._errors(panel := self.sheet.panel(), name, np.argsort(source))
+            title = f"Relative error of {self.symbol(name)}"
+            self.label(panel, title, self.caption(SOURCE), "relative error", **scales)
 
     def potential(self, axes: Axes) -> None:
         for method, found in self.results.items():
@@ -80,13 +75,13 @@ class Responses(Layout):
         inside = np.flatnonzero(height <= top)
         ends = phi[[max(inside[0] - 1, 0), min(inside[-1] + 1, len(phi) - 1)]]
         limits = {"xlim": ends + np.ptp(ends) * np.array([-0.08, 0.08]), "ylim": (-top / 15, top)}
-        self.label(axes, "Bottom of the potential", "field φ", "U − min U", **limits)
-
-    def at_scales(self, axes: Axes, phi: Any, values: Any, between: list[Any], colour: str) -> None:
-        """The potential `values` (scale, phi) at the first and last scale, and two rows between."""
-        kappa = self.datasets["kappa"]
-        for row, dashes in zip(np.unique([0, *between, len(kappa) - 1])[::-1], _DASHES):
-            axes.plot(phi, values[row], dashes, color=colour, label=f"κ = {kappa[row]:.2g}")
+        self.label(
+            axes,
+            "Bottom of the potential",
+            self.caption("phi"),
+            self.in_units_of("potential", "U − min U"),
+            **limits,
+        )
 
     def _errors(self, axes: Axes, name: str, order: np.ndarray) -> None:
         """One observable's relative difference from each reference, and its estimated errors."""
@@ -98,7 +93,7 @@ class Responses(Layout):
             style["label"] = f"against {style['label']}"
             if method in metrics.EXACT:
                 style |= {"color": "black", "linewidth": 1.0}
-            axes.plot(source, metrics.deviations(own, found)[name][order], **style)
+            axes.plot(source, deviations(own, self.observed.alike(found))[name][order], **style)
         if error := self.metrics["estimate"].get(name):
             by_source = own.get(f"{name}_estimate", error * flat)[order]
             axes.plot(source, by_source, **ESTIMATE | (dots if len(order) == 1 else {}))
@@ -118,8 +113,9 @@ class Responses(Layout):
                 continue
             order = np.argsort(momentum)
             axes.plot(momentum[order], 1 / inverse[order], **self.style(method))
-        title = f"Propagator at c = {own['source'][0]:g}"
-        self.label(axes, title, "momentum |p|", "G(p)", yscale="log")
+        title = f"Propagator at {self.point(SOURCE, own[SOURCE][0])}"
+        self.label(axes, title, self.caption("momentum"), "G(p)", yscale="log")
+        self.drawn.add("inverse_propagator")
 
 
 class ZeroDim(Responses):
@@ -129,39 +125,54 @@ class ZeroDim(Responses):
 
     def draw(self) -> None:
         sourced = "source" in self.results["own"]
-        axes = self.sheet.panels(6 if sourced else 3)
-        self._flow(next(axes))
+        self._flow(self.sheet.panel())
         if sourced:
-            self.responses(axes)
-        self._vertices(next(axes))
+            self.responses()
+            self.errors_of_responses()
+        self._vertices(self.sheet.panel())
         if not sourced:
             probes, residual = (self.datasets[f"diagnostics/{k}"] for k in ("probe", "residual"))
-            (panel := next(axes)).plot(probes, residual, color="black")
+            (panel := self.sheet.panel()).plot(probes, residual, color="black")
             panel.set_xscale("symlog", linthresh=1)
             panel.set_xticks(np.append(0, np.logspace(0, np.log10(probes.max()), 4).round()))
-            self.label(panel, "Residual between the nodes", KAPPA, "relative size", yscale="log")
+            self.label(
+                panel,
+                "Residual between the nodes",
+                self.caption(KAPPA),
+                "relative size",
+                yscale="log",
+            )
 
     def _flow(self, axes: Axes) -> None:
         phi, kappa = self.datasets["observables/phi"], self.datasets["kappa"]
         values = self.datasets["collocation/values"]
         shifted = values - np.array([np.interp(0, phi, row) for row in values])[:, None]
         between = [np.abs(kappa - k).argmin() for k in (1.5, 0.7)]
-        self.at_scales(axes, phi, shifted, between, COLOURS[0])
+        for row, dashes in zip(np.unique([0, *between, len(kappa) - 1])[::-1], DASHES):
+            axes.plot(phi, shifted[row], dashes, color=COLOURS[0], label=f"κ = {kappa[row]:.2g}")
         inside = phi[shifted[-1] <= shifted[-1].min() + _MAX_ACTION]
         limits = {
             "xlim": 1.1 * inside[[0, -1]],
             "ylim": (1.2 * min(shifted.min(), -0.3), _MAX_ACTION),
         }
-        self.label(axes, "Potential along the flow", "field φ", "U(φ) − U(0)", **limits)
+        self.label(
+            axes,
+            "Potential along the flow",
+            self.caption("phi"),
+            self.in_units_of("potential", "U(φ) − U(0)"),
+            **limits,
+        )
 
     def _vertices(self, axes: Axes) -> None:
-        own, orders = self.results["own"], (2, 4, 6)
-        estimates = [self.metrics["estimate"].get(name) for name in metrics.VERTICES]
+        own = self.results["own"]
+        orders, names = own["order"], [k for k, v in self.declared.results.items() if not v.axes]
+        names = names[: len(orders)]
+        estimates = [self.metrics["estimate"].get(name) for name in names]
         axes.plot(orders, np.array(estimates, float), marker="_", **ESTIMATE)
         if exact := self.references.get("exact"):
-            errors = metrics.relative_errors(own, exact)
+            errors = relative_errors(own, self.observed.alike(exact))
             label = "against exact"
-            axes.plot(orders, [errors[k] for k in metrics.VERTICES], "k.-", lw=1.0, label=label)
+            axes.plot(orders, [errors[k] for k in names], "k.-", lw=1.0, label=label)
         title = "Relative error of the vertices"
         self.label(axes, title, "order", "relative error", yscale="log", xticks=orders)
 

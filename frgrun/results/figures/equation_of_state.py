@@ -39,5 +39,5 @@ def write(directory: Path, out: Path) -> str:
                     x, y - left_out, y + left_out, color=colour, alpha=0.2, lw=0, label=band
                 )
             axes.axhline(free, color="grey", ls=":", label="massless quarks and mesons at μ = 0")
-            page.label(axes, title, "T / MeV", label)
+            page.label(axes, title, "T [MeV]", label)
     return f"Written to {stem}.png, .pdf and .csv"

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from frgrun.results import exponents
-from frgrun.results.figures.fixed_point import SYMBOLS
+from frgrun.results.declared import Declarations
+from frgrun.results.exponents import EXPONENTS
 from frgrun.results.figures.style import COLOURS, sheet
 
 _SPREAD = 0.5
@@ -20,8 +21,12 @@ def write(cells: exponents.Cells, out: Path) -> str:
         return "There is no figure, since best values are known for d = 3 and N = 0 to 4 only."
     title = f"Critical exponents of O(N) in three dimensions. {exponents.regulators(known)}"
     with sheet(stem := out / "exponents", title) as page:
-        panels = list(page.panels(2 * len(SYMBOLS)))
-        for (name, symbol), signed, sizes in zip(SYMBOLS.items(), panels, panels[len(SYMBOLS) :]):
+        panels = list(page.panels(2 * len(EXPONENTS)))
+        declared = Declarations.from_metrics(
+            next(job for jobs in known.values() for job in jobs.values())
+        )
+        for name, signed, sizes in zip(EXPONENTS, panels, panels[len(EXPONENTS) :]):
+            symbol = declared[name].label or name
             _draw(known, name, signed, sizes)
             distance = f"{symbol} − best known"
             page.label(signed, f"{symbol} with its error bars", "truncation", distance)

@@ -18,7 +18,6 @@ _RHO_RANGE = 2.0
 """The functions are shown up to this multiple of rho at the potential's minimum."""
 _MODES = 4
 """The number of eigenfunctions shown."""
-SYMBOLS = {"nu": "ν", "eta": "η", "omega": "ω"}
 
 
 class FixedPoint(Layout):
@@ -32,7 +31,9 @@ class FixedPoint(Layout):
         rho = found["phi"] ** 2 / 2
         self._shown = rho <= _RHO_RANGE * rho[found["potential"].argmin()]
         self._rho = rho[self._shown]
-        scanned = [name for name in SYMBOLS if np.any(found.get(f"{name}_by_strength", 0))]
+        scanned = [
+            name for name in self.declared.results if np.any(found.get(f"{name}_by_strength", 0))
+        ]
         fourth_order = [name for name in found if re.fullmatch(r"w(\d+|[a-z])", name)]
         panels = self.sheet.panels(3 + bool(fourth_order) + len(scanned))
         self._functions(panels)
@@ -51,7 +52,7 @@ class FixedPoint(Layout):
         self.label(axes, f"Potential; {self._quoted('nu')}", "field φ, in units of κ", "u − u(0)")
         if "z" not in found:
             (axes := next(panels)).plot(self._rho, found["du_drho"][shown], **own)
-            self.label(axes, f"Its slope; η = {float(found['eta']):.6g}", _RHO, "du/dρ")
+            self.label(axes, f"Its slope; {self._quoted('eta')}", _RHO, "du/dρ")
             return
         axes, z = next(panels), found["z"][shown]
         radial = z + self._rho * found["y"][shown] if "y" in found else z
@@ -87,7 +88,7 @@ class FixedPoint(Layout):
         self.label(axes, f"Eigenfunctions; {self._quoted('omega')}", _RHO, "change of du/dρ")
 
     def _by_strength(self, axes: Axes, name: str) -> None:
-        found, symbol = self._found, SYMBOLS[name]
+        found, symbol = self._found, self.words(name)
         axes.plot(found["strength"], found[f"{name}_by_strength"], **self.style("own"))
         strength = found.get(f"{name}_at_strength", found["nu_at_strength"])
         axes.plot(strength, found[name], "*", color=COLOURS[1], markersize=11, label="as quoted")
@@ -96,4 +97,6 @@ class FixedPoint(Layout):
     def _quoted(self, name: str) -> str:
         """An exponent for a title, with its truncation error if it has one."""
         value, bar = float(self._found[name]), self.metrics.get("truncation", {}).get(name)
-        return f"{SYMBOLS[name]} = {bracketed(value, bar * abs(value)) if bar else f'{value:.6g}'}"
+        return (
+            f"{self.words(name)} = {bracketed(value, bar * abs(value)) if bar else f'{value:.6g}'}"
+        )

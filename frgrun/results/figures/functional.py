@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from frgrun.results import metrics
-from frgrun.results.figures.base import KAPPA, Layout
+from frgrun.results.declared import KAPPA
+from frgrun.results.figures.base import Layout
 from frgrun.results.figures.style import ESTIMATE
 
 _DASHES = ("-", "--", "-.")
@@ -36,7 +37,12 @@ class Flows(Layout):
             axes.plot(kappa, values, dashes, label=f"field {k + 1}")
         if (exact := self.datasets.get(f"reference/exact/{ensemble}/values")) is not None:
             axes.plot(kappa, exact[:, : len(_DASHES)], **self.style("exact"))
-        self.label(axes, f"{self.metrics['method']} on {ensemble} fields", KAPPA, "functional")
+        self.label(
+            axes,
+            f"{self.metrics['method']} on {ensemble} fields",
+            self.caption(KAPPA),
+            "functional",
+        )
 
     def estimate(self, axes: Axes, below: float = np.inf, floor: float = 0.0) -> None:
         """The solver's estimate of the functional's error, plus `floor`, at kappa < `below`."""
@@ -63,7 +69,7 @@ class Ensembles(Flows):
                 title = "Residual on held-out fields"
             if ensemble == "test":
                 self.estimate(panel)
-            self.label(panel, title, KAPPA, ERROR, yscale="log")
+            self.label(panel, title, self.caption(KAPPA), ERROR, yscale="log")
 
 
 class Continuum(Flows):
@@ -90,4 +96,6 @@ class Continuum(Flows):
         x = profiles[:, 0] if constant else np.arange(values.shape[1])
         mesh = axes.pcolormesh(x, self.datasets["kappa"], values, rasterized=True, **style)
         self.sheet.colour_bar(axes, mesh)
-        self.label(axes, title, "constant field φ" if constant else "test field", KAPPA)
+        self.label(
+            axes, title, "constant field φ" if constant else "test field", self.caption(KAPPA)
+        )

@@ -1,131 +1,151 @@
 """The figure of a flow in infinite volume."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from frgrun.results import metrics
-from frgrun.results.figures.base import KAPPA
+from frgrun.results.declared import KAPPA, SOURCE
 from frgrun.results.figures.constant_fields import Responses
-from frgrun.results.figures.style import COLOURS, ESTIMATE, scale_for
+from frgrun.results.figures.running import Running
 from frgrun.results.metrics import Datasets
 
+_MINIMUM = "magnetization"
 _FIELD_RANGE = 1.3
-"""Fields are shown up to this multiple of the largest magnetization or minimum of U."""
-_POTENTIAL_RANGE = 4.0
-"""The potential is shown up to this multiple of its range at the last scale."""
+"""Fields are shown up to this multiple of the farthest minimum."""
+_LEAST_RANGE = 0.15
+"""And at least to this part of the interval on which the potential is stored."""
+_AT_ORIGIN = 1e-6
+"""A minimum within this part of that interval from the origin is on neither side of it."""
+_SCALES_SHOWN = 5
+_FOR_LEGEND = 0.42
+"""The room below the lowest potential, as a part of the height that the potentials fill."""
+_ABOVE_MINIMUM = 0.05
+"""The least room above a marked minimum, as a part of its height over the lowest potential."""
+_FINE = 300
+"""The number of fields on which potentials at two scales are compared."""
 _MOST_PANELS = 20
-"""For couplings and functions. Panels are named by letters."""
-_WIDE = 30.0
-"""Scales that span more than this factor get a logarithmic axis."""
-_SYMBOLS = {
-    "magnetization": "m",
-    "susceptibility": "χ",
-    "mass_radial": "radial\nmass",
-    "mass_goldstone": "Goldstone\nmass",
-    "mass_fermion": "fermion\nmass",
-    "pressure": "pressure",
-}
+"""For couplings and functions."""
 
 
 class InfiniteVolume(Responses):
-    """The potential along the flow, its last slope, and the responses or one source's errors.
-    Then each coupling, function and observable of the model along the flow."""
+    """The potential at scales where it changes; its minimum, the masses there, and each coupling,
+    function and observable of the model along the flow; and the responses to several sources."""
 
     kinds = ("infinite",)
 
     def draw(self) -> None:
-        several = len(self.results["own"]["source"]) > 1
-        running, functions = (metrics.group(self.datasets, k) for k in ("running", "functions"))
-        names = [
-            name for name in self.metrics["observables"] if name in running and name != "source"
-        ]
-        names = names[:_MOST_PANELS]
-        axes, ends = self.sheet.panels((6 if several else 3) + len(names)), self._field_limits()
-        self._flow(next(axes), ends)
-        self._slope(next(axes), ends)
-        if several:
-            self.responses(axes)
-        else:
-            self._errors_by_name(next(axes))
-        for name in names:
+        self._running = running = Running(self)
+        functions = metrics.group(self.datasets, "functions")
+        self._potential(self.sheet.panel())
+        if _MINIMUM in running.by_name:
+            running.draw(_MINIMUM, "The minimum along the flow")
+        running.draw_masses()
+        others = [name for name in running.by_name if name not in (_MINIMUM, *running.masses)]
+        for name in others[:_MOST_PANELS]:
             if name in functions:
-                self._function(next(axes), name, functions, ends)
+                self._function(self.sheet.panel(), name, functions)
             else:
-                self._coupling(next(axes), name, running)
+                running.draw(name, f"{self.words(name)} along the flow")
+        if len(self.results["own"][SOURCE]) > 1:
+            self.responses()
+        elif self.references or _MINIMUM not in running.by_name:
+            self._slope(self.sheet.panel())
 
     def style(self, method: str) -> dict[str, Any]:
+        if not self.references:
+            return super().style(method) | {"label": None}
         return super().style(method) | ({"label": "finite volumes"} if method == "lpa" else {})
 
-    def _field_limits(self) -> tuple[float, float]:
-        own, fields = self.results["own"], self.datasets["collocation/fields"][:, 0]
-        phi, wells = own["phi"], fields[self.datasets["collocation/values"].argmin(axis=1)]
-        reached = np.concatenate(
-            [own["magnetization"], wells, phi.mean() + np.ptp(phi) * np.array([-0.15, 0.15])]
-        )
-        if phi[0] == -phi[-1] and own["source"].min() >= 0:
-            return 0.0, min(_FIELD_RANGE * np.abs(reached).max(), phi[-1])
+    @cached_property
+    def _fields(self) -> np.ndarray:
+        return self.datasets["collocation/fields"][:, 0]
+
+    @cached_property
+    def _tilted(self) -> np.ndarray:
+        """(scale, field): U less the first source's term, and less its value at the origin."""
+        values = self.datasets["collocation/values"] - self.results["own"][SOURCE][0] * self._fields
+        return np.asarray(values - [[np.interp(0, self._fields, row)] for row in values])
+
+    @cached_property
+    def _minima(self) -> np.ndarray:
+        """(scale,): at the first source. Older files lack them, and give the lowest node."""
+        if _MINIMUM in self._running.by_name:
+            return self._running.by_name[_MINIMUM][:, 0]
+        nodes = self._fields[self._tilted[:-1].argmin(axis=1)]
+        return np.append(nodes, self.results["own"][_MINIMUM][0])
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        """Of the fields that are shown. They take in every well, and not only the deepest."""
+        phi, tilted = self.results["own"]["phi"], self._tilted
+        is_well = (tilted[:, 1:-1] < tilted[:, :-2]) & (tilted[:, 1:-1] < tilted[:, 2:])
+        wells = self._fields[1:-1][is_well.any(axis=0)]
+        least = phi.mean() + np.ptp(phi) * np.array([-_LEAST_RANGE, _LEAST_RANGE])
+        minima = self._minima[np.isfinite(self._minima)]
+        reached = np.concatenate([minima, wells, least])
+        first, last = minima.min(initial=phi[0]), minima.max(initial=phi[-1])
+        is_one_sided = self.results["own"][SOURCE][0] >= 0 and np.all(minima > -_AT_ORIGIN * last)
+        if phi[0] == -phi[-1] and is_one_sided:
+            return 0.0, min(_FIELD_RANGE * np.abs(reached).max(), last)
         room = (_FIELD_RANGE - 1) * np.ptp(reached) / 2
-        return max(reached.min() - room, phi[0]), min(reached.max() + room, phi[-1])
+        return max(reached.min() - room, first), min(reached.max() + room, last)
 
-    def _flow(self, axes: Axes, ends: tuple[float, float]) -> None:
-        fields = self.datasets["collocation/fields"][:, 0]
-        shown = (ends[0] <= fields) & (fields <= ends[1])
-        values = self.datasets["collocation/values"][:, shown]
-        values = values - values[:, [np.abs(fields[shown]).argmin()]]
-        top = min(values.max(), _POTENTIAL_RANGE * np.ptp(values[-1]))
-        # Two scales at which the potential has gone a third and two thirds of its visible way.
-        way = np.append(0, np.cumsum(np.abs(np.diff(values.clip(max=top), axis=0)).mean(axis=1)))
-        self._between = [np.abs(way - way[-1] * k / 3).argmin() for k in (1, 2)]
-        self.at_scales(axes, fields[shown], values, self._between, COLOURS[2])
-        limits = {"xlim": ends, "ylim": (values.min() - (top - values.min()) / 20, top)}
-        self.label(axes, "Potential along the flow", "field φ", "U, less a constant", **limits)
+    @cached_property
+    def _visible(self) -> np.ndarray:
+        """(scale, field): `_tilted` on evenly spaced fields, cut off at the top of its panel."""
+        fields = np.linspace(*self._ends, _FINE)
+        values = np.array([np.interp(fields, self._fields, row) for row in self._tilted])
+        return values.clip(max=max(-0.6 * values.min(), np.quantile(values[-1], 0.9)))
 
-    def _slope(self, axes: Axes, ends: tuple[float, float]) -> None:
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        """The first scale, the last, and some between, at equal steps of what is seen to change."""
+        way = np.append(0, np.cumsum(np.abs(np.diff(self._visible, axis=0)).mean(axis=1)))
+        between = [np.abs(way - goal).argmin() for goal in np.linspace(0, way[-1], _SCALES_SHOWN)]
+        return np.unique([0, *between[1:-1], len(way) - 1])
+
+    def _at_scales(self, axes: Axes, phi: np.ndarray, values: np.ndarray) -> list[Any]:
+        """Draw `values` (scale, phi) at the `_rows`, and return their colours, light to dark."""
+        low, high = np.searchsorted(phi, self._ends)
+        shown = slice(max(low - 1, 0), high + 1)
+        colours = list(colormaps["viridis"](np.linspace(0, 0.85, len(self._rows))[::-1]))
+        for row, colour in zip(self._rows, colours):
+            label = self.point(KAPPA, self.datasets[KAPPA][row])
+            axes.plot(phi[shown], values[row, shown], color=colour, label=label)
+        return colours
+
+    def _potential(self, axes: Axes) -> None:
+        bottom, top = self._visible.min(), self._visible.max()
+        for row, colour in zip(self._rows, self._at_scales(axes, self._fields, self._tilted)):
+            height = np.interp(self._minima[row], self._fields, self._tilted[row])
+            axes.plot(self._minima[row], height, "o", color=colour, mec="white", zorder=3)
+            top = np.fmax(top, height + _ABOVE_MINIMUM * (height - bottom))
+        limits = {"xlim": self._ends, "ylim": (bottom - _FOR_LEGEND * (top - bottom), top)}
+        source = self.results["own"][SOURCE][0]
+        y = self.in_units_of("potential", "U − cφ − U(0)" if source else "U − U(0)")
+        self.label(
+            axes, f"Potential, {self.point(SOURCE, source)}", self.caption("phi"), y, **limits
+        )
+        self.sheet.own_legend(axes, loc="lower center", ncols=2, columnspacing=1)
+
+    def _function(self, axes: Axes, name: str, functions: Datasets) -> None:
+        self._at_scales(axes, functions["phi"], functions[name][:, 0])
+        title = f"{self.words(name)} along the flow"
+        self.label(axes, title, self.caption("phi"), self.caption(name), xlim=self._ends)
+        self.sheet.own_legend(axes)
+
+    def _slope(self, axes: Axes) -> None:
+        low, high = self._ends
         for method, found in self.results.items():
-            shown = (ends[0] <= found["phi"]) & (found["phi"] <= ends[1])
+            shown = (low <= found["phi"]) & (found["phi"] <= high)
             style: Any = self.style(method) | {"marker": "none"}
             axes.plot(found["phi"][shown], found["slope"][shown], **style)
         own = self.results["own"]
-        axes.plot(own["magnetization"], own["source"], "kx", label="m at a source", zorder=5)
-        self.label(axes, "Slope at the last scale", "field φ", "dU/dφ", xlim=ends)
-
-    def _coupling(self, axes: Axes, name: str, running: Datasets) -> None:
-        """For the weakest and the strongest source, if they differ."""
-        kappa, values, source = self.datasets["kappa"], running[name], running["source"]
-        ends = np.abs(source).argmin(), np.abs(source).argmax()
-        differ = not np.array_equal(values[:, ends[0]], values[:, ends[1]])
-        for k, colour in zip(ends[: 1 + differ], (COLOURS[1], COLOURS[5])):
-            label = f"at the source {source[k]:.3g}" if differ else None
-            axes.plot(kappa, values[:, k], ".-", color=colour, label=label)
-        if kappa.max() > _WIDE * (least := kappa[kappa > 0].min()):
-            axes.set_xscale("log") if kappa.min() else axes.set_xscale("symlog", linthresh=least)
-        scale = scale_for(values.ravel())
-        self.label(axes, f"{name} along the flow", KAPPA, name, yscale=scale, xlim=kappa[[0, -1]])
-
-    def _function(
-        self, axes: Axes, name: str, functions: Datasets, ends: tuple[float, float]
-    ) -> None:
-        shown = (ends[0] <= functions["phi"]) & (functions["phi"] <= ends[1])
-        values = functions[name][:, 0, shown]
-        self.at_scales(axes, functions["phi"][shown], values, self._between, COLOURS[2])
-        self.label(axes, f"{name} along the flow", "field φ", name, xlim=ends)
-
-    def _errors_by_name(self, axes: Axes) -> None:
-        found = metrics.results(self.results["own"])
-        names = [name for name in _SYMBOLS | found if name in found]
-        marks: Any = {"marker": "_", "markersize": 20, "markeredgewidth": 2, "linestyle": "none"}
-        rows = [(self.metrics["estimate"], ESTIMATE)]
-        rows += [
-            (errors, self.style(k) | {"label": f"against {self.style(k)['label']}"})
-            for k, errors in self.metrics["references"].items()
-        ]
-        for errors, style in rows:
-            axes.plot(np.array([errors.get(name) for name in names], float), **style | marks)
-        labels = [_SYMBOLS.get(name, name) for name in names]
-        slant: Any = {"rotation": 35, "ha": "right"} if len(names) > len(_SYMBOLS) else {}
-        labels = [label.replace("\n", " ") for label in labels] if slant else labels
-        axes.set_xticks(range(len(names)), labels, fontsize=7, **slant)
-        limits = (-0.5, len(names) - 0.5)
-        self.label(axes, "Relative errors", "", "relative error", yscale="log", xlim=limits)
+        axes.plot(own[_MINIMUM], own[SOURCE], "kx", label="at the source", zorder=5)
+        y = self.in_units_of(SOURCE, "dU/dφ")
+        self.label(axes, "Slope at the last scale", self.caption("phi"), y, xlim=self._ends)
+        self.sheet.own_legend(axes)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from frgrun.results import metrics
-from frgrun.results.figures.base import KAPPA
+from frgrun.results.declared import KAPPA
 from frgrun.results.figures.functional import ERROR, Flows
 from frgrun.results.figures.style import scattered
 
@@ -94,4 +94,4 @@ class LatticeFields(Flows):
         rest = (self.metrics["estimate"]["values"] or 0) - from_residual
         self.estimate(errors, _MAX_KAPPA, max(rest, 0.0))
         errors.set_xscale("symlog", linthresh=1)
-        self.label(errors, "Its error along the flow", KAPPA, ERROR, yscale="log")
+        self.label(errors, "Its error along the flow", self.caption(KAPPA), ERROR, yscale="log")

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from frgrun.results import phases
+from frgrun.results.declared import KAPPA
 from frgrun.results.figures import sweep
 from frgrun.results.figures.style import COLOURS, Sheet, sheet
 from frgrun.results.folder import write_whole
 from frgrun.results.tables import Table
 
-_MEV = 1000
-"""MeV per unit of the model, which is 1 GeV."""
+_MEV_PER_GEV = 1000
 _LINES: dict[str, dict[str, Any]] = {
     "crossover": {"linestyle": "--", "color": COLOURS[6]},
     "first order": {"marker": "o", "ms": 4, "markevery": [-1], "lw": 2.5, "color": COLOURS[1]},
@@ -31,8 +31,7 @@ def write(directory: Path, out: Path) -> str:
         panels = page.panels(3 if len(jump) > 1 else 2)
         _map(page, next(panels), found, "magnetization", "Pion decay constant", lines)
         if len(jump) > 1:
-            _map(page, axes := next(panels), found, "magnetization", "Close-up", lines, jump)
-            axes.locator_params(nbins=5)
+            _map(page, next(panels), found, "magnetization", "Close-up", lines, jump)
         _map(page, next(panels), found, "mass_radial", "Sigma mass", lines)
     rows = [[name, *point] for name, line in lines.items() for point in line.tolist()]
     write_whole(stem.with_suffix(".csv"), Table(["line", "mu", "temperature"], rows).csv().encode())
@@ -50,12 +49,13 @@ def _map(
 ) -> None:
     """Contours of the observable `name` over mu and T, with the transition `lines` on top. Given
     the points `around`, (point, 2), only their neighbourhood is shown."""
-    grid, values = (_MEV * found.mu, _MEV * found.temperature), _MEV * found.map(name)
+    (factor, unit), (own_factor, own_unit) = _as_shown(found, KAPPA), _as_shown(found, name)
+    grid, values = (factor * found.mu, factor * found.temperature), own_factor * found.map(name)
     low, high = (np.array([axis[end] for axis in grid]) for end in (0, -1))
     if around is not None:
-        room = _CLOSE_UP_MARGIN * _MEV * np.ptp(around, axis=0)
-        low = np.maximum(low, _MEV * around.min(axis=0) - room)
-        high = np.minimum(high, _MEV * around.max(axis=0) + room)
+        room = _CLOSE_UP_MARGIN * factor * np.ptp(around, axis=0)
+        low = np.maximum(low, factor * around.min(axis=0) - room)
+        high = np.minimum(high, factor * around.max(axis=0) + room)
     # A cell that reaches into the view has a say in the colours.
     kept = [
         slice(max(axis.searchsorted(a, "right") - 1, 0), axis.searchsorted(b) + 1)
@@ -65,6 +65,14 @@ def _map(
     page.colour_bar(axes, axes.contourf(*shown, levels=16, cmap="Blues", alpha=0.85))
     for label, line in lines.items():
         if len(line):
-            axes.plot(*(_MEV * line.T), label=label, **_LINES[label])
+            axes.plot(*(factor * line.T), label=label, **_LINES[label])
     limits = {"xlim": (low[0], high[0]), "ylim": (low[1], high[1])}
-    page.label(axes, f"{title} / MeV", "quark chemical potential μ / MeV", "T / MeV", **limits)
+    page.label(axes, title + own_unit, f"quark chemical potential μ{unit}", f"T{unit}", **limits)
+
+
+def _as_shown(found: phases.Phases, name: str) -> tuple[float, str]:
+    """The factor on an energy, and the end of its label. GeV is shown as MeV, and any other unit
+    as it is."""
+    if (unit := phases.unit_of(found.jobs, name)) == "GeV":
+        return _MEV_PER_GEV, " [MeV]"
+    return 1, f" [{unit}]" if unit else ""

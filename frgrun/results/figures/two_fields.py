@@ -5,17 +5,21 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from frgrun.results import metrics
-from frgrun.results.figures.base import KAPPA, Layout
-from frgrun.results.figures.style import COLOURS
+from frgrun.results.declared import SOURCE
+from frgrun.results.figures.base import Layout
+from frgrun.results.figures.running import Running
+from frgrun.results.figures.style import COLOURS, DASHES
 from frgrun.results.tables import evenly_spread
 
+_FIELDS = ("phi1", "phi2")
 _MAX_PATHS = 3
 _LEVELS = np.linspace(0, 1, 13) ** 3
 """Of the contours, as parts of the highest. They crowd at the bottom, where U is flat."""
 
 
 class TwoFields(Layout):
-    """A contour map of the potential with the minimum's path, and that path against the scale."""
+    """A contour map of the potential with the minimum's path, and the minimum and the masses
+    against the scale."""
 
     kinds = ("two_fields",)
 
@@ -23,8 +27,10 @@ class TwoFields(Layout):
         self._found = metrics.group(self.datasets, "landscape")
         self._sources = np.array(self.metrics["observables"].get("source", []))
         self._shown = evenly_spread(len(self._sources), _MAX_PATHS)
-        self._map(next(panels := self.sheet.panels(2)))
-        self._by_scale(next(panels))
+        self._map(self.sheet.panel())
+        running = Running(self, dict(zip(_FIELDS, np.moveaxis(self._found["path"], -1, 0))))
+        self._minimum(self.sheet.panel(), running)
+        running.draw_masses()
 
     def _map(self, axes: Axes) -> None:
         found, source = self._found, self._sources[0]
@@ -37,22 +43,17 @@ class TwoFields(Layout):
         )  # fmt: skip
         self.sheet.colour_bar(axes, filled, format="%.2g")
         for k, colour in zip(self._shown, COLOURS):
-            label = f"minimum at the source {metrics.source_text(self._sources[k], 3)}"
+            label = f"minimum at {self.point(SOURCE, self._sources[k])}"
             axes.plot(*found["path"][:, k].T, ".-", color=colour, label=label, clip_on=False)
             axes.plot(*found["path"][-1, k], "*", color=colour, ms=12, mec="white", clip_on=False)
         axes.plot([], [], "k*", ms=10, label="at the last scale")
-        title = f"U − j·φ − minimum, j = {metrics.source_text(source, 2)}"
-        self.label(axes, title, "φ₁", "φ₂")
+        height = self.in_units_of("pressure", "U − c·φ − min")
+        title = f"{height}, c = {metrics.source_text(source, 2)}"
+        self.label(axes, title, *map(self.caption, _FIELDS))
 
-    def _by_scale(self, axes: Axes) -> None:
-        kappa, path = self.datasets["kappa"], self._found["path"]
-        # A first scale that was raised for accuracy would leave no room for the others.
-        kept = slice(int(len(kappa) > 2 and kappa[0] > 5 * kappa[1]), None)
-        for k, colour in zip(self._shown, COLOURS):
-            for field, dashes in zip(path[kept, k].T, ("-", "--")):
-                axes.plot(kappa[kept], field, dashes, color=colour)
-        axes.plot([], [], "k-", label="φ₁")
-        axes.plot([], [], "k--", label="φ₂")
-        if kappa[kept][0] > 10 * kappa[len(kappa) // 2]:
-            axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(kappa[-2])))
-        self.label(axes, "The minimum along the flow", KAPPA, "field")
+    def _minimum(self, axes: Axes, running: Running) -> None:
+        for name, dashes in zip(_FIELDS, DASHES):
+            for k, colour in zip(self._shown, COLOURS):
+                running.plot(axes, name, k, color=colour, linestyle=dashes)
+            axes.plot([], [], "k", linestyle=dashes, label=self.symbol(name))
+        running.finish(axes, "The minimum along the flow", self.caption("magnetization"))

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from frgrun.config.values import as_in_a_run_file
 from frgrun.errors import ConfigError
 
 CRITICAL = "critical"
@@ -80,6 +81,28 @@ def parse(vary: Sequence[str], until: Sequence[str]) -> Goal:
             "many values would fit. Add an --until, or fix a key."
         )
     return goal
+
+
+def from_python(vary: Mapping[str, Any], until: Any) -> Goal:
+    """The goal from the arguments of `frgrun.tune`, with `vary` by dotted key."""
+    ranges, targets = as_in_a_run_file(vary), as_in_a_run_file(until)
+    for key, ends in ranges.items():
+        is_pair = isinstance(ends, list) and len(ends) == 2 and all(map(_is_finite, ends))
+        if not is_pair or ends[0] == ends[1]:
+            raise ConfigError(f"vary: {key} needs (low, high), two different numbers, not {ends}.")
+    words = [f"{key}={low!r}:{high!r}" for key, (low, high) in ranges.items()]
+    if targets == CRITICAL:
+        return parse(words, [CRITICAL])
+    if not (isinstance(targets, dict) and targets):
+        raise ConfigError(f"until must be a mapping of results to numbers, or '{CRITICAL}'.")
+    for name, value in targets.items():
+        if not _is_finite(value):
+            raise ConfigError(f"until: {name} needs one number, not {value!r}.")
+    return parse(words, [f"{name}={value!r}" for name, value in targets.items()])
+
+
+def _is_finite(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)
 
 
 def _range(word: str) -> Range:

@@ -1,6 +1,6 @@
 """The function that `tune` finds a root of: one trial run for each choice of the tuned keys.
 
-A trial costs a whole flow. So each is cached, and written to the table of trials at once.
+A trial costs a whole flow. So each is cached, and reported at once.
 """
 
 import time
@@ -12,17 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.config.build import as_used, build
+from frgrun.config.build import build
 from frgrun.config.varied import Config
 from frgrun.engine.problem import Problem
-from frgrun.engine.search import Search
 from frgrun.errors import ConfigError, FlowError, FrgrunError, suggestion
-from frgrun.results import metrics
-from frgrun.results.folder import Folder
-from frgrun.results.tables import Table, as_columns
-from frgrun.results.terminal import tell
+from frgrun.results import observables
+from frgrun.results.declared import SOURCE
+from frgrun.results.observables import Result
 from frgrun.runs import signals
-from frgrun.runs.derivatives import derived_findings, neighbours_of
+from frgrun.runs.origin import Origin
+from frgrun.runs.steps import Steps
 from frgrun.runs.tuning.goal import Goal, Target
 from frgrun.schemes.conservative import critical
 
@@ -69,26 +68,27 @@ class Trials:
     """Call it with a `Trial`'s shares to get that trial. `config_at` gives its config.
 
     `level` is the level of refinement in a search for a critical point. Trials of different levels
-    are kept apart.
+    are kept apart. `on_trial` hears of each new trial, with the `rows` of all so far.
     """
 
     def __init__(
-        self, goal: Goal, config_at: Callable[[dict[str, float]], Config], folder: Folder
+        self,
+        goal: Goal,
+        config_at: Callable[[dict[str, float]], Config],
+        on_trial: Callable[[Trial, list[dict[str, Any]]], None],
     ) -> None:
-        self.goal, self._config_at, self._folder = goal, config_at, folder
+        self.goal, self._config_at, self._on_trial = goal, config_at, on_trial
         self.level, self.rows = 0, list[dict[str, Any]]()
         self._cache: dict[tuple[int, tuple[float, ...]], Trial] = {}
 
     def __call__(self, shares: Sequence[float]) -> Trial:
         if (key := (self.level, tuple(map(float, shares)))) not in self._cache:
             start = time.perf_counter()
-            with signals.interruptible():
-                trial = self._cache[key] = self._make(key[1])
+            trial = self._cache[key] = self._make(key[1])
             seconds = round(time.perf_counter() - start, 3)
             outcome = {"seconds": seconds, "failure": trial.failure}
             self.rows.append(trial.values | trial.found | outcome)
-            self._folder.write_trials(Table.of_columns(as_columns(self.rows)).csv())
-            tell(f"trial {len(self.rows)}: {trial.text()}")
+            self._on_trial(trial, self.rows)
         return self._cache[key]
 
     @property
@@ -138,24 +138,14 @@ class Trials:
     def _make(self, shares: tuple[float, ...]) -> Trial:
         values, targets = self.goal.at(shares), self.goal.targets
         try:
-            problem = self._problem_at(values)
             if not targets:
-                probe = critical.probe(problem, self.level, self._usual_source)
+                with signals.interruptible():
+                    probe = critical.probe(self._problem_at(values), self.level, self._usual_source)
                 found = {"distance": probe.distance}
                 return Trial(shares, values, np.array([probe.distance]), np.zeros(1), found, probe)
-            is_derived = any(each.name in problem.equation.derived_names for each in targets)
-            solution = (search := Search(problem, spare_grids=int(is_derived))).solve()
-            if solution.trajectory.failure:
-                raise FlowError(solution.trajectory.failure)
-            observed, changes = solution.observables, search.changes or {}
-            if is_derived:
-                neighbours = neighbours_of(search, as_used(self._config_at(values), problem))
-                derived = metrics.group(
-                    derived_findings(search, neighbours).datasets, "observables"
-                )
-                observed = observed | derived
-                changes |= {k: derived[f"{k}_estimate"] for k in problem.equation.derived_names}
-            results = metrics.components(metrics.results(observed))
+            steps = Steps(self._config_at(values), Origin([], []))
+            record = steps.trial([each.name for each in targets])
+            results = observables.of(record).columns if record.observed.results else {}
             found = {each.label: _measure(results, each) for each in targets}
         except BadTarget:
             raise
@@ -163,22 +153,24 @@ class Trials:
             unknown = np.full(len(targets) or 1, np.nan)
             return Trial(shares, values, unknown, unknown, failure=str(error))
         offsets = np.array([found[each.label] - each.value for each in targets])
-        sizes = metrics.sizes(observed)
-        moves = metrics.components({name: changes.get(name, 0.0) * sizes[name] for name in sizes})
-        errors = [each.pick(moves[each.name]) for each in targets]
+        errors = [each.pick(results[each.name].uncertainty) for each in targets]
         return Trial(shares, values, offsets, np.array(errors), found)
 
 
-def _measure(results: metrics.Datasets, target: Target) -> float:
+def _measure(results: dict[str, Result], target: Target) -> float:
     """The value of the target's observable among a run's results."""
     if target.name not in results:
         known = suggestion(target.name, results) if results else "It has none."
         raise BadTarget(f"--until {target.name} is not an observable of this equation. {known}")
-    values = np.ravel(results[target.name])
+    values = np.ravel(results[target.name].value)
     if (target.position or 0) >= len(values) or (target.position is None and len(values) > 1):
+        axes = results[target.name].declared.axes
+        points, fewer = f"points of {' and '.join(axes) or 'no axis'}", "Pick"
+        if axes == (SOURCE,):
+            points, fewer = "sources", "Give one equation.sources, or pick"
         raise BadTarget(
-            f"--until {target.label}: it has a value for each of {len(values)} sources. Give one "
-            f"equation.sources, or pick one as '{target.name}[0]={target.value:g}'."
+            f"--until {target.label}: it has a value for each of {len(values)} {points}. {fewer} "
+            f"one as '{target.name}[0]={target.value:g}'."
         )
     if not np.isfinite(value := target.pick(values)):
         raise FlowError(f"{target.name} is {value}.")

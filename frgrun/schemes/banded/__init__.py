@@ -7,7 +7,7 @@ import numpy as np
 
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
-from frgrun.equations.base import Model, PotentialEquation
+from frgrun.equations.base import FiniteVolumeEquation, Model
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.schemes.banded.density import Density
@@ -38,7 +38,7 @@ class Banded(PotentialScheme):
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
-        return isinstance(equation, PotentialEquation) and kernel.line_reach > 0
+        return isinstance(equation, FiniteVolumeEquation) and kernel.line_reach > 0
 
     def check(self) -> None:
         if self.problem.kernel.mean not in (None, "bare"):
@@ -50,7 +50,7 @@ class Banded(PotentialScheme):
 
     def floats(self, n_fields: int) -> float:
         """For each node: the Jacobian, its factors, the kernel's arrays, and what is stored."""
-        functions, sites = self.equation.n_functions, self.equation.volume
+        functions, sites = self.equation.contents.n_functions, self.equation.volume
         stored = 3 * self.problem.flow.n_scales * functions + 2 * sites
         return n_fields * (60 * functions**2 + 1500 + stored) + 8 * functions * sites
 
@@ -87,7 +87,7 @@ class Banded(PotentialScheme):
                 density = Density(pilot)
                 count = max(_FIRST_COUNT, 2 * round(_HEAD_START * density.least / 2))
                 return self._on(density.nodes(min(most, count)))
-        return self.drawn(min(most, _FIRST_COUNT))
+        return self._drawn(min(most, _FIRST_COUNT))
 
     def _on(self, nodes: np.ndarray) -> Solution:
         return Solution(self.problem, self.equation.features.constant(nodes))

@@ -38,7 +38,7 @@ class _BandedCollocation(NodalCollocation):
     def __init__(self, surrogate: BandedSurrogate, phi: np.ndarray) -> None:
         super().__init__(surrogate, phi)
         self._reach = surrogate.kernel.line_reach
-        self.bandwidth = (self._reach + 1) * self._equation.n_functions - 1
+        self.bandwidth = (self._reach + 1) * self._equation.contents.n_functions - 1
         self._stacked = scipy.sparse.vstack(self._stencils, format="csr")
         if self._mean.size * len(phi) < _SMALL:
             self._stacked = self._stacked.toarray()
@@ -53,4 +53,4 @@ class _BandedCollocation(NodalCollocation):
 
     @cached_property
     def _jacobian(self) -> jacobians.Banded:
-        return jacobians.Banded(self._stencils, self._reach, self._equation.n_functions)
+        return jacobians.Banded(self._stencils, self._reach, self._equation.contents.n_functions)

@@ -10,18 +10,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from frgrun.checks.last_scale import Further
 from frgrun.checks.residual import assess
 from frgrun.engine.findings import Findings
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
-from frgrun.equations import WetterichInfinite
 from frgrun.equations.base import Model, PotentialEquation
+from frgrun.equations.base.faults import fault_at
+from frgrun.equations.base.lessons import Span
 from frgrun.errors import ConfigError
 from frgrun.kernels import Matern
 from frgrun.kernels.base import Anchors, Prior
 from frgrun.loops.local import Local
-from frgrun.results.metrics import Datasets
+from frgrun.results.observed import Observed
 from frgrun.schemes.conservative import errors
 from frgrun.schemes.conservative.coupled_surrogate import CoupledSurrogate
 from frgrun.schemes.conservative.graph import unsettled
@@ -29,9 +31,8 @@ from frgrun.schemes.conservative.grids import graph_of, refined_grids
 from frgrun.schemes.conservative.long_distances import forbidden_order
 from frgrun.schemes.conservative.surrogate import SlopeSurrogate
 from frgrun.schemes.potential import PotentialScheme
-from frgrun.schemes.potential.remainder import Remainder
 from frgrun.solvers.ode import least_scale
-from frgrun.windows import window
+from frgrun.windows import edge_sources, window
 
 
 class Conservative(PotentialScheme):
@@ -73,7 +74,15 @@ class Conservative(PotentialScheme):
 
     def _check_start(self) -> None:
         equation, cutoff = self.equation, self.equation.scales[0]
-        phi, gap = np.linspace(*window(equation), 4001), equation.gap(cutoff)[0]
+        low, high = window(equation)
+        if len(cusps := equation.bare.cusps(low, high)):
+            raise ConfigError(
+                f"equation.potential has a cusp at phi = {cusps[-1]:.4g}, where V' is infinite. "
+                "Beside it V'' falls to -inf, so the flow would start beyond its pole at any "
+                "flow.kappa_uv. Round it off, as (phi^2 + 0.01)^(1/3) does for (phi^2)^(1/3)."
+            )
+        phi, gap = np.linspace(low, high, 4001), equation.gap(cutoff)[0]
+        phi = phi[np.isfinite(equation.bare(phi, 1))]  # At the kink of sqrt(phi^2), V' is 0 / 0.
         curvature = np.diff(equation.bare(phi, 1)) / np.diff(phi)  # Differences see kinks too.
         if not curvature.min() + gap > 0:
             kinks = "" if equation.bare.smooth else "Round off any concave kink. "
@@ -82,16 +91,16 @@ class Conservative(PotentialScheme):
                 f"{phi[curvature.argmin()]:.3g}, and the regulator at flow.kappa_uv gives only "
                 f"{gap:.4g}. {kinks}Raise flow.kappa_uv, or weaken V."
             )
-        phi = np.linspace(*window(equation), 200)
+        phi = np.linspace(low, high, 200)
         bare = np.array([equation.bare(phi, order) for order in (1, 2)])[..., None]
-        if fault := equation.fault(cutoff, Local(phi, (1, 2), bare)):
+        if fault := fault_at(equation, cutoff, Local(phi, (1, 2), bare)):
             raise ConfigError(f"{fault}.")
 
     def floats(self, n_fields: int) -> float:
         stored = 3 * self.problem.flow.n_scales + 2 * self.equation.features.n_modes
         contents = self.equation.contents
         flows = len(self.equation.source) if contents.follows_minimum else 1
-        functions = 1 + len(contents.functions)
+        functions = contents.n_functions
         return n_fields * flows * (2000 + functions * stored + 150 * (functions**2 - 1))
 
     def idle_keys(self) -> dict[str, str]:
@@ -101,7 +110,13 @@ class Conservative(PotentialScheme):
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         return refined_grids(self.problem)
 
-    def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+    @property
+    def window(self) -> tuple[Span, ...]:
+        if self.equation.volume < np.inf:
+            return ()
+        return (Span(*map(float, (*window(self.equation), *edge_sources(self.equation)))),)
+
+    def changes(self, coarse: Observed, fine: Observed) -> dict[str, np.ndarray]:
         """How far two grids differ. In place of the values of U, whose constant can be large enough
         to hide a change, U' is compared in the L2 norm."""
         inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
@@ -125,7 +140,7 @@ class Conservative(PotentialScheme):
     def start_error(self, kappa: float) -> float:
         if self.equation.has_cutoff:
             return 0.0
-        if isinstance(self.equation, WetterichInfinite):
+        if self.equation.volume == np.inf:
             return errors.missed_source(self.equation, kappa)
         return super().start_error(kappa)
 
@@ -137,21 +152,20 @@ class Conservative(PotentialScheme):
     def along_flow(self, solution: Solution, held_out: np.ndarray) -> Findings:
         return assess(solution, errors.along_flow(solution), of_values=False)
 
-    def below_last_scale(self, search: Search) -> Remainder | None:
+    def below_last_scale(self, search: Search) -> Further | None:
         if self.equation.volume < np.inf:
             return super().below_last_scale(search)
-        if found := errors.below_last_scale(search):
-            of_scale = self.equation.contents.of_scale  # These are meant to be of the last scale.
-            return Remainder(found.now, {k: v for k, v in found.limit.items() if k not in of_scale})
-        return None
+        return errors.below_last_scale(search)
 
     def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
-        flat = " Inside a flat part of U, only a smaller equation.sources helps."
-        return super().refinement_for_rows(n_fields, are_sources) + flat * (not are_sources)
+        advice = super().refinement_for_rows(n_fields, are_sources)
+        if are_sources:
+            return advice
+        return f"{advice} Inside a flat part of U, only a smaller equation.sources helps."
 
-    def after_stall(self, trajectory: Trajectory, n_fields: int) -> str:
+    def _after_stall(self, trajectory: Trajectory, n_fields: int) -> str:
         if not self.chose_its_grids or self.equation.breakdown():
-            return super().after_stall(trajectory, n_fields)
+            return super()._after_stall(trajectory, n_fields)
         return (
             "frgrun has chosen these grids itself, and finer ones seldom cure this. Either the "
             "solution itself blows up; or the smallest of equation.sources needs too fine a "

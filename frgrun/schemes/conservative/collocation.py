@@ -20,12 +20,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base.faults import fault_at
+from frgrun.equations.base.moments import Moment, PotentialMoment
 from frgrun.loops.local import Local
 from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.numerics.jacobians import BandPacking
+from frgrun.numerics.nearby import largest_nearby
 from frgrun.schemes.conservative.coordinates import Coordinates
 from frgrun.schemes.conservative.unknowns import Unknowns
 from frgrun.solvers.collocation import Collocation
@@ -94,7 +96,7 @@ class SlopeCollocation(Collocation):
         self.bandwidth = len(self._value) * (1 + len(functions)) - 1
         around = coordinates.padded(coordinates.nodes, self._ghosts)
         self._x, self._dx = np.correlate(around, self._value), np.correlate(around, self._slope)
-        self.effort = 1 + (equation.n_momenta - 1) / _TERMS
+        self.effort = 1 + (equation.loop_traits.n_momenta - 1) / _TERMS
         self.lockstep_slack = _LOCKSTEP_SLACK if coordinates.in_source else 1.0
         self._first = int(coordinates.even)
         self._viscosity_sign = 1.0 if equation.downward else -1.0
@@ -104,6 +106,8 @@ class SlopeCollocation(Collocation):
         self._rough = (_ROUGH * extent) ** 2
         self._shock_range = shock_range
         self.knee = coordinates.mean_curvature * coordinates.widths.min() / extent
+        if not (equation.is_vetted or equation.is_typed):  # Its steps are bounded in ln kappa.
+            self.knee = min(self.knee, equation.sample_scales()[-1])
 
     @cached_property
     def size(self) -> np.ndarray:  # type: ignore[override]
@@ -148,7 +152,7 @@ class SlopeCollocation(Collocation):
         # Across a cell: the rise of phi, and that of (U' + gap phi) / mass.
         of_field = self._dx + e * rise
         of_source = self._dx - (not coordinates.in_source) * mean_curvature / mass * rise
-        roughness = scipy.ndimage.maximum_filter1d(np.abs(odd) + np.abs(even), 3)
+        roughness = largest_nearby(np.abs(odd) + np.abs(even))
         ripples = roughness * mean_curvature / mass
         smooth = ripples < _SMOOTH * np.minimum(np.abs(of_field), np.abs(of_source))
         found = mass * of_source / of_field
@@ -179,9 +183,31 @@ class SlopeCollocation(Collocation):
         return np.nan_to_num([np.where(in_shock, 0.0, used - flux.real), flux.real])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
+        return fault_at(self._equation, kappa, self._at_midpoints(kappa, state))
+
+    def landmarks(self) -> np.ndarray:
+        return self._equation.landmarks()
+
+    def gates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        gates = self._equation.gates
+        return gates(kappa, self._at_midpoints(kappa, state)) if gates else np.empty(0)
+
+    @property
+    def sources(self) -> np.ndarray:
+        """Those that this flow serves."""
+        return self._equation.source
+
+    def moments(self, kappa: float, state: np.ndarray) -> list[Moment]:
+        if self._equation.volume < np.inf:
+            return []
+        reach = self._coordinates.stencils.reach
+        local = self._at_midpoints(kappa, state).part(slice(reach, -reach))
+        return [PotentialMoment(self._equation, kappa, local, self.sources)]
+
+    def _at_midpoints(self, kappa: float, state: np.ndarray) -> Local:
+        """With those past the ends."""
         y, rise = self._midway(state)[:2]
-        local = self._local(self._given(kappa, state), self._x, y, rise / self._dx)
-        return self._equation.fault(kappa, local)
+        return self._local(self._given(kappa, state), self._x, y, rise / self._dx)
 
     def cause_of_stall(self, kappa: float, state: np.ndarray) -> str | None:
         """A flow stalls just short of a scale at which it is undefined."""
@@ -228,7 +254,7 @@ class SlopeCollocation(Collocation):
 
     def _local(self, given: Given, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
         local = self._coordinates.local(given.gap, x, y, dy)
-        local.others = given.others
+        local.others = given.others or {}
         if given.others is not None and given.integral is not None:
             potential = self._coordinates.height(given.gap, x, y, given.integral)
             local.others = given.others | {"U": potential}

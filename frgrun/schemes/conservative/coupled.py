@@ -84,6 +84,10 @@ class CoupledCollocation(SlopeCollocation):
         return sizes
 
     @property
+    def sources(self) -> np.ndarray:
+        return np.array([self.source]) if self._contents.follows_minimum else super().sources
+
+    @property
     def places_by_name(self) -> dict[str, Any]:
         """Where each coupling and function is in the state."""
         functions = zip(self._contents.functions, self.unknowns.functions)
@@ -152,10 +156,10 @@ class CoupledCollocation(SlopeCollocation):
         return band
 
     def places(self, gap: float, state: np.ndarray) -> Places:
-        return self._surroundings(gap, state)[0]
+        return self._surroundings(gap, state, with_value=True)[0]
 
     def _surroundings(
-        self, gap: float, state: np.ndarray
+        self, gap: float, state: np.ndarray, with_value: bool = False
     ) -> tuple[Places, dict[str, Any], Callable[[], np.ndarray]]:
         """Also the couplings with the functions, and what gives the integral of y at the nodes."""
         coordinates, y = self._coordinates, self.unknowns.y_at_nodes(state)
@@ -167,7 +171,9 @@ class CoupledCollocation(SlopeCollocation):
 
         padded = self._padded_x, coordinates.padded(y, self._ghosts)
         with_fields = functions and functions | {"phi": self._x}
-        places = Places(coordinates, self._contents, gap, padded, integral, with_fields, couplings)
+        places = Places(
+            coordinates, self._contents, gap, padded, integral, with_fields, couplings, with_value
+        )
         return places, couplings | functions, integral
 
     def _given(self, kappa: float, state: np.ndarray) -> Given:
@@ -209,15 +215,12 @@ class CoupledCollocation(SlopeCollocation):
 
     # Why a flow has to stop.
 
-    def nears_edge(self, kappa: float, state: np.ndarray, source: float, margin: float) -> bool:
-        """Whether the minimum at that `source` lies in the outermost part `margin` of the grid."""
-        places = self.places(self._gap(kappa, state), state)
-        return places.is_at_edge(places.minimum(source, self._depth).phi, margin)
-
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        gap = self._gap(kappa, state)
-        if self._contents.follows_minimum and self.nears_edge(kappa, state, self.source, _EDGE):
-            low, high = self.places(gap, state).phi[[0, -1]]
+        if not self._contents.follows_minimum:
+            return super().fault(kappa, state)
+        places = self.places(self._gap(kappa, state), state)
+        if places.is_at_edge(places.minimum(self.source, self._depth).phi, _EDGE):
+            low, high = places.phi[[0, -1]]
             return (
                 f"the minimum at the source {self.source:g} has left the window of fields, which "
                 f"reaches from {low:.3g} to {high:.3g}. If it does not run away for good, set "

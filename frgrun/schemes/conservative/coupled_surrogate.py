@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.engine.surrogate import ReadOff
 from frgrun.equations.base.measuring import measured
 from frgrun.loops.point import Point
 from frgrun.numerics.readout import Readout
+from frgrun.results.metrics import Datasets
+from frgrun.schemes.conservative import own_sizes
 from frgrun.schemes.conservative.coupled import CoupledCollocation, PerSource
 from frgrun.schemes.conservative.graph import Graph
-from frgrun.schemes.conservative.surrogate import SlopeSurrogate
+from frgrun.schemes.conservative.surrogate import Responses, SlopeSurrogate
 
 _SAMPLES = 201
 """The number of fields at which the functions are stored."""
@@ -30,17 +31,19 @@ class Graphs(Readout):
 
     graphs: Sequence[Graph]
     sources: np.ndarray
+    are_mirrored: bool
+    """Whether each flow serves the opposite source too."""
 
     def __post_init__(self) -> None:
         self.nodes = self.graphs[0].nodes
-        self._folded = np.abs if self.graphs[0].coordinates.even else np.asarray
+        self._folded = np.abs if self.are_mirrored else np.asarray
 
     @cached_property
     def minima(self) -> np.ndarray:
         return self.respond(self.sources)[0]
 
     def distances(self, wanted: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """(wanted, flow). In an even theory a mirror image serves too, but comes second."""
+        """(wanted, flow). A mirror image that serves too comes second."""
         mirrored = np.abs(self._folded(wanted)[:, None] - self._folded(own))
         return mirrored + 1e-12 * np.abs(wanted[:, None] - own)
 
@@ -89,19 +92,33 @@ class CoupledSurrogate(SlopeSurrogate):
 
     def readout(self, weights: np.ndarray) -> Readout:
         graphs = self.graphs(weights)
-        return Graphs(graphs, self.equation.source) if len(graphs) > 1 else graphs[0]
+        return self._all_of(graphs) if len(graphs) > 1 else graphs[0]
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         found = super().observables(weights)
-        found |= self._at_minima(weights, found)
+        found |= self._own_results(weights, found)
         return found | self.equation.masses(found)
 
+    def least_sizes(
+        self, weights: np.ndarray, found: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        sizes, equation = super().least_sizes(weights, found), self.equation
+        if not equation.contents.results:
+            return sizes
+        shifts = own_sizes.shifts_of_source(found, sizes.get("magnetization", 0.0))
+        blocks, depth, rows = self._blocks(weights), float(self.anchors["depth"]), []
+        for k, (source, shift) in enumerate(zip(equation.source.tolist(), shifts.tolist())):
+            flow, block = self.flows[k % len(blocks)], blocks[k % len(blocks)]
+            places = flow.places(block[-1], block[:-1])
+            row = own_sizes.at_minimum(equation, places, weights[-1], depth, source, shift)
+            m = found["magnetization"][k]
+            for name, size in own_sizes.of_flowing(equation, flow, block[:-1], m, shift).items():
+                row[name] = size if name in equation.contents.couplings else max(row[name], size)
+            rows.append(row)
+        return sizes | {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
     def along_flow(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        contents, rows = self.equation.contents, [self._at_minima(row) for row in weights]
-        found = {
-            f"running/{name}": np.array([row[name] for row in rows]) for name in contents.results
-        }
-        found["running/source"] = self.equation.source
+        contents, found = self.equation.contents, super().along_flow(weights)
         if functions := self.flows[0].functions:
             found["functions/phi"] = phi = np.linspace(*self.covered, _SAMPLES)
             states = np.array([self._blocks(row) for row in weights])
@@ -112,17 +129,17 @@ class CoupledSurrogate(SlopeSurrogate):
                 )
         return found
 
-    def read_off(self, source: np.ndarray, weights: np.ndarray) -> ReadOff:
+    def _at_constant(self, source: np.ndarray, weights: np.ndarray) -> Responses:
         """A source that has no flow of its own gets no error estimate."""
         graphs, own = self.graphs(weights), self.equation.source
         if not self.equation.contents.follows_minimum:
             return self.responses_on(graphs[0], source)
-        distances = (all_of := Graphs(graphs, own)).distances(source, own)
+        distances = (all_of := self._all_of(graphs)).distances(source, own)
         m, chi, rivalled, error = all_of.by_flow(
             distances.argmin(axis=1), source, lambda *at: np.transpose(self.responses_on(*at))
         ).T
         is_foreign = distances.min(axis=1) > _SAME_SOURCE * np.abs(source)
-        return ReadOff(m, chi, rivalled > 0, np.where(is_foreign, np.inf, error))
+        return Responses(m, chi, rivalled > 0, np.where(is_foreign, np.inf, error))
 
     def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Between the minima of two sources, it is a matter of choice whose flow answers."""
@@ -140,20 +157,21 @@ class CoupledSurrogate(SlopeSurrogate):
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.abs(second / first - 1).T * near / far)
 
+    def _all_of(self, graphs: list[Graph]) -> Graphs:
+        return Graphs(graphs, self.equation.source, self.equation.contents.has_mirrored_flows)
+
     def _blocks(self, weights: np.ndarray) -> np.ndarray:
         return weights[:-1].reshape(len(self.flows), -1)
 
-    def _at_minima(
-        self, weights: np.ndarray, responses: dict[str, np.ndarray] | None = None
-    ) -> dict[str, np.ndarray]:
-        """Each coupling, function and observable, by source. With the `responses`, a zero source
-        takes m and chi from their limit."""
+    def _own_results(self, weights: np.ndarray, responses: Datasets) -> dict[str, np.ndarray]:
+        """Once the regulator is gone, a zero source takes m and chi from their limit, which the
+        `responses` hold."""
         equation, blocks, rows = self.equation, self._blocks(weights), []
         depth = float(self.anchors["depth"])
         places = [flow.places(block[-1], block[:-1]) for flow, block in zip(self.flows, blocks)]
         for k, source in enumerate(equation.source.tolist()):
             limit, own = {}, places[k % len(places)]
-            if responses and "magnetization_error" in responses and not source:
+            if not source and self.weakest_graph(weights).resolution:
                 m, chi = (responses[name][k] for name in ("magnetization", "susceptibility"))
                 limit = {"phi": m, "dU": 0 * m, "d2U": 1 / chi} if m else {}
 

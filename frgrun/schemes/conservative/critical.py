@@ -9,8 +9,11 @@ critical exponent delta is (d + 2) / (d - 2).
 from dataclasses import replace
 from typing import NamedTuple
 
+from frgrun.engine.audit import audit
 from frgrun.engine.problem import Problem
+from frgrun.engine.search import MOST_REVISIONS
 from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base.lessons import Lessons
 from frgrun.errors import ConfigError, FlowError
 from frgrun.schemes.conservative.grids import GridPlan
 from frgrun.schemes.conservative.long_distances import long_distances
@@ -67,12 +70,19 @@ def natural_source(problem: Problem) -> float:
 
 def probe(problem: Problem, level: int, usual_source: float) -> Probe:
     """`usual_source` is the `natural_source` away from the critical point."""
-    check(problem)
     problem = problem.to_the_limit()
-    equation = replace(problem.equation, sources=[_LEAST * usual_source])
-    edge_source, edge = edge_sources(equation)[1], window(equation)[1]
-    source = _SOURCE * edge_source / _SMALLER**level
-    m, chi = _respond(replace(problem, equation=replace(equation, sources=[source])), level)
+    for _ in range(1 + MOST_REVISIONS):
+        check(problem)
+        equation = replace(problem.equation, sources=[_LEAST * usual_source])
+        edge_source, edge = edge_sources(equation)[1], window(equation)[1]
+        source = _SOURCE * edge_source / _SMALLER**level
+        posed = replace(problem, equation=replace(equation, sources=[source]))
+        if not isinstance(found := _respond(posed, level), Lessons):
+            break
+        problem = problem.taught(found)
+    else:
+        raise FlowError("The minimum leaves each wider window of fields.")
+    m, chi = found
 
     dim = min(long_distances(equation).dim, 4.0)
     nu = 0.5 if dim == 4 else _NU / min(dim - 2, 1.0)
@@ -86,12 +96,17 @@ def probe(problem: Problem, level: int, usual_source: float) -> Probe:
     return Probe(m, excess, float(distance), excess / chi)
 
 
-def _respond(problem: Problem, level: int) -> tuple[float, float]:
-    """m and chi, from the first grid on which the flow gets through."""
+def _respond(problem: Problem, level: int) -> tuple[float, float] | Lessons:
+    """m and chi, from the first grid on which the flow gets through; or else what that grid must
+    not assume."""
     plan = GridPlan.first(problem)
     plan = replace(plan, density=plan.density * _FINER**level)
     for _ in range(_ATTEMPTS):
         (solution := plan.grid(None)).solve()
+        if (lessons := audit(solution, problem.scheme.window).lessons).adds_to(
+            problem.equation.premises
+        ):
+            return lessons
         if not solution.trajectory.failure:
             m, chi = (solution.observables[k][0] for k in ("magnetization", "susceptibility"))
             if m > 0 and chi > 0:

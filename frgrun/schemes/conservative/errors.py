@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from frgrun.checks.last_scale import Further, phase_changes
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
-from frgrun.equations import WetterichInfinite
-from frgrun.regulators import value_and_rate
+from frgrun.equations.base import PotentialEquation
 from frgrun.schemes.conservative.coupled_surrogate import CoupledSurrogate
 from frgrun.schemes.conservative.grids import can_flow_in_source, graph_of, slope_surrogate
-from frgrun.schemes.potential.remainder import Remainder, continued
+from frgrun.schemes.potential.continuation import continued
 from frgrun.solvers.ode import least_scale
 from frgrun.windows import window
 
@@ -53,9 +53,9 @@ def along_flow(solution: Solution) -> dict[str, np.ndarray]:
     }
 
 
-def below_last_scale(search: Search) -> Remainder | None:
-    """How the observables would move below the last scale, in infinite volume. None if the flow
-    cannot be continued."""
+def below_last_scale(search: Search) -> Further | None:
+    """The observables once the regulator is gone, in infinite volume. None if the flow cannot be
+    continued."""
     solution, equation, kappa = search.kept, search.problem.equation, search.problem.flow.kappa_ir
     lightest, regulator = _lightest(solution), equation.gap(kappa)[0]
     if equation.is_autonomous:
@@ -63,7 +63,7 @@ def below_last_scale(search: Search) -> Remainder | None:
     if lightest > _TOO_LIGHT * regulator or not can_flow_in_source(equation):
         end = kappa * min(np.sqrt(_GONE * lightest / regulator), 1 / _LEAST_FALL)
         found = _continued(search.finished[-2:][0], end)
-        if equation.contents.functions or (found and not found.phase_changes(kappa)):
+        if equation.contents.functions or (found and not phase_changes(search.problem, found)):
             return found
     # The run's grid can hide a flat part that is yet to form, so the claim gets its own grids.
     problem = search.problem.to_the_limit()
@@ -71,10 +71,10 @@ def below_last_scale(search: Search) -> Remainder | None:
     problem = replace(problem, sampler=replace(problem.sampler, n=None), tolerance=rough)
     if (limit := Search(problem).solve()).trajectory.failure:
         return None
-    return Remainder(solution.observables, limit.observables)
+    return Further(solution.observables, limit.observables)
 
 
-def _continued(solution: Solution, end: float) -> Remainder | None:
+def _continued(solution: Solution, end: float) -> Further | None:
     """In the field, a flat part comes so near the pole that the integrator's errors can reach it.
     A flow that then crawls is quicker with a tighter tolerance."""
     anchors = solution.surrogate.anchors
@@ -132,16 +132,13 @@ def unresolved_zero_source(search: Search) -> list[str]:
     ]
 
 
-def missed_source(equation: WetterichInfinite, kappa: float) -> float:
-    """The error of starting at `kappa` on the infinite lattice, relative to the smallest source.
+def missed_source(equation: PotentialEquation, kappa: float) -> float:
+    """The error of starting at `kappa` in infinite volume, relative to the smallest source.
     The one-loop integral l over higher scales would add N V''' l / 2 to the source, for N
     components."""
     phi, step = np.linspace(*window(equation), 1001, retstep=True)
     third = np.abs(np.diff(equation.bare(phi, 1), 2)).max() / step**2  # Differences see kinks too.
-    weakest = value_and_rate(equation.regulator, kappa, np.array([0.0, 4 * equation.dim]))[0].min()
-    if not weakest > 0:
+    if (loop := equation.loop_traits.above(kappa)) == np.inf:
         return np.inf
-    heat = equation.temperature
-    loop = 1 / weakest if heat is None else weakest**-0.5 + heat / weakest
     smallest = np.abs(equation.source[equation.source != 0]).min(initial=1.0)
     return float(max(equation.n_components, 1) * third / 2 * loop / smallest)

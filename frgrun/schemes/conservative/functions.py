@@ -102,7 +102,8 @@ class Functions:
         ripple = np.diff(np.eye(width), width - 1)[:, 0] * (-1) ** (width // 2)
         rows = [*stencils, _DAMPING * ripple / np.abs(ripple).sum()]
         value, first, second, high = (_sliding(row, length) for row in rows)
-        phi = _reflection(len(phi), self._ghosts, parity and -1) @ phi
+        parity_of_phi = None if parity is None else -1
+        phi = _reflection(len(phi), self._ghosts, parity_of_phi) @ phi
         slope = _scaled(1 / (first @ phi), first)
         curvature = _scaled((first @ phi) ** -2, second - _scaled(second @ phi, slope))
         padding = _reflection(len(phi) - 2 * self._ghosts, self._ghosts, parity)
@@ -130,7 +131,7 @@ def _reflection(count: int, ghosts: int, parity: int | None = None) -> "scipy.sp
     is mirrored instead, in a point half a step before it."""
     identity, steps = scipy.sparse.eye_array(count, format="csr"), np.arange(1, ghosts + 1)
     inwards = np.minimum(steps, count - 1)
-    if parity:
+    if parity is not None:
         before = parity * identity[inwards[::-1] - 1]
     else:
         before = 2 * identity[0 * steps] - identity[inwards[::-1]]

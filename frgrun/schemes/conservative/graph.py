@@ -104,6 +104,11 @@ class Graph(Readout):
         least_source = self.resolution * self.coordinates.mean_curvature
         return limit_of(self.respond, least_source, self.soft_goldstones)
 
+    def reaches(self, source: float) -> bool:
+        """Whether U - source * phi rises outwards at the outermost nodes."""
+        first, last = self.curve[1, [0, -1]]
+        return bool(abs(source) < last if self.coordinates.even else first <= source < last)
+
     def minima(self, source: np.ndarray) -> np.ndarray:
         """The index of each source's global minimum."""
         source = np.abs(source) if self.coordinates.even else source
@@ -112,9 +117,11 @@ class Graph(Readout):
         # A source beyond the nodes ends at their edge, and the next window moves it.
         index = np.where(above[:, 0] > 0, 0.0, len(self.y) - 1.0)
         roots = self._root(1, source[which], cell)
-        energies = self.height(roots) - source[which] * self._at(roots)[0]
-        for k in np.argsort(-energies):
-            index[which[k]] = roots[k]
+        index[which] = roots
+        if len(set(which)) < len(which):  # Of several minima, the lowest is written last.
+            energies = self.height(roots) - source[which] * self._at(roots)[0]
+            for k in np.argsort(-energies):
+                index[which[k]] = roots[k]
         return index
 
     @property

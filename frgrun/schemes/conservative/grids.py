@@ -29,7 +29,6 @@ from frgrun import windows
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.equations.base import PotentialEquation
-from frgrun.schemes.conservative.coupled_surrogate import CoupledSurrogate
 from frgrun.schemes.conservative.graph import Graph, unsettled
 from frgrun.schemes.conservative.surrogate import SlopeSurrogate
 
@@ -85,12 +84,9 @@ _PILOTS = 2
 """Before a grid of a given size, this many smaller ones find its coordinate and its clusters."""
 _MOST = 2500
 """The most nodes on which a flow may run. Mirror images do not count."""
-_NEAR_EDGE, _MUCH_WIDER = 0.05, 2.5
-"""With couplings or functions the window is a rougher guess. If a minimum comes into this outermost
-part of it, the next window is wider by this factor."""
 _NEARLY_CRITICAL = 1e-2
-"""Their grid resolves the running minimum at zero source, down to this part of the window times
-the root of kappa / kappa_uv. That is how it shrinks at a critical point in three dimensions."""
+"""With couplings the grid resolves the minimum at zero source, down to this part of the window
+times the root of kappa / kappa_uv. So it shrinks at a critical point in three dimensions."""
 _SHOWN_DROP = 2.0
 """U is reported only for fields that weigh more than exp(-this) in the results."""
 
@@ -139,8 +135,6 @@ class GridPlan:
     density: float = _FIRST_DENSITY
     stretch: float = 1.0
     """The factor by which the grid reaches past the window."""
-    widening: float = 1.0
-    """The factor on the window itself, after a minimum has come near its edge."""
     resolution: float = _FIRST_RESOLUTION
     """The least x from which the limit of no source is extrapolated, as a part of the window."""
     finest: float = _FINEST
@@ -163,7 +157,7 @@ class GridPlan:
     @staticmethod
     def first(problem: Problem) -> "GridPlan":
         equation, kappa = problem.equation, problem.flow.kappa_ir
-        needs_field = bool(equation.front) or "origin" in equation.contents.in_rates
+        needs_field = bool(equation.loop_traits.front) or "origin" in equation.contents.in_rates
         plan = GridPlan(problem, equation, can_flow_in_source(equation) and not needs_field)
         if kappa and not equation.contents.is_plain:
             last, first = (equation.gap(each)[0] for each in (kappa, problem.flow.kappa_uv))
@@ -173,43 +167,72 @@ class GridPlan:
         return plan
 
     def after(self, solution: Solution) -> "GridPlan":
-        """The plan for the next grid, given the `solution` on this one.
-
-        As a rule that grid is finer, and has new clusters. A moving shock or a failed flow can also
-        change the coordinate, and a failed flow can make it give up the smallest sources.
-        """
-        if not self.problem.sampler.bounds and _minimum_nears_edge(solution):
-            return replace(self, widening=_MUCH_WIDER * self.widening)
-        finer = replace(self, density=_GROWTH * self.density, stretch=_WIDER * self.stretch)
-        failed, shock_range = solution.trajectory.failure, self._shock_range_in(solution)
+        """The plan for the next grid, given the `solution` on this one."""
+        shock_range = self._shock_range_in(solution)
+        if self._shock_needs_field(shock_range):
+            return replace(self._finer(), in_source=False, clusters=())
+        finer = self._finer()
         if self.in_source:
-            at_rest = self._central_width if self._has_centre else 0.0
-            travels = max(np.abs(shock_range)) > at_rest
-            if travels and self.equation.depends_on_field and not self.switched:
-                return replace(finer, in_source=False, clusters=())
-            weight = _SHOCK_WEIGHT if travels else self.weight
+            weight = _SHOCK_WEIGHT if self._shock_travels(shock_range) else self.weight
             finer = replace(finer, shock_range=shock_range, weight=weight)
-        elif failed and can_flow_in_source(self.equation):
-            return GridPlan(
-                self.problem, self.equation, True, widening=self.widening, switched=True
-            )
-        if failed and self.resolution < _FIRST_RESOLUTION:
-            resolution = min(self.resolution ** (_FINER**-0.5), _FIRST_RESOLUTION)
-            return replace(self, resolution=resolution, finest=resolution)
-        if failed and self.failures and self._has_centre and not self._linear_below:
-            resolution = min(_COARSER * self.resolution, _COARSEST)
-            return replace(finer, resolution=resolution, finest=resolution)
-        if failed:
-            return replace(finer, failures=self.failures + 1)
-        graph = graph_of(solution)
-        clusters, corners = finer._source_clusters(graph), self._corner_clusters(graph)
+        if solution.trajectory.failure:
+            return self._after_failure(finer)
+        return self._after_success(finer, graph_of(solution))
+
+    def _finer(self) -> "GridPlan":
+        return replace(self, density=_GROWTH * self.density, stretch=_WIDER * self.stretch)
+
+    def _shock_travels(self, shock_range: tuple[float, float]) -> bool:
+        at_rest = self._central_width if self._has_centre else 0.0
+        return bool(max(np.abs(shock_range)) > at_rest)
+
+    def _shock_needs_field(self, shock_range: tuple[float, float]) -> bool:
+        """Whether terms in the field drive a shock through the sources. The field is then the
+        better coordinate, unless a flow in it has failed."""
+        may_switch = self.in_source and self.equation.depends_on_field and not self.switched
+        return may_switch and self._shock_travels(shock_range)
+
+    def _after_failure(self, finer: "GridPlan") -> "GridPlan":
+        """`finer` is the next plan if no other cure applies."""
+        if not self.in_source and can_flow_in_source(self.equation):
+            return self._restarted_in_source()
+        if self.resolution < _FIRST_RESOLUTION:
+            return self._half_a_step_back()
+        if self.failures and self._has_centre and not self._linear_below:
+            return finer._without_smallest_sources()
+        return replace(finer, failures=self.failures + 1)
+
+    def _restarted_in_source(self) -> "GridPlan":
+        """That coordinate has no pole to run into."""
+        return GridPlan(self.problem, self.equation, in_source=True, switched=True)
+
+    def _half_a_step_back(self) -> "GridPlan":
+        """The same density, since it was the finer resolution of small sources that failed."""
+        resolution = min(self.resolution ** (_FINER**-0.5), _FIRST_RESOLUTION)
+        return replace(self, resolution=resolution, finest=resolution)
+
+    def _without_smallest_sources(self) -> "GridPlan":
+        resolution = min(_COARSER * self.resolution, _COARSEST)
+        return replace(self, resolution=resolution, finest=resolution)
+
+    def _after_success(self, finer: "GridPlan", graph: Graph) -> "GridPlan":
+        """`finer`, with what this grid's `graph` shows of where the nodes are needed."""
+        return replace(
+            finer,
+            resolution=self._next_resolution(graph),
+            clusters=finer._source_clusters(graph),
+            corners=self.corners + self._corner_clusters(graph),
+            previous=graph,
+            failures=0,
+        )
+
+    def _next_resolution(self, graph: Graph) -> float:
         if self._limit_is_inaccurate(graph):
-            finer = replace(finer, resolution=max(self.resolution**_FINER, self.finest))
-        elif self.equation.contents.results and graph.resolution and graph.limit.values[0]:
+            return float(max(self.resolution**_FINER, self.finest))
+        if self.equation.contents.results and graph.resolution and graph.limit.values[0]:
             # A model's own results are not extrapolated, so two grids must differ in that source.
-            finer = replace(finer, resolution=max(self.resolution / _DEEPER, self.finest))
-        finer = replace(finer, clusters=clusters, corners=self.corners + corners)
-        return replace(finer, previous=graph, failures=0)
+            return max(self.resolution / _DEEPER, self.finest)
+        return self.resolution
 
     def grid(self, n_fields: int | None) -> Solution:
         """The unsolved problem on about `n_fields` nodes. By default, `density` sets their
@@ -255,7 +278,7 @@ class GridPlan:
         """The equation's window of fields, moved along with any edges that the user has set."""
         own, given = np.array(windows.window(self.equation, drop)), self.problem.sampler.bounds
         if given is None:
-            return own if self.widening == 1 else own.mean() + self.widening * (own - own.mean())
+            return own
         shown = own + np.array(given) - np.array(windows.window(self.equation))
         return shown if shown[1] - shown[0] > np.ptp(given) / 2 else np.array(given) / 2
 
@@ -299,7 +322,9 @@ class GridPlan:
             "stiffness": mean_curvature,
             "swept": self.shock_range or (0.0, 0.0),
             "softest": mean_curvature / max(mean_curvature, np.nanmax(curvature)),
-            "depth": self.resolution * window[1] * (self._has_centre and not self._linear_below),
+            "depth": self.resolution * window[1]
+            if self._has_centre and not self._linear_below
+            else 0.0,
         }
         return {name: np.array(value, float) for name, value in found.items()}
 
@@ -315,7 +340,7 @@ class GridPlan:
 
     def _front_term(self, extent: float) -> tuple[float, float]:
         """The x up to which a front needs further nodes, and their measure on one side of 0."""
-        if self.in_source or not (front := self.equation.front):
+        if self.in_source or not (front := self.equation.loop_traits.front):
             return 0.0, 0.0
         reach, uniform = _PAST_FRONT * front[0], 2 * self._uniform / extent
         if reach < _SHORT_FRONT * self._window()[1]:
@@ -397,24 +422,6 @@ class GridPlan:
             return False
         allowed = [self.problem.tolerance[name] / 3 for name in ("magnetization", "susceptibility")]
         return bool(np.any(graph.limit.errors > allowed * np.abs(graph.limit.values)))
-
-
-def _minimum_nears_edge(solution: Solution) -> bool:
-    """At any scale if the rates follow it, and else at the end."""
-    surrogate, trajectory = solution.surrogate, solution.trajectory
-    if not isinstance(surrogate, CoupledSurrogate):
-        return False
-    flows, path = surrogate.flows, list(zip(trajectory.kappa, trajectory.states))
-    if not surrogate.equation.contents.follows_minimum:
-        path = [] if trajectory.failure else path[-1:]
-    with np.errstate(all="ignore"):
-        return any(
-            flows[k % len(flows)].nears_edge(
-                kappa, state.reshape(len(flows), -1)[k % len(flows)], source, _NEAR_EDGE
-            )
-            for kappa, state in path
-            for k, source in enumerate(surrogate.equation.source.tolist())
-        )
 
 
 def _invert(

@@ -61,7 +61,8 @@ def _root(coefficients: list[float], target: float, low: float, high: float, odd
 
 class Places:
     """For one state. `x` and `y` have `ghosts` nodes past each end, and so has `integral`, which
-    gives the integral of y. `functions` are at all points that have a flux."""
+    gives the integral of y. `functions` are at all points that have a flux. The places have
+    U itself if the model is known to read it, or `with_value`."""
 
     def __init__(
         self,
@@ -72,6 +73,7 @@ class Places:
         integral: Callable[[], np.ndarray],
         functions: dict[str, np.ndarray],
         couplings: dict[str, float],
+        with_value: bool,
     ) -> None:
         self._coordinates, self._contents, self._gap = coordinates, contents, gap
         self._x, self._y = padded
@@ -81,7 +83,7 @@ class Places:
         self._reach = coordinates.stencils.reach
         self.phi, self.slope = self._curve[:, self._ghosts : -self._ghosts]
         read = contents.in_rates | contents.in_observables
-        self._wants_value = bool(read & {"U", "minimum.U", "origin.U"})
+        self._wants_value = with_value or bool(read & {"U", "minimum.U", "origin.U"})
 
     def minima(self, source: float, depth: float = 0.0) -> list[tuple[float, float]]:
         """The local minima of U - source phi, as (phi, height), from the lowest."""
@@ -138,15 +140,7 @@ class Places:
         if is_unresolved:  # The Goldstone modes stay massless, on which the rates depend most.
             found["dU"] = np.float64(0.0)
         if side < 0:
-            odd = self._contents.odd or ()
-            mirrored = [
-                "phi",
-                "dU",
-                "d3U",
-                *(f"d{f}" for f in self._contents.functions if f not in odd),
-            ]
-            for name in (*mirrored, *(d + f for f in odd for d in ("", "d2"))):
-                found[name] = -found[name]
+            found |= {name: -found[name] for name in self._contents.flipped}
         return Point(found)
 
     # Away from the origin.

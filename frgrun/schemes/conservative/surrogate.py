@@ -6,14 +6,18 @@ potential V, and turns stored weights into a `Graph`.
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from frgrun.engine.surrogate import ReadOff
+from frgrun.engine.findings import in_group
+from frgrun.engine.surrogate import Minima
 from frgrun.kernels import Matern
 from frgrun.kernels.base import Anchors
 from frgrun.numerics.readout import Readout
+from frgrun.results.metrics import Datasets
 from frgrun.schemes.conservative.collocation import SlopeCollocation
 from frgrun.schemes.conservative.coordinates import Coordinates, stencils_of
 from frgrun.schemes.conservative.graph import Graph
@@ -23,6 +27,19 @@ from frgrun.schemes.potential.ansatz import LocalAnsatz
 _COARSER = 1.5
 """The factor on the spacing of a grid to compare with. Its integrator's tolerance grows as the
 fourth power of that."""
+
+
+class Responses(NamedTuple):
+    """To constant sources, read off the graph of U'. Each array is (source,).
+
+    The `magnetization` is NaN beyond the covered fields. `rivalled` says whether it is the lowest
+    of several minima. At zero source, `error` is the error of the limit source -> 0.
+    """
+
+    magnetization: np.ndarray
+    susceptibility: np.ndarray
+    rivalled: np.ndarray
+    error: np.ndarray
 
 
 class SlopeSurrogate(LocalAnsatz):
@@ -86,7 +103,7 @@ class SlopeSurrogate(LocalAnsatz):
         y, total = unknowns.y_at_nodes(state), state[unknowns.total]
         resolution = float(self.anchors["depth"])
         regulator_is_gone = gap * coordinates.nodes[-1] < coordinates.mean_curvature * resolution
-        covered, soft = self.anchors["covered"], self.equation.soft_goldstones
+        covered, soft = self.anchors["covered"], self.equation.loop_traits.soft_goldstones
         return Graph(coordinates, y, total, gap, covered, resolution * regulator_is_gone, soft)
 
     def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -102,10 +119,44 @@ class SlopeSurrogate(LocalAnsatz):
             found |= {"magnetization_error": errors[0], "susceptibility_error": errors[1]}
         return found
 
-    def read_off(self, source: np.ndarray, weights: np.ndarray) -> ReadOff:
+    def along_flow(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """In infinite volume: the minimum, the masses and the model's own results, each as (scale,
+        source)."""
+        if self.equation.volume < np.inf:
+            return {}
+        with np.errstate(all="ignore"):
+            rows = [self._running(row) for row in weights]
+        found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return in_group("running", found | {"source": self.equation.source})
+
+    def _running(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """At one scale, by source. The masses are those of U itself, without the regulator. They
+        and the minimum are NaN while that lies beyond the nodes."""
+        source = self.equation.source
+        is_reached = [graph.reaches(j) for j, graph in zip(source, cycle(self.graphs(weights)))]
+        m, chi = np.where(is_reached, self.readout(weights).respond(source), np.nan)
+        responses = {"source": source, "magnetization": m, "susceptibility": chi}
+        own = self._own_results(weights, responses)
+        return {"magnetization": m} | self.equation.masses(responses | own) | own
+
+    def _own_results(self, weights: np.ndarray, responses: Datasets) -> dict[str, np.ndarray]:
+        """Each coupling, function and observable of the model at the minimum, by source."""
+        return {}
+
+    def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> Minima:
+        """Those at constant sources are read off the graph of U', within the covered fields."""
+        found = Minima.unknown(sources)
+        if len(constant := np.flatnonzero(np.ptp(sources, axis=1) == 0)):
+            m, chi, rivalled, error = self._at_constant(sources[constant, 0], weights)
+            found.fields[constant], found.susceptibility[constant] = m[:, None], chi
+            found.rivalled[constant], found.limit_errors[constant] = rivalled, error
+            found.is_open[constant] = np.isnan(m)
+        return found
+
+    def _at_constant(self, source: np.ndarray, weights: np.ndarray) -> Responses:
         return self.responses_on(self.graphs(weights)[0], source)
 
-    def responses_on(self, graph: Graph, source: np.ndarray) -> ReadOff:
+    def responses_on(self, graph: Graph, source: np.ndarray) -> Responses:
         low, high = self.covered
         (m, chi), above = graph.respond(source), graph.sampled[1] > source[:, None]
         minima = np.sum(above[:, 1:] > above[:, :-1], axis=1)
@@ -113,7 +164,7 @@ class SlopeSurrogate(LocalAnsatz):
         m, chi = np.where((low <= m) & (m <= high), [m, chi], np.nan)
         # With the regulator gone U is convex, and only the ripples in a flat part make minima.
         several_minima = (minima > 1) & (graph.gap > 0) & (not graph.resolution)
-        return ReadOff(m, chi, several_minima, error)
+        return Responses(m, chi, several_minima, error)
 
     def coarser(self) -> tuple[np.ndarray, Anchors]:
         nodes = self.fields[:, 0]

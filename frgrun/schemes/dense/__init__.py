@@ -1,6 +1,6 @@
 """The paper's scheme: a potential on one fixed grid, conditioned on all of its nodes at once."""
 
-from frgrun.equations.base import Model, PotentialEquation
+from frgrun.equations.base import FiniteVolumeEquation, Model
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.schemes.dense.surrogate import DenseSurrogate
@@ -16,7 +16,7 @@ class Dense(PotentialScheme):
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
-        return isinstance(equation, PotentialEquation)
+        return isinstance(equation, FiniteVolumeEquation)
 
     def check(self) -> None:
         name = type(self.problem.kernel).__name__
@@ -25,7 +25,7 @@ class Dense(PotentialScheme):
                 f"kernel: {name} cannot represent a potential on constant fields. "
                 "Use kernel=matern or spectral_cos."
             )
-        if self.equation.n_functions > 1:
+        if self.equation.contents.n_functions > 1:
             raise ConfigError(
                 f"kernel: {name} would give this equation a dense Jacobian. Use kernel=matern."
             )

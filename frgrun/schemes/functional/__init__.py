@@ -4,7 +4,7 @@ set of random fields, so any equation can take this scheme."""
 import numpy as np
 
 from frgrun import autodiff
-from frgrun.checks import last_scale
+from frgrun.checks.last_scale import with_last_scale
 from frgrun.checks.residual import Residual, assess
 from frgrun.engine.findings import Findings
 from frgrun.engine.scheme import Scheme
@@ -56,7 +56,7 @@ class OnFields(Scheme[Equation]):
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
         along_flow = Residual(search.kept).along_flow(held_out)
-        return assess(search.kept, along_flow, of_values=True) + last_scale.by_pace(search.kept)
+        return assess(search.kept, along_flow, of_values=True) + with_last_scale([], search.kept)
 
     def value_errors(self, found: Datasets, truth: Datasets) -> dict[str, float]:
         """For an interacting theory the paper's: pointwise, over the scales and test fields."""
@@ -71,7 +71,7 @@ class OnFields(Scheme[Equation]):
     def refinement(self, n_fields: int) -> str:
         return "Raise sampler.n, tighten solver.rtol, or try another kernel or its parameters."
 
-    def against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
+    def _against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
         posed = (
             "Check that the equation is defined and well posed in this direction of kappa, or "
             "loosen solver.rtol. "

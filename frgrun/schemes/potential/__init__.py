@@ -7,22 +7,27 @@ one that has frgrun's own settings. That search is called the judge.
 
 from abc import ABC
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from frgrun.checks.budget import add_up, second_grid
+from frgrun.checks.budget import second_grid
+from frgrun.checks.last_scale import Further, with_last_scale
 from frgrun.checks.residual import Residual, assess
 from frgrun.engine import start
 from frgrun.engine.findings import Findings
+from frgrun.engine.probes import frequent_probes
 from frgrun.engine.problem import Problem
 from frgrun.engine.scheme import Scheme, choose
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
 from frgrun.equations.base import PotentialEquation
+from frgrun.errors import ConfigError
 from frgrun.kernels import Matern
 from frgrun.samplers import ConstantGrid
-from frgrun.schemes.potential import budget, remainder, truncation
+from frgrun.schemes.potential import budget, truncation
+from frgrun.schemes.potential.continuation import continued
 from frgrun.windows import window
 
 _EDGE_DROP = 8.0
@@ -42,11 +47,17 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
     """The base of the dense, banded and conservative schemes. Its defaults suit one that refines
     its own grids."""
 
-    probes_per_e_fold = 6
-
     def check(self) -> None:
         super().check()
+        if isinstance(sampler := self.problem.sampler, ConstantGrid) and not sampler.signed:
+            raise ConfigError(
+                "sampler: this equation needs constant_grid with sampler.signed=true."
+            )
         window(self.equation)  # A potential whose fields are out of range is refused here.
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        return frequent_probes(self.problem.flow, window(self.equation), per_e_fold=6)
 
     def start_error(self, kappa: float) -> float:
         """The error of starting the flow at `kappa`. The mass that is missed counts once for each
@@ -55,27 +66,27 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
         return start.missed_mass(equation, kappa) * equation.volume * equation.n_components
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
-        solution, flow = search.kept, self.problem.flow
+        solution = search.kept
         found = self.along_flow(solution, held_out)
         if not self.can_judge_itself():
             search.independent = Search(left_to_itself(self.problem))
             search.independent.solve()
         entries = budget.entries(search, *self.why_unresolved(solution))
-        if remainder.matters(solution):
-            left_out = self.below_last_scale(search)
-            found += remainder.report(flow, left_out)
-            if not self.equation.ends_by_definition:
-                entries.append(remainder.entry(flow, left_out))
-        return found + add_up(entries, solution) + second_grid(search)
+        found += with_last_scale(
+            entries,
+            solution,
+            look_further=lambda: self.below_last_scale(search),
+            leaves_more_open=self.estimates_truncation,
+        )
+        return found + second_grid(search)
 
     def along_flow(self, solution: Solution, held_out: np.ndarray) -> Findings:
         """How well the equation holds between the nodes."""
         return assess(solution, Residual(solution).along_flow(held_out), of_values=True)
 
-    def below_last_scale(self, search: Search) -> remainder.Remainder | None:
-        """How the observables would move below the last scale. None if the flow cannot be
-        continued."""
-        return remainder.continued(search.kept, 0.0)
+    def below_last_scale(self, search: Search) -> Further | None:
+        """The observables once the regulator is gone. None if the flow cannot be continued."""
+        return continued(search.kept, 0.0)
 
     def can_judge_itself(self) -> bool:
         """Whether the run's own grids show its error. They do not if the window is too narrow or
@@ -120,7 +131,7 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
     def refinement(self, n_fields: int) -> str:
         if self.is_cramped():
             return self.wider_window()
-        given = ", or leave it out, so that frgrun chooses" * bool(self.problem.sampler.n)
+        given = ", or leave it out, so that frgrun chooses" if self.problem.sampler.n else ""
         return f"Set sampler.n={2 * n_fields} or more{given}."
 
     def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
@@ -146,11 +157,11 @@ class PotentialScheme(Scheme[PotentialEquation], ABC):
         to blame."""
         return self.can_judge_itself() and not self.problem.sampler.n
 
-    def after_stall(self, trajectory: Trajectory, n_fields: int) -> str:
+    def _after_stall(self, trajectory: Trajectory, n_fields: int) -> str:
         known_cause = self.chose_its_grids and self.equation.breakdown()
-        return known_cause or super().after_stall(trajectory, n_fields)
+        return known_cause or super()._after_stall(trajectory, n_fields)
 
-    def against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
+    def _against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
         if self.is_loose:
             return self.tighter()
         if self.problem.sampler.n and self.can_judge_itself():

@@ -10,6 +10,11 @@ import numpy as np
 
 from frgrun.engine.surrogate import Surrogate
 from frgrun.equations.base import PotentialEquation
+from frgrun.numerics.least_sizes import of_field
+from frgrun.windows import window
+
+_ROUND_OFF = 1e-9
+"""Sites whose values agree to this relative precision hold one constant."""
 
 
 class LocalAnsatz(Surrogate):
@@ -22,12 +27,36 @@ class LocalAnsatz(Surrogate):
 
     equation: PotentialEquation
 
+    def least_sizes(
+        self, weights: np.ndarray, found: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        if "magnetization" not in found or self.equation.even:
+            return {}
+        size = of_field(window(self.equation), is_local=self.equation.volume == np.inf)
+        return {"magnetization": np.full_like(found["magnetization"], size)}
+
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         return self.equation.observables_of(self.readout(weights))
 
     @abstractmethod
     def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(scale, point): U, for `weights` of the shape (scale, weight)."""
+
+    def is_guessed(self, rows: np.ndarray, by_momentum: bool) -> np.ndarray:
+        """(row,): whether the answer at each field or source needs the ansatz to be true.
+
+        The flow of U gives the value, the gradient and the response wherever these are the same at
+        all sites. An answer that is resolved `by_momentum`, as the Hessian is, needs a D_p that
+        flows, too. On one site, and for a free field, the ansatz is exact.
+        """
+        if self.equation.features.n_modes == 1 or self._is_free():
+            return np.zeros(len(rows), bool)
+        varies = np.ptp(rows, axis=1) > _ROUND_OFF * np.abs(rows).max(axis=1)
+        return varies | (by_momentum and not self.equation.function_of_mode().any())
+
+    def _is_free(self) -> bool:
+        bare = self.equation.bare
+        return bool(np.ptp(bare(self.fields[:, 0], 2)) == 0 and bare.smooth)
 
     def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         values = self.equation.features.volume * self.potentials(fields[:, 0], weights)

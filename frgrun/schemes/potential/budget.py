@@ -1,8 +1,8 @@
 """The error budget of a potential's observables: one entry for each source of numerical error.
 
 These are the grid, the first scale, the fit of the vertices, and the limit of no source. The last
-scale's entry is in `remainder`. Each is measured by solving again with one setting improved, unless
-a bound shows that setting harmless.
+scale's entry is added by `checks/last_scale.py`. Each is measured by solving again with one setting
+improved, unless a bound shows that setting harmless.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from frgrun.checks.budget import Entry, Errors, late_start
 from frgrun.engine import start
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
-from frgrun.results.metrics import deviations
+from frgrun.results.observed import LEAST_SIZE, deviations
 
 LEAST_SHARE = 0.05
 """No error is stated below this part of the tolerance. Two grids can agree so well by chance."""
@@ -40,8 +40,9 @@ def _grid_errors(solution: Solution, judge: Search) -> Errors | None:
         least = _error_floors(*judge.finished[-2:])
         return {name: np.maximum(error, least.get(name, 0.0)) for name, error in errors.items()}
     differences = solution.problem.scheme.changes(solution.observables, judge.kept.observables)
-    unsettled = not judge.settled()
-    return {name: each + errors.get(name, 0.0) * unsettled for name, each in differences.items()}
+    if judge.settled():
+        return differences
+    return {name: each + errors.get(name, 0.0) for name, each in differences.items()}
 
 
 def _error_floors(coarse: Solution, fine: Solution) -> dict[str, np.ndarray]:
@@ -63,7 +64,11 @@ def _error_floors(coarse: Solution, fine: Solution) -> dict[str, np.ndarray]:
     for name in contents.results:
         change = changes[1] if name in contents.like_chi else changes[0]
         errors[name] = np.abs(found[name]) * change.clip(*bounds * tolerance[name])
-    if "pressure" in found:  # It holds the constant of U, which is integrated like the rest.
+    for name in errors:  # Where terms cancel, their errors do not.
+        least = _NEARBY_SHARE * tolerance[name] * found.get(name + LEAST_SIZE, 0.0)
+        errors[name] = np.maximum(errors[name], least)
+    if fine.problem.equation.volume == np.inf:
+        # Its pressure holds the constant of U, which is integrated like the rest.
         size = np.abs(found["pressure"]) + np.ptp(found["potential"])
         errors["pressure"] = LEAST_SHARE * tolerance["magnetization"] * size
     return _with_masses(fine, errors)
@@ -95,7 +100,8 @@ def _vertex_fit(solution: Solution) -> Entry | None:
     found = solution.observables
     if "vertices_error" not in found:
         return None
-    errors = deviations({"vertices": found["vertices"] + found["vertices_error"]}, found)
+    moved = zip(found["order"], found["vertices"] + found["vertices_error"])
+    errors = deviations({f"gamma{order}": vertex for order, vertex in moved}, found)
     remedy = solution.problem.scheme.refinement(len(solution.fields))
     return Entry(errors, "the fit of U'' around 0 depends on its range", remedy)
 

@@ -32,7 +32,7 @@ class NodalCollocation(Collocation):
 
     def __init__(self, surrogate: "NodalSurrogate", phi: np.ndarray) -> None:
         self._surrogate, self._equation, self._phi = surrogate, surrogate.equation, phi
-        self._orders, functions = self._equation.orders, self._equation.n_functions
+        self._orders, functions = self._equation.orders, self._equation.contents.n_functions
         self._stencils = [surrogate.stencil(phi, order) for order in self._orders]
         self._mean = np.zeros((len(self._orders), len(phi), functions))
         self._mean[:, :, 0] = [surrogate.mean(phi, order) for order in self._orders]

@@ -7,10 +7,13 @@ for them. The constants here were fitted on random chains and rings, and `make t
 them on others.
 """
 
+from typing import Any
+
 import numpy as np
 
 from frgrun.engine.solution import Solution
-from frgrun.results.metrics import Datasets, sizes
+from frgrun.results.metrics import Datasets
+from frgrun.results.observed import Observed
 from frgrun.schemes.potential.other_regulators import Flows
 
 _STEPS = np.geomspace(1e-4, 1.0, 25)
@@ -30,7 +33,7 @@ _AT_ONCE = 2000
 """The number of sources that are evaluated together. Each takes memory for a whole grid."""
 
 
-def relative(flows: Flows, found: Datasets) -> np.ndarray:
+def relative(flows: Flows, found: Observed) -> np.ndarray:
     """(m or chi, source): the relative errors of the observables `found`; infinite for no bar."""
     source = found["source"]
     around = _around(flows.litim, source)
@@ -46,12 +49,35 @@ def relative(flows: Flows, found: Datasets) -> np.ndarray:
     if flows.simpler:
         logarithmic = np.maximum(logarithmic, _BEYOND_LPA * largest_change(flows.simpler))
     if flows.own_and_litim:  # The run's distance from Litim's result comes on top.
-        first, second = (_respond(flow, source) for flow in flows.own_and_litim)
-        logarithmic += _changes(first, second, flows.litim)
-    logarithmic *= _MARGIN
-    errors = np.expm1(np.where(logarithmic < _NO_BAR, logarithmic, np.inf))
-    errors[0] *= 1 + _spread(flows.litim, found["susceptibility"]) / sizes(found)["magnetization"]
+        logarithmic += distance(*flows.own_and_litim)
+    if flows.of_cutoff is not None:
+        logarithmic += flows.of_cutoff
+    errors = _bar(_MARGIN * logarithmic)
+    errors[0] *= 1 + _spread(flows.litim, found["susceptibility"]) / found.sizes["magnetization"]
     return np.asarray(errors)
+
+
+def of_masses(errors: np.ndarray, found: Datasets, pole_shift: Any) -> dict[str, np.ndarray]:
+    """The masses' relative errors, from those of m and chi. mass_radial is chi^(-1/2).
+    mass_goldstone is sqrt(source / m), or the radial mass at m = 0."""
+    from_m, from_chi = np.sqrt(1 + errors) * (1 + _bar(pole_shift)) - 1
+    goldstone = np.where(found["magnetization"] == 0, from_chi, from_m)
+    masses = {"mass_radial": from_chi, "mass_goldstone": goldstone}
+    return {name: error for name, error in masses.items() if name in found}
+
+
+def distance(first: Solution, second: Solution) -> np.ndarray:
+    """(m or chi, source): the changes of their logarithms between the results of two flows."""
+    one, other = (
+        np.array([flow.observables["magnetization"], flow.observables["susceptibility"]])
+        for flow in (first, second)
+    )
+    return _changes(one, other, second)
+
+
+def _bar(logarithmic: Any) -> np.ndarray:
+    """From the error of a logarithm to a relative one."""
+    return np.asarray(np.expm1(np.where(logarithmic < _NO_BAR, logarithmic, np.inf)))
 
 
 def _around(flow: Solution, source: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from frgrun.equations.base import FiniteVolumeEquation
 from frgrun.kernels.base import Anchors, LineBasis, Prior
 from frgrun.numerics.readout import SmoothReadout
 from frgrun.schemes.potential import rough
@@ -23,6 +24,7 @@ class NodalSurrogate(LocalAnsatz):
     """U = prior mean + a GP. If the theory is even, the flow runs on the nodes at phi >= 0, which
     stand for their mirror images too."""
 
+    equation: FiniteVolumeEquation
     kernel: Prior
     patience = 500
 
@@ -72,7 +74,7 @@ class NodalSurrogate(LocalAnsatz):
         return values + self.constant
 
     def readout(self, weights: np.ndarray) -> SmoothReadout:
-        columns = weights.reshape(-1, self.equation.n_functions)
+        columns = weights.reshape(-1, self.equation.contents.n_functions)
 
         def functions(phi: np.ndarray, order: int) -> np.ndarray:
             result = _chunked(phi, lambda part: self.basis.design(part, order) @ columns)
@@ -82,7 +84,9 @@ class NodalSurrogate(LocalAnsatz):
         return SmoothReadout(self.nodes, functions, self.equation.even, self.equation.volume)
 
     def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        of_potential = weights.reshape(len(weights), -1, self.equation.n_functions)[:, :, 0]
+        of_potential = weights.reshape(len(weights), -1, self.equation.contents.n_functions)[
+            :, :, 0
+        ]
         return (self.basis.design(phi, 0) @ of_potential.T).T + self.mean(phi, 0)
 
     def std(self, fields: np.ndarray) -> np.ndarray:

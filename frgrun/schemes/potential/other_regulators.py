@@ -7,7 +7,7 @@ is the part of all modes that have it.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from frgrun.engine.solution import Solution
 from frgrun.equations.base import PotentialEquation
 from frgrun.loops.lattice import few_levels_of
 from frgrun.regulators import Litim, Loop, Profile, Regulator, is_litim, value_and_rate
-from frgrun.results.metrics import relative_errors
+from frgrun.results.observed import relative_errors
 
 _LPA_FACTOR, _BMW_FACTOR = 8.0, 3.0
 """The error of ln m or ln chi is below this multiple of its change under the stronger regulator."""
@@ -28,7 +28,7 @@ _ROUGH = {"magnetization": 1e-3, "susceptibility": 1e-2}
 """The accuracy that is asked of the further flows on a grid of fields."""
 _CLOSE_ENOUGH = 1e-2
 """On a large lattice, the coarsest grid that is this close to the run's results is used."""
-_WEAKENING = 0.6
+WEAKENING = 0.6
 """The part of its strength that the weaker regulator lacks at small scales."""
 _CHANGES, _FACTORS = (0.0, 3e-3), (2.0, 5.0)
 """LPA's error on chains is at most a factor times the change under the weaker regulator. That
@@ -48,6 +48,11 @@ class Flows:
     """If the run has another regulator: its flow, and Litim's over the same spectrum."""
     simpler: Solution | None = None
     """For BMW: LPA, with Litim's regulator."""
+    of_cutoff: np.ndarray | None = None
+    """(m or chi, source): the error of their logarithms from a cutoff that is no part of the
+    model."""
+    pole_shift: np.ndarray | float = 0.0
+    """(source,): what is added to the error of a mass's logarithm, so that it covers the gap."""
 
 
 def solve(judge: Search) -> Flows | None:
@@ -100,16 +105,26 @@ def _with_weaker(judge: Search) -> Flows | None:
     def flow(grid: Solution, regulator: Regulator) -> Solution:
         return grid.twin(judge.problem.variant(equation=replace(equation, regulator=regulator)))
 
-    for coarse in judge.finished:
-        errors = relative_errors(coarse.observables, judge.kept.observables)
-        if max(errors["magnetization"], errors["susceptibility"]) > _CLOSE_ENOUGH:
-            continue
+    for coarse in coarse_grids(judge):
         litim = coarse if has_litim else flow(coarse, Litim())
         if litim.trajectory.failure or (varied := flow(coarse, weaker)).trajectory.failure:
             continue
         own = None if has_litim else (coarse, litim)
-        return Flows(litim, varied, lambda change: np.interp(change, _CHANGES, _FACTORS), own)
+        return Flows(litim, varied, chain_factor, own)
     return None
+
+
+def coarse_grids(search: Search) -> Iterator[Solution]:
+    """Those of its solutions that are close enough to its results, from the coarsest on."""
+    for coarse in search.finished:
+        errors = relative_errors(coarse.observables, search.kept.observables)
+        if not max(errors["magnetization"], errors["susceptibility"]) > _CLOSE_ENOUGH:
+            yield coarse
+
+
+def chain_factor(change: np.ndarray) -> np.ndarray:
+    """LPA's error, as a multiple of its `change` under the weaker regulator."""
+    return np.asarray(np.interp(change, _CHANGES, _FACTORS))
 
 
 @dataclass(frozen=True)
@@ -155,7 +170,7 @@ class _Stronger(Litim):
 class _Weaker(Regulator):
     """r = strength kappa^2 exp(-eigenvalue / kappa^2). It is smooth, and Litim's at large scales.
 
-    The strength falls from 1 by `_WEAKENING`, around kappa^2 = half the `largest` eigenvalue.
+    The strength falls from 1 by `WEAKENING`, around kappa^2 = half the `largest` eigenvalue.
     """
 
     largest: float
@@ -170,7 +185,7 @@ class _Weaker(Regulator):
     def profile(self, eigenvalues: np.ndarray) -> Profile:
         def evaluate(kappa: float) -> tuple[np.ndarray, np.ndarray]:
             below = 1 / (1 + (2 * kappa**2 / self.largest) ** 2)
-            strength, growth = 1 - _WEAKENING * below, 2 * _WEAKENING * below * (1 - below)
+            strength, growth = 1 - WEAKENING * below, 2 * WEAKENING * below * (1 - below)
             ratio = eigenvalues / kappa**2
             shape = kappa * np.exp(-ratio)
             return strength * kappa * shape, 2 * shape * (strength * (1 + ratio) + growth)
@@ -183,7 +198,7 @@ def _spectrum(equation: PotentialEquation) -> tuple[tuple[float, ...], tuple[flo
     eigenvalues = equation.features.eigenvalues
     levels, labels = np.unique(eigenvalues, return_inverse=True)
     # BMW has one function per momentum, so its spectrum must stay as it is.
-    if binned := len(levels) > _LEVELS and equation.n_functions == 1:
+    if binned := len(levels) > _LEVELS and equation.contents.n_functions == 1:
         edges = np.geomspace(levels[1] * 0.999, levels[-1] * 1.001, _LEVELS)
         labels = np.unique(edges.searchsorted(eigenvalues), return_inverse=True)[1]
         levels = np.bincount(labels, eigenvalues) / np.bincount(labels)

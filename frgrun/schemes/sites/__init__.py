@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from frgrun.checks import last_scale
-from frgrun.checks.budget import add_up
+from frgrun.checks.last_scale import with_last_scale
 from frgrun.checks.residual import Residual, assess
 from frgrun.engine import start
 from frgrun.engine.findings import Findings, in_group
+from frgrun.engine.probes import frequent_probes
 from frgrun.engine.problem import Flow
 from frgrun.engine.search import Search
 from frgrun.engine.trajectory import Trajectory
@@ -27,6 +27,7 @@ from frgrun.schemes.functional.expansion import Expansion
 from frgrun.schemes.sites import budget
 from frgrun.schemes.sites.cluster import ClusterSurrogate
 from frgrun.schemes.sites.ring import RingSurrogate
+from frgrun.windows import window
 
 
 class Sites(OnFields):
@@ -35,7 +36,6 @@ class Sites(OnFields):
     name = "sites"
     description = "the whole functional, as a sum of terms on nearby sites"
     precedence = 1
-    probes_per_e_fold = 4
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
@@ -70,17 +70,21 @@ class Sites(OnFields):
             )
         return sampler.guided(pilot.readout)
 
+    @cached_property
+    def probes(self) -> np.ndarray:
+        return frequent_probes(self.problem.flow, window(self.equation), per_e_fold=4)
+
     def start_error(self, kappa: float) -> float:
         return start.missed_mass(self.equation, kappa)
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
         solution = search.kept
         residual, step = Residual(solution), budget.step_response(solution)
+        entries = budget.entries(solution, step, residual, held_out)
         return (
             assess(solution, residual.along_flow(held_out), of_values=True)
-            + add_up(budget.entries(solution, step, residual, held_out), solution)
+            + with_last_scale(entries, solution, bound=budget.below_last_scale(solution))
             + Findings(in_group("step", step), warnings=budget.uncovered(solution, step))
-            + last_scale.by_pace(solution)
         )
 
     def value_errors(self, found: Datasets, truth: Datasets) -> dict[str, float]:
@@ -106,7 +110,7 @@ class Sites(OnFields):
             return "Raise sampler.n, and with it kernel.degree or kernel.reach."
         return "Use kernel=cluster, which is more accurate; or raise sampler.n."
 
-    def against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
+    def _against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
         return (
             f"{self.refinement(n_fields)} If V has narrow ripples, only "
             "equation=wetterich_lattice kernel=matern resolves them."

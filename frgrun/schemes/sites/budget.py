@@ -1,24 +1,24 @@
 """A posteriori error estimates for the responses of a run on non-constant lattice fields.
 
 The flow equation's residual, integrated over the scales, estimates the error of Gamma at any field.
-To first order the gradient of that error acts as an extra source, which shifts the magnetization m.
-Its curvature acts as an extra mass, which shifts the susceptibility chi.
+To first order the gradient of that error acts as an extra source, which shifts a mean field.
+`at_sources` gives what follows for the magnetization m and the susceptibility chi at each source.
 
 The "step" is the run's step-shaped source, and the mean field that answers it has a kink. LPA is
 the local potential approximation.
 """
 
 import numpy as np
-import scipy
 from numpy.linalg import norm
 
-from frgrun.checks.budget import Entry, early_end, late_start
+from frgrun.checks.budget import Entry, Errors, late_start
 from frgrun.checks.residual import Residual
 from frgrun.engine import start
 from frgrun.engine.response import Functional
 from frgrun.engine.solution import Solution
 from frgrun.equations import Model
-from frgrun.results.metrics import Datasets, sizes
+from frgrun.results.metrics import Datasets
+from frgrun.schemes.sites import at_sources
 
 _DIFFERENCE_STEP = 4e-3
 """The step of finite differences, as a part of the range of the fields."""
@@ -35,37 +35,47 @@ of LPA's diffusion that are tried: with all of it the estimate is about the true
 none up to a hundred times that. The largest result is multiplied by `_SAFETY`."""
 _PER_ATOL = {"values": 3.0, "magnetization": 40.0, "susceptibility": 40.0, "response": 8.0}
 """The integrator's error, which no residual shows, as measured multiples of its tolerance."""
-_NAMES = ("magnetization", "susceptibility", "response")
 
 
 def entries(
     solution: Solution, step: Datasets, residual: Residual, held_out: np.ndarray
 ) -> list[Entry]:
-    """The budget's entries: the residual, the integrator, and the flow's last and first scales.
+    """The budget's entries: the residual, the integrator, and the flow's first scale.
 
-    A second flow would cost too much here, so the errors from those two scales are only bounded.
+    A second flow would cost too much here, so the error from that scale is only bounded.
     """
     problem = solution.problem
-    equation, flow = problem.equation, problem.flow
+    flow = problem.flow
     anywhere = _of_mean_fields(solution, step, residual, held_out)
     errors = _at_constant_sources(solution, residual, anywhere) | {"response": anywhere}
-    known = errors if np.isfinite(list(errors.values())).all() else None
+    known = errors if all(np.isfinite(each).all() for each in errors.values()) else None
     remedy = problem.scheme.refinement(len(solution.fields))
     found = [Entry(known, "the flow equation holds only roughly between the fields", remedy)]
-    solver, size = problem.solver, np.abs(solution.trajectory.states[-1]).max()
-    atol = solver.atol + solver.rtol * size / equation.features.volume
-    loose = {name: factor * atol for name, factor in _PER_ATOL.items()}
-    found.append(Entry(loose, "the integrator's tolerances are loose", "Lower solver.atol."))
+    found.append(_of_integrator(solution))
 
-    # A mass counts against the softest mode.
-    chi = float(np.abs(solution.observables["susceptibility"]).max())
-    left = equation.regulator.profile(equation.features.eigenvalues)(flow.kappa_ir)[0].max()
-    found.append(early_end(flow.kappa_ir, dict.fromkeys(_NAMES, left * chi)))
     higher = 10 * start.raised(problem).kappa_uv
     missed = problem.scheme.start_error(flow.kappa_uv)
-    errors = dict.fromkeys(_NAMES, missed * max(1.0, chi)) | {"values": missed}
-    found.append(late_start(flow.kappa_uv, higher, errors))
+    errors = {name: missed * np.maximum(1.0, each) for name, each in _softness(solution).items()}
+    found.append(late_start(flow.kappa_uv, higher, errors | {"values": missed}))
     return found
+
+
+def below_last_scale(solution: Solution) -> Errors:
+    """A bound on the responses' moves: the most that is left of the regulator acts as a mass."""
+    equation, kappa = solution.problem.equation, solution.problem.flow.kappa_ir
+    left = equation.regulator.profile(equation.features.eigenvalues)(kappa)[0].max()
+    return {name: _without(left * each) for name, each in _softness(solution).items()}
+
+
+def _softness(solution: Solution) -> dict[str, np.ndarray]:
+    """A mass counts against the softest mode at each source; for the step, against that of all."""
+    chi = np.abs(solution.observables["susceptibility"])
+    return {"magnetization": chi, "susceptibility": chi, "response": chi.max()}
+
+
+def _without(share: np.ndarray) -> np.ndarray:
+    """The relative change of a response, if its mass squared loses this `share`."""
+    return np.where(share < 1, share / np.maximum(1 - share, 1e-300), np.inf)
 
 
 def step_response(solution: Solution) -> dict[str, np.ndarray]:
@@ -100,35 +110,42 @@ def uncovered(solution: Solution, step: Datasets) -> list[str]:
 
 def _at_constant_sources(
     solution: Solution, residual: Residual, anywhere: float
-) -> dict[str, float]:
-    """The relative errors of m and chi.
-
-    Constant fields do not show the error that diffuses in from other fields. So `anywhere`, the
-    relative error of non-constant mean fields, is added.
-    """
-    found, equation = solution.observables, solution.problem.equation
-    m, chi = found["magnetization"], np.abs(found["susceptibility"])
-    third_derivative = scipy.interpolate.CubicSpline(found["phi"], found["potential"])(m, 3)
-    errors = _of_potential(solution, residual)
-    # Without a symmetry m can be near 0 by chance. Its estimated error must not be, too.
-    spread = np.sqrt(chi / equation.features.volume) * (not equation.even)
-    shifts = [chi * error(m + side * spread, 1) for error in errors for side in (-1, 0, 1)]
-    masses = [error(m, 2) - chi * error(m, 1) * third_derivative for error in errors]
-    relative = {
-        "magnetization": np.abs(shifts) / sizes(found)["magnetization"],
-        "susceptibility": chi * np.abs(masses),
+) -> dict[str, np.ndarray]:
+    """The relative errors of m and chi, by source. `anywhere` is that of other mean fields."""
+    phi = _constant_values(solution)
+    own = [
+        at_sources.from_potential(solution, phi, error[:, None])
+        for error in _of_potential(solution, residual, phi)
+    ]
+    return {
+        name: _SAFETY * np.max([each[name] for each in own], axis=0) + error
+        for name, error in at_sources.from_other_fields(solution, anywhere).items()
     }
-    return {name: _SAFETY * float(error.max()) + anywhere for name, error in relative.items()}
 
 
-def _of_potential(solution: Solution, residual: Residual) -> "list[scipy.interpolate.CubicSpline]":
-    """The potential's error at the last scale, as a function of phi, for each of `_DIFFUSION`.
+def _of_integrator(solution: Solution) -> Entry:
+    solver, state = solution.problem.solver, np.abs(solution.trajectory.states[-1]).max()
+    atol = solver.atol + solver.rtol * state / solution.problem.equation.features.volume
+    errors = {name: factor * atol for name, factor in _PER_ATOL.items()}
+    of_state = errors["values"] * solution.surrogate.collocation.size
+    ripples = at_sources.from_state(solution, _constant_values(solution), of_state)
+    errors |= {name: errors[name] + error for name, error in ripples.items()}
+    return Entry(errors, "the integrator's tolerances are loose", "Lower solver.atol.")
+
+
+def _constant_values(solution: Solution) -> np.ndarray:
+    """The evenly spaced constant fields on which errors of the potential are followed."""
+    ends = [*solution.surrogate.covered, *solution.problem.equation.usual_fields()]
+    return np.linspace(min(ends), max(ends), _NODES)
+
+
+def _of_potential(solution: Solution, residual: Residual, phi: np.ndarray) -> list[np.ndarray]:
+    """The potential's error at the last scale and the fields `phi`, for each of `_DIFFUSION`.
 
     Each interval of scales adds its residual, and then takes a backward Euler step of diffusion.
     """
     equation = solution.problem.equation
-    ends, volume = [*solution.surrogate.covered, *equation.usual_fields()], equation.features.volume
-    phi, step = np.linspace(min(ends), max(ends), _NODES, retstep=True)
+    step, volume = phi[1] - phi[0], equation.features.volume
     constants, identity = equation.features.constant(phi), np.eye(_NODES)
     second = np.pad(np.diff(identity, 2, axis=0), ((1, 1), (0, 0))) / step**2
     added = np.diff(np.nan_to_num(residual.errors(constants)), axis=0, prepend=0) / volume
@@ -139,7 +156,7 @@ def _of_potential(solution: Solution, residual: Residual) -> "list[scipy.interpo
         error = added[0]
         for spread, more in zip(share * diffusion, added[1:]):
             error = np.linalg.solve(identity - spread[:, None] * second, error + more)
-        found.append(scipy.interpolate.CubicSpline(phi, error))
+        found.append(error)
     return found
 
 
@@ -168,7 +185,8 @@ def _of_mean_fields(
     functional = Functional(solution.surrogate, solution.weights[-1])
     # One correlator at a time, since on a long ring each is large. The kink's serves all its rows.
     count = len(kinks)
-    rows = [slice(count)] * bool(kinks) + [slice(k, k + 1) for k in range(count, len(fields))]
+    rows = [slice(count)] if kinks else []
+    rows += [slice(k, k + 1) for k in range(count, len(fields))]
     directions = np.vstack([signs[k] @ functional.correlator(fields[k][:1])[0][0].T for k in rows])
     h = _DIFFERENCE_STEP * np.ptp(solution.surrogate.covered) / np.abs(directions).max(axis=1)
     moved = h[:, None] * directions

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from frgrun.numerics.machine import usable_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -18,7 +20,7 @@ def count() -> int:
     """The number of threads: `OMP_NUM_THREADS` or else `_THREADS`, but at most the usable
     cores."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(len(os.sched_getaffinity(0)), int(asked) if asked.isdecimal() else _THREADS))
+    return max(1, min(usable_cores(), int(asked) if asked.isdecimal() else _THREADS))
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from frgrun.equations import WetterichLatticeFields
+from frgrun.numerics.least_sizes import of_field
 from frgrun.schemes.functional.expansion import Expansion
 from frgrun.schemes.sites import cores, propagators
 from frgrun.schemes.sites.collocation import SiteCollocation
@@ -63,6 +64,14 @@ class OnSites(Expansion):
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """A constant source has a constant response, so the potential gives m and chi."""
         return self.readout(weights).observables(self.equation.source)
+
+    def least_sizes(
+        self, weights: np.ndarray, found: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        if self.equation.even:
+            return {}
+        size = of_field(self.equation.usual_fields())
+        return {"magnetization": np.full_like(found["magnetization"], size)}
 
     def in_mean(self, fields: np.ndarray, order: int = 0) -> np.ndarray:
         """(field, site): the bare potential's derivative of this `order` if the prior mean includes

@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from frgrun.checks.budget import second_grid
+from frgrun.checks.last_scale import with_last_scale
 from frgrun.engine.findings import Findings
 from frgrun.engine.scheme import Scheme
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
 from frgrun.equations.base import Model, PairEquation
+from frgrun.equations.base.lessons import Span
 from frgrun.errors import ConfigError
 from frgrun.kernels import Matern, Prior
-from frgrun.results.metrics import Datasets, deviations
+from frgrun.results.observed import Observed, deviations
 from frgrun.samplers import ConstantGrid, Sampler
 from frgrun.schemes.sources import errors, start
 from frgrun.schemes.sources.grids import grid
 from frgrun.schemes.sources.surrogate import PairSurrogate
-from frgrun.solvers import Radau
+from frgrun.solvers import Newton, Radau
 from frgrun.windows.two_fields import Range, ranges
 
 _COUNTS = (20, 28, 40, 56, 80, 112)
@@ -57,10 +60,15 @@ class InSourcesScheme(Scheme[PairEquation]):
 
     def check(self) -> None:
         problem = self.problem
-        if not isinstance(problem.kernel, Matern):
-            raise ConfigError("kernel: a potential of two fields needs kernel=matern.")
+        if isinstance(problem.solver, Newton):
+            raise ConfigError(
+                "solver=newton finds a fixed point, and two fields have no fixed points yet. For "
+                "their flow, leave out solver."
+            )
         if not isinstance(problem.solver, Radau):
             raise ConfigError("solver: two fields have a sparse Jacobian. Use solver=bdf or radau.")
+        if not isinstance(problem.kernel, Matern):
+            raise ConfigError("kernel: a potential of two fields needs kernel=matern.")
         if problem.test or not (
             isinstance(problem.sampler, ConstantGrid) and problem.sampler.signed
         ):
@@ -110,6 +118,10 @@ class InSourcesScheme(Scheme[PairEquation]):
     def _needed(self) -> list[Range]:
         return ranges(self.equation)
 
+    @property
+    def window(self) -> tuple[Span, ...]:
+        return tuple(each.span for each in self._ranges)
+
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         counts = [count for count in _COUNTS if self._quadrants * count**2 <= _MOST_NODES]
         found, scout = self._ranges, None
@@ -135,18 +147,16 @@ class InSourcesScheme(Scheme[PairEquation]):
         surrogate: Any = solution.surrogate
         return int(surrogate.axes[0].count)
 
-    def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+    def changes(self, coarse: Observed, fine: Observed) -> dict[str, np.ndarray]:
         """With what two grids cannot show. For the values it is the change of U at the minimum,
         relative to what that is made of."""
         work = np.abs(fine["source"] * fine["magnetization"]).sum(axis=1)
         size = np.abs(fine["pressure"]) + work + self.equation.loop_size(self.equation.scales[0])
         found = deviations(coarse, fine)
         found["values"] = np.abs(coarse["pressure"] - fine["pressure"]) / size
-        tolerance, factor = self.problem.tolerance, _IF_KINKED if self._is_kinked else 1.0
-        return {
-            name: factor * change + _SHARED * tolerance.get(name, tolerance["magnetization"])
-            for name, change in found.items()
-        }
+        factor = _IF_KINKED if self._is_kinked else 1.0
+        allowed = errors.tolerances(self.problem.tolerance, fine)
+        return {name: factor * change + _SHARED * allowed[name] for name, change in found.items()}
 
     @cached_property
     def _is_kinked(self) -> bool:
@@ -156,21 +166,32 @@ class InSourcesScheme(Scheme[PairEquation]):
         return 0.0 if self.equation.has_cutoff else start.error(self.equation, self._ranges, kappa)
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
-        return errors.budget(search) + errors.last_scale(search)
+        look_further = partial(errors.below_last_scale, search)
+        found = with_last_scale(errors.budget(search), search.kept, look_further=look_further)
+        return found + second_grid(search)
+
+    def weigh_truncation(
+        self, search: Search, exact: dict[str, float], wanted: bool | str
+    ) -> Findings:
+        note = (
+            "The error of LPA itself is not estimated for two fields. In deep wells below two "
+            "dimensions it can be many times the result."
+        )
+        return Findings(metrics={"truncation_note": note} if self.equation.is_truncated else {})
 
     def refinement(self, n_fields: int) -> str:
         if self.problem.sampler.n:
             return "Raise sampler.n, or leave it out."
         finer = f"Set sampler.n to {round(_FEWER * (n_fields / self._quadrants) ** 0.5)} or more."
         easier = " A larger source or flow.kappa_ir helps too, or a step away from a transition."
-        return finer + easier * self.equation.has_cutoff
+        return finer + easier if self.equation.has_cutoff else finer
 
     def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
         return "They lie near the grid's edge, or where U is nearly flat. Run again with " + (
             "these among equation.sources." if are_sources else "a larger source, or sampler.n."
         )
 
-    def against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
+    def _against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
         return (
             "If equation.rate has a pole other than the loop's, or is undefined there, change it."
         )

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from frgrun.equations.base.moments import Moment, PairMoment
 from frgrun.equations.base.pair import PairEquation
 from frgrun.loops.two_fields import PairPoint
 from frgrun.numerics.complex_step import STEP, derivative
@@ -36,6 +37,8 @@ _SHORT_SECOND = 1.3
 _TOLERANCE = 4e-7
 """The integrator need not be more accurate than this on `_USUAL_COUNT` nodes."""
 _USUAL_COUNT = 28
+_WITH_PULSES = 0.1
+"""The factor on that if the rate may have a pulse, across which the errors of many steps add up."""
 
 
 def local_point(
@@ -112,10 +115,13 @@ class InSources(Collocation):
         mixed = first[0] @ self._first[1].T if self._mixes else 0 * w
         return [*first, self._second[0] @ w, w @ self._second[1].T, mixed]
 
+    def _point(self, gap: float, derivatives: Sequence[Any]) -> PairPoint:
+        least = _LEAST_PROPAGATOR / self.axes[0].count / (gap + self._stiffest)
+        return local_point(self.axes, self.x, gap, derivatives)._replace(least=least)
+
     def _local_rates(self, kappa: float, derivatives: Sequence[Any]) -> np.ndarray:
         gap, growth = self.equation.gap(kappa)
-        least = _LEAST_PROPAGATOR / self.axes[0].count / (gap + self._stiffest)
-        at = local_point(self.axes, self.x, gap, derivatives)._replace(least=least)
+        at = self._point(gap, derivatives)
         # At the grid's edge no drift may come in from outside: a one-sided stencil would blow up.
         drift = sum(
             (phi - a) ** 2 * ((np.abs(x) < 1 - 1e-9) | ((phi.real - a) * x < 0))
@@ -126,9 +132,18 @@ class InSources(Collocation):
     def _damped(self, kappa: float, state: np.ndarray, derivatives: Sequence[Any]) -> list[Damped]:
         """Along each axis."""
         gap, w = self.equation.gap(kappa), state.reshape(self.shape)
-        first = self._dampings[0](*gap, w, derivatives[0], derivatives[2])
-        second = self._dampings[1](*gap, w.T, derivatives[1].T, derivatives[3].T)
+        push = self._push(kappa, gap[0], derivatives)
+        first = self._dampings[0](*gap, w, derivatives[0], derivatives[2], push[0])
+        second = self._dampings[1](*gap, w.T, derivatives[1].T, derivatives[3].T, push[1].T)
         return [first, Damped(second.rates.T, second.diffusion.T)]
+
+    def _push(self, kappa: float, gap: float, derivatives: Sequence[Any]) -> np.ndarray:
+        """(2, node, node): the derivatives of a typed rate by the fields themselves."""
+        if not self.equation.depends_on_field:
+            return np.zeros((2, *self.shape))
+        phi = np.array(np.broadcast_arrays(*local_point(self.axes, self.x, gap, derivatives).phi))
+        stepped = phi[:, None] + STEP * np.eye(2)[:, :, None, None]
+        return np.nan_to_num(derivative(self.equation.rate_without_loop(kappa, stepped)))
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         derivatives = self.derivatives(state)
@@ -162,7 +177,15 @@ class InSources(Collocation):
         return [scipy.sparse.kron(by_axis[0][i], by_axis[1][j], "csr") for i, j in orders]
 
     def tolerance_floor(self, kappa: float) -> float:
-        return _TOLERANCE * (_USUAL_COUNT / self.axes[0].count) ** 4
+        tolerance = _TOLERANCE * (_WITH_PULSES if len(self.landmarks()) else 1.0)
+        return tolerance * (_USUAL_COUNT / self.axes[0].count) ** 4
+
+    def landmarks(self) -> np.ndarray:
+        return self.equation.landmarks()
+
+    def moments(self, kappa: float, state: np.ndarray) -> list[Moment]:
+        at = self._point(self.equation.gap(kappa)[0], self.derivatives(state))
+        return [PairMoment(self.equation, kappa, at)]
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
         """As kappa falls, W must diffuse forwards."""

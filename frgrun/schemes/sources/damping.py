@@ -49,14 +49,22 @@ class Damping:
         self._slowest, self._usual_mass = (_SLOWEST * axis.a.slope(self._x)) ** 2, usual_mass
 
     def __call__(
-        self, gap: float, growth: float, w: np.ndarray, first: np.ndarray, second: np.ndarray
+        self,
+        gap: float,
+        growth: float,
+        w: np.ndarray,
+        first: np.ndarray,
+        second: np.ndarray,
+        push: np.ndarray,
     ) -> Damped:
-        """`growth` is d gap / dkappa, and `first` and `second` are w's derivatives by x."""
+        """`growth` is d gap / dkappa, and `first` and `second` are w's derivatives by x. `push` is
+        the rate's derivative by the field itself, which carries W along too."""
         slope, highest = self._axis.sources(self._x, gap)[1], self._highest @ w
         share = self._usual_mass / (self._usual_mass + gap)
         squared_drift = self._nearby @ (first / slope) ** 2
         ripple = self._nearby @ (highest / slope) ** 2 / (squared_drift + self._slowest)
-        speed = _UPWINDING * abs(growth) * np.sqrt(squared_drift + share**2 * self._slowest) / slope
+        drift = abs(growth) * np.sqrt(squared_drift + share**2 * self._slowest)
+        speed = _UPWINDING * (drift + self._nearby @ np.abs(push)) / slope
         viscosity = share * _VISCOSITY * ripple / (ripple + _ROUGH**2)
         across_cell = speed * self._axis.spacing
         rates = speed * highest - across_cell * viscosity * second

@@ -9,7 +9,7 @@ import scipy
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.schemes.sources.axis import Axis, Stretch
-from frgrun.windows.two_fields import Range, stays_at_zero
+from frgrun.windows.two_fields import Range, is_massive
 
 _RESOLVED_AT = 0.42
 """The x at which the smallest field, and the smallest source, of interest lie."""
@@ -22,7 +22,7 @@ _LEAST_SOURCE, _IF_FLAT = 1e-9, 1e-4
 """As parts of the range: the least source that is resolved; and that if there is none, and no
 regulator, so that U may be flat."""
 _AT_FIRST, _IF_MASSIVE = 1e-3, 0.05
-"""The same on the first grid; and that for a field that stays near 0. Its W has no structure there,
+"""The same on the first grid; and that for a massive field. Its W has no structure at the centre,
 and crowded nodes would only turn its chi into noise."""
 _SMOOTH = 0.5
 """W has no structure within this part of the source at which the response stops being linear."""
@@ -89,7 +89,7 @@ def _guessed(problem: Problem, k: int, ranges: Sequence[Range]) -> tuple[float, 
     own = ranges[k]
     field, size = own.field_reach / 3, problem.equation.loop_size(problem.flow.kappa_ir)
     sources = np.abs(problem.equation.source[:, k] - own.source) + _last_gap(problem) * field
-    least = np.where(stays_at_zero(problem.equation, ranges)[:, k], _IF_MASSIVE, _AT_FIRST)
+    least = np.where(is_massive(problem.equation, ranges)[:, k], _IF_MASSIVE, _AT_FIRST)
     return field, float(np.maximum(sources + size / field, least * own.source_reach).min())
 
 

@@ -6,14 +6,15 @@ the posterior's weights are products too, of those along each axis.
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import scipy
 
-from frgrun.engine.surrogate import Surrogate
+from frgrun.engine.findings import in_group
+from frgrun.engine.surrogate import Minima, Surrogate
 from frgrun.equations.base.pair import PairEquation
 from frgrun.kernels import Matern
+from frgrun.numerics.least_sizes import of_field
 from frgrun.schemes.sources.axis import Axis, stencils
 from frgrun.schemes.sources.collocation import InSources
 from frgrun.schemes.sources.transform import At, Transform, inverse
@@ -23,6 +24,8 @@ NEAR_EDGE = 0.9
 """Beyond this part of the way to the grid's edge, that is felt."""
 _FOR_VALUES = 1e-3
 """A last step of this part of a cell leaves an error of its fourth power in U."""
+_AROUND = np.exp(np.append(np.outer([-1, 1], 2.0 ** -np.arange(-2, 22)), 0.0))
+"""The edges of the panels around a landmark, as multiples of it."""
 _SHOWN = 61
 """The potential is stored at so many values of each field, for the figure."""
 
@@ -55,14 +58,19 @@ class PairSurrogate(Surrogate):
         return weights[:-2]
 
     def _integral(self, start: float, end: float) -> float:
-        """Of the constant rate, by Gauss's rule on panels of asinh(kappa / knee)."""
+        """Of the constant rate, by Gauss's rule on panels of asinh(kappa / knee). They shrink
+        towards each of the equation's landmarks, where a narrow pulse may lie."""
         knee = self.collocation.knee ** (1 / self.equation.power)
         first, last = np.arcsinh(np.array([start, end]) / knee)
-        edges, width = np.linspace(first, last, 2 + int(2 * abs(last - first)), retstep=True)
-        nodes, weights = scipy.special.roots_legendre(8)
-        t = edges[:-1, None] + width * (1 + nodes) / 2
-        rates = np.vectorize(self.collocation.constant_rate)(knee * np.sinh(t))
-        return float(np.sum(rates * knee * np.cosh(t) * weights) * width / 2)
+        edges = np.linspace(first, last, 2 + int(2 * abs(last - first)))
+        graded = np.arcsinh(np.outer(self.equation.landmarks(), _AROUND) / knee).ravel()
+        edges = np.union1d(edges, graded[(edges.min() < graded) & (graded < edges.max())])
+        (nodes, weights), widths = scipy.special.roots_legendre(8), np.diff(edges)[:, None]
+        t = edges[:-1, None] + widths * (1 + nodes) / 2
+        rates = np.vectorize(self.collocation.constant_rate, otypes=[float])(knee * np.sinh(t))
+        return float(
+            np.sign(last - first) * np.sum(rates * knee * np.cosh(t) * weights * widths) / 2
+        )
 
     def transform(self, weights: np.ndarray) -> Transform:
         """It lacks the constant."""
@@ -85,10 +93,12 @@ class PairSurrogate(Surrogate):
         transform = self.transform(weights)
         return transform.hessian(transform.of_fields(fields))
 
-    def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> tuple[Any, ...]:
+    def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> Minima:
         found, rivalled = (transform := self.transform(weights)).minima(sources)
         fields = np.where(np.any(np.abs(found.x) >= 1, axis=1)[:, None], np.nan, found.phi)
-        return fields, rivalled, np.trace(inverse(transform.hessian(found)), axis1=1, axis2=2)
+        chi = np.trace(inverse(transform.hessian(found)), axis1=1, axis2=2)
+        count = len(sources)
+        return Minima(fields, rivalled, chi, np.zeros(count), is_open=np.zeros(count, bool))
 
     def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         places = self._towards_edge(self.transform(weights).of_fields(fields))
@@ -105,12 +115,7 @@ class PairSurrogate(Surrogate):
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         source, transform = self.equation.source, self.transform(weights)
-        at = transform.minima(source)[0]
-        hessian = transform.hessian(at)
-        # A field that vanishes by symmetry does not mix with the other.
-        hessian *= np.where(
-            np.any((at.x == 0) & self.equation.symmetric, axis=1)[:, None, None], np.eye(2), 1
-        )
+        at, hessian = self._at_minima(transform)
         return {
             "source": source,
             "magnetization": at.phi,
@@ -118,6 +123,19 @@ class PairSurrogate(Surrogate):
             **self.equation.masses(at.phi, source, hessian),
             "pressure": np.sum(source * at.phi, axis=1) - at.potential + weights[-2],
         }
+
+    def _at_minima(self, transform: Transform) -> tuple[At, np.ndarray]:
+        """The lowest minimum at each of the equation's sources, and the Hessian of U there."""
+        at = transform.minima(self.equation.source)[0]
+        # A field that vanishes by symmetry does not mix with the other.
+        is_unmixed = np.any((at.x == 0) & self.equation.symmetric, axis=1)
+        return at, transform.hessian(at) * np.where(is_unmixed[:, None, None], np.eye(2), 1)
+
+    def least_sizes(
+        self, weights: np.ndarray, found: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        sizes = [0.0 if axis.even else of_field((axis.a(-1.0), axis.a(1.0))) for axis in self.axes]
+        return {"magnetization": np.tile(sizes, (len(found["magnetization"]), 1))}
 
     def places(self, weights: np.ndarray) -> np.ndarray:
         """(source, 2): the part of the way to the grid's edge at which the minima lie."""
@@ -130,8 +148,14 @@ class PairSurrogate(Surrogate):
         )
 
     def along_flow(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        """The minimum's path, and U around it at the last scale that was reached."""
-        path, shown = self.path(weights), []
+        """The minimum's path and the masses on it; and U around it at the last scale that was
+        reached."""
+        with np.errstate(all="ignore"):
+            minima = [self._at_minima(self.transform(row)) for row in weights]
+            masses = [self._masses(at, hessian) for at, hessian in minima]
+        running = {name: np.array([row[name] for row in masses]) for name in masses[0]}
+        running["source"] = self.equation.source
+        path, shown = np.array([at.phi for at, _ in minima]), []
         for axis, visited in zip(self.axes, path.reshape(-1, 2).T):
             reach = 1.3 * np.abs(visited - axis.a.centre).max()
             reach = np.clip(reach, axis.a(0.6) - axis.a.centre, axis.a.reach)
@@ -142,7 +166,14 @@ class PairSurrogate(Surrogate):
         potential = np.where(np.abs(at.x).max(axis=1) < 1, at.potential - weights[-1, -2], np.nan)
         found = {"path": path, "phi1": shown[0], "phi2": shown[1]}
         found["surface"] = potential.reshape(_SHOWN, _SHOWN)
-        return {f"landscape/{name}": array for name, array in found.items()}
+        return in_group("landscape", found) | in_group("running", running)
+
+    def _masses(self, at: At, hessian: np.ndarray) -> dict[str, np.ndarray]:
+        """NaN where the Hessian is not finite, as on a flow that is about to fail."""
+        is_finite = np.isfinite(hessian).all(axis=(1, 2))
+        finite = np.where(is_finite[:, None, None], hessian, 0.0)
+        masses = self.equation.masses(at.phi, self.equation.source, finite)
+        return {name: np.where(is_finite, mass, np.nan) for name, mass in masses.items()}
 
     def std(self, fields: np.ndarray) -> np.ndarray:
         """That of w, at the nodes' places at a large scale. The kernels' variances multiply."""

@@ -10,12 +10,14 @@ from frgrun.engine.findings import Findings
 from frgrun.engine.scheme import Scheme
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
-from frgrun.engine.trajectory import Progress
+from frgrun.engine.surrogate import Surrogate
+from frgrun.engine.trajectory import Trajectory
 from frgrun.equations.base import FixedPointOfFlow, Model, ScalingEquation
+from frgrun.equations.base.scaling import EXPONENTS
 from frgrun.errors import ConfigError, FlowError
 from frgrun.kernels import Prior
 from frgrun.kernels.chebyshev import Chebyshev, Series
-from frgrun.results.metrics import EXPONENTS, Datasets, deviations, results
+from frgrun.results.observed import Observed, deviations
 from frgrun.schemes.spectral import guess, truncation
 from frgrun.schemes.spectral.collocation import OnSeries, ScalingCollocation
 from frgrun.schemes.spectral.continuation import Point, from_known_solution
@@ -24,6 +26,7 @@ from frgrun.schemes.spectral.own_report import report
 from frgrun.schemes.spectral.own_surrogate import ROUND_OFF, OwnSurrogate
 from frgrun.schemes.spectral.surrogate import ScalingSurrogate
 from frgrun.solvers import Newton
+from frgrun.solvers.base import Projection
 
 _ROUGH_COUNT = 20
 """Nodes on which the fixed point is followed from where it is known."""
@@ -42,7 +45,6 @@ _GAUSSIAN_COUNTS = (16, 20)
 class Spectral(Scheme[ScalingEquation]):
     name = "spectral"
     description = "Chebyshev collocation in phi^2, solved by Newton's method"
-    solver_type = Newton
     surrogate_type = ScalingSurrogate
     scales = np.ones(1)
     """kappa is the unit."""
@@ -54,10 +56,10 @@ class Spectral(Scheme[ScalingEquation]):
     def check(self) -> None:
         if not isinstance(self.problem.kernel, Chebyshev):
             raise ConfigError("kernel: a fixed point needs kernel=chebyshev.")
-        super().check()
+        self._check_solver(Newton)
 
     def floats(self, n_fields: int) -> float:
-        return max(2000.0, 20.0 * len(self.equation.functions) ** 2) * n_fields**2
+        return max(2000.0, 20.0 * self.equation.contents.n_functions**2) * n_fields**2
 
     def idle_keys(self) -> dict[str, str]:
         unused = "flow.* kernel.mean kernel.nugget sampler.window sampler.preferred_window"
@@ -80,12 +82,14 @@ class Spectral(Scheme[ScalingEquation]):
         anchors = {"reach": np.array(grid.extent), "guess": point.carried(grid)}
         return Solution(self.problem, np.sqrt(2 * grid.rho)[:, None], anchors)
 
-    def solve(self, solution: Solution, progress: Progress | None) -> None:
-        newton, trajectory, surrogate = self.problem.solver, solution.trajectory, solution.surrogate
+    def solve(
+        self, surrogate: Surrogate, trajectory: Trajectory, projection: Projection | None
+    ) -> None:
+        newton = self.problem.solver
         assert isinstance(newton, Newton)
         if (
             len(surrogate.anchors["guess"])
-            != len(self.equation.functions) * len(solution.fields) + 1
+            != self.equation.contents.n_functions * len(surrogate.fields) + 1
         ):
             raise FlowError(
                 "The functions that flow are not the same at nearby values, as at "
@@ -96,12 +100,12 @@ class Spectral(Scheme[ScalingEquation]):
         trajectory.kappa.extend(self.scales.tolist())
         if state is None:
             trajectory.failure = (
-                f"Newton's method does not converge on {len(solution.fields)} nodes, so run.h5 "
-                f"holds only its guess. {self.refinement(len(solution.fields))} If you have set "
+                f"Newton's method does not converge on {len(surrogate.fields)} nodes, so run.h5 "
+                f"holds only its guess. {self.refinement(len(surrogate.fields))} If you have set "
                 "a key of solver, leave it out."
             )
 
-    def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+    def changes(self, coarse: Observed, fine: Observed) -> dict[str, np.ndarray]:
         """For the values, that of u' at 0, where the two grids share a point."""
         at_zero = np.abs(coarse["du_drho"][0] / fine["du_drho"][0] - 1)
         return super().changes(coarse, fine) | {"values": at_zero}
@@ -144,7 +148,7 @@ class FromGuess(Spectral):
 
     def floats(self, n_fields: int) -> float:
         nodes = min(n_fields, self.problem.sampler.n or 100)
-        return 20.0 * (nodes * (1 + len(self.equation.flow.contents.functions))) ** 2
+        return 20.0 * (nodes * self.equation.contents.n_functions) ** 2
 
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         kernel, asked = self.problem.kernel, self.problem.sampler.n
@@ -161,14 +165,12 @@ class FromGuess(Spectral):
                 return
             point = Point(grid, solution.weights[-1])
 
-    def solve(self, solution: Solution, progress: Progress | None) -> None:
-        newton, trajectory, grid = (
-            self.problem.solver,
-            solution.trajectory,
-            solution.surrogate.collocation,
-        )
+    def solve(
+        self, surrogate: Surrogate, trajectory: Trajectory, projection: Projection | None
+    ) -> None:
+        newton, grid = self.problem.solver, surrogate.collocation
         assert isinstance(newton, Newton) and isinstance(grid, FlowCollocation)
-        before = Point(grid, solution.surrogate.anchors["guess"])
+        before = Point(grid, surrogate.anchors["guess"])
         found = guess.solved(grid, before.state, newton)
         trajectory.states.append((found or before).state)
         trajectory.kappa.extend(self.scales.tolist())
@@ -181,14 +183,14 @@ class FromGuess(Spectral):
         elif fault := grid.fault(1.0, found.state):
             trajectory.failure = f"At the solution, {fault}."
 
-    def changes(self, coarse: Datasets, fine: Datasets) -> dict[str, np.ndarray]:
+    def changes(self, coarse: Observed, fine: Observed) -> dict[str, np.ndarray]:
         """For the values, that of U at 0, where the two grids share a point."""
         size = np.abs(fine["potential"][: len(fine["phi"]) // 2]).max() + 1e-9
         at_zero = np.abs(coarse["potential"][0] - fine["potential"][0]) / size
         return deviations(coarse, fine) | {"values": at_zero}
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
-        names = results(search.kept.observables).keys() - {"relevant_directions"}
+        names = search.kept.observables.results.keys() - {"relevant_directions"}
         return self._budget(search, dict.fromkeys(names, ROUND_OFF)) + report(search.kept)
 
     def weigh_truncation(

@@ -30,8 +30,10 @@ class OnSeries(Collocation):
     extent: float
 
     n_numbers: ClassVar[int] = 1
-    smoothness: ClassVar[int] = 1
-    """Past the edge, a guess continues each function with so many derivatives."""
+    smoothness: ClassVar[int] = 3
+    """Past the edge, a guess continues each function with so many derivatives. With fewer,
+    the series through its nodes rings at the edge. The flows read up to four derivatives, which
+    magnify that until Newton's method diverges, or finds a solution that only this grid has."""
     per_growth: ClassVar[float] = 14.0
     """The interval ends where the unwanted solutions have grown by exp(count^2 / this). With less,
     the nodes at the edge would resolve them. So two grids differ by the interval's error too."""

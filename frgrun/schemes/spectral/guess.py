@@ -115,7 +115,7 @@ def as_overrides(point: Point) -> list[str]:
     assert isinstance(grid, FlowCollocation)
     found = []
     for (name, is_odd), slopes, value in zip(
-        grid.functions.items(), grid.at(state, grid.rho, 1), grid.at(state, np.zeros(1))[:, 0]
+        grid.is_odd.items(), grid.at(state, grid.rho, 1), grid.at(state, np.zeros(1))[:, 0]
     ):
         series = np.polynomial.Polynomial.fit(2 * grid.rho, slopes / 2, _GUESS_DEGREE - 1).convert()
         terms = [f"{c:+.6g}*phi^{2 * k + is_odd}" for k, c in enumerate(series.integ(k=value).coef)]

@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
-from frgrun.equations.base.faults import sensitivities
+from frgrun.equations.base.faults import fault_at, sensitivities
+from frgrun.equations.base.moments import FixedPointMoment, Moment
 from frgrun.loops.local import Local
 from frgrun.loops.point import Point, from_rho
 from frgrun.numerics.complex_step import STEP, derivative
@@ -35,7 +36,7 @@ class FlowCollocation(OnSeries):
 
     equation: FixedPointOfFlow
 
-    smoothness, per_growth = 3, 9.0
+    per_growth = 9.0
 
     @property
     def flow(self) -> PotentialEquation:
@@ -46,22 +47,22 @@ class FlowCollocation(OnSeries):
         return len(self.flow.contents.couplings)
 
     @cached_property
-    def functions(self) -> dict[str, bool]:
-        """Their names, each with whether it is odd."""
+    def is_odd(self) -> dict[str, bool]:
+        """By the name of each function."""
         contents = self.flow.contents
-        return {name: name in (contents.odd or ()) for name in ("U", *contents.functions)}
+        return {name: name in (contents.odd or ()) for name in contents.named_functions}
 
     @property
     def shift(self) -> np.ndarray:
         """The change of the state that adds 1 to U."""
         count = self.series.count
-        return 1.0 * (np.arange(count * len(self.functions) + self.n_numbers) < count)
+        return 1.0 * (np.arange(count * len(self.is_odd) + self.n_numbers) < count)
 
     def initial(self) -> np.ndarray:
         """The user's guess."""
         phi = np.sqrt(2 * self.rho)
         starts = {"U": self.flow.bare(phi), **self.flow.start(phi)}
-        values = [starts[name] / (phi if odd else 1) for name, odd in self.functions.items()]
+        values = [starts[name] / (phi if odd else 1) for name, odd in self.is_odd.items()]
         return np.append(values, list(self.flow.contents.couplings.values()))
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
@@ -71,7 +72,7 @@ class FlowCollocation(OnSeries):
         rates, zero = {**others, "U": varying + constant}, np.zeros((*lead, 1))
         rows = [
             rates[name] / (local.phi if odd else 1) + 0 * local.curvature
-            for name, odd in self.functions.items()
+            for name, odd in self.is_odd.items()
         ]
         found = np.concatenate(
             [*rows, *(rates[name] + zero for name in self.flow.contents.couplings)], axis=-1
@@ -85,7 +86,10 @@ class FlowCollocation(OnSeries):
         return np.vstack([derivative(self.rates(kappa, state + step)) for step in steps]).T
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        return self.flow.fault(1.0, self._by_phi(state, self.rho))
+        return fault_at(self.flow, 1.0, self._by_phi(state, self.rho))
+
+    def moments(self, kappa: float, state: np.ndarray) -> list[Moment]:
+        return [FixedPointMoment(self.flow, 1.0, self._by_phi(state, self.rho), np.zeros(1))]
 
     def couplings(self, state: np.ndarray) -> dict[str, Any]:
         """Numbers; or for a stack of states, columns."""
@@ -104,7 +108,7 @@ class FlowCollocation(OnSeries):
     def entries(self, state: np.ndarray, rho: Any, by_rho: list[np.ndarray]) -> dict[str, Any]:
         """For a `Point`. `by_rho` are the derivatives, each (..., function, point)."""
         found = {"phi": np.sqrt(2 * rho), **self.couplings(state)}
-        for k, (name, is_odd) in enumerate(self.functions.items()):
+        for k, (name, is_odd) in enumerate(self.is_odd.items()):
             found |= from_rho(name, found["phi"], [each[..., k, :] for each in by_rho], is_odd)
         return found
 

@@ -19,7 +19,7 @@ def report(solution: Solution) -> Findings:
     assert isinstance(grid, FlowCollocation)
     real, errors = found["eigenvalues"], found["eigenvalues_error"]
     listed = [
-        bracketed(value, error) + f"{imaginary:+.3g}i" * bool(imaginary)
+        bracketed(value, error) + (f"{imaginary:+.3g}i" if imaginary else "")
         for value, error, imaginary in zip(real, errors, found["eigenvalues_imaginary"])
     ]
     count, doubt = int(found["relevant_directions"]), np.maximum(errors, MARGINAL)

@@ -68,14 +68,14 @@ class OwnSurrogate(ScalingSurrogate):
 
     def along_flow(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """The functions beside U, in the form that a flow's have."""
-        names, values = list(self.collocation.functions)[1:], self._functions(weights[-1])[1:]
+        names, values = list(self.collocation.is_odd)[1:], self._functions(weights[-1])[1:]
         found = {f"functions/{name}": each[None, None] for name, each in zip(names, values)}
         return found | ({"functions/phi": self.stored_fields} if names else {})
 
     def _functions(self, state: np.ndarray) -> np.ndarray:
         """(function, stored field)."""
         grid, phi = self.collocation, self.stored_fields
-        return grid.at(state, phi**2 / 2) * phi ** np.array(list(grid.functions.values()))[:, None]
+        return grid.at(state, phi**2 / 2) * phi ** np.array(list(grid.is_odd.values()))[:, None]
 
     def _spectrum(self, state: np.ndarray) -> Spectrum:
         grid, point = self.collocation, Point(self.collocation, state)

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from frgrun.equations.base import ScalingEquation
+from frgrun.equations.base.scaling import EXPONENTS
 from frgrun.errors import FlowError
 from frgrun.regulators import Scaled, split_strength
-from frgrun.results.metrics import EXPONENTS
 from frgrun.schemes.spectral.continuation import Lost, Point, follow
 from frgrun.schemes.spectral.spectrum import exponents, spectrum
 from frgrun.solvers import Newton
@@ -25,8 +25,9 @@ _DEGREE = 5
 
 
 def scan(point: Point) -> dict[str, np.ndarray]:
-    """The exponents by `strength`, from the middle of the range outwards. It ends where the fixed
-    point is lost, or once it is well past each exponent's extremum."""
+    """The exponents by `strength`, and whether omega `is_complex`. It runs from the middle of the
+    range outwards, and ends where the fixed point is lost, or well past each exponent's extremum.
+    """
     equation, count = point.grid.equation, point.grid.series.count
     own = split_strength(equation.regulator)[1]
     # With as many strengths as nodes, two grids' difference shows the spline's error too.
@@ -38,8 +39,8 @@ def scan(point: Point) -> dict[str, np.ndarray]:
             continue
         before = min(points, key=lambda other: abs(np.log(other / strength)))
         try:
-            points[strength] = found = _moved(points[before], before, strength)
-            rows[place] = {"strength": strength} | exponents(found, spectrum(found))
+            points[strength] = _moved(points[before], before, strength)
+            rows[place] = {"strength": strength} | _measured(points[strength])
         except FlowError:
             low, high = (low, strength) if strength >= own else (strength, high)
         if place > 0 and place >= _furthest_extremum(rows) + _MARGIN:
@@ -49,8 +50,30 @@ def scan(point: Point) -> dict[str, np.ndarray]:
             "The fixed point exists for too few strengths to optimise over. Use "
             "regulator=exponential, or a lower equation.truncation."
         )
-    names = {"strength": "strength"} | {name: f"{name}_by_strength" for name in EXPONENTS}
-    return {names[k]: np.array([rows[place][k] for place in sorted(rows)]) for k in names}
+    return _columns(rows)
+
+
+def _measured(point: Point) -> dict[str, float]:
+    modes = spectrum(point)
+    return exponents(point, modes) | {"is_complex": bool(modes.values[1].imag)}
+
+
+def _columns(rows: dict[float, dict[str, float]]) -> dict[str, np.ndarray]:
+    names = ("strength", "is_complex", *EXPONENTS)
+    return {name: np.array([rows[place][name] for place in sorted(rows)]) for name in names}
+
+
+def _smooth_parts(scanned: dict[str, np.ndarray], name: str, home: int) -> list[np.ndarray]:
+    """The runs of a scan's indices in which to seek an exponent's extremum.
+
+    Where omega meets the next eigenvalue, the two become a complex pair, and omega has a cusp. That
+    is no stationary point. Nor is the pair of interest, unless it exists at the index `home`.
+    """
+    indices, is_complex = np.arange(len(scanned[name])), scanned["is_complex"]
+    if name != "omega":
+        return [indices]
+    parts = np.split(indices, 1 + np.flatnonzero(np.diff(is_complex)))
+    return [part for part in parts if home in part or not is_complex[part[0]]]
 
 
 def _moved(point: Point, before: float, strength: float) -> Point:
@@ -69,12 +92,16 @@ def _moved(point: Point, before: float, strength: float) -> Point:
 
 def _furthest_extremum(rows: dict[float, dict[str, float]]) -> float:
     """How many steps from the middle the extrema that `optimised` takes may lie."""
-    places = np.array(sorted(rows))
+    if not rows:
+        return np.inf
+    places, scanned = np.array(sorted(rows)), _columns(rows)
 
     def nearest(name: str, to: float) -> float:
-        values = np.array([rows[place][name] for place in places])
-        turns = places[1:-1][np.diff(values)[1:] * np.diff(values)[:-1] <= 0]
-        return float(min(turns - to, key=abs, default=np.inf))
+        distances = []
+        for part in _smooth_parts(scanned, name, int(np.abs(places - to).argmin())):
+            rises = np.diff(scanned[name][part])
+            distances.extend(places[part][1:-1][rises[1:] * rises[:-1] <= 0] - to)
+        return float(min(distances, key=abs, default=np.inf))
 
     if np.isinf(of_nu := nearest("nu", 0.0)):
         return np.inf
@@ -84,12 +111,9 @@ def _furthest_extremum(rows: dict[float, dict[str, float]]) -> float:
 def optimised(point: Point) -> dict[str, np.ndarray]:
     """Each exponent at its extremum nearest to nu's. One that has none is taken where nu is, and
     gets no `_at_strength`. If nu has none, it is taken where it is nearly flat."""
-    found = scan(point)
-    x = np.log(found["strength"])
-    curves = {
-        name: scipy.interpolate.make_interp_spline(x, found[f"{name}_by_strength"], k=_DEGREE)
-        for name in EXPONENTS
-    }
+    scanned = scan(point)
+    x = np.log(scanned["strength"])
+    curves = {name: _spline(x, scanned[name]) for name in EXPONENTS}
     of_nu = min(_zeros(curves["nu"], 1), key=lambda root: abs(root - np.median(x)), default=None)
     if of_nu is None:
         slopes = {at: abs(curves["nu"](at, 1)) for at in _zeros(curves["nu"], 2)}
@@ -101,12 +125,38 @@ def optimised(point: Point) -> dict[str, np.ndarray]:
             f"nu is not stationary at any regulator.strength from {np.exp(x[0]):.2g} to "
             f"{np.exp(x[-1]):.2g}. Try another regulator, or set equation.optimise=false."
         )
+    found = {"strength": scanned["strength"]} | {f"{k}_by_strength": scanned[k] for k in EXPONENTS}
     for name, curve in curves.items():
-        places = [of_nu] if name == "nu" else _zeros(curve, 1) if np.any(curve.c) else []
-        found[name] = curve(best := min(places, key=lambda at: abs(at - of_nu), default=of_nu))
+        parts = _smooth_parts(scanned, name, int(np.abs(x - of_nu).argmin()))
+        places = [of_nu] if name == "nu" else _extrema(x, scanned[name], parts)
+        best = min(places, key=lambda at: abs(at - of_nu), default=of_nu)
+        if len(parts[0]) == len(x):
+            found[name] = curve(best)
+        else:  # Beside a cusp a spline is good enough only for the place.
+            found[name] = np.array(_at_strength(point, np.exp(best))[name])
         if places:
             found[f"{name}_at_strength"] = np.array(np.exp(best))
     return found
+
+
+def _at_strength(point: Point, strength: float) -> dict[str, float]:
+    equation = point.grid.equation
+    try:
+        return _measured(_moved(point, split_strength(equation.regulator)[1], strength))
+    except Lost:
+        raise FlowError(
+            f"The fixed point is lost on the way to its best strength. Set regulator.strength="
+            f"{strength:.2g}."
+        ) from None
+
+
+def _extrema(x: np.ndarray, values: np.ndarray, parts: list[np.ndarray]) -> list[float]:
+    curved = [part for part in parts if len(part) > 2 and values[part].any()]
+    return [at for part in curved for at in _zeros(_spline(x[part], values[part]), 1)]
+
+
+def _spline(x: np.ndarray, values: np.ndarray) -> Any:
+    return scipy.interpolate.make_interp_spline(x, values, k=min(_DEGREE, len(x) - 1))
 
 
 def _zeros(curve: Any, order: int) -> list[float]:

@@ -46,7 +46,7 @@ class ScalingSurrogate(Surrogate):
             **(strengths.optimised(point) if self.equation.optimise else {}),
             "phi": phi,
             "potential": grid.at(weights, phi**2 / 2, -1)[0],
-            **dict(zip(self.equation.functions, grid.at(weights, phi**2 / 2))),
+            **dict(zip(self.equation.contents.named_functions, grid.at(weights, phi**2 / 2))),
             **modes.datasets(),
             "eigenfunctions": as_real(functions / functions[:, :1, :1], modes.values),
         }

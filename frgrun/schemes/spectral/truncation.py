@@ -7,10 +7,12 @@ import numpy as np
 
 from frgrun.engine.findings import Findings
 from frgrun.engine.problem import Problem
+from frgrun.engine.scheme import scheme_of
 from frgrun.engine.search import Search
 from frgrun.equations.base import ScalingEquation
+from frgrun.equations.base.scaling import EXPONENTS
 from frgrun.errors import FlowError
-from frgrun.results.metrics import EXPONENTS, Datasets
+from frgrun.results.metrics import Datasets
 
 _NEXT_ORDER = 0.25
 """The small parameter of the derivative expansion: Balog et al., arXiv:1907.01829."""
@@ -34,7 +36,7 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
         return Findings(metrics={"truncation_note": note}, warnings=[*doubts, f"{note} {error}"])
     moves = {k: [abs(new[k] - old[k]) for old, new in pairwise(orders)] for k in EXPONENTS}
     relative = {name: float(_bar(moves[name]) / abs(found[name])) for name in EXPONENTS}
-    floor = f", and at least a quarter of {lower.method_label}'s error" * (len(orders) > 2)
+    floor = f", and at least a quarter of {lower.method_label}'s error" if len(orders) > 2 else ""
     note = (
         f"{subject} is taken as a quarter of its distance from {lower.method_label}{floor}. That "
         "rule is meant for d = 3 and equation.optimise=true. Elsewhere it can fall short, above "
@@ -62,7 +64,7 @@ def _lower_orders(problem: Problem) -> list[Datasets]:
         return []
     below = _lower_orders(before := replace(problem, equation=lower))
     try:
-        for solution in before.scheme.grids([]):
+        for solution in scheme_of(before).grids([]):
             solution.solve()
             if not solution.trajectory.failure:
                 return [*below, solution.observables]

@@ -27,6 +27,7 @@ def test_transfer_matrix_does_not_overflow_at_a_large_source():
     assert found["susceptibility"] == pytest.approx(0.5)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", NONCONSTANT, ids=case_id)
 def test_ring_on_non_constant_fields(case):
     found = ring.effective_action(bare(case), np.vstack([np.zeros(32), case["fields"]]))

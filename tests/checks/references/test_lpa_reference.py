@@ -7,6 +7,7 @@ from tests.support import RING, case_id, couplings, problem, solve, worst
 SCALES = np.array([100.0, 1e-10])
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("case", RING, ids=case_id)
 def test_meets_converged_lpa(case):
     found = lpa.observables(problem(couplings(case)).equation, SCALES)
@@ -15,7 +16,7 @@ def test_meets_converged_lpa(case):
     assert np.all(found["susceptibility_error"] < 0.02 * found["susceptibility"])
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_owns_up_to_a_corner_that_it_misses():
     theory = "equation.m2=-1.5 equation.lam=0.1 equation.n_sites=16"
     found = lpa.observables(problem(theory).equation, SCALES)
@@ -34,6 +35,7 @@ def test_converges_at_second_order():
     assert np.log(coarse / fine) / np.log(4) == pytest.approx(2, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tighter", [1e-3, 1.0], ids=["as it is", "with ripples"])
 def test_the_error_bar_covers_the_integrators_ripples(monkeypatch, tighter):
     """The last intervals of a long, heavy ring are so short that LSODA stays explicit."""

@@ -10,6 +10,7 @@ def scores(found, exact):
     return np.array([(found[k] - exact[k]) / found[f"{k}_error"] for k in names])
 
 
+@pytest.mark.slow
 def test_deep_wells_tunnel():
     bare, sources = Potential(PHI4, -1.5, 1, {}), np.array([1e-4, 1e-2, 1.0])
     found = monte_carlo.sample(bare, (32,), sources, np.random.default_rng(0), 1500)
@@ -17,6 +18,7 @@ def test_deep_wells_tunnel():
     assert found["susceptibility_error"][0] < 0.01 * found["susceptibility"][0]
 
 
+@pytest.mark.slow
 def test_error_bars_are_calibrated():
     """120 independent estimates, on an odd ring with a potential that is not even."""
     bare, source = Potential("phi^4/24 - phi^2/4 + phi^3/20", 0, 0, {}), np.array([0.2])
@@ -26,6 +28,7 @@ def test_error_bars_are_calibrated():
     assert np.all(np.abs(z.std(axis=1) - 1) < 0.25)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("shape", [(1,), (2,), (3, 3), (2, 2, 2)])
 def test_free_field_in_any_dimension(shape):
     found = monte_carlo.sample(
@@ -34,6 +37,7 @@ def test_free_field_in_any_dimension(shape):
     assert np.abs(scores(found, {"magnetization": 0.3, "susceptibility": 0.5})).max() < 4
 
 
+@pytest.mark.slow
 def test_a_source_that_varies_on_a_ring():
     """Against transfer matrices, with a potential that is not even. The bars must be calibrated."""
     bare, rng = Potential("phi^4/24 - phi^2/4 + phi^3/20", 0, 0, {}), np.random.default_rng(3)
@@ -43,6 +47,7 @@ def test_a_source_that_varies_on_a_ring():
     assert 0.3 < np.sqrt(np.mean(z**2)) < 2 and bars.max() < 0.02
 
 
+@pytest.mark.slow
 def test_the_free_fields_response_has_no_noise_left():
     rng, hop = np.random.default_rng(4), np.roll(np.eye(3), 1, 0) + np.roll(np.eye(3), -1, 0)
     hessian, source = (

@@ -1,0 +1,25 @@
+"""What the search over grids asks of a scheme: the second of its three parts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from frgrun.engine.solution import Solution
+
+
+class GridSequence(ABC):
+    @abstractmethod
+    def grids(self, finished: list[Solution]) -> Iterator[Solution]:
+        """Ever finer ones. Each is solved, and if that went well appended to `finished`, before
+        the next is asked for."""
+
+    def count(self, solution: Solution) -> int:
+        """The `sampler.n` that its grid stands for."""
+        return len(solution.fields)
+
+    def is_refinement(self, coarse: Solution, fine: Solution) -> bool:
+        """Whether the `fine` grid is surely the better, so that their agreement is no accident."""
+        return True
+
+    def misses_detail(self, coarse: Solution, fine: Solution) -> bool:
+        """Whether two grids differ somewhere that their observables do not show."""
+        return False
