@@ -84,9 +84,9 @@ def _lattice(rng, squares=True):
     return exact.Lattice(int(rng.integers(6, 17) if rng.random() < 0.85 else rng.integers(17, 33)))
 
 
-def _potential(rng, least_lam=1.0):
+def _potential(rng, least_lam=1.0, least_m2=-0.5):
     """The parameters of POTENTIAL, which is even half of the time, and its function."""
-    m2, lam = _number(rng, -0.5, 1.5), _number(rng, least_lam, 6)
+    m2, lam = _number(rng, least_m2, 1.5), _number(rng, least_lam, 6)
     uneven = rng.random() < 0.5
     cubic, h = (_number(rng, -0.6, 0.6), _number(rng, -0.4, 0.4)) if uneven else (0.0, 0.0)
 
@@ -266,7 +266,7 @@ def _manufactured_vacuum(rng):
 def _stationary_mean(rng):
     """An observable summed over a long relaxation, at fields from exp(-S/noise)."""
     lattice, noise = _lattice(rng, squares=False), _number(rng, 0.4, 1.2)
-    parameters, potential = _potential(rng, least_lam=2.0)
+    parameters, potential = _potential(rng, least_lam=2.0, least_m2=0.1)
     observables = [
         ("phi^2", np.square),
         ("phi^4", lambda phi: phi**4),
@@ -275,8 +275,9 @@ def _stationary_mean(rng):
     ]
     formula, observable = _pick(rng, observables)
     parameters |= {"noise": noise, "dV": SLOPE}
-    # The variational relaxation time of sum(phi) is a little too short, hence the margin.
-    relaxation = 1.2 * exact.susceptibility(lattice.n_sites, potential, noise) / noise
+    # The variational relaxation time of sum(phi) is too short: a little in a convex potential,
+    # which the margin covers, but several times in a tilted double well.
+    relaxation = 1.4 * exact.susceptibility(lattice.n_sites, potential, noise) / noise
     rate = f"sum((lap(phi) - dV)*dF + noise*d2F + {formula})"
     keys = _keys(lattice, "0", rate, LATE * relaxation, parameters)
     mean = exact.stationary_mean(lattice.n_sites, potential, noise, observable)
