@@ -13,6 +13,7 @@ from typing import Any, cast
 import frgrun
 from frgrun import equations, kernels
 from frgrun.equations.base import PotentialEquation, bare
+from frgrun.equations.base.class_on_sites import ClassOnSites
 from frgrun.features import Features
 
 
@@ -33,10 +34,11 @@ def filled_in(cls: type) -> tuple[str, ...]:
     return ("regulator",) if "regulator" in inspect.signature(cls).parameters else ()
 
 
-def adapted_equation(equation: Any, **supplied: Any) -> equations.Model:
+def adapted_equation(equation: Any, on_sites: bool = False, **supplied: Any) -> equations.Model:
     """One that derives from an equation of frgrun's needs no adapter, and is returned as it is.
 
-    The features and the regulator are `supplied` for a `PotentialModel`, which has neither.
+    The features and the regulator are `supplied` for a `PotentialModel`, which has neither. An
+    `Equation` is solved `on_sites` if its kernel is a sum of terms on nearby sites of a lattice.
     """
     if isinstance(equation, equations.Model):
         return equation
@@ -54,7 +56,13 @@ def adapted_equation(equation: Any, **supplied: Any) -> equations.Model:
         del members["exact"]  # Only a class that overrides it gets the reference `exact`.
     if _has_set_up_doubts(equation):
         members["set_up_doubts"] = equation.set_up_doubts
-    return _adapter(equation, equations.Equation, members)
+    if not on_sites:
+        return _adapter(equation, equations.Equation, members)
+    # That scheme has its own figure and further tolerances, and finds the symmetries itself.
+    del members["kind"], members["tolerances"]
+    if type(equation).tolerances is not frgrun.Equation.tolerances:
+        members["own_tolerances"] = equation.tolerances
+    return _adapter(equation, ClassOnSites, members)
 
 
 def _adapted_potential_model(model: Any, **supplied: Any) -> PotentialEquation:

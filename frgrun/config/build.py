@@ -19,6 +19,7 @@ from frgrun.equations import Model
 from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
 from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features, FieldValue, Fourier, Lattice
+from frgrun.kernels import Cluster, Patch
 from frgrun.parameters import Positive
 from frgrun.regulators import Regulator, Scaled, freezes_zero_mode
 from frgrun.solvers import Newton
@@ -147,7 +148,10 @@ def _equation(pieces: Mapping[str, Piece], pieces_of_users: set[str]) -> Model:
         equation = given.cls(**keys, **supplied)
     else:
         taken = {name: supplied[name] for name in filled_in(given.cls) if name in supplied}
-        equation = adapted_equation(given.made(**taken), **supplied)
+        on_sites = isinstance(features, Lattice) and issubclass(
+            pieces["kernel"].cls, Cluster | Patch
+        )
+        equation = adapted_equation(given.made(**taken), on_sites, **supplied)
     is_users_flow = isinstance(equation, PotentialEquation) and not equation.is_vetted
     if is_users_flow and issubclass(pieces["solver"].cls, Newton):
         return FixedPointOfFlow(flow=equation, **supplied)

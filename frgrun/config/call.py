@@ -129,15 +129,21 @@ class Call:
         if target is None or not issubclass(target.cls, frgrun.Equation):
             return
         has_sampler = any(key in self.keys for key in ("sampler", "sampler._target_"))
-        if has_sampler or self.file.overrides or choice_for("equation", target.cls) != BLANK:
+        is_on_sites = self.keys.get("kernel") in ("cluster", "patch") or "kernel" in self.targets
+        if (
+            has_sampler
+            or is_on_sites
+            or self.file.overrides
+            or choice_for("equation", target.cls) != BLANK
+        ):
             return
         raise ConfigError(
             f"{target.cls.__name__} is an Equation of your own, so the call must say how to solve "
-            "it. Give the space of its fields, as in features={'name': 'fourier', 'p_max': 1} or "
-            "features={'n_sites': 2}; the fields to solve it at, sampler='iid_gaussian' or "
-            "'correlated_gaussian'; kernel='quadratic' if the solution is one parabola per mode, "
-            "or else 'rbf' or 'matern'; and the first and last scale, as in "
-            "flow={'kappa_uv': 1, 'kappa_ir': 0}."
+            "it. Give the first and last scale, as in flow={'kappa_uv': 1, 'kappa_ir': 0}. On a "
+            "lattice, add features={'n_sites': 8} and kernel='cluster'. Otherwise give the space "
+            "of its fields, as in features={'name': 'fourier', 'p_max': 1}; the fields to solve it "
+            "at, sampler='iid_gaussian' or 'correlated_gaussian'; and kernel='quadratic' if the "
+            "solution is one parabola per mode, or else 'rbf' or 'matern'."
         )
 
     def _objects(self) -> dict[str, Any]:

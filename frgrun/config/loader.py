@@ -57,6 +57,7 @@ _IN_ORDER = re.compile(r"~|[^=]*=\s*\{")
 """An override that deletes, or sets a whole mapping. Then the order of all overrides matters."""
 
 _TYPED = "equation/potential_flow"
+_ON_SITES = ("frgrun.kernels.Cluster", "frgrun.kernels.Patch")
 _FOLLOWING = "_choices_"
 """In one of frgrun's files: group -> a default choice that follows other keys, as an interpolation.
 A defaults list cannot have that, since Hydra reads those before any key."""
@@ -118,6 +119,7 @@ class Loader(ConfigLoaderImpl):
             self._resolve_first_scale(config)
             self._withhold_added_keys(config)
             self._resolve_kernel(config)
+            self._resolve_sampler(config)
             self._resolve_following_choices(config, overrides)
             self._name_sampler(config)
         return config
@@ -215,6 +217,21 @@ class Loader(ConfigLoaderImpl):
         if all(self._own_file(key) == "kernel/matern" for key in keys):
             config.kernel = OmegaConf.load(CONFIGS / "kernel" / "chebyshev.yaml")
 
+    def _resolve_sampler(self, config: DictConfig) -> None:
+        """A user's equation with a kernel on nearby sites takes the fields that it visits, in place
+        of the default constant ones."""
+        is_default = self._own_file("sampler._target_") == "sampler/constant_grid"
+        is_on_sites = _unresolved(config, "kernel._target_") in _ON_SITES
+        if is_default and is_on_sites and _is_foreign(config, "equation"):
+            given = {
+                k: v
+                for k, v in config.sampler.items_ex(False)
+                if not self._own_file(f"sampler.{k}")
+            }
+            defaults = OmegaConf.load(CONFIGS / "sampler" / "visited.yaml")
+            config.sampler = OmegaConf.merge(defaults, given)
+            config.hydra.runtime.choices["sampler"] = "visited"
+
     def _resolve_following_choices(self, config: DictConfig, overrides: list[str]) -> None:
         """Make the choices of `_FOLLOWING`, for the groups that the user has not chosen."""
         if _FOLLOWING not in config:
@@ -255,8 +272,9 @@ def _loosened(of_keys: list[Override], whole: list[str]) -> list[Override]:
         # The keys of a user's class are its fields, which Hydra cannot know.
         is_field = "equation=potential_model" in whole and key.startswith("equation.")
         # An earlier release may have lacked a key that is added with `+`. And the paper's preset
-        # used to add `sampler.window` to a user's file that lacks it.
-        if is_field or override.is_add() or key == "sampler.window":
+        # used to add `sampler.window` to a user's file that lacks it. `sampler.fields` belongs to a
+        # sampler that may be chosen later.
+        if is_field or override.is_add() or key in ("sampler.window", "sampler.fields"):
             override.type = OverrideType.FORCE_ADD
     return of_keys
 

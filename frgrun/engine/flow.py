@@ -75,7 +75,8 @@ def integrate(
                 state = loop.arrive(end, loop.advance(state, start, end))
             loop.check_defined(loop.recorder.origin + loop.recorder.span, state)
     except Stopped as stop:
-        trajectory.failure = f"The flow stopped at kappa = {trajectory.reached:.6g}: {stop}"
+        place = f"{equation.scale_name} = {trajectory.reached:.6g}"
+        trajectory.failure = f"The flow stopped at {place}: {stop}"
         trajectory.at_pole, trajectory.ill_posed = stop.at_pole, stop.ill_posed
     except Unforeseen as error:
         trajectory.failure, trajectory.unforeseen = str(error), error.attribute

@@ -2,11 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import ClassVar
 
 from frgrun.engine.solution import Solution
 
 
 class GridSequence(ABC):
+    ends_by_itself: ClassVar[bool] = False
+    """Whether the search is to solve all its `grids`, and keep those that it leaves in `finished`.
+    Otherwise the search stops once two agree."""
+
     @abstractmethod
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         """Ever finer ones. Each is solved, and if that went well appended to `finished`, before
@@ -18,6 +23,11 @@ class GridSequence(ABC):
 
     def is_refinement(self, coarse: Solution, fine: Solution) -> bool:
         """Whether the `fine` grid is surely the better, so that their agreement is no accident."""
+        return True
+
+    def suits(self, grid: Solution, neighbour: Solution) -> bool:
+        """Whether a `grid` serves a nearby problem, which has been solved on it, as well as its
+        own. If not, a new search gets that equation among its problem's `nearby` ones."""
         return True
 
     def misses_detail(self, coarse: Solution, fine: Solution) -> bool:

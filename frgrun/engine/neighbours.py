@@ -20,11 +20,11 @@ import numpy as np
 from frgrun.engine.audit import audit
 from frgrun.engine.flow import integrate
 from frgrun.engine.problem import Problem
+from frgrun.engine.scheme import scheme_of
 from frgrun.engine.search import MOST_REVISIONS, Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
 from frgrun.equations.base.derived import Changes
-from frgrun.equations.base.lessons import Lessons
 from frgrun.errors import ConfigError, FlowError, FrgrunError
 from frgrun.results.metrics import Datasets
 from frgrun.solvers import Integrator
@@ -104,7 +104,7 @@ class Neighbours:
         distinct = {repr(each): problem for each in points if (problem := self._problem(each))}
         try:
             for _ in range(1 + MOST_REVISIONS):
-                if not isinstance(solved := self._on_grids(distinct, share_the_flow), Lessons):
+                if not isinstance(solved := self._on_grids(distinct, share_the_flow), Problem):
                     rows = ([grid[repr(each)] for each in points] for grid in solved)
                     return np.array(
                         [[read(s.problem.equation, s.observables) for s in row] for row in rows]
@@ -119,13 +119,14 @@ class Neighbours:
 
     def _on_grids(
         self, problems: dict[str, Problem], share_the_flow: bool
-    ) -> list[dict[str, Solution]] | Lessons:
-        """Their solutions on each grid; or else what these grids must not assume."""
+    ) -> list[dict[str, Solution]] | Problem:
+        """Their solutions on each grid; or else the run's problem, revised so that its grids will
+        serve them."""
         own = self._search.problem
         known = own.equation.premises
         needed = reduce(or_, (each.equation.premises for each in problems.values()))
         if needed.adds_to(known):
-            return needed
+            return own.taught(needed)
         problems = {name: each.taught(known) for name, each in problems.items()}
         found: list[dict[str, Solution]] = []
         for grid in self._grids[::-1]:  # A failure costs less on the coarse one.
@@ -135,9 +136,12 @@ class Neighbours:
                 if not (found or share_the_flow):
                     needed |= audit(solution, own.scheme.window).lessons
             if needed.adds_to(known):
-                return needed
+                return own.taught(needed)
             for failure in filter(None, (each.trajectory.failure for each in solutions.values())):
                 raise FlowError(failure)
+            outermost = [*solutions.values()][-1]
+            if not (found or scheme_of(own).suits(grid, outermost)):
+                return replace(own, nearby=(outermost.problem,))
             found.append(solutions)
         return found[::-1]
 

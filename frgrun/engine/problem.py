@@ -97,6 +97,8 @@ class Problem(Generic[E]):
     seed: int = 0
     references: tuple[str, ...] = ()
     tolerance: dict[str, float] = field(default_factory=dict)
+    nearby: tuple["Problem[E]", ...] = ()
+    """Problems at other parameters, which its grids must serve too."""
 
     @cached_property
     def scheme(self) -> Discretisation:

@@ -36,21 +36,21 @@ class Functional:
     """The effective action Gamma at one scale: a surrogate with that scale's weights."""
 
     def __init__(self, surrogate: Surrogate, weights: np.ndarray) -> None:
-        self._surrogate, self._weights = surrogate, weights
+        self._surrogate, self.weights = surrogate, weights
         self._features = surrogate.equation.features
         self.even = surrogate.equation.even
 
     def values(self, fields: np.ndarray) -> np.ndarray:
-        return np.asarray(self._surrogate.values(fields, self._weights[None])[0])
+        return np.asarray(self._surrogate.values(fields, self.weights[None])[0])
 
     def gradient(self, fields: np.ndarray) -> np.ndarray:
-        return self._surrogate.gradient(fields, self._weights)
+        return self._surrogate.gradient(fields, self.weights)
 
     def hessian(self, fields: np.ndarray) -> np.ndarray:
-        return self._surrogate.hessian(fields, self._weights)
+        return self._surrogate.hessian(fields, self.weights)
 
     def edge_errors(self, fields: np.ndarray) -> np.ndarray:
-        return self._surrogate.edge_errors(np.nan_to_num(fields), self._weights)
+        return self._surrogate.edge_errors(np.nan_to_num(fields), self.weights)
 
     def offset_from(self, other: "Functional") -> float:
         """This Gamma less the `other`, if their additive constants are arbitrary; else 0."""
@@ -83,7 +83,7 @@ class Functional:
     def respond(self, sources: np.ndarray) -> Minima:
         """The mean field at each source: by the surrogate's own way, which gave the run's
         observables, or else by Newton's method."""
-        result = self._surrogate.lowest_minima(sources, self._weights)
+        result = self._surrogate.lowest_minima(sources, self.weights)
         if len(rest := np.flatnonzero(result.is_open)):
             result.fields[rest], result.rivalled[rest] = self._lowest_minima(sources[rest])
         return result

@@ -8,7 +8,7 @@ and the checks the estimates of errors that `Scheme` adds. Each scheme is a fold
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cache, cached_property
-from typing import ClassVar, Generic
+from typing import ClassVar, Generic, Protocol
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from frgrun.engine.trajectory import Trajectory
 from frgrun.equations import Model
 from frgrun.errors import ConfigError
 from frgrun.kernels.base import Anchors, Prior
+from frgrun.results.metrics import Datasets
 from frgrun.samplers import Sampler
 from frgrun.solvers import Integrator, Solver
 from frgrun.solvers.base import Projection
@@ -32,6 +33,18 @@ from frgrun.solvers.base import Projection
 STOP_EARLIER = "To stop before this scale, raise flow.kappa_ir."
 _FEW_PROBES = 17
 """For schemes in which each probe is costly."""
+
+
+class RowBars(Protocol):
+    """The absolute errors of a stored run's answers, as (field,), at the scale `kappa`."""
+
+    def of_values(self, fields: np.ndarray, kappa: float) -> np.ndarray: ...
+
+    def of_gradients(self, fields: np.ndarray, kappa: float) -> np.ndarray:
+        """One for all entries of a gradient."""
+
+    def sizes(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        """What the errors of the values, or of the gradients, are relative to."""
 
 
 class Scheme(Discretisation, GridSequence, Generic[E]):
@@ -111,6 +124,10 @@ class Scheme(Discretisation, GridSequence, Generic[E]):
         """The error of the approximation itself, after `examine`. `exact` are the errors against an
         exact reference, if there is one, and `wanted` is the key `estimate_truncation`."""
         return Findings()
+
+    def row_bars(self, surrogate: Surrogate, datasets: Datasets) -> RowBars | None:
+        """For a stored run with these datasets, if the scheme has its own errors for each field."""
+        return None
 
     # What to change after a failure.
 

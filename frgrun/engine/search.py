@@ -70,9 +70,9 @@ class Search:
             self._begin(revised)
         return self.kept
 
-    def again(self, lessons: Lessons) -> "Search":
-        """A new search that has been solved with these lessons too."""
-        (other := Search(self.problem.taught(lessons), self._spare_grids)).solve()
+    def again(self, problem: Problem) -> "Search":
+        """A new search that has been solved, for this problem with less assumed of it."""
+        (other := Search(problem, self._spare_grids)).solve()
         return other
 
     def _try_grids(self, may_revise: bool) -> Problem:
@@ -120,8 +120,7 @@ class Search:
         If the last grid failed, coarser ones stand in only where several of them got through.
         """
         assert self._current, "no flow has begun"
-        failed = self._current.trajectory.failure
-        if failed and (self.problem.sampler.n or len(self.finished) < _CONVINCING):
+        if self._has_failed and (self.problem.sampler.n or len(self.finished) < _CONVINCING):
             return self._current
         return self.finished[-1] if self.finished else self._current
 
@@ -131,10 +130,16 @@ class Search:
 
         It is None too if a finer grid then failed, since the flow cannot have been converging.
         """
-        if len(self.finished) < 2 or (self._current and self._current.trajectory.failure):
+        if len(self.finished) < 2 or self._has_failed:
             return None
         coarse, fine = (solution.observables for solution in self.finished[-2:])
         return self.problem.scheme.changes(coarse, fine)
+
+    @property
+    def _has_failed(self) -> bool:
+        """Whether the latest grid did, and the scheme has not set that aside."""
+        is_set_aside = self._sequence.ends_by_itself and self.finished
+        return bool(self._current and self._current.trajectory.failure and not is_set_aside)
 
     def begun(self) -> bool:
         """Whether there is a scale to keep."""
@@ -154,6 +159,8 @@ class Search:
         )
 
     def _done(self, solution: Solution) -> bool:
+        if self._sequence.ends_by_itself:
+            return False
         if solution.trajectory.steps == 0:  # No grid helps a flow that cannot start.
             return True
         if asked := self.problem.sampler.n:

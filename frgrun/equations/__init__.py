@@ -4,6 +4,7 @@ A new one is a module here and a file in `configs/equation/`."""
 
 from frgrun.equations.base import Equation, Model
 from frgrun.equations.fixed_point import FixedPoint
+from frgrun.equations.functional_flow import FunctionalFlow
 from frgrun.equations.polchinski_gaussian import PolchinskiGaussian
 from frgrun.equations.potential_flow import PotentialFlow
 from frgrun.equations.quark_meson import QuarkMeson
@@ -19,6 +20,7 @@ from frgrun.equations.wetterich_zero_dim import WetterichZeroDim
 __all__ = [
     "Equation",
     "FixedPoint",
+    "FunctionalFlow",
     "Model",
     "PolchinskiGaussian",
     "PotentialFlow",

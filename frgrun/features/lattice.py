@@ -77,6 +77,12 @@ class Lattice(Features):
     def profiles(self, fields: np.ndarray) -> np.ndarray:
         return fields
 
+    def steepest_bonds(self, fields: np.ndarray) -> np.ndarray:
+        """(field,): the largest difference between neighbouring sites."""
+        cube = fields.reshape(len(fields), *self.shape)
+        bonds = np.array([np.abs(cube - np.roll(cube, 1, axis)) for axis in range(1, cube.ndim)])
+        return np.asarray(bonds.max(axis=0).reshape(len(fields), -1).max(axis=1))
+
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The displacements from the `first` sites to the `second`.
 

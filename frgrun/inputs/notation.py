@@ -43,6 +43,15 @@ _IN_A_POTENTIAL = {
     "E": "Euler's number is e.",
 }
 """The same for equation.potential."""
+_ON_A_LATTICE = {
+    "t|tau|k|kappa": "If it is the variable in which F flows, write time.",
+    "[SWu]|Gamma": "If it is the functional that flows, write F.",
+    "(d[12]?|dd|D2?)[SWuf]|ddF|d1F|D2?F|F_?(pp?|1|2|(phi)+)": "At each site, F's first derivative "
+    "by the field there is dF, and its second is d2F.",
+    "N|L|n|n_sites|volume": "The number of sites is sum(1).",
+    "x|y|i|j|site": "A formula must be the same at every site. Neighbours are reached by shift.",
+}
+"""The same for the formulas of a functional on a lattice."""
 _ANYWHERE = {
     "sigma|x|Phi|PHI|varphi|psi|chi|field": "If it is the field, write phi in its place.",
     r"phi_?[2-9]": "For a power of the field, write phi^2 and so on.",
@@ -83,6 +92,7 @@ def for_name(name: str, variables: Collection[str], known: Collection[str]) -> s
         return _IN_A_SHAPE
     of_one_field = _IN_A_RATE if "kappa" in variables else _IN_A_POTENTIAL
     usual = ({} if "phi1" in variables else of_one_field) | _ANYWHERE
+    usual = _ON_A_LATTICE if "dF" in variables else usual
     meant = next((text for names, text in usual.items() if re.fullmatch(names, name)), "")
     if meant and name in ("V", "Pi") and "kappa" in variables:
         return meant  # Defining these as numbers would give another equation.
@@ -112,6 +122,8 @@ def for_keyword(word: str) -> str:
 
 def for_primes(variables: Collection[str]) -> str:
     """Advice on derivatives that are written as U' and U''."""
+    if "dF" in variables:
+        return "By phi, F' is written dF, and F'' is d2F. Write any other derivative out."
     if "dU" not in variables:
         return "Write the derivative out."
     return f"By phi, U' is written dU, and U'' is d2U. {_BY_RHO}"

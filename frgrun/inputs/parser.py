@@ -9,9 +9,10 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -83,6 +84,15 @@ _COMMON_MISTAKES = {
 """A pattern in a formula with a syntax error -> what to tell the user."""
 
 
+class Operator(NamedTuple):
+    """A further function of one group of formulas. `tree` takes the trees of its arguments, and
+    raises ValueError with the reason if they are unfit."""
+
+    tree: Callable[..., Tree]
+    arguments: int = 1
+    optional: int = 0
+
+
 @dataclass
 class Scope:
     """What the formulas of one group may refer to, and what has been found wrong with them."""
@@ -96,6 +106,7 @@ class Scope:
     """Formulas that stand in for their names as parameters do, but are taken at the minimum."""
     bound: Collection[str] = ()
     """The variables of all integrals. A parameter's formula may use them."""
+    operators: Mapping[str, Operator] = field(default_factory=dict)
     parsed: "dict[str, Parser | None]" = field(default_factory=dict)
     """The formulas that stand for names. None marks one that is still being parsed, so that a
     circular definition is noticed."""
@@ -113,7 +124,8 @@ class Scope:
     @property
     def functions(self) -> dict[str, int]:
         """Each with its number of arguments."""
-        return _ARITY | _IN_A_FLOW if self.of_field else _ARITY
+        own = {name: operator.arguments for name, operator in self.operators.items()}
+        return own | (_ARITY | _IN_A_FLOW if self.of_field else _ARITY)
 
     def at(self, place: str, tree: Tree) -> Tree:
         return substituted(tree, {name: f"{place}.{name}" for name in self.of_field})
@@ -316,6 +328,12 @@ class Parser:
 
     def _read_call(self, name: str, node: ast.Call) -> Tree:
         scope, column = self._scope, node.col_offset
+        operator = scope.operators.get(name)
+        if operator and 0 <= len(node.args) - operator.arguments <= operator.optional:
+            try:
+                return operator.tree(*map(self._read, node.args))
+            except ValueError as reason:
+                return self.note(str(reason), column)
         if len(node.args) != scope.functions.get(name):
             if name in scope.functions:
                 self.note(f"{name} takes {scope.functions[name]} argument(s)", column)

@@ -16,7 +16,7 @@ import numpy as np
 
 Tree = Any
 """A number, a variable's name, or a tuple of a NumPy function's name and its arguments. In place of
-that name there may be a function itself, such as an `Integral`, whose arguments are variables."""
+that name there may be a function itself, such as an `Integral` or a sum over a lattice."""
 
 RHO: Tree = ("divide", ("power", "phi", 2.0), 2.0)
 """phi^2 / 2."""
@@ -76,9 +76,10 @@ def evaluate(tree: Tree, values: Mapping[str, Any], xp: Any, cache: dict[int, An
         if tree[0] == "power" and tree[2] in SMALL_POWERS:
             # A product is far faster than pow, and JAX can differentiate it at 0.
             cache[id(tree)] = math.prod(arguments[:1] * int(tree[2] - 1), start=arguments[0])
-        else:
-            function = getattr(xp, tree[0]) if isinstance(tree[0], str) else tree[0]
-            cache[id(tree)] = function(*arguments)
+        elif isinstance(tree[0], str):
+            cache[id(tree)] = getattr(xp, tree[0])(*arguments)
+        else:  # It takes plain numbers, in whatever form `xp` holds them.
+            cache[id(tree)] = tree[0](*map(getattr(xp, "plain", lambda x: x), arguments))
     return cache[id(tree)]
 
 

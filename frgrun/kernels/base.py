@@ -35,6 +35,8 @@ class Prior:
     """Whether the prior suits a potential on constant fields."""
     serves_modes: ClassVar[bool] = True
     """Whether the prior suits a functional of all modes at once, which is no sum of local terms."""
+    is_on_sites: ClassVar[bool] = False
+    """Whether the prior is a sum of terms on nearby lattice sites."""
 
     @property
     def line_reach(self) -> int:

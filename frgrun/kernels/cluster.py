@@ -15,7 +15,7 @@ from pydantic import Field
 from frgrun.features import Lattice
 from frgrun.kernels import orbits
 from frgrun.kernels.base import Anchors, Prior
-from frgrun.kernels.products import UNBOUNDED
+from frgrun.kernels.site_functions import UNBOUNDED
 from frgrun.parameters import Positive
 
 _REACH = {1: 8.0, 2: 5.0}
@@ -58,6 +58,7 @@ class Cluster(Prior):
 
     serves_line: ClassVar[bool] = False
     serves_modes: ClassVar[bool] = False
+    is_on_sites: ClassVar[bool] = True
 
     def anchor(self, fields: np.ndarray, lattice: Lattice, even: bool) -> Anchors:
         """The arrays that `Products` needs, for the collocation `fields`, (field, site).

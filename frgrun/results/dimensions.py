@@ -10,6 +10,7 @@ _OF_EVERY_RUN = {
     "eigenvalues": ("mode",),
     "fields": ("field", "coordinate"),
     "values": (KAPPA, "field"),
+    "last_error": ("field",),
     "profiles": ("shown", "point"),
     "weights": (KAPPA, "weight"),
     "theta": (KAPPA, "coupling"),

@@ -14,6 +14,8 @@ _OF_THE_FUNCTIONAL = {
     "largest_at_last_scale": "functional, largest error at the last scale",
 }
 """The printed name of each error in `metrics.json` that is measured on values of the functional."""
+_ON_OTHER_FIELDS = {"response", "gradients"}
+"""The estimates that only a run on non-constant fields has."""
 _SECOND_LINE = {
     "against exact": "(true error)",
     "against transfer_matrix": "(true error)",
@@ -62,7 +64,7 @@ def _columns(metrics: Metrics) -> dict[str, dict[str, str]]:
     for label, moves in metrics.get("left_out", {}).items():
         measured[label] = measured.get(label, {}) | moves
     # A run of a potential is judged by its observables. Only one on other fields has a functional.
-    shows_functional = not metrics["observables"] or metrics.get("kind") == "fields"
+    shows_functional = not metrics["observables"] or metrics["estimate"].keys() & _ON_OTHER_FIELDS
     columns = {}
     for label, errors in measured.items():
         cells = {

@@ -135,7 +135,8 @@ def of(record: Record) -> Results:
 def _on_test_fields(record: Record, exact: metrics.Datasets) -> Results:
     last, truth = record.datasets["test/values"][-1], exact.get("test/values")
     relative = record.metrics["estimate"].get("values") or np.nan
-    error = np.full(len(last), relative * np.sqrt(np.mean(last**2)))
+    overall = np.full(len(last), relative * np.sqrt(np.mean(last**2)))
+    error = record.datasets.get("test/last_error", overall)
     result = Result(_VALUE, last, error, exact=None if truth is None else truth[-1])
     declared = record.declared.with_more(_TEST_FIELD, _VALUE)
     return Results(declared, {_TEST_FIELD.name: np.arange(len(last))}, {_VALUE.name: result}, {})

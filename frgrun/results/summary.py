@@ -107,10 +107,16 @@ def _how_solved(record: Record) -> str:
     groups = ("regulator", "kernel") if scheme.get("regulator", True) else ("kernel",)
     pieces = ", ".join(f"{g} {record.config[g]['_target_'].rpartition('.')[2]}" for g in groups)
     count, model = len(record.datasets["collocation/fields"]), heading.in_full(metrics)
+    scale = scheme.get("scale", "kappa")
     return paragraphs(
         "" if model == heading.first_line(metrics) else f"Model: {model}",
         f"Method: {metrics['method']}; {pieces}, {count} collocation fields",
         f"Scheme: {scheme['name']} ({scheme['description']})" if scheme else "",
-        f"Scales: from kappa = {kappa[0]:g} to {kappa[-1]:g}" if len(kappa) > 1 else "",
+        _basis(metrics["basis"]) if "basis" in metrics else "",
+        f"Scales: from {scale} = {kappa[0]:g} to {kappa[-1]:g}" if len(kappa) > 1 else "",
         f"Solved in {seconds['solve']:.1f} s, {seconds['total']:.1f} s in all.",
     )
+
+
+def _basis(entry: Metrics) -> str:
+    return f"Basis: {entry['sizes'][-1]} functions. Symmetries: {', '.join(entry['symmetries'])}."

@@ -1,7 +1,8 @@
 """Error estimates for what a user asks of a stored run, with one row for each field or source.
 
-A run on constant fields puts the same question to its second grid, and takes the difference. Other
-runs have only their overall estimates, which hold where their collocation fields lie.
+A run on constant fields puts the same question to its second grid, and takes the difference. A
+scheme may have bars of its own. Other runs have only their overall estimates, which hold where
+their collocation fields lie.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frgrun.engine.response import Functional
+from frgrun.engine.scheme import RowBars
 from frgrun.engine.surrogate import Minima
 from frgrun.schemes.potential.budget import LEAST_SHARE
 
@@ -77,6 +79,26 @@ class ByEstimates:
 
     def _tolerance(self, name: str) -> float:
         return self.tolerances.get(name) or _TOLERANCES[name]
+
+
+@dataclass(frozen=True)
+class ByScheme(ByEstimates):
+    """Errors from the scheme's own `bars`, at the scale `kappa`."""
+
+    bars: RowBars
+    kappa: float
+
+    def of_values(self, fields: np.ndarray, values: np.ndarray) -> RowErrors:
+        return self._rows("values", self.bars.of_values(fields, self.kappa), fields, 0)
+
+    def of_gradients(self, fields: np.ndarray, gradients: np.ndarray) -> RowErrors:
+        rows = self._rows("gradients", self.bars.of_gradients(fields, self.kappa), fields, 1)
+        return rows._replace(errors=rows.errors[:, None])
+
+    def _rows(self, name: str, errors: np.ndarray, fields: np.ndarray, order: int) -> RowErrors:
+        errors = np.where(np.isnan(errors), np.inf, errors)
+        sizes = self.bars.sizes(fields, self.own.weights, order)
+        return RowErrors(errors, errors / sizes, self._tolerance(name))
 
 
 @dataclass(frozen=True)

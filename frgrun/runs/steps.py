@@ -133,7 +133,8 @@ class Steps:
             if reached is not None and (
                 is_cut_short or not any(kept is each for each in search.finished)
             ):
-                stage.failure += f" The flow had reached kappa = {reached:.6g} on {count} fields."
+                place = f"{self.problem.equation.scale_name} = {reached:.6g}"
+                stage.failure += f" The flow had reached {place} on {count} fields."
 
     def _evaluate(self) -> None:
         """The functional on the collocation and test fields, at the scales that were reached."""
@@ -215,7 +216,8 @@ class Steps:
             "status": "failed" if stage.failure else "ok",
             **description,
             "scheme": {"name": problem.scheme.name, "description": problem.scheme.description}
-            | ({} if problem.equation.uses_regulator else {"regulator": False}),
+            | ({} if problem.equation.uses_regulator else {"regulator": False})
+            | ({} if (scale := problem.equation.scale_name) == "kappa" else {"scale": scale}),
             "observables": {},
             "uncertainties": {},
             **{key: value for key, value in optional.items() if value},

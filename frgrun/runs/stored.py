@@ -17,6 +17,7 @@ from frgrun.config.values import is_plain
 from frgrun.config.varied import Config
 from frgrun.engine.problem import Problem
 from frgrun.engine.response import Functional
+from frgrun.engine.scheme import RowBars, scheme_of
 from frgrun.equations.base.lessons import Lessons
 from frgrun.errors import (
     AccuracyWarning,
@@ -30,7 +31,7 @@ from frgrun.features import Features, Fourier
 from frgrun.numerics.threads import one_thread
 from frgrun.results import hdf5
 from frgrun.runs import notices, pickled
-from frgrun.runs.row_errors import ByEstimates, BySecondGrid, RowErrors
+from frgrun.runs.row_errors import ByEstimates, ByScheme, BySecondGrid, RowErrors
 from frgrun.runs.stored_flow import StoredFlow, own_flow, second_flow
 from frgrun.schemes.potential.ansatz import LocalAnsatz
 
@@ -239,6 +240,10 @@ class StoredFunction:
     def _second(self) -> StoredFlow | None:
         return second_flow(self._own, self._record.datasets)
 
+    @cached_property
+    def _bars(self) -> RowBars | None:
+        return scheme_of(self._own.problem).row_bars(self._own.surrogate, self._record.datasets)
+
     def _estimator(self, kappa: float | None) -> ByEstimates:
         """The functional at that scale, with what is known of its errors."""
         if kappa is None:
@@ -246,6 +251,8 @@ class StoredFunction:
             if not self._record.ok and len(self._scales):
                 _warn(f"This run failed; its last scale is kappa = {kappa:g}.")
         known = self._own.at(kappa), self._record.metrics["estimate"], self._problem.tolerance
+        if self._bars:
+            return ByScheme(*known, self._bars, kappa)
         if not self._second:
             return ByEstimates(*known)
         try:

@@ -6,6 +6,7 @@ from frgrun.samplers.correlated_gaussian import CorrelatedGaussian
 from frgrun.samplers.iid_gaussian import IidGaussian
 from frgrun.samplers.random_lattice import RandomLattice
 from frgrun.samplers.responses import Responses
+from frgrun.samplers.visited import Visited
 
 __all__ = [
     "ConstantGrid",
@@ -14,4 +15,5 @@ __all__ = [
     "RandomLattice",
     "Responses",
     "Sampler",
+    "Visited",
 ]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from frgrun.equations.base import Equation, Model
+from frgrun.equations.base import Equation, LatticeFlow, Model
 from frgrun.errors import ConfigError
 from frgrun.parameters import Count
 
@@ -37,7 +37,7 @@ class Sampler(ABC):
     @classmethod
     def check(cls, equation: Model) -> None:
         """Refuse an equation that these fields cannot serve."""
-        if not isinstance(equation, Equation):
+        if not isinstance(equation, Equation | LatticeFlow):
             raise ConfigError(
                 "sampler: this equation is solved on constant fields. Use sampler=constant_grid, "
                 "or equation=wetterich_lattice_fields for non-constant ones."

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from frgrun.engine.solution import Solution
 from frgrun.equations.wetterich_lattice_fields import WetterichLatticeFields
 from frgrun.features import Lattice
+from frgrun.loops import propagators
 from frgrun.numerics import inversion
 from frgrun.regulators import Exponential, Litim, Mass, Scaled
-from frgrun.schemes.sites import propagators
 from tests.support import solve
 
 SEEDS = st.integers(0, 2**32)
@@ -65,7 +65,7 @@ def test_the_numbers_do_not_depend_on_the_cores(monkeypatch, lattice):
     words = f"equation=wetterich_lattice_fields kernel=cluster kernel.degree=4 {lattice}"
     first, weights = solve(f"{words} equation.m2=0.5 sampler.n=600"), []
     for cores in (1, 3):
-        monkeypatch.setattr("frgrun.schemes.sites.cores.count", lambda cores=cores: cores)
+        monkeypatch.setattr("frgrun.numerics.cores.count", lambda cores=cores: cores)
         (again := Solution(first.problem, first.fields)).solve()
         weights.append(again.weights)
     assert np.array_equal(*weights)

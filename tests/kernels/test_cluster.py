@@ -9,7 +9,8 @@ from frgrun.features import Lattice
 from frgrun.inputs.potential import PHI4, Potential
 from frgrun.kernels import Cluster, orbits
 from frgrun.kernels.products import Products
-from frgrun.schemes.sites.propagators import matrices
+from frgrun.kernels.site_functions import WithPotential
+from frgrun.loops.propagators import matrices
 
 BARE = Potential(PHI4, -1, 2, {})
 LATTICES = st.sampled_from([(1, 1), (2, 1), (3, 1), (6, 1), (9, 1), (2, 2), (3, 2), (4, 2), (5, 2)])
@@ -18,7 +19,11 @@ LATTICES = st.sampled_from([(1, 1), (2, 1), (3, 1), (6, 1), (9, 1), (2, 2), (3, 
 def features(seed, shape, even):
     rng, lattice = np.random.default_rng(seed), Lattice(*shape)
     anchors = Cluster(degree=6, reach=4).anchor(rng.normal(size=(9, 9)), lattice, even)
-    return Products(anchors, lattice, BARE), rng.normal(size=lattice.shape), rng
+    return (
+        Products(anchors, lattice, WithPotential(anchors, BARE)),
+        rng.normal(size=lattice.shape),
+        rng,
+    )
 
 
 @pytest.mark.parametrize(

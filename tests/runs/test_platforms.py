@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from frgrun.numerics import cores
 from frgrun.numerics.machine import usable_cores
-from frgrun.schemes.sites import cores
 from tests.support import ROOT, read_metrics
 
 

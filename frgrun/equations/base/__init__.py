@@ -1,9 +1,10 @@
-"""What equations derive from. Each is a `Model`, and of one of three kinds:
+"""What equations derive from. Each is a `Model`, and of one of four kinds:
 
 - `PotentialEquation`: the flow of a potential U(phi), with any couplings and further functions.
   A `FiniteVolumeEquation` is one on a finite lattice.
 - `ScalingEquation`: a flow in units of the scale, whose fixed point is wanted.
 - `Equation`: the flow of a whole functional, on fields that vary in space.
+- `LatticeFlow`: such a flow on a lattice, of which nothing is known but its start and its rate.
 
 `FixedPointOfFlow` asks for the fixed point of a `PotentialEquation`, in place of its flow.
 """
@@ -11,6 +12,7 @@
 from frgrun.equations.base.finite_volume import FiniteVolumeEquation
 from frgrun.equations.base.functional import Equation, Interacting
 from frgrun.equations.base.model import Model
+from frgrun.equations.base.on_sites import LatticeFlow
 from frgrun.equations.base.pair import PairEquation
 from frgrun.equations.base.potential import PotentialEquation
 from frgrun.equations.base.scaling import ScalingEquation
@@ -21,6 +23,7 @@ __all__ = [
     "FiniteVolumeEquation",
     "FixedPointOfFlow",
     "Interacting",
+    "LatticeFlow",
     "Model",
     "PairEquation",
     "PotentialEquation",

@@ -26,12 +26,13 @@ def named_parameters(theory: Any) -> dict[str, float | str]:
 
 
 def used_parameters(theory: Any, used: set[str]) -> dict[str, float | str]:
-    """The parameters with the `used` names, as they are shown. JSON has no infinity."""
-    return {
-        name: str(value) if value in (np.inf, -np.inf) else value
-        for name, value in named_parameters(theory).items()
-        if name in used
-    }
+    """The parameters with the `used` names, as they are `shown`."""
+    return {name: shown(value) for name, value in named_parameters(theory).items() if name in used}
+
+
+def shown(parameter: float | str) -> float | str:
+    """JSON has no infinity."""
+    return str(parameter) if parameter in (np.inf, -np.inf) else parameter
 
 
 def unused_keys(theory: Any, used: set[str], given: set[str]) -> list[str]:

@@ -14,7 +14,21 @@ from frgrun.errors import ConfigError
 from frgrun.features import Features, Lattice
 from frgrun.parameters import Count
 
-_SHAPES = {1: "a ring", 2: "a square lattice", 3: "a cubic lattice"}
+
+def lattice_name(dim: int) -> str:
+    return {1: "a ring", 2: "a square lattice", 3: "a cubic lattice"}[dim]
+
+
+def checked_lattice(features: Features, n_sites: int, dim: int) -> Lattice:
+    """The lattice of an equation that has these keys itself, and was given these `features`."""
+    if features is NO_FEATURES:
+        return Lattice(n_sites, dim)
+    if not (isinstance(features, Lattice) and features == Lattice(n_sites, dim)):
+        raise ConfigError(
+            "features.n_sites and features.dim follow the equation. "
+            "Set equation.n_sites and equation.dim instead."
+        )
+    return features
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,21 +43,14 @@ class OnLattice(Model):
 
     @cached_property
     def lattice(self) -> Lattice:
-        if self.features is NO_FEATURES:
-            return Lattice(self.n_sites, self.dim)
-        if not (
-            isinstance(self.features, Lattice) and self.features == Lattice(self.n_sites, self.dim)
-        ):
-            raise ConfigError(
-                "features.n_sites and features.dim follow the equation. "
-                "Set equation.n_sites and equation.dim instead."
-            )
-        return self.features
+        return checked_lattice(self.features, self.n_sites, self.dim)
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         name, parameters = bare.describe(self)
         components = {"n_components": self.n_components} if self.n_components > 1 else {}
-        return f"{name} on {_SHAPES[self.dim]}", parameters | components | {"n_sites": self.n_sites}
+        return f"{name} on {lattice_name(self.dim)}", parameters | components | {
+            "n_sites": self.n_sites
+        }
 
     def free_loop(self, high: float, low: float) -> float:
         eigenvalues = self.features.eigenvalues

@@ -36,6 +36,8 @@ class Model:
     """Names the layout of the run's figure."""
     method_label: ClassVar[str] = "GP flow"
     """What the run's results are called beside those of the references."""
+    scale_name: ClassVar[str] = "kappa"
+    """What messages call the variable of its flow."""
     nominal_start: ClassVar[float | None] = None
     """Where `flow.kappa_uv=null` starts, or higher. None if the user must give the first scale."""
     arbitrary_constant: ClassVar[bool] = False

@@ -60,8 +60,11 @@ class Expansion(ConditionedSurrogate):
 
     @cached_property
     def conditioning(self) -> Conditioning:
-        nugget = self.default_nugget if self.kernel.nugget is None else self.kernel.nugget
-        return Conditioning(self._own_design, nugget)
+        return Conditioning(self._own_design, self.nugget)
+
+    @property
+    def nugget(self) -> float:
+        return float(self.default_nugget if self.kernel.nugget is None else self.kernel.nugget)
 
     @cached_property
     def collocation(self) -> Collocation:  # type: ignore[override]
@@ -99,9 +102,14 @@ class Expansion(ConditionedSurrogate):
         features = self.equation.features
         profiles = features.profiles(fields)
         ends = np.array([profiles.max(axis=1), -profiles.min(axis=1)])
-        if self.equation.even or self.equation.separable:
+        if self._has_both_signs:
             ends[:] = ends.max(axis=0)
         return np.column_stack([*ends, features.to_modes(fields) ** 2 @ features.eigenvalues])
+
+    @property
+    def _has_both_signs(self) -> bool:
+        """Whether a field is covered if its negative is."""
+        return self.equation.even or self.equation.separable
 
     @cached_property
     def _own_design(self) -> np.ndarray:

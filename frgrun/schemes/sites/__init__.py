@@ -1,117 +1,145 @@
-"""A functional on non-constant lattice fields, as a sum of terms on nearby sites.
+"""A functional of a lattice field, as a sum of terms on nearby sites.
 
-Its Hessian is then sparse, and the Wetterich loop and its Jacobian have closed forms in NumPy.
+The equation is asked only for its start and its rate. The symmetries, the collocation fields and
+the basis functions are all found from solutions, in `growth.py`.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from frgrun.checks.last_scale import with_last_scale
-from frgrun.checks.residual import Residual, assess
-from frgrun.engine import start
-from frgrun.engine.findings import Findings, in_group
-from frgrun.engine.probes import frequent_probes
-from frgrun.engine.problem import Flow
+from frgrun import autodiff
+from frgrun.engine.findings import Findings
+from frgrun.engine.scheme import Scheme
 from frgrun.engine.search import Search
+from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
-from frgrun.equations import Model, WetterichLatticeFields
-from frgrun.errors import FlowError
-from frgrun.kernels import Cluster, Matern, Prior
-from frgrun.results.metrics import Datasets, above_zero_field, errors_by_scale
-from frgrun.samplers import ConstantGrid, Responses, Sampler
-from frgrun.schemes.banded import PILOT_TOLERANCE, Banded
-from frgrun.schemes.functional import OnFields
-from frgrun.schemes.functional.expansion import Expansion
-from frgrun.schemes.sites import budget
-from frgrun.schemes.sites.cluster import ClusterSurrogate
-from frgrun.schemes.sites.ring import RingSurrogate
-from frgrun.windows import window
+from frgrun.equations.base import Equation, LatticeFlow, Model
+from frgrun.errors import ConfigError
+from frgrun.kernels import Patch, Prior
+from frgrun.results.metrics import Datasets, group
+from frgrun.samplers import Sampler, Visited
+from frgrun.samplers.base import Generator
+from frgrun.schemes.sites import bars, errors
+from frgrun.schemes.sites.bars import Bars
+from frgrun.schemes.sites.growth import Growth
+from frgrun.schemes.sites.surrogate import FlowSurrogate
+
+_MOST_FIELDS, _MOST_FLOATS = 2100, 7e7
+"""By default a run takes at most so many fields, and fewer if they would need so many numbers."""
+_PROBES = 13
 
 
-class Sites(OnFields):
-    equation: WetterichLatticeFields
-
+class Sites(Scheme[LatticeFlow]):
     name = "sites"
     description = "the whole functional, as a sum of terms on nearby sites"
     precedence = 1
+    surrogate_type = FlowSurrogate
+    ends_by_itself = True
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
-        return isinstance(equation, WetterichLatticeFields)
+        return isinstance(equation, LatticeFlow)
 
-    @property
-    def surrogate_type(self) -> type[Expansion]:
-        return ClusterSurrogate if isinstance(self.problem.kernel, Cluster) else RingSurrogate
+    def check(self) -> None:
+        kernel, lattice = self.problem.kernel, self.equation.lattice
+        if not kernel.is_on_sites:
+            raise ConfigError(
+                f"kernel: {type(kernel).__name__} cannot represent a functional of a whole "
+                "lattice field. Use kernel=cluster."
+            )
+        if lattice.dim > 2 or (lattice.dim > 1 and isinstance(kernel, Patch)):
+            raise ConfigError(
+                f"kernel: {type(kernel).__name__} cannot serve a lattice of {lattice.dim} "
+                "dimensions. Use kernel=cluster, which takes one or two."
+            )
+        if (self.problem.sampler.n or np.inf) < 20:
+            raise ConfigError("sampler.n must be at least 20 here, or null.")
+        super().check()
 
-    def start_up(self) -> None:
-        if self.surrogate_type is RingSurrogate:  # The other needs no JAX.
-            super().start_up()
+    def floats(self, n_fields: int) -> float:
+        return FlowSurrogate.floats(self.equation, self.problem.kernel, self.most_fields, 0)
 
     @cached_property
-    def samplers(self) -> tuple[Sampler, Sampler | None]:
-        test = self.problem.test
-        return self._guided(self.problem.sampler), test and self._guided(test)
-
-    def _guided(self, sampler: Sampler) -> Sampler:
-        """The sampler of responses needs the potential in LPA before it can draw."""
-        if not isinstance(sampler, Responses):
-            return sampler
-        lpa = sampler.pilot(self.equation)
-        flow = Flow(kappa_uv=lpa.nominal_start or self.problem.flow.kappa_uv, n_scales=2)
-        rough = replace(self.problem, tolerance=PILOT_TOLERANCE, flow=flow).variant(
-            equation=lpa, scheme_type=Banded, kernel=Matern(), sampler=ConstantGrid()
+    def most_fields(self) -> int:
+        sampler = self.problem.sampler
+        if isinstance(sampler, Visited) and sampler.fields:
+            return min(len(sampler.from_file), sampler.n or 10**15)
+        counts = range(_MOST_FIELDS, 700, -100)
+        fitting = (
+            n for n in counts if FlowSurrogate.floats(self.equation, None, n, 0) < _MOST_FLOATS
         )
-        if (pilot := Search(rough.variant(flow=start.raised(rough))).solve()).trajectory.failure:
-            raise FlowError(
-                "The flow in LPA, whose responses are the fields, did not finish. Use "
-                "sampler=random_lattice, or equation=wetterich_lattice kernel=matern to see why."
-            )
-        return sampler.guided(pilot.readout)
+        return sampler.n or next(fitting, 700)
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = {"kernel.mean": "the initial functional is always one of the basis functions"}
+        if not self.equation.uses_regulator:
+            idle["regulator.*"] = "this equation has no regulator"
+        return idle
+
+    def start_up(self) -> None:
+        if isinstance(self.equation, Equation) or isinstance(self.problem.kernel, Patch):
+            autodiff.start_up()
+
+    @cached_property
+    def growth(self) -> Growth:
+        return Growth(self.problem, self.most_fields)
+
+    def grids(self, finished: list[Solution]) -> Iterator[Solution]:
+        return self.growth.solutions(finished)
+
+    def suits(self, grid: Solution, neighbour: Solution) -> bool:
+        return self.growth.suits(grid, neighbour)
+
+    @property
+    def samplers(self) -> tuple[Sampler, Sampler | None]:  # type: ignore[override]
+        return _Drawn(typical=self.growth.supply.typical), self.problem.test
 
     @cached_property
     def probes(self) -> np.ndarray:
-        return frequent_probes(self.problem.flow, window(self.equation), per_e_fold=4)
-
-    def start_error(self, kappa: float) -> float:
-        return start.missed_mass(self.equation, kappa)
+        return self.equation.paced(_PROBES)
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
-        solution = search.kept
-        residual, step = Residual(solution), budget.step_response(solution)
-        entries = budget.entries(solution, step, residual, held_out)
-        return (
-            assess(solution, residual.along_flow(held_out), of_values=True)
-            + with_last_scale(entries, solution, bound=budget.below_last_scale(solution))
-            + Findings(in_group("step", step), warnings=budget.uncovered(solution, step))
-        )
+        return errors.examine(self.growth, None if self.problem.test else held_out)
 
-    def value_errors(self, found: Datasets, truth: Datasets) -> dict[str, float]:
-        """Of Gamma[phi] - Gamma[0], at the last scale; and of the response to the step."""
-        shared = truth.keys() & found.keys()
-        errors = {
-            name: float(errors_by_scale(*(above_zero_field(x, name) for x in (found, truth)))[-1])
-            for name in ("collocation", "test")
-            if f"{name}/values" in shared
-        }
-        if (path := "step/mean_field") in shared:
-            errors["response"] = float(errors_by_scale(found[path][None], truth[path][None])[0])
-        return errors
+    def row_bars(self, surrogate: Any, datasets: Datasets) -> Bars | None:
+        stored = group(datasets, bars.GROUP)
+        return Bars.from_datasets(surrogate, stored) if stored else None
 
     def refinement(self, n_fields: int) -> str:
-        if self.equation.has_soft_mode:
-            return (
-                "In deep wells, and near or beyond a critical line, the functional is no sum over "
-                "nearby sites, and more fields help little. Make the wells shallower; or, for "
-                "constant sources, use equation=wetterich_lattice_bmw."
-            )
-        if isinstance(self.problem.kernel, Cluster):
-            return "Raise sampler.n, and with it kernel.degree or kernel.reach."
-        return "Use kernel=cluster, which is more accurate; or raise sampler.n."
+        return errors.cause_and_remedy(self.growth)[1]
 
-    def _against_poles(self, trajectory: Trajectory, n_fields: int) -> str:
+    def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
         return (
-            f"{self.refinement(n_fields)} If V has narrow ripples, only "
-            "equation=wetterich_lattice kernel=matern resolves them."
+            "If the run itself did not warn, such fields are rare among those that it was solved "
+            f"on. {self.problem.sampler.widening_advice}"
         )
+
+    def _after_stop(self, trajectory: Trajectory, n_fields: int) -> str:
+        earlier = f"To stop before this point, {self.equation.shortening}."
+        if trajectory.ill_posed:
+            return earlier
+        if trajectory.steps == 0:
+            return (
+                "The rate must be defined on all collocation fields at the start. If it is so only "
+                "in a range of values, give that, as in sampler.window=[0.5,3]."
+            )
+        if trajectory.steps >= self.problem.solver.max_steps:
+            return f"Raise solver.max_steps. {earlier}"
+        return (
+            "The solution may form a kink there, or leave the range in which the rate is defined. "
+            f"More diffusion smooths it, and a narrower sampler.window may avoid it. {earlier}"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Drawn(Sampler):
+    """The held-out fields that the growth has drawn already."""
+
+    typical: np.ndarray
+
+    def draw(self, equation: Any, rng: Generator, n: int) -> np.ndarray:
+        return self.typical[:n]

@@ -1,80 +1,148 @@
-"""The Wetterich equation on non-constant lattice fields, evaluated site by site in NumPy.
+"""A flow equation on lattice fields, evaluated site by site in NumPy.
 
-The rate depends on the weights only through the Hessian's entries. So the Jacobian is the chain
-rule through these, and needs no automatic differentiation.
+The rate depends on the weights only through a `Jet` of the functional's derivatives, which is
+linear in them. So the Jacobian is the chain rule through the jet, and needs no automatic
+differentiation.
 """
 
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from frgrun.schemes.sites import cores, propagators
+from frgrun.equations.base.on_sites import Jet, SiteRate
+from frgrun.numerics import cores
+from frgrun.schemes.functional.expansion import Expansion
 from frgrun.solvers.collocation import Collocation
 
-_USUAL_SITES = 36
-"""Gamma is extensive, so on more sites than this the absolute tolerance grows with the volume."""
+Rate = TypeVar("Rate", bound=SiteRate)
+
+_SITES_AT_ONCE = 2**12
+"""The number of sites, over all fields, that are evaluated at once. This bounds the memory."""
 
 
-class SiteCollocation(Collocation):
-    """The collocation system of an `OnSites` surrogate.
+class SiteBasis(Protocol):
+    """The derivatives of basis functions that each depend on a few nearby sites."""
 
-    The fields are split into blocks, which the cores share. The blocks do not depend on the number
-    of cores, so neither do the results.
-    """
+    @property
+    def partners(self) -> np.ndarray:
+        """(offset, site): the site at each displacement from each site. The first is the site."""
 
-    def __init__(self, surrogate: Any, fields: np.ndarray) -> None:
-        self._surrogate, self._fields, equation = surrogate, fields, surrogate.equation
-        self._design, self._basis = surrogate.design_of(fields), surrogate.basis
-        self.size = max(1.0, equation.lattice.volume / _USUAL_SITES)
-        self._loops = propagators.for_lattice(
-            equation.lattice, equation.regulator, self._basis.partners
-        )
+    @property
+    def columns(self) -> list[np.ndarray]:
+        """For each offset: the indices of the weights on which the Hessian's entries depend."""
 
-    def initial(self) -> np.ndarray:
-        surrogate, fields = self._surrogate, self._fields
-        left = surrogate.equation.bare(fields) - surrogate.in_mean(fields)
-        return np.sum(left + surrogate.constant, axis=1)
+    def design(self, fields: np.ndarray) -> np.ndarray:
+        """(field, weight): the values."""
 
-    def remainder(self, state: np.ndarray) -> np.ndarray:
-        return self._design @ self._surrogate.weights(state)
+    def at_sites(
+        self, fields: np.ndarray, orders: Sequence[int], precision: type
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each order, 1 or 2: the indices of some weights; and (weight, field, site), their
+        factors in that derivative by the field at one site."""
 
-    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        return self._by_block(state, lambda _, entries: self._loops.rates(kappa, entries))
+    def entries(self, fields: np.ndarray) -> list[np.ndarray]:
+        """For each offset, (column, field, site): the factor of each such weight in the entries."""
 
-    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        def by_weight(factors: list[np.ndarray], entries: np.ndarray) -> np.ndarray:
-            found = np.zeros((entries.shape[1], self._design.shape[1]))
-            slopes = np.ascontiguousarray(self._loops.slopes(kappa, entries))
-            for columns, part, slope in zip(self._basis.columns, factors, slopes):
-                found[:, columns] += np.einsum("cfx,fx->fc", part, slope)
-            return found
+    def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(field, site)."""
 
-        return self._by_block(state, by_weight) @ self._surrogate.conditioning.readout
 
-    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        return self._by_block(state, lambda _, e: self._loops.smallest_eigenvalues(kappa, e))
+class Part(NamedTuple):
+    """One part of an array of a jet, as a sum over some weights."""
+
+    columns: np.ndarray
+    """The indices of those weights."""
+    factors: np.ndarray
+    """(column, field, site)."""
+    constant: float = 0.0
+
+    def times(self, weights: np.ndarray) -> np.ndarray:
+        """(field, site). The product has the factors' precision, whatever the weights' size."""
+        own, kind = weights[self.columns], self.factors.dtype
+        size = 1.0 if kind == own.dtype else np.abs(own).max(initial=0.0) or 1.0
+        found = np.tensordot((own / size).astype(kind), self.factors, 1)
+        return self.constant + size * found.astype(own.dtype)
+
+    def slopes(self, by_part: np.ndarray) -> np.ndarray:
+        """(field, column): the slopes by the weights, given those by this part, (field, site)."""
+        return np.asarray(np.einsum("cfx,fx->fc", self.factors, by_part.astype(self.factors.dtype)))
+
+
+Parts = dict[str, list[Part]]
+"""By the names of a jet."""
+
+
+class Block(NamedTuple, Generic[Rate]):
+    """Some of the fields."""
+
+    parts: Parts
+    rate: Rate
+
+    def jet(self, weights: np.ndarray) -> Jet:
+        return {k: np.array([part.times(weights) for part in v]) for k, v in self.parts.items()}
+
+
+class SiteCollocation(Collocation, Generic[Rate]):
+    """The fields are split into blocks, which the cores share. The blocks do not depend on the
+    number of cores, so neither do the results."""
+
+    def __init__(self, surrogate: Expansion, fields: np.ndarray) -> None:
+        self._surrogate, self._fields, self.design = surrogate, fields, surrogate.design_of(fields)
+
+    @abstractmethod
+    def _make_blocks(self) -> list[Block[Rate]]: ...
 
     @cached_property
-    def _blocks(self) -> list[tuple[list[np.ndarray], np.ndarray]]:
-        """For each block of fields: the basis's `entries` and the prior mean's V''.
+    def blocks(self) -> list[Block[Rate]]:
+        return self._make_blocks()
 
-        Several blocks come in an even number, so that two cores get equal shares.
-        """
-        surrogate, count = self._surrogate, -(-len(self._fields) // self._loops.block)
-        return cores.each(
-            lambda fields: (self._basis.entries(fields), surrogate.in_mean(fields, 2)),
-            np.array_split(self._fields, count + count % 2 * (count > 1)),
-        )
+    def remainder(self, state: np.ndarray) -> np.ndarray:
+        return self.design @ self._surrogate.weights(state)
 
-    def _by_block(self, state: np.ndarray, function: Callable[..., np.ndarray]) -> np.ndarray:
-        """`function(factors, entries)` of each block at this state, joined along the
-        fields."""
+    def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        return self.rates_at(kappa, self._surrogate.weights(state))
+
+    def rates_at(self, kappa: float, weights: np.ndarray) -> np.ndarray:
+        return self._by_block(weights, lambda block, jet: block.rate.rates(kappa, jet))
+
+    def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        def by_weight(block: Block[Rate], jet: Jet) -> np.ndarray:
+            slopes = block.rate.slopes(kappa, jet)
+            found = np.zeros((next(iter(jet.values())).shape[1], self.design.shape[1]))
+            for name, parts in block.parts.items():
+                for part, slope in zip(parts, np.ascontiguousarray(slopes[name])):
+                    found[:, part.columns] += part.slopes(slope)
+            return found
+
+        by_weights = self._by_block(self._surrogate.weights(state), by_weight)
+        return by_weights @ self._surrogate.conditioning.readout
+
+    def smallest_eigenvalues(self, kappa: float, state: np.ndarray) -> np.ndarray:
         weights = self._surrogate.weights(state)
+        return self._by_block(weights, lambda b, jet: b.rate.smallest_eigenvalues(kappa, jet))
 
-        def of_block(block: Any) -> np.ndarray:
-            factors, curvature = block
-            return function(factors, self._surrogate.entries(factors, curvature, weights))
+    def _by_block(
+        self, weights: np.ndarray, function: Callable[[Block[Rate], Jet], np.ndarray]
+    ) -> np.ndarray:
+        """Its results for all blocks at these weights, joined along the fields."""
+        return np.concatenate(cores.each(lambda b: function(b, b.jet(weights)), self.blocks))
 
-        return np.concatenate(cores.each(of_block, self._blocks))
+
+def split(fields: np.ndarray, most: int) -> list[np.ndarray]:
+    """Into blocks of at `most` so many fields. Several blocks come in an even number, so that two
+    cores get equal shares."""
+    count = -(-len(fields) // most)
+    return np.array_split(fields, min(len(fields), count + count % 2 * (count > 1)))
+
+
+def pieces(fields: np.ndarray) -> list[np.ndarray]:
+    """Few enough fields at a time that their basis functions take little memory."""
+    return np.array_split(fields, min(len(fields), 1 + fields.size // _SITES_AT_ONCE))
+
+
+def in_pieces(function: Callable[[np.ndarray], np.ndarray], fields: np.ndarray) -> np.ndarray:
+    """`function(fields)`, evaluated in `pieces` and on several cores."""
+    return np.concatenate(cores.each(function, pieces(fields)))

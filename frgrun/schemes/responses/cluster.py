@@ -8,10 +8,12 @@ from frgrun.equations import WetterichLatticeFields
 from frgrun.kernels import Cluster
 from frgrun.kernels.base import Anchors
 from frgrun.kernels.products import Products
-from frgrun.schemes.sites.surrogate import OnSites, in_parts
+from frgrun.kernels.site_functions import WithPotential
+from frgrun.schemes.responses.surrogate import EffectiveAction
+from frgrun.schemes.sites.collocation import in_pieces
 
 
-class ClusterSurrogate(OnSites):
+class ClusterSurrogate(EffectiveAction):
     """Each basis function is a product of functions of a cluster's sites, summed over the lattice.
     `Products` evaluates them and their derivatives."""
 
@@ -34,7 +36,8 @@ class ClusterSurrogate(OnSites):
 
     @cached_property
     def basis(self) -> Products:  # type: ignore[override]
-        return Products(self.anchors, self.equation.lattice, self.equation.bare)
+        functions = WithPotential(self.anchors, self.equation.bare)
+        return Products(self.anchors, self.equation.lattice, functions)
 
     def design(self, fields: np.ndarray) -> np.ndarray:
-        return in_parts(self.basis.design, fields)
+        return in_pieces(self.basis.design, fields)

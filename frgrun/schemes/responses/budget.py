@@ -18,7 +18,7 @@ from frgrun.engine.response import Functional
 from frgrun.engine.solution import Solution
 from frgrun.equations import Model
 from frgrun.results.metrics import Datasets
-from frgrun.schemes.sites import at_sources
+from frgrun.schemes.responses import at_sources
 
 _DIFFERENCE_STEP = 4e-3
 """The step of finite differences, as a part of the range of the fields."""

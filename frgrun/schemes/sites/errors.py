@@ -1,0 +1,201 @@
+"""The error budget of a `LatticeFlow`, and what a user can do about it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from frgrun.checks.budget import Entry, add_up
+from frgrun.engine.findings import Findings, in_group
+from frgrun.equations.base.on_sites import GROWTH_RATE
+from frgrun.kernels.symmetry import symmetry_names
+from frgrun.schemes.sites import bars, families, faults, growth_rate
+from frgrun.schemes.sites.bars import Bars
+from frgrun.schemes.sites.growth import Ending, Growth, Level
+
+_SAMPLE, _ON_PATHS = 24, 8
+"""The held-out fields on which the residual's gradient is taken: typical ones, and others."""
+_TYPICAL = 0.75
+"""A run's overall estimate is this quantile of the typical fields' relative errors."""
+_SETTLED_FIELDS, _STANDARD_ERRORS = 1200, 2.0
+"""The growth rate's error is the mean residual on so many fields of the settled process, plus so
+many standard errors of that mean."""
+_LOOSER, _OF_THE_CHANGE = 20.0, 0.2
+"""The integrator's error is this part of the change to a flow with tolerances so much looser."""
+_PER_ATOL, _NEGLIGIBLE = (1.0, 100.0), 0.05
+"""That error lies between these multiples of the absolute tolerance. It is not measured if the
+larger is below this part of the misfit."""
+_FROM_OUTSIDE = 2.0
+"""The factor of safety on the error that comes from beyond the fields."""
+_UNCHOSEN_BASIS = 3.0
+"""The factor on the bars of a basis that the residual has not chosen. Its errors are smoother."""
+
+
+class _Unseen(NamedTuple):
+    """Absolute errors that no residual at a field shows."""
+
+    value: float
+    gradient: float
+    growth_rate: float = 0.0
+
+
+def examine(growth: Growth, test: np.ndarray | None) -> Findings:
+    """`test` are the run's test fields, if they are held-out ones."""
+    level, supply = growth.levels[-1], growth.supply
+    sample = np.vstack([supply.typical[:_SAMPLE], supply.atypical[:_ON_PATHS]])
+    of_integrator, from_outside = _of_integrator(level, sample[:_SAMPLE]), _from_outside(growth, level)
+    estimator = _bars(growth, level, sample, np.add(of_integrator, from_outside)[:2])
+    if len(growth.levels) > 1:
+        coarse = _bars(growth, growth.levels[-2], sample, estimator.unseen)
+        estimator = estimator.checked_against(coarse)
+
+    rows, weights = sample if test is None else test, level.path.weights[-1]
+    of_values, of_gradients = estimator.of_values(rows, None), estimator.of_gradients(sample, None)
+    sizes = estimator.sizes(rows, weights, 0), estimator.sizes(sample, weights, 1)[:_SAMPLE]
+
+    def relative(errors: tuple[np.ndarray | float, np.ndarray | float, float]) -> dict[str, float]:
+        shares = (np.nan_to_num(error / size, nan=1e3) for error, size in zip(errors, sizes))
+        found = {
+            k: float(np.quantile(v, _TYPICAL)) for k, v in zip(("values", "gradients"), shares)
+        }
+        size = level.solution.observables.sizes.get(GROWTH_RATE.name)
+        return found if size is None else found | {GROWTH_RATE.name: errors[2] / float(size)}
+
+    own = of_values - estimator.unseen[0], of_gradients[:_SAMPLE] - estimator.unseen[1]
+    entries = [
+        Entry(relative((*own, _of_growth_rate(growth, level))), *cause_and_remedy(growth)),
+        Entry(
+            relative(of_integrator),
+            "the integrator's tolerances are loose",
+            "Lower solver.rtol and solver.atol; errors below about 1e-5 are out of reach.",
+        ),
+        Entry(
+            relative(from_outside),
+            "the solution depends on fields beyond those that were given, which its diffusion and "
+            "drift reach",
+            "Widen sampler.window or sampler.fields, or leave them out.",
+        ),
+    ]
+    unsettled, note = _unsettled(growth, level)
+    datasets = in_group(bars.GROUP, estimator.datasets())
+    datasets |= families.datasets(level.solution, estimator)
+    datasets |= {} if test is None else {"test/last_error": of_values}
+    metrics = {"basis": _basis(growth)} | ({"note": note} if note else {})
+    doubts = [*growth.doubts, *faults.along_course(level.solution)]
+    found = Findings(datasets, metrics=metrics, warnings=doubts)
+    return add_up(entries + unsettled, level.solution) + found
+
+
+def cause_and_remedy(growth: Growth) -> tuple[str, str]:
+    """Of a residual that is too large."""
+    if growth.ending is Ending.ENOUGH:
+        return "the basis stopped growing early", "Lower tolerance.values, so that it grows on."
+    shorter = growth.equation.shortening
+    if growth.ending is Ending.STALLED:
+        more = "A larger basis did not help, so"
+    elif growth.supply.is_fixed:
+        more = "More fields in sampler.fields would allow a larger basis. Or"
+    else:
+        more = f"Raise sampler.n above {growth.most_fields}, for a larger basis. Or"
+    if not growth.supply.follows_process:
+        more += " let frgrun choose the fields, or"
+    if growth.lacks_reach:
+        return (
+            "the solution is not local: it needs terms on more sites, or on farther ones, than the "
+            "basis has",
+            f"{more} {shorter}: a solution grows less local as the flow goes on.",
+        )
+    return (
+        "the solution varies too sharply with the field for the basis",
+        f"{more} smooth the formulas, or {shorter}.",
+    )
+
+
+def _bars(growth: Growth, level: Level, sample: np.ndarray, unseen: np.ndarray) -> Bars:
+    residuals = np.nan_to_num(level.path.residuals(level.surrogate, growth.supply.held_out))
+    middle = np.median(residuals, axis=1)
+    scatter = np.median(np.abs(residuals - middle[:, None]), axis=1)
+    shared = np.abs(middle) + scatter / np.sqrt(len(level.surrogate.fields))
+    factor = 1.0 if "terms" in level.surrogate.anchors else _UNCHOSEN_BASIS
+    return Bars(level.surrogate, level.path, sample, shared, unseen, np.array(factor))
+
+
+def _of_integrator(level: Level, sample: np.ndarray) -> _Unseen:
+    solution, surrogate = level.solution, level.surrogate
+    solver, collocation = solution.problem.solver, surrogate.collocation
+    atol = max(solver.atol, collocation.tolerance_floor(0.0))
+    sites, span = sample.shape[1], np.ptp(surrogate.equation.scales)
+    units = np.array([1.0, 1 / (surrogate.deviation * np.sqrt(sites)), 0.0])
+    least, most = np.outer(_PER_ATOL, atol * collocation.size * units)
+    most += (
+        _PER_ATOL[1]
+        * solver.rtol
+        * np.abs(surrogate.values(sample, solution.weights)).max()
+        * np.array([1.0, 0.0, 1 / (span * sites)])
+    )
+    if _PER_ATOL[1] * atol < _NEGLIGIBLE * level.misfit:
+        return _Unseen(*most)
+    looser = replace(solver, rtol=min(_LOOSER * solver.rtol, 1e-2), atol=_LOOSER * atol)
+    if (twin := solution.twin(replace(solution.problem, solver=looser))).trajectory.failure:
+        return _Unseen(*most)
+    values = surrogate.values(sample, twin.weights) - surrogate.values(sample, solution.weights)
+    worst = np.median(np.abs(values), axis=1).argmax()
+    slopes = [
+        np.subtract(*(surrogate.gradient(sample, s.weights[k]) for s in (twin, solution)))
+        for k in (worst, -1)
+    ]
+    rates = [each.observables.get(GROWTH_RATE.name, 0.0) for each in (twin, solution)]
+    changes = np.abs(values).max(), np.abs(slopes).max(), abs(rates[0] - rates[1]) * all(rates)
+    return _Unseen(*np.maximum(least, _OF_THE_CHANGE * np.array(changes)))
+
+
+def _from_outside(growth: Growth, level: Level) -> _Unseen:
+    """If the user chose the fields, the paths from them may leave their range. The residual along
+    those parts of the paths is an error of every value."""
+    if (paths := growth.supply.paths) is None:
+        return _Unseen(0.0, 0.0)
+    surrogate, path, total = level.surrogate, level.path, np.zeros(paths.shape[1])
+    scales = growth.equation.paced(len(paths))[::-1]
+    for fields, kappa, length in zip(paths, scales, np.abs(np.gradient(scales))):
+        nearest = np.arange(len(path.scales)) == np.abs(path.scales - kappa).argmin()
+        if (outside := surrogate.outside(fields)).any():
+            residuals = path.at(nearest).residuals(surrogate, fields[outside])[0]
+            total[outside] += length * np.nan_to_num(residuals)
+    # A few far paths would rule the mean by chance. Fields near the edge have more than the mean.
+    sizes = np.minimum(np.abs(total), np.quantile(np.abs(total), 0.98))
+    error = _FROM_OUTSIDE * float(np.sqrt(np.mean(sizes**2)))
+    return _Unseen(error, error / surrogate.deviation)
+
+
+def _of_growth_rate(growth: Growth, level: Level) -> float:
+    """To first order it is the mean residual where the process settles."""
+    if GROWTH_RATE.name not in level.solution.observables:
+        return 0.0
+    fields = growth.supply.settled(_SETTLED_FIELDS)
+    last = np.arange(len(level.path.scales)) == len(level.path.scales) - 1
+    residuals = level.path.at(last).residuals(level.surrogate, fields)[0] / fields.shape[1]
+    return float(abs(residuals.mean()) + _STANDARD_ERRORS * residuals.std() / len(fields) ** 0.5)
+
+
+def _unsettled(growth: Growth, level: Level) -> tuple[list[Entry], str]:
+    """How far the last rate still depends on the field: as an error of the growth rate, or as a
+    note if the run has none."""
+    equation, sizes = growth.equation, level.solution.observables.sizes
+    spread = growth_rate.growth(level.surrogate, equation.scales[1], level.path.weights[-1]).spread
+    cause = f"it has not settled: at the end dF/d{equation.scale_name} still depends on the field"
+    if GROWTH_RATE.name not in sizes:
+        return [], f"There is no growth_rate, because {cause}." if equation.direction > 0 else ""
+    remedy = (
+        f"To give it time, {equation.lengthening}. If you do not need the growth rate, raise that "
+        "tolerance."
+    )
+    return [Entry({GROWTH_RATE.name: spread / float(sizes[GROWTH_RATE.name])}, cause, remedy)], ""
+
+
+def _basis(growth: Growth) -> dict[str, object]:
+    """The entry of `metrics.json`."""
+    return {
+        "symmetries": symmetry_names(growth.symmetries, growth.equation.lattice),
+        "sizes": [level.path.weights.shape[1] for level in growth.levels],
+        "misfits": [level.misfit for level in growth.levels],
+    }
