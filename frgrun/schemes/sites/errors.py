@@ -43,7 +43,10 @@ def examine(growth: Growth, test: np.ndarray | None) -> Findings:
     """`test` are the run's test fields, if they are held-out ones."""
     level, supply = growth.levels[-1], growth.supply
     sample = np.vstack([supply.typical[:_SAMPLE], supply.atypical[:_ON_PATHS]])
-    of_integrator, from_outside = _of_integrator(level, sample[:_SAMPLE]), _from_outside(growth, level)
+    of_integrator, from_outside = (
+        _of_integrator(level, sample[:_SAMPLE]),
+        _from_outside(growth, level),
+    )
     estimator = _bars(growth, level, sample, np.add(of_integrator, from_outside)[:2])
     if len(growth.levels) > 1:
         coarse = _bars(growth, growth.levels[-2], sample, estimator.unseen)

@@ -125,7 +125,7 @@ class _Guide:
         if not course:
             return np.zeros(1), np.zeros((1, surrogate.design_of(surrogate.fields).shape[1]))
         if self._solution.trajectory.failure:  # Its last steps were near a singularity.
-            reached = self._solution.trajectory.kappa[-1]
-            course = [each for each in course if (each[0] - reached) * surrogate.equation.direction <= 0] or course[:1]
+            reached, direction = self._solution.trajectory.kappa[-1], surrogate.equation.direction
+            course = [each for each in course if (each[0] - reached) * direction <= 0] or course[:1]
         scales, states = zip(*course)
         return np.array(scales), surrogate.weights(np.array(states).T).T

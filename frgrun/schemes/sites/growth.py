@@ -36,12 +36,15 @@ _ENOUGH, _EXACT = 7e-3, 2e-6
 """A large basis stops growing once its misfit is below the first part of `tolerance.values`. A
 small one costs little, and goes on to the second misfit, which is the integrator's."""
 _MOST_FAILURES, _FURTHER = 3, 1.2
-"""So many ever larger bases may fail in a row. A smaller one is preferred if it gets so much further."""
+"""So many ever larger bases may fail in a row. A smaller one is preferred if it gets so much
+further."""
 _AS_WELL = 10.0
 """A basis serves a neighbour if the misfit of the change is at most this multiple of its own."""
 _EARLY_SHARE = 0.003
 """The weight of the whole flow's residual in choosing features, beside that of the last scale's
 error. A stored run is asked for earlier scales too."""
+_LEAST_START = 0.03
+"""F's variation at the start counts as at least this part of that at the end."""
 _CHECKED_FIELDS, _CHECKED_STATES, _ROUND_OFF = 12, 30, 1e-9
 """A symmetry is checked on so many fields at so many states, to this part of the largest rate."""
 _RUNS_AWAY = (
@@ -128,7 +131,8 @@ class Growth:
     def _pilots(self) -> Iterator[Solution]:
         """Their fields are those of the solution before, and at first those of the start."""
         supply, widths = self.supply, []
-        supply.follow(self._posed(self._learner(Cluster(), fields := supply.fields(_FEWEST_FIELDS)), len(fields)))
+        fields = supply.fields(_FEWEST_FIELDS)
+        supply.follow(self._posed(self._learner(Cluster(), fields), len(fields)))
         for _ in range(_PILOTS):
             fields = supply.fields(min(_FEWEST_FIELDS, self.most_fields))
             widths.append(supply.width)
@@ -140,7 +144,8 @@ class Growth:
                 # Where the drift points outwards, needless terms can grow from round-off.
                 self._is_wary = True
                 wary = yield from self._rough(fields)
-                self._is_wary = _progress(wary) > _FURTHER * _progress(solution) or not wary.trajectory.failure
+                gets_further = _progress(wary) > _FURTHER * _progress(solution)
+                self._is_wary = gets_further or not wary.trajectory.failure
                 solution = wary if self._is_wary else solution
             supply.follow(solution)
             if not solution.trajectory.failure:
@@ -290,10 +295,13 @@ def _variation(solution: Solution, path: Path) -> float:
 
 
 def _least_variation(solution: Solution, path: Path) -> float:
-    """The same at the first scale, if that is smaller: an early error grows with F. The integrator's
-    absolute tolerance is relative to this."""
-    last, first = (_variation(solution, each) for each in (path, path.at(path.scales == path.scales[0])))
-    return min(last, max(first, 0.03 * last)) if np.ptp(surrogate_of(solution).means(solution.fields)) else last
+    """The same at the first scale, if that is smaller: an early error grows with F. The
+    integrator's absolute tolerance is relative to this."""
+    last = _variation(solution, path)
+    if not np.ptp(surrogate_of(solution).means(solution.fields)):
+        return last
+    first = _variation(solution, path.at(path.scales == path.scales[0]))
+    return min(last, max(first, _LEAST_START * last))
 
 
 def symmetries_of(solution: Solution, assumed: list[Symmetry]) -> list[Symmetry]:
