@@ -58,6 +58,7 @@ _IN_ORDER = re.compile(r"~|[^=]*=\s*\{")
 
 _TYPED = "equation/potential_flow"
 _ON_SITES = ("frgrun.kernels.Cluster", "frgrun.kernels.Patch")
+_ON_SITES_SOLVER = {"rtol": 1e-7, "atol": 1e-6}
 _FOLLOWING = "_choices_"
 """In one of frgrun's files: group -> a default choice that follows other keys, as an interpolation.
 A defaults list cannot have that, since Hydra reads those before any key."""
@@ -219,7 +220,7 @@ class Loader(ConfigLoaderImpl):
 
     def _resolve_sampler(self, config: DictConfig) -> None:
         """A user's equation with a kernel on nearby sites takes the fields that it visits, in place
-        of the default constant ones."""
+        of the default constant ones; and the integrator's tolerances that suit those."""
         is_default = self._own_file("sampler._target_") == "sampler/constant_grid"
         is_on_sites = _unresolved(config, "kernel._target_") in _ON_SITES
         if is_default and is_on_sites and _is_foreign(config, "equation"):
@@ -231,6 +232,9 @@ class Loader(ConfigLoaderImpl):
             defaults = OmegaConf.load(CONFIGS / "sampler" / "visited.yaml")
             config.sampler = OmegaConf.merge(defaults, given)
             config.hydra.runtime.choices["sampler"] = "visited"
+            for key, value in _ON_SITES_SOLVER.items():
+                if (self._own_file(f"solver.{key}") or "").startswith("solver/"):
+                    config.solver[key] = value
 
     def _resolve_following_choices(self, config: DictConfig, overrides: list[str]) -> None:
         """Make the choices of `_FOLLOWING`, for the groups that the user has not chosen."""

@@ -206,7 +206,7 @@ class Walk:
             amounts = np.sqrt(2 * time * heat * np.abs(motion.diffusion)) * (before + noise) / 2
             kick, drift = motion.to_sites(amounts), self.equation.direction * time * motion.drift
             # No site drifts further than the cloud is wide, where the drift is steep.
-            most = np.nanstd(here + kick) + np.abs(np.nanmean(drift))
+            most = np.nan_to_num(here + kick).std() + np.abs(np.nan_to_num(drift).mean())
             moved = here + kick + drift / np.hypot(1.0, drift / (most or np.inf))
             paths.append(np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, here))
         return np.array(paths)

@@ -7,7 +7,7 @@ the gradient, and a row that begins with the value.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from threading import Lock
 from typing import Any, ClassVar
 
@@ -33,6 +33,17 @@ class ClassOnSites(LatticeFlow, Equation):
 
     def rate_on(self, fields: np.ndarray, partners: Callable[[], np.ndarray]) -> "_ClassRate":
         return _ClassRate(self, fields, partners())
+
+    def longest_step(self, kappa: float) -> float:
+        return super().longest_step(kappa) if self._rate_reads_kappa else np.inf
+
+    @cached_property
+    def _rate_reads_kappa(self) -> bool:
+        """Read off the rate's whole program, so it is certain and no trial."""
+        packed = np.zeros((self.lattice.n_modes + 3, self.lattice.n_modes))
+        program = jax.make_jaxpr(partial(_rate, self))(packed, np.float64(1.0)).jaxpr
+        used = (each for step in program.eqns for each in step.invars)
+        return any(each is program.invars[1] for each in (*used, *program.outvars))
 
     def own_tolerances(self) -> dict[str, float]:
         """Those that the user's class states."""

@@ -18,7 +18,7 @@ from frgrun.schemes.sites.surrogate import FlowSurrogate
 
 GROUP = "residual"
 """Of `run.h5`."""
-_STORED = ("sample", "shared", "unseen", "factor")
+_STORED = ("sample", "shared", "slip", "unseen", "factor")
 _FOR_GRADIENTS, _FOR_VALUES, _DIFFERENCE_STEP = 16, 8, 1e-4
 """The residual's slopes are taken along at most so many directions, with a step of this part of the
 fields' deviation. On a larger lattice, several sites move at once."""
@@ -35,6 +35,8 @@ _OWN_RESIDUAL, _SHARED_RESIDUAL = 0.5, 0.4
 weight of the residual's scatter around the field is 1."""
 _SAFETY = 2.2, 1.6
 """The factors on the estimates for values and for gradients."""
+_SLIP_SAFETY = 2.0
+"""The factor on the integrator's measured error."""
 _NOISE = 10.0
 """Two solutions may differ by this multiple of the integrator's error, whatever their residuals."""
 
@@ -49,8 +51,10 @@ class Bars:
     """Some held-out fields."""
     shared: np.ndarray
     """(scale,): a bound on the residual's mean over the fields, which diffusion does not damp."""
+    slip: np.ndarray
+    """(probe, weight): the integrator's error."""
     unseen: np.ndarray
-    """The errors of any value, and of any gradient, that no residual at its field shows."""
+    """The errors of any value, and of any gradient, that come from beyond the fields."""
     factor: np.ndarray
     """Above 1 if the estimates are known to fall short."""
 
@@ -69,7 +73,8 @@ class Bars:
         both = self, coarse
         slopes = [each.surrogate.gradient(self.sample, each.path.weights[-1]) for each in both]
         expected = sum(each._steepest(each.sample, None, slow=0.0) for each in both)
-        ratios = np.abs(slopes[0] - slopes[1]).max(axis=1) / (expected + _NOISE * self.unseen[1])
+        noise = self.unseen[1] + self.slips(self.sample, self.path.scales[0], 1)
+        ratios = np.abs(slopes[0] - slopes[1]).max(axis=1) / (expected + _NOISE * noise)
         return self._with_factor(max(self.factor, np.median(np.nan_to_num(ratios))))
 
     def _with_factor(self, factor: float | np.ndarray) -> Self:
@@ -86,14 +91,30 @@ class Bars:
         scatter = np.linalg.norm(slopes, axis=1) * self.surrogate.deviation / np.sqrt(self._degree)
         shared = self.path.memory(0.0, kappa) @ self.shared
         estimate = scatter + _OWN_RESIDUAL * np.abs(own) + _SHARED_RESIDUAL * shared
-        return np.asarray(_SAFETY[0] * self.factor * estimate + self.unseen[0])
+        others = self.slips(fields, kappa, 0) + self.unseen[0]
+        return np.asarray(_SAFETY[0] * self.factor * estimate + others)
 
     def of_gradients(self, fields: np.ndarray, kappa: float | None) -> np.ndarray:
         """(field,), absolute: one bar for all sites of a field."""
         own, typical = self._steepest(fields, kappa), np.median(self._steepest(self.sample, kappa))
         tail = np.clip(own / (typical + 1e-300), 1.0, _FAR_IN_THE_TAIL) ** _TAIL_POWER
         estimate = own * tail + _OF_OTHER_FIELDS * typical
-        return np.asarray(_SAFETY[1] * self.factor * estimate + self.unseen[1])
+        others = self.slips(fields, kappa, 1) + self.unseen[1]
+        return np.asarray(_SAFETY[1] * self.factor * estimate + others)
+
+    def slips(self, fields: np.ndarray, kappa: float | None, order: int) -> np.ndarray:
+        """(field,): the integrator's part of the bars of the values, or of the gradients. It swings
+        in sign along the flow, so before the last scale its largest is taken."""
+        surrogate, every = self.surrogate, np.vstack([fields, self.sample])
+        is_last = kappa is None or kappa == self.path.scales[-1]
+        slips = self.slip[-1:] if is_last else self.slip
+        if order == 0:
+            found = np.abs(slips @ surrogate.design_of(every).T).max(axis=0)
+        else:
+            start = surrogate.gradient(every, 0 * slips[0])
+            found = np.abs([surrogate.gradient(every, w) - start for w in slips]).max(axis=(0, 2))
+        usual = np.median(found[len(fields) :])
+        return np.asarray(_SLIP_SAFETY * np.maximum(found[: len(fields)], usual))
 
     def sizes(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
         """(field,): what the error of a value, or of a gradient's entries, is relative to. That is

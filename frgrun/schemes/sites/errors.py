@@ -1,15 +1,12 @@
 """The error budget of a `LatticeFlow`, and what a user can do about it."""
 
-from dataclasses import replace
-from typing import NamedTuple
-
 import numpy as np
 
 from frgrun.checks.budget import Entry, add_up
 from frgrun.engine.findings import Findings, in_group
 from frgrun.equations.base.on_sites import GROWTH_RATE
 from frgrun.kernels.symmetry import symmetry_names
-from frgrun.schemes.sites import bars, families, faults, growth_rate
+from frgrun.schemes.sites import bars, families, faults, growth_rate, integrator
 from frgrun.schemes.sites.bars import Bars
 from frgrun.schemes.sites.growth import Ending, Growth, Level
 
@@ -20,36 +17,20 @@ _TYPICAL = 0.75
 _SETTLED_FIELDS, _STANDARD_ERRORS = 1200, 2.0
 """The growth rate's error is the mean residual on so many fields of the settled process, plus so
 many standard errors of that mean."""
-_LOOSER, _OF_THE_CHANGE = 20.0, 0.2
-"""The integrator's error is this part of the change to a flow with tolerances so much looser."""
-_PER_ATOL, _NEGLIGIBLE = (1.0, 100.0), 0.05
-"""That error lies between these multiples of the absolute tolerance. It is not measured if the
-larger is below this part of the misfit."""
 _FROM_OUTSIDE = 2.0
 """The factor of safety on the error that comes from beyond the fields."""
 _UNCHOSEN_BASIS = 3.0
 """The factor on the bars of a basis that the residual has not chosen. Its errors are smoother."""
 
 
-class _Unseen(NamedTuple):
-    """Absolute errors that no residual at a field shows."""
-
-    value: float
-    gradient: float
-    growth_rate: float = 0.0
-
-
 def examine(growth: Growth, test: np.ndarray | None) -> Findings:
     """`test` are the run's test fields, if they are held-out ones."""
     level, supply = growth.levels[-1], growth.supply
     sample = np.vstack([supply.typical[:_SAMPLE], supply.atypical[:_ON_PATHS]])
-    of_integrator, from_outside = (
-        _of_integrator(level, sample[:_SAMPLE]),
-        _from_outside(growth, level),
-    )
-    estimator = _bars(growth, level, sample, np.add(of_integrator, from_outside)[:2])
+    slip, from_outside = integrator.slip(growth.levels), _from_outside(growth, level)
+    estimator = _bars(growth, level, sample, slip.weights, from_outside)
     if len(growth.levels) > 1:
-        coarse = _bars(growth, growth.levels[-2], sample, estimator.unseen)
+        coarse = _bars(growth, growth.levels[-2], sample, np.empty((0, 0)), from_outside)
         estimator = estimator.checked_against(coarse)
 
     rows, weights = sample if test is None else test, level.path.weights[-1]
@@ -64,16 +45,20 @@ def examine(growth: Growth, test: np.ndarray | None) -> Findings:
         size = level.solution.observables.sizes.get(GROWTH_RATE.name)
         return found if size is None else found | {GROWTH_RATE.name: errors[2] / float(size)}
 
-    own = of_values - estimator.unseen[0], of_gradients[:_SAMPLE] - estimator.unseen[1]
+    slips = estimator.slips(rows, None, 0), estimator.slips(sample, None, 1)[:_SAMPLE]
+    own = (
+        of_values - slips[0] - from_outside[0],
+        of_gradients[:_SAMPLE] - slips[1] - from_outside[1],
+    )
     entries = [
         Entry(relative((*own, _of_growth_rate(growth, level))), *cause_and_remedy(growth)),
         Entry(
-            relative(of_integrator),
+            relative((*slips, slip.growth_rate)),
             "the integrator's tolerances are loose",
-            "Lower solver.rtol and solver.atol; errors below about 1e-5 are out of reach.",
+            "Lower solver.rtol and solver.atol.",
         ),
         Entry(
-            relative(from_outside),
+            relative((from_outside[0], from_outside[1], 0.0)),
             "the solution depends on fields beyond those that were given, which its diffusion and "
             "drift reach",
             "Widen sampler.window or sampler.fields, or leave them out.",
@@ -114,49 +99,22 @@ def cause_and_remedy(growth: Growth) -> tuple[str, str]:
     )
 
 
-def _bars(growth: Growth, level: Level, sample: np.ndarray, unseen: np.ndarray) -> Bars:
+def _bars(
+    growth: Growth, level: Level, sample: np.ndarray, slip: np.ndarray, unseen: np.ndarray
+) -> Bars:
     residuals = np.nan_to_num(level.path.residuals(level.surrogate, growth.supply.held_out))
     middle = np.median(residuals, axis=1)
     scatter = np.median(np.abs(residuals - middle[:, None]), axis=1)
     shared = np.abs(middle) + scatter / np.sqrt(len(level.surrogate.fields))
     factor = 1.0 if "terms" in level.surrogate.anchors else _UNCHOSEN_BASIS
-    return Bars(level.surrogate, level.path, sample, shared, unseen, np.array(factor))
+    return Bars(level.surrogate, level.path, sample, shared, slip, unseen, np.array(factor))
 
 
-def _of_integrator(level: Level, sample: np.ndarray) -> _Unseen:
-    solution, surrogate = level.solution, level.surrogate
-    solver, collocation = solution.problem.solver, surrogate.collocation
-    atol = max(solver.atol, collocation.tolerance_floor(0.0))
-    sites, span = sample.shape[1], np.ptp(surrogate.equation.scales)
-    units = np.array([1.0, 1 / (surrogate.deviation * np.sqrt(sites)), 0.0])
-    least, most = np.outer(_PER_ATOL, atol * collocation.size * units)
-    most += (
-        _PER_ATOL[1]
-        * solver.rtol
-        * np.abs(surrogate.values(sample, solution.weights)).max()
-        * np.array([1.0, 0.0, 1 / (span * sites)])
-    )
-    if _PER_ATOL[1] * atol < _NEGLIGIBLE * level.misfit:
-        return _Unseen(*most)
-    looser = replace(solver, rtol=min(_LOOSER * solver.rtol, 1e-2), atol=_LOOSER * atol)
-    if (twin := solution.twin(replace(solution.problem, solver=looser))).trajectory.failure:
-        return _Unseen(*most)
-    values = surrogate.values(sample, twin.weights) - surrogate.values(sample, solution.weights)
-    worst = np.median(np.abs(values), axis=1).argmax()
-    slopes = [
-        np.subtract(*(surrogate.gradient(sample, s.weights[k]) for s in (twin, solution)))
-        for k in (worst, -1)
-    ]
-    rates = [each.observables.get(GROWTH_RATE.name, 0.0) for each in (twin, solution)]
-    changes = np.abs(values).max(), np.abs(slopes).max(), abs(rates[0] - rates[1]) * all(rates)
-    return _Unseen(*np.maximum(least, _OF_THE_CHANGE * np.array(changes)))
-
-
-def _from_outside(growth: Growth, level: Level) -> _Unseen:
+def _from_outside(growth: Growth, level: Level) -> np.ndarray:
     """If the user chose the fields, the paths from them may leave their range. The residual along
-    those parts of the paths is an error of every value."""
+    those parts of the paths is an error of every value, and of every gradient."""
     if (paths := growth.supply.paths) is None:
-        return _Unseen(0.0, 0.0)
+        return np.zeros(2)
     surrogate, path, total = level.surrogate, level.path, np.zeros(paths.shape[1])
     scales = growth.equation.paced(len(paths))[::-1]
     for fields, kappa, length in zip(paths, scales, np.abs(np.gradient(scales))):
@@ -167,7 +125,7 @@ def _from_outside(growth: Growth, level: Level) -> _Unseen:
     # A few far paths would rule the mean by chance. Fields near the edge have more than the mean.
     sizes = np.minimum(np.abs(total), np.quantile(np.abs(total), 0.98))
     error = _FROM_OUTSIDE * float(np.sqrt(np.mean(sizes**2)))
-    return _Unseen(error, error / surrogate.deviation)
+    return np.array([error, error / surrogate.deviation])
 
 
 def _of_growth_rate(growth: Growth, level: Level) -> float:

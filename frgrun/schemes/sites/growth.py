@@ -21,7 +21,12 @@ from frgrun.schemes.sites import faults
 from frgrun.schemes.sites.fields import FieldSupply
 from frgrun.schemes.sites.learning import ClusterLearner, Evidence, Learner, PatchLearner
 from frgrun.schemes.sites.path import Path, surrogate_of
-from frgrun.schemes.sites.surrogate import FIELDS_PER_FEATURE, FlowSurrogate, SharedAnchors
+from frgrun.schemes.sites.surrogate import (
+    FIELDS_PER_FEATURE,
+    SINGLE_PRECISION,
+    FlowSurrogate,
+    SharedAnchors,
+)
 
 _PILOTS, _SAME_WIDTH = 6, 1.25
 """At most so many rough solutions, until the fields' width changes by less than this factor."""
@@ -182,6 +187,7 @@ class Growth:
             "start_unit": start.std() or np.abs(start).max() or 1.0,
             "size": self._size or start.std() or 1.0,
             "has_both_signs": float(any(each.flip < 0 for each in self.symmetries)),
+            "is_precise": float(self._problem.solver.atol < SINGLE_PRECISION),
         }
         anchors = SharedAnchors(learner.anchors | {k: np.array(v) for k, v in more.items()})
         solution = Solution(self._problem, fields, anchors)

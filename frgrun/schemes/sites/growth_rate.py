@@ -31,7 +31,9 @@ def growth(surrogate: Any, kappa: float, weights: np.ndarray) -> Growth:
 
 def observables(surrogate: Any, weights: np.ndarray) -> dict[str, np.ndarray]:
     """A flow without a source, such as Polchinski's, is not run for its growth rate. It has none
-    unless that has settled."""
+    unless that has settled. Nor has one that runs downwards, whose rate ends with its regulator."""
+    if surrogate.equation.direction < 0:
+        return {}
     found = growth(surrogate, surrogate.equation.scales[1], weights)
     size = max(abs(found.mean), least_size(surrogate))
     if found.spread > _SETTLED * size and not has_source(surrogate, weights):

@@ -39,9 +39,10 @@ _WATCHED = 48
 _ORDERS = {"gradient": 1, "diagonal": 2, "trace": 2}
 _BLOCK_FACTORS = 2**22
 """A block of fields holds about so many factors. Smaller ones cost more calls."""
-_SINGLE_PRECISION = 3e-7
-"""The factors at the collocation fields are held in single precision, since reading them is most of
-a flow's time. An integrator with a tighter tolerance than this would chase their round-off."""
+SINGLE_PRECISION, _DOUBLE_PRECISION = 3e-7, 1e-10
+"""The factors at the collocation fields are held in single precision if the integrator's tolerance
+allows, since reading them is most of a flow's time. With a tighter tolerance than these, it would
+chase their round-off."""
 
 
 class SharedAnchors(dict[str, np.ndarray]):
@@ -84,7 +85,8 @@ def emphasis(design: np.ndarray, nugget: float) -> np.ndarray:
 
 class FlowSurrogate(OnSites):
     """Beside those of its basis, it has the anchors `start_unit`; `size`, the order of F's
-    variation; and `has_both_signs`, whether a symmetry flips the field."""
+    variation; `has_both_signs`, whether a symmetry flips the field; and `is_precise`, whether its
+    factors need double precision."""
 
     equation: LatticeFlow
 
@@ -164,7 +166,8 @@ class FlowSurrogate(OnSites):
         groups = split(fields, max(16, _BLOCK_FACTORS // (count * fields.shape[1])))
         if fields is not self.fields:
             return list(map(self.block, groups, cores.each(self.parts, groups)))
-        compute = partial(cores.each, partial(self.parts, precision=np.float32), groups)
+        precision = np.float64 if self.anchors["is_precise"] else np.float32
+        compute = partial(cores.each, partial(self.parts, precision=precision), groups)
         return list(map(self.block, groups, self._kept(self.equation.reads, compute)))
 
     def block(self, fields: np.ndarray, parts: Parts) -> Block[FlowRate]:
@@ -225,7 +228,7 @@ class FlowCollocation(SiteCollocation[FlowRate]):
         return np.zeros(len(self._fields))
 
     def tolerance_floor(self, kappa: float) -> float:
-        return _SINGLE_PRECISION
+        return _DOUBLE_PRECISION if self._surrogate.anchors["is_precise"] else SINGLE_PRECISION
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
         return faults.backward_diffusion(self._surrogate, kappa, self._surrogate.weights(state))
