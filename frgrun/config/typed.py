@@ -107,7 +107,8 @@ def _explained(key: str, value: Any, problems: Sequence[Any]) -> str:
             f"{place} = {reprlib.repr(given)}: {allowed}. To solve at several values, use "
             f"frgrun.sweep(..., over={{'{place}': [...]}}), or --multirun on the command line."
         )
-    return f"{place} = {given!r}: {allowed}."
+    shown = reprlib.repr(given) if isinstance(given, list) else repr(given)
+    return f"{place} = {shown}: {allowed}."
 
 
 def _path(value: Any, problem: Any) -> list[Any]:
