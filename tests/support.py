@@ -29,7 +29,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
 FRGRUN = [sys.executable, "-m", "frgrun"]
 
-RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS = (
+RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS, PDES = (
     json.loads((DATA / f"{name}.json").read_text())
     for name in (
         "ring_observables",
@@ -39,6 +39,7 @@ RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS = (
         "critical",
         "square_response",
         "models",
+        "functional_pdes",
     )
 )
 

@@ -62,6 +62,8 @@ FIXED = {
 every_equation = pytest.mark.parametrize("equation", EQUATIONS)
 pytestmark = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
 folders = tempfile.TemporaryDirectory()
+VALID["sampler.fields"] = [f"{folders.name}/fields.npy"]
+np.save(*VALID["sampler.fields"], np.random.default_rng(0).normal(size=(60, 3)))
 
 
 def leaves(entries, prefix=""):

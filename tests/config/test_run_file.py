@@ -61,7 +61,7 @@ def test_values_arrive_unchanged(tmp_path_factory, number, text):
     [
         ("kernel: materm", "Did you mean 'matern'"),
         ("equation: {mass: 1}", "equation.mass is not a key"),
-        ("equation: {rate: d2U}", "It belongs to equation=potential_flow or"),
+        ("equation: {rate: d2U}", "It belongs to equation=functional_flow or potential_flow or"),
         ("kernel: MATERN", "Did you mean 'matern'"),
         ("```yaml\nkernel: matern\n```", "Remove the ``` lines"),
         ("m2: 1", "m2 is not a key"),

@@ -14,7 +14,7 @@ from frgrun.inputs.system import System
 from tests.support import problem
 
 WITH_A_POTENTIAL = [
-    path.stem for path in sorted(CONFIGS.glob("equation/*")) if "parameters:" in path.read_text()
+    path.stem for path in sorted(CONFIGS.glob("equation/*")) if "  potential:" in path.read_text()
 ]
 LEAVES = st.sampled_from(
     [("N", Fraction(10**60)), ("phi", Fraction(0.7311)), ("1", Fraction(1)), ("3", Fraction(3))]

@@ -47,7 +47,7 @@ def test_a_bad_keyword(keys, remedy):
 
 
 def test_a_bare_equation_is_told_all_that_it_needs():
-    with pytest.raises(frgrun.ConfigError, match=r"features=.*sampler='.*kernel='.*flow=\{"):
+    with pytest.raises(frgrun.ConfigError, match=r"flow=\{.*features=.*sampler='.*kernel='"):
         frgrun.solve(WithNumpy())
 
 

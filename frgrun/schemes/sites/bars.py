@@ -67,10 +67,10 @@ class Bars:
         path = Path(**{each.name: stored[each.name] for each in fields(Path)})
         return cls(surrogate, path, *(stored[name] for name in _STORED))
 
-    def checked_against(self, coarse: "Bars") -> Self:
+    def checked_against(self, rival: "Bars") -> Self:
         """With a larger `factor`, if the two solutions differ by more than their estimates allow.
         That happens where paths carry errors in from far away."""
-        both = self, coarse
+        both = self, rival
         slopes = [each.surrogate.gradient(self.sample, each.path.weights[-1]) for each in both]
         expected = sum(each._steepest(each.sample, None, slow=0.0) for each in both)
         noise = self.unseen[1] + self.slips(self.sample, self.path.scales[0], 1)

@@ -29,9 +29,9 @@ def examine(growth: Growth, test: np.ndarray | None) -> Findings:
     sample = np.vstack([supply.typical[:_SAMPLE], supply.atypical[:_ON_PATHS]])
     slip, from_outside = integrator.slip(growth.levels), _from_outside(growth, level)
     estimator = _bars(growth, level, sample, slip.weights, from_outside)
-    if len(growth.levels) > 1:
-        coarse = _bars(growth, growth.levels[-2], sample, np.empty((0, 0)), from_outside)
-        estimator = estimator.checked_against(coarse)
+    if growth.rival:
+        rival = _bars(growth, growth.rival, sample, np.empty((0, 0)), from_outside)
+        estimator = estimator.checked_against(rival)
 
     rows, weights = sample if test is None else test, level.path.weights[-1]
     of_values, of_gradients = estimator.of_values(rows, None), estimator.of_gradients(sample, None)
@@ -70,6 +70,9 @@ def examine(growth: Growth, test: np.ndarray | None) -> Findings:
     datasets |= {} if test is None else {"test/last_error": of_values}
     metrics = {"basis": _basis(growth)} | ({"note": note} if note else {})
     doubts = [*growth.doubts, *faults.along_course(level.solution)]
+    is_set = level.solution.problem.tolerance[GROWTH_RATE.name] != GROWTH_RATE.tolerance
+    if is_set and not unsettled:
+        doubts.append("tolerance.growth_rate has no effect: this run has no growth rate.")
     found = Findings(datasets, metrics=metrics, warnings=doubts)
     return add_up(entries + unsettled, level.solution) + found
 

@@ -15,6 +15,7 @@ import numpy as np
 from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.equations.base import LatticeFlow
+from frgrun.equations.base.on_sites import GROWTH_RATE
 from frgrun.kernels import Cluster, Patch
 from frgrun.kernels.symmetry import Symmetry, possible_symmetries
 from frgrun.schemes.sites import faults
@@ -40,6 +41,8 @@ of a small one the second time in a row."""
 _ENOUGH, _EXACT = 7e-3, 2e-6
 """A large basis stops growing once its misfit is below the first part of `tolerance.values`. A
 small one costs little, and goes on to the second misfit, which is the integrator's."""
+_PER_GROWTH_RATE = 100.0
+"""A growth rate is about so much more accurate than the values."""
 _MOST_FAILURES, _FURTHER = 3, 1.2
 """So many ever larger bases may fail in a row. A smaller one is preferred if it gets so much
 further."""
@@ -89,6 +92,8 @@ class Growth:
         self.supply = FieldSupply(problem)
         self.levels: list[Level] = []
         """Those that got through, each better than the one before."""
+        self.rival: Level | None = None
+        """Another that got through: the largest if that is not the best, or else the one before."""
         self.ending, self.lacks_reach = Ending.STALLED, False
         """See `Learner` for the second."""
         self.doubts: list[str] = []
@@ -103,7 +108,7 @@ class Growth:
             yield (solution := self._posed(learner, self._count(learner.size)))
             twins = self._twins(solution)
             if self._drop_broken_symmetries(learner, solution, *twins):
-                self.levels.clear()
+                self.levels, self.rival = [], None
                 finished.clear()
                 continue
             level = Level(solution, path := Path.of(solution), self._misfit(solution, path, twins))
@@ -221,7 +226,9 @@ class Growth:
     def _keep(self, level: Level, finished: list[Solution]) -> bool:
         """Keep the level if it is the best so far. Returns whether the residual has stalled."""
         best = self.levels[-1].misfit if self.levels else np.inf
+        self.rival = level
         if level.misfit < best or not self.levels:
+            self.rival = self.levels[-1] if self.levels else None
             self.levels.append(level)
             self._size = _least_variation(level.solution, level.path)
         finished[:] = [each.solution for each in self.levels]
@@ -230,9 +237,10 @@ class Growth:
     @property
     def _enough(self) -> float:
         tolerance = self._problem.tolerance
-        return _ENOUGH * min(
-            tolerance["values"], tolerance["gradients"], 100 * tolerance["growth_rate"]
-        )
+        least = min(tolerance["values"], tolerance["gradients"])
+        if GROWTH_RATE.name in self.levels[-1].solution.observables:
+            least = min(least, _PER_GROWTH_RATE * tolerance[GROWTH_RATE.name])
+        return _ENOUGH * least
 
     def _grow(self, learner: Learner, level: Level, twins: list[Solution]) -> bool:
         """Whether the basis has gained anything."""

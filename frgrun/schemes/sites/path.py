@@ -12,6 +12,8 @@ from frgrun.schemes.sites.surrogate import FlowSurrogate
 _OF_THE_COURSE = 12
 """So many of the integrator's own steps join the probes. They crowd where the rate has a pulse."""
 _SITES_AT_ONCE = 2**14
+_LASTING_SHARE, _LASTING_DEGREE = 0.04, 2.5
+"""This share of a residual lies in the field's slowest modes, as a polynomial of this degree."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Path:
     """d weights / dkappa."""
     mixing: np.ndarray
     """The rate at which diffusion crosses the cloud of fields, per unit of the flow's progress."""
+    slowest: np.ndarray
+    """The same along the mode in which the cloud is widest."""
     feedback: np.ndarray
     """The rate's slope by F itself, likewise. It makes any error grow or fade."""
 
@@ -61,9 +65,14 @@ class Path:
 
     def memory(self, damping: float = 8.0, kappa: float | None = None) -> np.ndarray:
         """(scale,): the factor with which each scale's residual enters the error at `kappa`, or at
-        the last scale. It is taken as linear between two scales, and to fade at `damping` times the
-        rate of `mixing`."""
-        decay = damping * self.mixing - self.feedback
+        the last scale. Most of it fades at `damping` times the rate of `mixing`."""
+        fast = damping * self.mixing
+        slow = np.minimum(fast, _LASTING_DEGREE * self.slowest)
+        most, lasting = (self._fading(each - self.feedback, kappa) for each in (fast, slow))
+        return (1 - _LASTING_SHARE) * most + _LASTING_SHARE * lasting
+
+    def _fading(self, decay: np.ndarray, kappa: float | None) -> np.ndarray:
+        """The `memory` for one rate of `decay`. The residual is linear between two scales."""
         progress = np.abs(self.scales - self.scales[0])
         end = progress[-1] if kappa is None else abs(kappa - self.scales[0])
         found, left = np.zeros(len(progress)), 1.0
@@ -82,10 +91,11 @@ def surrogate_of(solution: Solution) -> FlowSurrogate:
     return solution.surrogate
 
 
-def _paces(surrogate: FlowSurrogate, kappa: float, weights: np.ndarray) -> tuple[float, float]:
-    """`mixing` and `feedback`."""
+def _paces(surrogate: FlowSurrogate, kappa: float, weights: np.ndarray) -> tuple[float, ...]:
+    """`mixing`, `slowest` and `feedback`."""
     block, direction = surrogate.watched, surrogate.equation.direction
     jet = block.jet(weights)
     diffusion = np.nanmedian(np.abs(block.rate.motion(kappa, jet).diffusion).mean(axis=1))
     by_value = np.nanmedian(block.rate.slopes(kappa, jet).get("value", 0.0))
-    return float(diffusion / surrogate.deviation**2), float(direction * by_value)
+    mixing = float(diffusion / surrogate.deviation**2)
+    return mixing, mixing / surrogate.elongation, float(direction * by_value)

@@ -154,6 +154,13 @@ class FlowSurrogate(OnSites):
         """Of the collocation fields' values."""
         return deviation(self.fields) or 1.0
 
+    @cached_property
+    def elongation(self) -> float:
+        """Their largest variance in any mode, as a multiple of the mean."""
+        cubes = self.fields.reshape(-1, *self.equation.lattice.shape)
+        variances = np.fft.fftn(cubes, axes=range(1, cubes.ndim)).var(axis=0)
+        return float(variances.max() / variances.mean()) if variances.any() else 1.0
+
     # The jets.
 
     @cached_property
