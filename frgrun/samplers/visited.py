@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
+import scipy
 from pydantic import Field
 
 from frgrun.equations.base import LatticeFlow, Model
@@ -116,6 +117,22 @@ def broad(lattice: Lattice, rng: Generator, n: int, low: float, high: float) -> 
     return (high + low) / 2 + (high - low) / 2 * np.sin(np.clip(offset + noise, -2.5, 2.5))
 
 
+def in_wells(
+    lattice: Lattice, rng: Generator, n: int, nodes: np.ndarray, potential: np.ndarray
+) -> np.ndarray:
+    """(field, site): smooth and rough fields whose values have the density exp(-potential), at the
+    usual temperatures."""
+    noise = correlated_noise(lattice, rng, n, 0.1, 3.0)
+    angles = rng.uniform(0.2, 1.0, (n, 1))  # That noise has no mean, so each field gets one.
+    mixed = np.cos(angles) * noise / (noise.std() or 1.0) + np.sin(angles) * rng.normal(size=(n, 1))
+    shares = scipy.special.ndtr(mixed / mixed.std())
+    coldest, hottest = np.log(_TEMPERATURES)
+    temperatures = np.exp(rng.uniform(coldest, hottest, (n, 1)))
+    totals = np.cumsum(np.exp(-potential / temperatures), axis=1)
+    edges = nodes + (nodes[1] - nodes[0]) / 2
+    return np.array([np.interp(u * total[-1], total, edges) for u, total in zip(shares, totals)])
+
+
 def _recombined(fields: np.ndarray, rng: Generator, n: int) -> np.ndarray:
     """New fields of the same mean and covariance: each mixes two of the given ones."""
     first, second = fields[rng.integers(len(fields), size=(2, n))] - fields.mean()
@@ -125,11 +142,13 @@ def _recombined(fields: np.ndarray, rng: Generator, n: int) -> np.ndarray:
 
 @dataclass
 class Walk:
-    """Paths of the process that the `guide` gives."""
+    """Paths of the process that the `guide` gives. They begin at some of the fields `seeds`, or at
+    0 if there are none."""
 
     equation: LatticeFlow
     guide: Guide
     rng: Generator
+    seeds: np.ndarray | None = None
 
     def visited(self, n: int) -> tuple[np.ndarray, np.ndarray]:
         """`n` fields; and which of them are typical of the last scale."""
@@ -164,10 +183,13 @@ class Walk:
 
     def _settled(self, count: int, is_heated: bool = True) -> np.ndarray | None:
         """Paths under the last scale's motion; or None if that confines no field."""
-        zero, last = np.zeros((count, self.equation.lattice.n_modes)), self.equation.scales[1]
+        steps = [(self.equation.scales[1], np.inf)] * _SNAPSHOTS[-1]
+        if self.seeds is not None:
+            return self._paths(self.rng.choice(self.seeds, count), steps, is_heated)
         if self._probe is None:
             return None
-        paths = self._paths(zero, [(last, np.inf)] * _SNAPSHOTS[-1], is_heated, self._probe / 4)
+        zero = np.zeros((count, self.equation.lattice.n_modes))
+        paths = self._paths(zero, steps, is_heated, self._probe / 4)
         early, late = (deviation(paths[k]) for k in (_SNAPSHOTS[0], -1))
         return paths if 0 < late < _SPREADING * early else None
 
@@ -180,10 +202,12 @@ class Walk:
         return probe if change * np.ptp(self.equation.scales) > 1e-6 * probe.std() else None
 
     def _spread(self, count: int) -> np.ndarray:
-        """The fields that the whole flow's diffusion reaches from 0; or, if there is none, any of
-        order 1."""
+        """The fields that the whole flow's diffusion reaches from 0, less a common drift; or, if
+        there is none, any of order 1."""
         found = self.lap(np.zeros((count, self.equation.lattice.n_modes)))[-1]
-        return found if deviation(found) else Visited().draw(self.equation, self.rng, count)
+        if not deviation(found):
+            return Visited().draw(self.equation, self.rng, count)
+        return np.asarray(found - np.median(found))
 
     def _paths(
         self,

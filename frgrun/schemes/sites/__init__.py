@@ -115,7 +115,7 @@ class Sites(Scheme[LatticeFlow]):
     def refinement_for_rows(self, n_fields: int, are_sources: bool) -> str:
         return (
             "If the run itself did not warn, such fields are rare among those that it was solved "
-            f"on. {self.problem.sampler.widening_advice}"
+            "on: run again with a sampler.window or sampler.fields that includes them."
         )
 
     def _after_stop(self, trajectory: Trajectory, n_fields: int) -> str:
@@ -130,8 +130,9 @@ class Sites(Scheme[LatticeFlow]):
         if trajectory.steps >= self.problem.solver.max_steps:
             return f"Raise solver.max_steps. {earlier}"
         return (
-            "The solution may form a kink there, or leave the range in which the rate is defined. "
-            f"More diffusion smooths it, and a narrower sampler.window may avoid it. {earlier}"
+            "Between deep wells, a smooth solution can also be too sharp or too far from local for "
+            "the basis. Shallower wells or more diffusion help, and a sampler.window may keep to "
+            f"one well, or to where the rate is defined. {earlier}"
         )
 
 

@@ -18,7 +18,7 @@ from frgrun.schemes.sites.surrogate import FlowSurrogate
 
 GROUP = "residual"
 """Of `run.h5`."""
-_STORED = ("sample", "shared", "slip", "unseen", "factor")
+_STORED = ("sample", "shared", "slip_scales", "slip", "unseen", "factor")
 _FOR_GRADIENTS, _FOR_VALUES, _DIFFERENCE_STEP = 16, 8, 1e-4
 """The residual's slopes are taken along at most so many directions, with a step of this part of the
 fields' deviation. On a larger lattice, several sites move at once."""
@@ -51,8 +51,9 @@ class Bars:
     """Some held-out fields."""
     shared: np.ndarray
     """(scale,): a bound on the residual's mean over the fields, which diffusion does not damp."""
+    slip_scales: np.ndarray
     slip: np.ndarray
-    """(probe, weight): the integrator's error."""
+    """(scale, weight): the integrator's error."""
     unseen: np.ndarray
     """The errors of any value, and of any gradient, that come from beyond the fields."""
     factor: np.ndarray
@@ -73,7 +74,7 @@ class Bars:
         both = self, rival
         slopes = [each.surrogate.gradient(self.sample, each.path.weights[-1]) for each in both]
         expected = sum(each._steepest(each.sample, None, slow=0.0) for each in both)
-        noise = self.unseen[1] + self.slips(self.sample, self.path.scales[0], 1)
+        noise = self.unseen[1] + self.slips(self.sample, self.path.scales[-2], 1)
         ratios = np.abs(slopes[0] - slopes[1]).max(axis=1) / (expected + _NOISE * noise)
         return self._with_factor(max(self.factor, np.median(np.nan_to_num(ratios))))
 
@@ -104,10 +105,12 @@ class Bars:
 
     def slips(self, fields: np.ndarray, kappa: float | None, order: int) -> np.ndarray:
         """(field,): the integrator's part of the bars of the values, or of the gradients. It swings
-        in sign along the flow, so before the last scale its largest is taken."""
+        in sign along the flow, so before the last scale its largest so far is taken."""
         surrogate, every = self.surrogate, np.vstack([fields, self.sample])
-        is_last = kappa is None or kappa == self.path.scales[-1]
-        slips = self.slip[-1:] if is_last else self.slip
+        slips = self.slip[-1:]
+        if kappa is not None and kappa != self.path.scales[-1]:
+            passed = (self.slip_scales - kappa) * surrogate.equation.direction <= 0
+            slips = self.slip[: passed.sum() + 1]
         if order == 0:
             found = np.abs(slips @ surrogate.design_of(every).T).max(axis=0)
         else:

@@ -5,10 +5,13 @@ import numpy as np
 from frgrun.checks.budget import Entry, add_up
 from frgrun.engine.findings import Findings, in_group
 from frgrun.equations.base.on_sites import GROWTH_RATE
+from frgrun.kernels import Cluster
 from frgrun.kernels.symmetry import symmetry_names
+from frgrun.samplers.visited import deviation
 from frgrun.schemes.sites import bars, families, faults, growth_rate, integrator
 from frgrun.schemes.sites.bars import Bars
 from frgrun.schemes.sites.growth import Ending, Growth, Level
+from frgrun.schemes.sites.one_site import Missed, OneSite
 
 _SAMPLE, _ON_PATHS = 24, 8
 """The held-out fields on which the residual's gradient is taken: typical ones, and others."""
@@ -21,6 +24,11 @@ _FROM_OUTSIDE = 2.0
 """The factor of safety on the error that comes from beyond the fields."""
 _UNCHOSEN_BASIS = 3.0
 """The factor on the bars of a basis that the residual has not chosen. Its errors are smoother."""
+_UNSTABLE_BASIS, _ROUGH = 8.0, 3e-4
+"""The same if larger bases failed while the misfit was above the second number. The estimates are
+of first order, and fall short there."""
+_TAIL = 1e-3
+"""A well counts as unseen if it lies beyond all but this part of the fields' values."""
 
 
 def examine(growth: Growth, test: np.ndarray | None) -> Findings:
@@ -28,9 +36,11 @@ def examine(growth: Growth, test: np.ndarray | None) -> Findings:
     level, supply = growth.levels[-1], growth.supply
     sample = np.vstack([supply.typical[:_SAMPLE], supply.atypical[:_ON_PATHS]])
     slip, from_outside = integrator.slip(growth.levels), _from_outside(growth, level)
-    estimator = _bars(growth, level, sample, slip.weights, from_outside)
+    missed = _in_other_wells(level)
+    in_wells = np.array([missed.value * sample.shape[1], missed.gradient])
+    estimator = _bars(growth, level, sample, slip, from_outside + in_wells)
     if growth.rival:
-        rival = _bars(growth, growth.rival, sample, np.empty((0, 0)), from_outside)
+        rival = _bars(growth, growth.rival, sample, slip, from_outside)
         estimator = estimator.checked_against(rival)
 
     rows, weights = sample if test is None else test, level.path.weights[-1]
@@ -47,11 +57,14 @@ def examine(growth: Growth, test: np.ndarray | None) -> Findings:
 
     slips = estimator.slips(rows, None, 0), estimator.slips(sample, None, 1)[:_SAMPLE]
     own = (
-        of_values - slips[0] - from_outside[0],
-        of_gradients[:_SAMPLE] - slips[1] - from_outside[1],
+        of_values - slips[0] - estimator.unseen[0],
+        of_gradients[:_SAMPLE] - slips[1] - estimator.unseen[1],
     )
     entries = [
-        Entry(relative((*own, _of_growth_rate(growth, level))), *cause_and_remedy(growth)),
+        Entry(
+            relative((*own, estimator.factor * _of_growth_rate(growth, level))),
+            *cause_and_remedy(growth),
+        ),
         Entry(
             relative((*slips, slip.growth_rate)),
             "the integrator's tolerances are loose",
@@ -62,6 +75,13 @@ def examine(growth: Growth, test: np.ndarray | None) -> Findings:
             "the solution depends on fields beyond those that were given, which its diffusion and "
             "drift reach",
             "Widen sampler.window or sampler.fields, or leave them out.",
+        ),
+        Entry(
+            relative((in_wells[0], in_wells[1], missed.rate)),
+            f"the start or the rate has another well beyond phi = {missed.rim:.2g}, outside the "
+            "collocation fields. The results are those of paths that stay clear of it",
+            "If that well is the one you want, give a sampler.window around it alone. If the "
+            "potential falls without bound there, the solution does not exist.",
         ),
     ]
     unsettled, note = _unsettled(growth, level)
@@ -81,36 +101,63 @@ def cause_and_remedy(growth: Growth) -> tuple[str, str]:
     """Of a residual that is too large."""
     if growth.ending is Ending.ENOUGH:
         return "the basis stopped growing early", "Lower tolerance.values, so that it grows on."
-    shorter = growth.equation.shortening
-    if growth.ending is Ending.STALLED:
-        more = "A larger basis did not help, so"
-    elif growth.supply.is_fixed:
-        more = "More fields in sampler.fields would allow a larger basis. Or"
-    else:
-        more = f"Raise sampler.n above {growth.most_fields}, for a larger basis. Or"
-    if not growth.supply.follows_process:
-        more += " let frgrun choose the fields, or"
-    if growth.lacks_reach:
+    shorter, kernel = growth.equation.shortening, growth.levels[-1].solution.problem.kernel
+    if growth.ending is Ending.UNSTABLE:
         return (
-            "the solution is not local: it needs terms on more sites, or on farther ones, than the "
-            "basis has",
-            f"{more} {shorter}: a solution grows less local as the flow goes on.",
+            "the flow broke down with a larger basis. The solution is not local or has near-kinks, "
+            "as between deep wells",
+            f"Make the wells shallower or the diffusion stronger, or {shorter}.",
         )
-    return (
-        "the solution varies too sharply with the field for the basis",
-        f"{more} smooth the formulas, or {shorter}.",
-    )
+    remedies = []
+    if not isinstance(kernel, Cluster):
+        remedies.append("use kernel=cluster")
+    elif kernel.reach is not None or kernel.degree:
+        remedies.append("raise kernel.reach and kernel.degree")
+    if growth.ending is Ending.OUT_OF_FIELDS:
+        more = f"raise sampler.n above {growth.most_fields}"
+        more = "give more sampler.fields" if growth.supply.is_fixed else more
+        remedies.append(f"{more}, for a larger basis")
+    if not growth.supply.follows_process:
+        remedies.append("let frgrun choose the fields")
+    cause = "the solution varies too sharply with the field for the basis, or else is not local"
+    if growth.lacks_reach:
+        cause = (
+            "the solution is not local: it needs terms on more sites, or on farther ones, than the "
+            "basis has. Or else it varies too sharply with the field"
+        )
+    remedy = "; or ".join([*remedies, *["smooth the formulas"] * (not growth.lacks_reach), shorter])
+    return cause, f"{remedy[0].upper()}{remedy[1:]}."
 
 
 def _bars(
-    growth: Growth, level: Level, sample: np.ndarray, slip: np.ndarray, unseen: np.ndarray
+    growth: Growth, level: Level, sample: np.ndarray, slip: integrator.Slip, unseen: np.ndarray
 ) -> Bars:
     residuals = np.nan_to_num(level.path.residuals(level.surrogate, growth.supply.held_out))
     middle = np.median(residuals, axis=1)
     scatter = np.median(np.abs(residuals - middle[:, None]), axis=1)
     shared = np.abs(middle) + scatter / np.sqrt(len(level.surrogate.fields))
     factor = 1.0 if "terms" in level.surrogate.anchors else _UNCHOSEN_BASIS
-    return Bars(level.surrogate, level.path, sample, shared, slip, unseen, np.array(factor))
+    if growth.ending is Ending.UNSTABLE and level.misfit > _ROUGH:
+        factor *= _UNSTABLE_BASIS
+    return Bars(
+        level.surrogate,
+        level.path,
+        sample,
+        shared,
+        slip.scales,
+        slip.weights,
+        unseen,
+        np.array(factor),
+    )
+
+
+def _in_other_wells(level: Level) -> Missed:
+    surrogate = level.surrogate
+    values = surrogate.fields.ravel()
+    if surrogate.anchors["has_both_signs"]:
+        values = np.append(values, -values)
+    low, centre, high = np.quantile(values, [_TAIL, 0.5, 1 - _TAIL])
+    return OneSite(surrogate.equation, centre, deviation(values) or 1.0).missed(values, low, high)
 
 
 def _from_outside(growth: Growth, level: Level) -> np.ndarray:

@@ -13,6 +13,8 @@ _ROUND_OFF, _RARE = 1e-9, 0.005
 the second part of all directions: a few extreme fields show the surrogate's error."""
 _GROWN = 300.0
 """A flow that stops after its rate has grown by this factor has blown up."""
+_INTEGRABLE = 1e-6
+"""The part of F that a rate may add before the scale that stands for 0."""
 _LINES, _POINTS, _JUMP = 4, 2001, 1e-4
 """The start is followed along so many lines of so many points, on each of which one site moves.
 A jump counts from this part of the whole change."""
@@ -60,6 +62,24 @@ def check_defined(equation: LatticeFlow, fields: np.ndarray) -> None:
             f"The start is NaN or infinite on fields with values from {fields.min():.3g} to "
             f"{fields.max():.3g}. Give the range on which it is defined, as in "
             "sampler.window=[0.5,3]."
+        )
+
+
+def check_first_rate(unsolved: Solution) -> None:
+    """Refuse a rate that cannot be integrated from the scale 0, for which a tiny one stands in."""
+    surrogate: Any = unsolved.surrogate
+    equation, block = surrogate.equation, surrogate.watched
+    if equation.scales[0] > 0:
+        return
+    jet = block.jet(np.zeros(surrogate.design_of(surrogate.fields).shape[1]))
+    scales = equation.inside(0.0), equation.inside(0.0) ** 0.5
+    with np.errstate(all="ignore"):
+        first, later = (k * np.median(np.abs(block.rate.rates(float(k), jet))) for k in scales)
+    if first > _INTEGRABLE * max(later, surrogate.collocation.size):
+        name = equation.scale_name
+        raise ConfigError(
+            f"The rate grows about as 1/{name}, or faster, towards {name} = 0. So the functional "
+            f"may be infinite at once. Start later, by writing ({name} + 0.01) for {name} there."
         )
 
 

@@ -9,13 +9,14 @@ from frgrun.engine.solution import Solution
 from frgrun.equations.base import LatticeFlow
 from frgrun.equations.base.on_sites import Motion
 from frgrun.samplers import Visited
-from frgrun.samplers.visited import Walk, deviation
+from frgrun.samplers.visited import Walk, deviation, in_wells
+from frgrun.schemes.sites.one_site import OneSite
 from frgrun.schemes.sites.path import surrogate_of
 from frgrun.schemes.sites.surrogate import FIELDS_PER_FEATURE
 
 _HELD_OUT, _ON_PATHS = 160, 160
 """The number of held-out fields, and of the `paths` from them."""
-_PER_FEATURE_IN_A_FILE = 4
+_PER_FEATURE_IN_A_FILE, _SEEDS = 4, 200
 
 
 class FieldSupply:
@@ -27,6 +28,7 @@ class FieldSupply:
             self._file = sampler.from_file if sampler.fields else None
             self.follows_process = not (sampler.fields or sampler.bounds)
         self._walk: Walk | None = None
+        self.wells: OneSite | None = None
         self._pool = self._nothing = np.empty((0, self._equation.lattice.n_modes))
         self._held: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -45,7 +47,14 @@ class FieldSupply:
 
     def follow(self, solution: Solution) -> None:
         """Let this solution guide the paths from now on."""
-        self._walk, self._held = Walk(self._equation, _Guide(solution), self._rng), None
+        seeds = self._in_wells(_SEEDS) if self.wells else None
+        self._walk, self._held = Walk(self._equation, _Guide(solution), self._rng, seeds), None
+        if self.follows_process:
+            self._pool = self._nothing
+
+    def move_to(self, wells: OneSite) -> None:
+        """Draw fields in these wells until a solution is followed, and begin all paths there."""
+        self.wells, self._walk, self._held = wells, None, None
         if self.follows_process:
             self._pool = self._nothing
 
@@ -93,10 +102,17 @@ class FieldSupply:
         return self._held
 
     def _draw(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        if self.follows_process and self.wells and not self._walk:
+            return self._in_wells(count), np.ones(count, bool)
         if not (self._walk and self.follows_process):
             return self._sampler.draw(self._equation, self._rng, count), np.ones(count, bool)
         with np.errstate(all="ignore"):
             return self._walk.visited(count)
+
+    def _in_wells(self, count: int) -> np.ndarray:
+        assert self.wells and self.wells.potential is not None
+        lattice, wells = self._equation.lattice, self.wells
+        return in_wells(lattice, self._rng, count, wells.nodes, self.wells.potential)
 
 
 class _Guide:

@@ -16,11 +16,13 @@ from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.equations.base import LatticeFlow
 from frgrun.equations.base.on_sites import GROWTH_RATE
+from frgrun.errors import ConfigError
 from frgrun.kernels import Cluster, Patch
-from frgrun.kernels.symmetry import Symmetry, possible_symmetries
+from frgrun.kernels.symmetry import Symmetry, possible_symmetries, translations
 from frgrun.schemes.sites import faults
 from frgrun.schemes.sites.fields import FieldSupply
 from frgrun.schemes.sites.learning import ClusterLearner, Evidence, Learner, PatchLearner
+from frgrun.schemes.sites.one_site import OneSite
 from frgrun.schemes.sites.path import Path, surrogate_of
 from frgrun.schemes.sites.surrogate import (
     FIELDS_PER_FEATURE,
@@ -68,6 +70,7 @@ class Ending(Enum):
     ENOUGH = auto()
     STALLED = auto()
     OUT_OF_FIELDS = auto()
+    UNSTABLE = auto()
 
 
 @dataclass
@@ -115,10 +118,11 @@ class Growth:
             if solution.trajectory.failure:
                 failures += 1
                 is_needless = self.levels and learner.size > _LARGE
+                self.ending = Ending.UNSTABLE
                 if failures == _MOST_FAILURES or len(path.scales) < 2 or is_needless:
                     return
             else:
-                failures = 0
+                failures, self.ending = 0, Ending.STALLED
                 stalls = stalls + 1 if self._keep(level, finished) else 0
                 is_large = learner.size > _LARGE
                 if level.misfit <= (self._enough if is_large else _EXACT):
@@ -139,10 +143,16 @@ class Growth:
         return misfit <= max(_AS_WELL * level.misfit, _AS_WELL * self._enough)
 
     def _pilots(self) -> Iterator[Solution]:
-        """Their fields are those of the solution before, and at first those of the start."""
-        supply, widths = self.supply, []
+        """Their fields are those of the solution before, and at first those of the start. If the
+        lowest wells lie elsewhere, or a pilot fails, the fields in those wells take over."""
+        supply, widths = self.supply, list[float]()
         fields = supply.fields(_FEWEST_FIELDS)
-        supply.follow(self._posed(self._learner(Cluster(), fields), len(fields)))
+        supply.follow(unsolved := self._posed(self._learner(Cluster(), fields), len(fields)))
+        faults.check_first_rate(unsolved)
+        supply.fields(_FEWEST_FIELDS)
+        wells = OneSite(self.equation, 0.0, supply.width).in_lowest_wells()
+        if wells and wells.centre and supply.follows_process:
+            supply.move_to(wells)
         for _ in range(_PILOTS):
             fields = supply.fields(min(_FEWEST_FIELDS, self.most_fields))
             widths.append(supply.width)
@@ -150,6 +160,13 @@ class Growth:
                 break
             faults.check_defined(self.equation, fields)
             solution = yield from self._rough(fields)
+            if solution.trajectory.failure and wells and supply.follows_process:
+                has_failed_there = supply.wells is wells
+                supply.move_to(wells)
+                if has_failed_there:
+                    break
+                widths.clear()
+                continue
             if solution.trajectory.failure and not self._is_wary:
                 # Where the drift points outwards, needless terms can grow from round-off.
                 self._is_wary = True
@@ -161,7 +178,8 @@ class Growth:
             if not solution.trajectory.failure:
                 self._size = _least_variation(solution, Path.of(solution, with_course=False))
         else:
-            self.doubts += [_RUNS_AWAY] * bool(widths[-1] > _SAME_WIDTH * max(widths[:-1]))
+            is_widening = len(widths) > 1 and widths[-1] > _SAME_WIDTH * max(widths[:-1])
+            self.doubts += [_RUNS_AWAY] * bool(is_widening)
         faults.check_smooth(self.equation, supply.fields(_FEWEST_FIELDS))
 
     def _rough(self, fields: np.ndarray) -> Generator[Solution, None, Solution]:
@@ -323,6 +341,8 @@ def symmetries_of(solution: Solution, assumed: list[Symmetry]) -> list[Symmetry]
     equation, course = solution.problem.equation, solution.trajectory.course
     widest = np.argsort(-np.ptp(solution.fields, axis=1))[: _CHECKED_FIELDS // 2]
     fields = solution.fields[[*widest, *range(1, 1 + len(widest))]]
+    moves = [Symmetry(tuple(each), 1, 1) for each in translations(equation.lattice)]
+    assumed = [*assumed, *moves]
     images = np.vstack([each.image(fields) for each in assumed])
     course = course[:: 1 + len(course) // _CHECKED_STATES]
     scales, states = zip(*course) if course else (equation.paced(_CHECKED_STATES), None)
@@ -337,7 +357,14 @@ def symmetries_of(solution: Solution, assumed: list[Symmetry]) -> list[Symmetry]
         )
         differ = np.abs(signed - found[:, :1]) > _ROUND_OFF * sizes
     differ |= np.isnan(found) != np.isnan(found[:, :1])
-    return [each for each, is_broken in zip(assumed, differ.any(axis=(0, 2))) if not is_broken]
+    is_broken = differ.any(axis=(0, 2))
+    if is_broken[-len(moves) :].any():
+        raise ConfigError(
+            "The start or the rate changes if the field is moved by one site, and kernel=cluster "
+            "and patch need all sites to be alike. On at most 9 sites, kernel=rbf with "
+            "sampler=iid_gaussian takes such an equation."
+        )
+    return [each for each, broken in zip(assumed[: -len(moves)], is_broken) if not broken]
 
 
 def _rates(solution: Solution, scales: Any, states: Any, fields: np.ndarray) -> np.ndarray:

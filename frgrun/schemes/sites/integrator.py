@@ -18,8 +18,9 @@ _OTHER_BASIS = 2.0
 
 
 class Slip(NamedTuple):
+    scales: np.ndarray
     weights: np.ndarray
-    """(probe, weight): the errors of the last level's weights."""
+    """(scale, weight): the errors of the last level's weights."""
     growth_rate: float
 
 
@@ -45,7 +46,7 @@ def slip(levels: list[Level]) -> Slip:
     ]
     of_rate = float(np.ptp([each for each in rates if each is not None] or 0.0))
     factor = _OTHER_BASIS if missing else 1.0
-    return Slip(factor * weights, factor * of_rate)
+    return Slip(np.array(list(theirs)), factor * weights, factor * of_rate)
 
 
 def _with_tolerances(solution: Solution, factor: float) -> Solution:
