@@ -21,7 +21,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 .PHONY: run install lint test test-slow test-all scans \
 	table1 table2 figures reproduce benchmark methods convergence zero-dim \
 	estimates truncation robustness functional phase-diagram equation-of-state exponents flows \
-	competing-orders test-versions
+	competing-orders functional-pdes test-versions
 
 run: install
 	$(BIN)/frgrun equation=wetterich_lattice kernel=spectral_cos
@@ -124,5 +124,5 @@ benchmark: install
 methods convergence zero-dim estimates: install
 	$(STUDY).accuracy $@
 
-robustness truncation functional: install
-	$(STUDY).$@
+robustness truncation functional functional-pdes: install
+	$(STUDY).$(subst -,_,$@)

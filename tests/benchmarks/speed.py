@@ -19,6 +19,7 @@ from frgrun.engine.search import Search
 from frgrun.equations.base import PotentialEquation
 from frgrun.loops.local import Local
 from frgrun.schemes.conservative.grids import GridPlan
+from tests.benchmarks.functional_pdes import pde_sites, pdes_against_monte_carlo
 from tests.benchmarks.functional_speed import against_monte_carlo, inversions, lattice_fields
 from tests.benchmarks.measure import RACE, fresh_run, process, publish, race, sweep
 from tests.benchmarks.two_fields import two_fields
@@ -371,6 +372,7 @@ def small_jobs():
 STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
 STUDIES += (own_models, fixed_point, critical, sensitivities, growth, small_jobs, transcription)
 STUDIES += (lattice_fields, inversions, against_monte_carlo, derivatives, two_fields, phase_diagram)
+STUDIES += (pde_sites, pdes_against_monte_carlo)
 PARTS = {part.__name__: part for part in STUDIES}
 
 if __name__ == "__main__":

@@ -33,10 +33,10 @@ added."""
 _OWN_RESIDUAL, _SHARED_RESIDUAL = 0.5, 0.4
 """The weights, in a value's estimate, of the residual at its field and of that of all fields. The
 weight of the residual's scatter around the field is 1."""
-_SAFETY = 2.2, 1.6
+_SAFETY = 2.2, 1.35
 """The factors on the estimates for values and for gradients."""
-_SLIP_SAFETY = 2.0
-"""The factor on the integrator's measured error."""
+_SLIP_SAFETY = 2.0, 1.5
+"""The same on the integrator's measured error."""
 _NOISE = 10.0
 """Two solutions may differ by this multiple of the integrator's error, whatever their residuals."""
 
@@ -117,7 +117,7 @@ class Bars:
             start = surrogate.gradient(every, 0 * slips[0])
             found = np.abs([surrogate.gradient(every, w) - start for w in slips]).max(axis=(0, 2))
         usual = np.median(found[len(fields) :])
-        return np.asarray(_SLIP_SAFETY * np.maximum(found[: len(fields)], usual))
+        return np.asarray(_SLIP_SAFETY[order] * np.maximum(found[: len(fields)], usual))
 
     def sizes(self, fields: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
         """(field,): what the error of a value, or of a gradient's entries, is relative to. That is

@@ -17,7 +17,7 @@ _SAMPLE, _ON_PATHS = 24, 8
 """The held-out fields on which the residual's gradient is taken: typical ones, and others."""
 _TYPICAL = 0.75
 """A run's overall estimate is this quantile of the typical fields' relative errors."""
-_SETTLED_FIELDS, _STANDARD_ERRORS = 1200, 2.0
+_SETTLED_FIELDS, _STANDARD_ERRORS = 1200, 1.5
 """The growth rate's error is the mean residual on so many fields of the settled process, plus so
 many standard errors of that mean."""
 _FROM_OUTSIDE = 2.0

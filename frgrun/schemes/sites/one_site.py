@@ -52,7 +52,7 @@ class Missed(NamedTuple):
 
 @dataclass(frozen=True)
 class OneSite:
-    """On a grid that holds all that paths from the `centre`, give or take the `width`, can reach."""
+    """Its grid holds all that paths can reach from the `centre`, give or take the `width`."""
 
     equation: LatticeFlow
     centre: float
