@@ -31,7 +31,7 @@ def verdict(seed):
 
 
 def bars():
-    seeds = int(os.environ.get("SEED", 300)) + np.arange(COUNT)
+    seeds = int(os.environ.get("SEED", 500)) + np.arange(COUNT)
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         verdicts = list(pool.map(verdict, seeds))

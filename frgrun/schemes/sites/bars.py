@@ -27,9 +27,9 @@ _DAMPING, _SLOW_SHARE = 4.0, 0.1
 residual holds many degrees, of which the lowest last. If their mean is n, most of it fades at the
 first multiple of the root of n, and the share at that multiple alone."""
 _TAIL_POWER, _FAR_IN_THE_TAIL, _OF_OTHER_FIELDS = 0.3, 10.0, 0.15
-"""Where a gradient's estimate is x times the typical one, the field is rare and its error smoother.
-So the estimate is raised by this power of x, up to that x; and the last share of the typical one is
-added."""
+"""Where an estimate is x times the typical one, the field is rare and its error smoother. So the
+estimate is raised by this power of x, up to that x. A gradient's gains the last share of the
+typical one too."""
 _OWN_RESIDUAL, _SHARED_RESIDUAL = 0.5, 0.4
 """The weights, in a value's estimate, of the residual at its field and of that of all fields. The
 weight of the residual's scatter around the field is 1."""
@@ -86,20 +86,19 @@ class Bars:
     def of_values(self, fields: np.ndarray, kappa: float | None) -> np.ndarray:
         """(field,), absolute. `kappa` is None for the last scale."""
         memory = self._memory(kappa)
-        own, slopes = (
-            np.tensordot(memory, x, 1) for x in self._slopes(fields, memory, _FOR_VALUES)
+        own, typical = (
+            self._near(*each, memory)
+            for each in (self._slopes(fields, memory, _FOR_VALUES), self._of_sample)
         )
-        scatter = np.linalg.norm(slopes, axis=1) * self.surrogate.deviation / np.sqrt(self._degree)
-        shared = self.path.memory(0.0, kappa) @ self.shared
-        estimate = scatter + _OWN_RESIDUAL * np.abs(own) + _SHARED_RESIDUAL * shared
+        shared = _SHARED_RESIDUAL * self.path.memory(0.0, kappa) @ self.shared
+        estimate = _with_tail(own, np.median(typical)) + shared
         others = self.slips(fields, kappa, 0) + self.unseen[0]
         return np.asarray(_SAFETY[0] * self.factor * estimate + others)
 
     def of_gradients(self, fields: np.ndarray, kappa: float | None) -> np.ndarray:
         """(field,), absolute: one bar for all sites of a field."""
         own, typical = self._steepest(fields, kappa), np.median(self._steepest(self.sample, kappa))
-        tail = np.clip(own / (typical + 1e-300), 1.0, _FAR_IN_THE_TAIL) ** _TAIL_POWER
-        estimate = own * tail + _OF_OTHER_FIELDS * typical
+        estimate = _with_tail(own, typical) + _OF_OTHER_FIELDS * typical
         others = self.slips(fields, kappa, 1) + self.unseen[1]
         return np.asarray(_SAFETY[1] * self.factor * estimate + others)
 
@@ -130,6 +129,12 @@ class Bars:
             least = 1 / (surrogate.deviation * np.sqrt(fields.shape[1]))
         usual = max(np.median(found[len(fields) :]), least * surrogate.anchors["size"])
         return np.asarray(np.maximum(found[: len(fields)], usual))
+
+    def _near(self, residuals: np.ndarray, slopes: np.ndarray, memory: np.ndarray) -> np.ndarray:
+        """(field,): the estimate for a value, from the residual at its field and around it."""
+        lengths = np.linalg.norm(np.tensordot(memory, slopes, 1), axis=1)
+        scatter = lengths * self.surrogate.deviation / np.sqrt(self._degree)
+        return np.asarray(scatter + _OWN_RESIDUAL * np.abs(memory @ residuals))
 
     def _steepest(
         self, fields: np.ndarray, kappa: float | None, slow: float = _SLOW_SHARE
@@ -177,3 +182,8 @@ class Bars:
         if matters.any():
             found[matters] = self.path.at(matters).residuals(self.surrogate, fields)
         return found
+
+
+def _with_tail(estimates: np.ndarray, typical: float) -> np.ndarray:
+    rarity = np.clip(estimates / (typical + 1e-300), 1.0, _FAR_IN_THE_TAIL)
+    return np.asarray(estimates * rarity**_TAIL_POWER)
