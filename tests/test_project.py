@@ -22,6 +22,7 @@ SHRUNK = {
     "de4 equation.optimise=true": "equation.optimise=false",
     "two_fields": "sampler.n=24 flow.n_scales=2",
     "kernel=cluster": "kernel.degree=4 kernel.reach=2",
+    "vacuum.yaml": "equation.n_sites=3 sampler.n=100",
 }
 
 

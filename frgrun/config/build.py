@@ -19,7 +19,6 @@ from frgrun.equations import Model
 from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
 from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features, FieldValue, Fourier, Lattice
-from frgrun.kernels import Cluster, Patch
 from frgrun.parameters import Positive
 from frgrun.regulators import Regulator, Scaled, freezes_zero_mode
 from frgrun.solvers import Newton
@@ -148,8 +147,8 @@ def _equation(pieces: Mapping[str, Piece], pieces_of_users: set[str]) -> Model:
         equation = given.cls(**keys, **supplied)
     else:
         taken = {name: supplied[name] for name in filled_in(given.cls) if name in supplied}
-        on_sites = isinstance(features, Lattice) and issubclass(
-            pieces["kernel"].cls, Cluster | Patch
+        on_sites = isinstance(features, Lattice) and getattr(
+            pieces["kernel"].cls, "is_on_sites", False
         )
         equation = adapted_equation(given.made(**taken), on_sites, **supplied)
     is_users_flow = isinstance(equation, PotentialEquation) and not equation.is_vetted

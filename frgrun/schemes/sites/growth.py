@@ -8,7 +8,6 @@ kept only as long as each solution shows that the rate has it.
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
 
 import numpy as np
 
@@ -16,12 +15,12 @@ from frgrun.engine.problem import Problem
 from frgrun.engine.solution import Solution
 from frgrun.equations.base import LatticeFlow
 from frgrun.equations.base.on_sites import GROWTH_RATE
-from frgrun.errors import ConfigError
 from frgrun.kernels import Cluster, Patch
-from frgrun.kernels.symmetry import Symmetry, possible_symmetries, translations
+from frgrun.kernels.symmetry import possible_symmetries
 from frgrun.schemes.sites import faults
 from frgrun.schemes.sites.fields import FieldSupply
 from frgrun.schemes.sites.learning import ClusterLearner, Evidence, Learner, PatchLearner
+from frgrun.schemes.sites.misfit import beside, effect, least_variation, variation, weighted
 from frgrun.schemes.sites.one_site import OneSite
 from frgrun.schemes.sites.path import Path, surrogate_of
 from frgrun.schemes.sites.surrogate import (
@@ -30,6 +29,7 @@ from frgrun.schemes.sites.surrogate import (
     FlowSurrogate,
     SharedAnchors,
 )
+from frgrun.schemes.sites.symmetries import rates_on, symmetries_of
 
 _PILOTS, _SAME_WIDTH = 6, 1.25
 """At most so many rough solutions, until the fields' width changes by less than this factor."""
@@ -53,10 +53,6 @@ _AS_WELL = 10.0
 _EARLY_SHARE = 0.003
 """The weight of the whole flow's residual in choosing features, beside that of the last scale's
 error. A stored run is asked for earlier scales too."""
-_LEAST_START = 0.03
-"""F's variation at the start counts as at least this part of that at the end."""
-_CHECKED_FIELDS, _CHECKED_STATES, _ROUND_OFF = 12, 30, 1e-9
-"""A symmetry is checked on so many fields at so many states, to this part of the largest rate."""
 _RUNS_AWAY = (
     "The fields on which the solution depends lie ever further out, since the rate's drift drives "
     "them away. The functional may then be infinite, and the results wrong by more than their "
@@ -176,7 +172,7 @@ class Growth:
                 solution = wary if self._is_wary else solution
             supply.follow(solution)
             if not solution.trajectory.failure:
-                self._size = _least_variation(solution, Path.of(solution, with_course=False))
+                self._size = least_variation(solution, Path.of(solution, with_course=False))
         else:
             is_widening = len(widths) > 1 and widths[-1] > _SAME_WIDTH * max(widths[:-1])
             self.doubts += [_RUNS_AWAY] * bool(is_widening)
@@ -216,7 +212,7 @@ class Growth:
         solution = Solution(self._problem, fields, anchors)
         if not self._size:  # Nothing is solved yet, so the first rate must tell.
             with np.errstate(all="ignore"):
-                first = _rates(solution, self.equation.paced(3), None, fields)
+                first = rates_on(solution, self.equation.paced(3), None, fields)
             change = np.nan_to_num(first.std(axis=1), posinf=0.0).max() * np.ptp(
                 self.equation.scales
             )
@@ -248,7 +244,7 @@ class Growth:
         if level.misfit < best or not self.levels:
             self.rival = self.levels[-1] if self.levels else None
             self.levels.append(level)
-            self._size = _least_variation(level.solution, level.path)
+            self._size = least_variation(level.solution, level.path)
         finished[:] = [each.solution for each in self.levels]
         return not level.misfit < _STALLED * best
 
@@ -269,8 +265,8 @@ class Growth:
         else:
             fields, surrogate = self.supply.fields(self._count(most)), level.surrogate
             shares = np.abs(np.gradient(level.path.scales)) * _EARLY_SHARE + level.path.memory()
-            residuals = [_weighted(level.path.residuals(surrogate, fields), shares)]
-            residuals += [_weighted(*beside(level.solution, twin, fields)) for twin in twins]
+            residuals = [weighted(level.path.residuals(surrogate, fields), shares)]
+            residuals += [weighted(*beside(level.solution, twin, fields)) for twin in twins]
             sizes, design = np.abs(level.path.weights).max(axis=0), surrogate.design_of(fields)
             learner.grow(
                 Evidence(fields, design, sizes, np.hstack(residuals), surrogate.nugget), most
@@ -281,100 +277,10 @@ class Growth:
     def _misfit(self, solution: Solution, path: Path, twins: list[Solution]) -> float:
         fields = self.supply.held_out
         own = path.residuals(surrogate_of(solution), fields), path.memory()
-        effects = [_effect(*each) for each in (own, *(beside(solution, t, fields) for t in twins))]
-        return max(effects) / _variation(solution, path)
-
-
-def beside(solution: Solution, twin: Solution, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The residual of the change from a solution to its twin, (scale, field), as if that change
-    were as large as the functional. And the `memory` of those scales."""
-    own, other = (Path.of(each, with_course=False) for each in (solution, twin))
-    values = [
-        s.surrogate.values(fields, p.weights[-1:]) for s, p in ((solution, own), (twin, other))
-    ]
-    size = _variation(solution, own)
-    change = max(float(np.std(values[1] - values[0])), 1e-4 * size)
-    residuals = other.residuals(surrogate_of(twin), fields) - own.residuals(
-        surrogate_of(solution), fields
-    )
-    return residuals * size / change, own.memory()
+        effects = [effect(*each) for each in (own, *(beside(solution, t, fields) for t in twins))]
+        return max(effects) / variation(solution, path)
 
 
 def _progress(solution: Solution) -> float:
     first = solution.problem.flow.kappa_uv
     return abs((solution.trajectory.reached or first) - first)
-
-
-def _weighted(residuals: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """(field, scale), so that the sum of squares is about that of the residual's integral."""
-    return np.asarray(
-        np.nan_to_num(residuals.T, posinf=0.0, neginf=0.0) * np.sqrt(shares * shares.sum())
-    )
-
-
-def _effect(residuals: np.ndarray, memory: np.ndarray) -> float:
-    """The geometric mean over the fields, since a few extreme ones would rule any other."""
-    effects = np.nan_to_num(memory @ np.abs(residuals), nan=1e100, posinf=1e100)
-    return float(np.exp(np.mean(np.log(effects + 1e-300))))
-
-
-def _variation(solution: Solution, path: Path) -> float:
-    """By how much F differs between fields at the last scale; but no less than a hundredth of the
-    most that it did on the way."""
-    values = solution.surrogate.values(solution.fields, path.weights)
-    spreads = 1.48 * np.median(np.abs(values - np.median(values, axis=1, keepdims=True)), axis=1)
-    return float(max(spreads[-1], 1e-2 * spreads.max(), 1e-6 * np.abs(values[-1]).max())) or 1.0
-
-
-def _least_variation(solution: Solution, path: Path) -> float:
-    """The same at the first scale, if that is smaller: an early error grows with F. The
-    integrator's absolute tolerance is relative to this."""
-    last = _variation(solution, path)
-    if not np.ptp(surrogate_of(solution).means(solution.fields)):
-        return last
-    first = _variation(solution, path.at(path.scales == path.scales[0]))
-    return min(last, max(first, _LEAST_START * last))
-
-
-def symmetries_of(solution: Solution, assumed: list[Symmetry]) -> list[Symmetry]:
-    """Those that the start has, and the rate too, along the flow as far as it has been solved."""
-    equation, course = solution.problem.equation, solution.trajectory.course
-    widest = np.argsort(-np.ptp(solution.fields, axis=1))[: _CHECKED_FIELDS // 2]
-    fields = solution.fields[[*widest, *range(1, 1 + len(widest))]]
-    moves = [Symmetry(tuple(each), 1, 1) for each in translations(equation.lattice)]
-    assumed = [*assumed, *moves]
-    images = np.vstack([each.image(fields) for each in assumed])
-    course = course[:: 1 + len(course) // _CHECKED_STATES]
-    scales, states = zip(*course) if course else (equation.paced(_CHECKED_STATES), None)
-    with np.errstate(all="ignore"):
-        found = np.vstack(
-            [equation.initial_at(images, 0), _rates(solution, scales, states, images)]
-        )
-        found = found.reshape(len(found), len(assumed), -1)
-        signed = found * np.array([each.parity for each in assumed])[:, None]
-        sizes = np.abs(np.where(np.isfinite(found[:, :1]), found[:, :1], 0.0)).max(
-            axis=2, keepdims=True
-        )
-        differ = np.abs(signed - found[:, :1]) > _ROUND_OFF * sizes
-    differ |= np.isnan(found) != np.isnan(found[:, :1])
-    is_broken = differ.any(axis=(0, 2))
-    if is_broken[-len(moves) :].any():
-        raise ConfigError(
-            "The start or the rate changes if the field is moved by one site, and kernel=cluster "
-            "and patch need all sites to be alike. On at most 9 sites, kernel=rbf with "
-            "sampler=iid_gaussian takes such an equation."
-        )
-    return [each for each, broken in zip(assumed[: -len(moves)], is_broken) if not broken]
-
-
-def _rates(solution: Solution, scales: Any, states: Any, fields: np.ndarray) -> np.ndarray:
-    """(scale, field), at these states or else for the start."""
-    surrogate = surrogate_of(solution)
-    collocation = surrogate.collocate(fields)
-    weights = (
-        np.zeros((len(scales), collocation.design.shape[1]))
-        if states is None
-        else map(surrogate.weights, states)
-    )
-    inside = surrogate.equation.inside(np.array(scales))
-    return np.array([collocation.rates_at(*each) for each in zip(inside, weights)])
