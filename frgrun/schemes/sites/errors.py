@@ -24,9 +24,9 @@ _FROM_OUTSIDE = 2.0
 """The factor of safety on the error that comes from beyond the fields."""
 _UNCHOSEN_BASIS = 3.0
 """The factor on the bars of a basis that the residual has not chosen. Its errors are smoother."""
-_UNSTABLE_BASIS, _ROUGH = 8.0, 3e-4
-"""The same if larger bases failed while the misfit was above the second number. The estimates are
-of first order, and fall short there."""
+_UNSTABLE_BASIS, _ROUGH = (2.5, 8.0), 3e-4
+"""The same if larger bases failed while the misfit was above `_ROUGH`: with another solution to
+check against, and without. The estimates are of first order, and fall short there."""
 _TAIL = 1e-3
 """A well counts as unseen if it lies beyond all but this part of the fields' values."""
 
@@ -138,7 +138,7 @@ def _bars(
     shared = np.abs(middle) + scatter / np.sqrt(len(level.surrogate.fields))
     factor = 1.0 if "terms" in level.surrogate.anchors else _UNCHOSEN_BASIS
     if growth.ending is Ending.UNSTABLE and level.misfit > _ROUGH:
-        factor *= _UNSTABLE_BASIS
+        factor *= _UNSTABLE_BASIS[growth.rival is None]
     return Bars(
         level.surrogate,
         level.path,
