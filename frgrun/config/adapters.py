@@ -7,6 +7,7 @@ field or method for one of its hooks, whatever it is called.
 """
 
 import inspect
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, cast
 
@@ -14,6 +15,7 @@ import frgrun
 from frgrun import equations, kernels
 from frgrun.equations.base import PotentialEquation, bare
 from frgrun.equations.base.class_on_sites import ClassOnSites
+from frgrun.equations.base.stacking import stacked_copy
 from frgrun.features import Features
 
 
@@ -74,8 +76,16 @@ def _adapted_potential_model(model: Any, **supplied: Any) -> PotentialEquation:
     def describe_model(self: PotentialEquation) -> tuple[str, dict[str, Any]]:
         return type(model).__name__, own | bare.describe(self)[1]
 
+    def stacked(self: PotentialEquation, equations: Sequence[Any]) -> PotentialEquation:
+        found = PotentialEquation.stacked(self, equations)
+        models = stacked_copy([each.adapted for each in equations])
+        vars(found).update(flow=models.flow, regulator_mass=models.regulator_mass)
+        return found
+
     namespace = {name: staticmethod(member) for name, member in formulas.items()}
     hooks = {
+        "adapted": staticmethod(model),
+        "stacked": stacked,
         "__module__": model.__module__,
         "describe_model": describe_model,
         "uses_regulator": "regulator" in own,

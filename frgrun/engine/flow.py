@@ -24,6 +24,7 @@ from frgrun.engine.watchdog import Stopped, Watchdog
 from frgrun.loops.point import Unforeseen
 from frgrun.solvers.base import Integrator, Projection, Solver
 from frgrun.solvers.collocation import System
+from frgrun.solvers.lockstep import NotAsOneArray
 from frgrun.solvers.ode import Ode
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def integrate(
     leaves the scale and the cause in `trajectory.failure`.
     """
     assert isinstance(solver, Integrator), "the scheme has checked that"
-    equation = surrogate.equation
+    equation, first = surrogate.equation, state
     jumps = {*equation.kinks(), *solver.switches(equation), *surrogate.collocation.landmarks()}
     wanted = _along_flow(scales, {*scales, *(() if probes is None else probes)})
     corrections = dict.fromkeys(scales[1:].tolist(), projection) if projection else {}
@@ -74,6 +75,11 @@ def integrate(
             for start, end in pairwise(_along_flow(scales, jumps)):
                 state = loop.arrive(end, loop.advance(state, start, end))
             loop.check_defined(loop.recorder.origin + loop.recorder.span, state)
+    except NotAsOneArray:
+        vars(trajectory).update(vars(Trajectory()))
+        integrate(
+            surrogate, solver, first, scales, trajectory, probes=probes, projection=projection
+        )
     except Stopped as stop:
         place = f"{equation.scale_name} = {trajectory.reached:.6g}"
         trajectory.failure = f"The flow stopped at {place}: {stop}"

@@ -1,15 +1,16 @@
 """A user's own model, given as formulas."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, ClassVar, Literal
+from functools import cached_property, reduce
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from frgrun.equations.base import PotentialEquation
 from frgrun.equations.base.bare import named_parameters, unused_keys, used_parameters
 from frgrun.equations.base.model import TYPED_STEP
+from frgrun.equations.base.stacking import Unstackable
 from frgrun.errors import ConfigError
 from frgrun.inputs.system import Flowing, System
 from frgrun.loops.local import Local
@@ -59,7 +60,19 @@ class PotentialFlow(PotentialEquation):
         return self.formulas.rates(kappa, at)
 
     def regulator_mass(self, kappa: Any, at: Any) -> Any:
-        return min(self.formulas.poles(kappa, at), key=np.real, default=None)
+        poles = self.formulas.poles(kappa, at)
+        return reduce(lambda a, b: np.where(b.real < a.real, b, a), poles) if poles else None
+
+    def stacked(self, equations: Sequence[Self]) -> Self:
+        """The formulas are parsed once more, with the parameters that differ as variables."""
+        if self.formulas.integrals:  # Their arrays are large already.
+            raise Unstackable
+        found = super().stacked(equations)
+        parameters = named_parameters(found)
+        vars(found)["formulas"] = System(
+            self.rate, parameters, self.couplings, self.functions, self.observables, by_flow=True
+        )
+        return found
 
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
         return self.formulas.observables(kappa, at)

@@ -78,7 +78,8 @@ class QuarkMeson(PotentialEquation):
 
     @cached_property
     def _quark_modes(self) -> Modes:
-        cutoff, sharpness = self.scales[0], abs(self.mu) / self.fermi_width if self.mu else 0.0
+        cutoff = self.scales[0]
+        sharpness = float(np.max(np.abs(self.mu) / np.maximum(self.fermi_width, 1e-300)))
         modes = continuum_modes(self.regulator, 3, cutoff, True, sharpness)
         return few_energies(modes, cutoff, sharpness)
 
@@ -97,10 +98,10 @@ class QuarkMeson(PotentialEquation):
         n_terms = sum(np.size(each.terms(1.0)[1]) for each in (self._modes, self._quark_modes))
         return LoopTraits(n_momenta=n_terms // 2, soft_goldstones=True, front=self._front)
 
-    @property
-    def fermi_width(self) -> float:
+    @cached_property
+    def fermi_width(self) -> Any:
         """The temperature that the quarks are given."""
-        return max(self.temperature, _SHARPEST * abs(self.mu))
+        return np.maximum(self.temperature, _SHARPEST * abs(self.mu))
 
     @property
     def _front(self) -> tuple[float, float] | None:

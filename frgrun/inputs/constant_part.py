@@ -29,26 +29,29 @@ def split_constant(
     point: Mapping[str, Any],
     phi: np.ndarray,
     exponential: Mapping[int, bool],
+    by_flow: bool = False,
 ) -> tuple[np.ndarray, Any]:
     """The remainder and the constant, for a `tree` that has these `values` at a `point`.
 
-    `exponential` says of each branch, by id, whether it can overflow.
+    `exponential` says of each branch, by id, whether it can overflow. With `by_flow` the last axis
+    but one is for flows, and the constant is (flow, 1).
     """
     if np.shape(values) != phi.shape or values.dtype != phi.dtype:
         values = values + 0 * phi
-    low, high = values.real.min(), values.real.max()
-    if not high - low < _FLAT * abs(high):
+    low, high = (f(values.real, -1 if by_flow else None) for f in (np.min, np.max))
+    if not np.any(high - low < _FLAT * abs(high)):
         return values, 0.0
-    centre = np.abs(phi + 0 * values).argmin()
+    centre: Any = np.unravel_index(np.abs(phi + 0 * values).argmin(), values.shape)
+    if by_flow:
+        centre = *centre[:-2], slice(None), centre[-1], None
     at_centre = {
-        name: np.broadcast_to(np.real(value), values.shape).flat[centre]
-        for name, value in point.items()
+        name: np.broadcast_to(np.real(value), values.shape)[centre] for name, value in point.items()
     }
     can_overflow = exponential.get(id(tree), False)
     here, origin = (Evaluation(each, ANALYTIC, can_overflow) for each in (point, at_centre))
     change = np.real(_Difference(here, origin, exponential)(tree))
     # A complex step's part holds no large constant, so it is taken as it is.
-    return change + (values - values.real), values.real.flat[centre]
+    return change + (values - values.real), values.real[centre]
 
 
 def _difference(integrand: Tree, here: Evaluation, origin: Evaluation) -> Any:

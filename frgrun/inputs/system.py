@@ -40,7 +40,11 @@ def names_for(function: str) -> list[str]:
 
 class System:
     """The parsed formulas. `names` holds the parameters that they use, and `variables` is what the
-    rate of U depends on. One `ConfigError` reports all their mistakes."""
+    rate of U depends on. One `ConfigError` reports all their mistakes.
+
+    With `by_flow`, the rates get several flows along their last axis but one, and a parameter may
+    be an array (flow, 1). Such a system has no starts.
+    """
 
     def __init__(
         self,
@@ -49,7 +53,13 @@ class System:
         couplings: Mapping[str, Flowing] | None = None,
         functions: Mapping[str, Flowing] | None = None,
         observables: Mapping[str, float | str] | None = None,
+        by_flow: bool = False,
     ) -> None:
+        self._by_flow = by_flow
+        self._arrays: dict[str, Any] = {
+            k: v for k, v in parameters.items() if isinstance(v, np.ndarray)
+        }
+        parameters = {k: v for k, v in parameters.items() if k not in self._arrays}
         self._couplings, self._functions = couplings or {}, functions or {}
         self._problems: list[str] = []
         self.names: set[str] = set()
@@ -62,7 +72,8 @@ class System:
                     given = ", ".join(entry) or "none"
                     self._problems.append(f"{key} needs the keys start and rate. It has {given}.")
                 rates.setdefault(name, (f"{key}.rate", str(entry.get("rate", 0))))
-                self._read_start(f"{key}.start", name, str(entry.get("start", 0)), parameters)
+                if not by_flow:
+                    self._read_start(f"{key}.start", name, str(entry.get("start", 0)), parameters)
         measured = {name: str(text) for name, text in (observables or {}).items()}
         scope = self._scope(parameters, [text for _, text in rates.values()], measured)
         self.texts = {name: " ".join(text.split()) for name, (_, text) in rates.items()}
@@ -77,7 +88,8 @@ class System:
 
         self.variables = variables(self._rates["U"])
         self.integrals = integrals_in(*self._rates.values())
-        self._poles = Poles(self._rates["U"], {"kappa", *self._couplings})
+        self._arrays = {_as_variable(name): each for name, each in self._arrays.items()}
+        self._poles = Poles(self._rates["U"], {"kappa", *self._couplings, *self._arrays})
         self._for_rates = Program(*self._rates.values())
         found = gates(
             self._rates.values(), ("kappa", "phi", "rho"), [*self._couplings, *self._functions]
@@ -97,10 +109,10 @@ class System:
 
     def rates(self, kappa: float, at: Any) -> dict[str, Any]:
         """That of U is a pair: the part that varies with the field, and a constant."""
-        point, program = _values(self._for_rates, kappa, at), self._for_rates
+        point, program = _values(self._for_rates, kappa, at, self._arrays), self._for_rates
         found = dict(zip(self._rates, program(point)))
         found["U"] = split_constant(
-            self._rates["U"], found["U"], point, at.phi, program.exponential
+            self._rates["U"], found["U"], point, at.phi, program.exponential, self._by_flow
         )
         return found
 
@@ -132,7 +144,7 @@ class System:
     def poles(self, kappa: complex, at: Any) -> list[Any]:
         """Where the rate of U is singular: for instance kappa^2, if it holds 1/(kappa^2 + d2U)."""
         running = {name: getattr(at, name) for name in self._couplings}
-        return self._poles(running | {"kappa": np.asarray(kappa)[()]})
+        return self._poles(running | self._arrays | {"kappa": np.asarray(kappa)[()]})
 
     def _scope(self, parameters: Parameters, rates: list[str], measured: dict[str, str]) -> Scope:
         flowing = {*self._couplings, *self._functions}
@@ -145,7 +157,7 @@ class System:
         bound = {name for text in texts for name in variables_of_integrals(text)}
         built_in: dict[str, Tree] = {"kappa": "kappa", "k": "kappa", "t": ("log", "kappa")}
         built_in |= {name: name for name in of_field}
-        own = {name: name for name in flowing}
+        own = {name: _as_variable(name) for name in self._arrays} | {name: name for name in flowing}
         known = {name: tree for name, tree in built_in.items() if name not in parameters} | own
         return Scope(known, parameters, of_field, measured, bound - {*known, *parameters})
 
@@ -188,9 +200,16 @@ class System:
             return None
 
 
-def _values(program: Program, kappa: float, at: Any) -> dict[str, Any]:
-    found = {name: _getter(name)(at) for name in program.variables if name != "kappa"}
-    return found | {"kappa": np.float64(kappa)}
+def _values(
+    program: Program, kappa: float, at: Any, arrays: Mapping[str, np.ndarray] | None = None
+) -> dict[str, Any]:
+    known = {"kappa": np.float64(kappa), **(arrays or {})}
+    return known | {name: _getter(name)(at) for name in program.variables if name not in known}
+
+
+def _as_variable(parameter: str) -> str:
+    """A name that no attribute of a point has."""
+    return f"#{parameter}"
 
 
 _getter = cache(attrgetter)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from frgrun.loops.scalar import Modes
+from frgrun.loops.local import beside_momenta
+from frgrun.loops.scalar import Modes, warmth
 
 
 def fermion_loop(
-    modes: Modes, kappa: float, mass: np.ndarray, states: int, temperature: float, mu: float
+    modes: Modes, kappa: float, mass: np.ndarray, states: int, temperature: Any, mu: Any
 ) -> Any:
     """`mass` may have a complex step. That is applied by hand, since complex roots and
     exponentials would take three times as long."""
@@ -22,13 +23,14 @@ def fermion_loop(
     summed = np.matmul if isinstance(kinetic, np.ndarray) else np.multiply
     energy = np.sqrt(np.add.outer(squared.real, kinetic))
     empty, spread = 1.0, 0.0
-    if temperature:
-        above, below = (np.tanh((energy + each) * (0.5 / temperature)) for each in (mu, -mu))
+    if (heat := warmth(beside_momenta(temperature, kinetic))) is not None:
+        mu, sharpness = beside_momenta(mu, kinetic), 0.5 / heat
+        above, below = np.tanh((energy + mu) * sharpness), np.tanh((energy - mu) * sharpness)
         empty = (above + below) * 0.5
     loop = empty / energy
     if not (np.iscomplexobj(squared) and squared.imag.any()):
         return summed(loop, -states * weights)
-    if temperature:  # The derivative of `empty` by the energy.
-        spread = (2 - above * above - below * below) * (0.25 / temperature)
+    if heat is not None:  # The derivative of `empty` by the energy.
+        spread = (2 - above * above - below * below) * (0.5 * sharpness)
     slope = summed((spread - loop) / (energy * energy), -0.5 * states * weights)
     return summed(loop, -states * weights) + 1j * (squared.imag * slope)

@@ -32,6 +32,12 @@ class Energies(NamedTuple):
     """The reference less `squared`, computed without subtracting them."""
 
 
+def beside_momenta(values: Any, kinetic: Any) -> Any:
+    """An array gains a last axis if the `kinetic` terms are those of several momenta."""
+    has_momenta = isinstance(kinetic, np.ndarray) and isinstance(values, np.ndarray)
+    return values[..., None] if has_momenta else values
+
+
 class Local:
     """The flowing functions, U first, near some values `phi` of the field.
 
@@ -74,9 +80,10 @@ class Local:
         across = np.divide(self.slope, self.phi, out=radial.copy(), where=self.phi != 0)
         return np.stack([radial, across])
 
-    def energies(self, kinetic: Any, goldstones: bool) -> Energies:
-        """For the `kinetic` terms q^2 + r: one number, or an array. All are NaN past a pole."""
+    def energies(self, kinetic: Any, goldstones: bool, z: Any = 1.0) -> Energies:
+        """For the `kinetic` terms q^2 + r, which are one number or an array, times `z`. All are NaN
+        past a pole."""
         masses = self.masses(goldstones)
-        squared = (masses[..., None] if isinstance(kinetic, np.ndarray) else masses) + kinetic
+        squared = beside_momenta(masses, kinetic) + beside_momenta(z, kinetic) * kinetic
         is_positive = squared.flat[squared.argmin()].real > 0  # `min` is slower.
         return Energies(squared if is_positive else np.nan * squared)

@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from frgrun.errors import FlowError, suggestion
 from frgrun.loops.local import Local
 
@@ -53,6 +55,19 @@ class Point:
             raise Unforeseen(name)
         known = {*vars(self), *(_OF_THE_POTENTIAL if self._local else ())} - {"_local"}
         raise AttributeError(f"at.{name} does not exist here. {suggestion(name, known)}")
+
+
+class Points:
+    """One point of each of several flows. Its attributes are theirs, as arrays (flow, 1)."""
+
+    def __init__(self, points: list[Point]) -> None:
+        self._points = points
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        vars(self)[name] = value = np.array([[getattr(each, name)] for each in self._points])
+        return value
 
 
 def potential_at(at: Point) -> Local:

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frgrun.loops.local import Local, Rates
+from frgrun.loops.local import Local, Rates, beside_momenta
 
 _EMPTY = 300.0
 """No state with an energy above this multiple of the temperature is occupied."""
+_COLD = 1e-80
 
 
 class Modes(NamedTuple):
@@ -48,25 +49,35 @@ def scalar_loop(
     multiplied by Z. Then E^2 = q^2 + r + M / Z, and dr/dkappa loses eta r / kappa.
     """
     kinetic, weights = modes.terms(kappa)
+    has_goldstones = isinstance(n_components, np.ndarray) or n_components != 1
     if running is None:
-        squared, reference, below = local.energies(kinetic, n_components != 1)
+        squared, reference, below = local.energies(kinetic, has_goldstones)
     else:
         assert modes.regulated
-        z, eta = running
-        squared, reference, below = local.energies(z * kinetic, n_components != 1)
+        squared, reference, below = local.energies(kinetic, has_goldstones, running[0])
+        z, eta = (beside_momenta(each, kinetic) for each in running)
         squared = squared / z
         reference, below = (None, None) if reference is None else (reference / z, below / z)
         weights = weights - eta * modes.regulated(kappa)
-    summed = np.matmul if isinstance(kinetic, np.ndarray) else np.multiply
+    summed = _over_momenta if isinstance(kinetic, np.ndarray) else np.multiply
     if temperature is None:
         varying = 1 / squared if reference is None else below / (squared * reference)
         usual = 0.0 if reference is None else 1 / reference
     else:
-        varying, usual = _thermal(squared, reference, below, temperature)
+        varying, usual = _thermal(squared, reference, below, beside_momenta(temperature, kinetic))
     constant = 0.0 if reference is None else summed(usual, weights)
     loops = summed(varying, weights)
-    total = loops[0] if n_components == 1 else loops[0] + (n_components - 1) * loops[1]
+    total = loops[0] + (n_components - 1) * loops[1] if has_goldstones else loops[0]
     return Rates(total, n_components * constant)
+
+
+def _over_momenta(terms: Any, weights: np.ndarray) -> Any:
+    return terms @ weights if weights.ndim == 1 else np.sum(terms * weights, axis=-1)
+
+
+def warmth(temperature: Any) -> Any:
+    """It, or None if it is 0. Among those of several flows, a tiny one stands for 0."""
+    return np.maximum(temperature, _COLD) if np.ndim(temperature) else temperature or None
 
 
 def threshold(squared: np.ndarray, temperature: float | None) -> np.ndarray:
@@ -75,21 +86,21 @@ def threshold(squared: np.ndarray, temperature: float | None) -> np.ndarray:
 
 
 def _thermal(
-    squared: np.ndarray, reference: Any, below: Any, temperature: float
+    squared: np.ndarray, reference: Any, below: Any, temperature: Any
 ) -> tuple[np.ndarray, Any]:
     """coth(E / 2T) / 2E in two parts, of which the second is 1 / 2E at the `reference`.
 
     A complex step is applied by hand, since complex roots and exponentials would take twice as
     long. The second part has none.
     """
-    energy = np.sqrt(squared.real)
-    occupied = 1 / np.expm1(np.minimum(energy / temperature, _EMPTY)) if temperature else 0.0
+    energy, heat = np.sqrt(squared.real), warmth(temperature)
+    occupied = 0.0 if heat is None else 1 / np.expm1(np.minimum(energy / heat, _EMPTY))
     whole = (0.5 + occupied) / energy
     varying, constant = whole, 0.0
     if reference is not None:
         constant = 0.5 / (usual := np.sqrt(reference.real))
         varying = (constant * below.real / (usual + energy) + occupied) / energy
     if np.iscomplexobj(squared):
-        slope = whole + occupied * (1 + occupied) / temperature if temperature else whole
+        slope = whole if heat is None else whole + occupied * (1 + occupied) / heat
         varying = varying - 0.5j * (squared.imag * slope / squared.real)
     return varying, constant

@@ -28,8 +28,13 @@ class BandPacking:
         self._shape = (2 * bandwidth + 1, size)
 
     def __call__(self, entries: np.ndarray) -> np.ndarray:
-        count = self._shape[0] * self._shape[1]
-        return np.bincount(self._places, entries.ravel(), count).reshape(self._shape)
+        """The entries of several matrices may follow each other. They go along the diagonal."""
+        count, size = self._shape[0] * self._shape[1], self._shape[1]
+        bands = [
+            np.bincount(self._places, each, count)
+            for each in entries.reshape(-1, len(self._places))
+        ]
+        return np.concatenate([each.reshape(-1, size) for each in bands], axis=1)
 
 
 class Banded:

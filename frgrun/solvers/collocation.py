@@ -5,11 +5,13 @@ This is the method of lines. It turns dGamma/dkappa = F into ODEs for a vector o
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from frgrun.equations.base.moments import Moment
+from frgrun.equations.base.stacking import Unstackable
 
 
 class Collocation(ABC):
@@ -65,6 +67,11 @@ class Collocation(ABC):
     @abstractmethod
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """(row, state): d rates / d state."""
+
+    def joined(self, flows: Sequence[Any]) -> Self:
+        """One whose `rates` take the states of all these flows at once, as (flow, unknown), and
+        whose `jacobian` gives their bands side by side. It may raise `Unstackable`."""
+        raise Unstackable
 
     def linearised(self, kappa: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates and the Jacobian, for a system that has them more cheaply together."""

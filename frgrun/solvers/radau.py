@@ -1,7 +1,7 @@
 """Methods that are implicit throughout: Radau IIA of order 5, and backward differences."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -30,6 +30,22 @@ def _with_fresh_jacobians() -> Any:
     return Fresh
 
 
+def _with_band_storage(stepper: Any, ode: Ode) -> Any:
+    """SciPy's BDF knows only dense and sparse matrices. It only ever solves with I - c J, which
+    LAPACK does several times faster on the bands."""
+    width, lapack = ode.bandwidth or 0, scipy.linalg.lapack
+
+    def jacobian(t: float, state: np.ndarray) -> np.ndarray:
+        return np.asfortranarray(np.pad(ode.jacobian(t, state), ((width, 0), (0, 0))))
+
+    stepper.jac, stepper.J = jacobian, jacobian(stepper.t, stepper.y)
+    stepper.I = np.zeros_like(stepper.J)
+    stepper.I[2 * width] = 1.0
+    stepper.lu = lambda matrix: lapack.dgbtrf(matrix, width, width, overwrite_ab=True)[:2]
+    stepper.solve_lu = lambda lu, b: lapack.dgbtrs(lu[0], width, width, b, lu[1])[0]
+    return stepper
+
+
 @dataclass(frozen=True, kw_only=True)
 class Radau(Integrator):
     """SciPy's Radau. It is slower than LSODA, and serves as an independent check of it."""
@@ -54,9 +70,10 @@ class Radau(Integrator):
         stepper = getattr(scipy.integrate, self.method)
         if ode.surrogate.collocation.is_sparse and self.method == "BDF":
             stepper = _with_fresh_jacobians()
-        return stepper(
-            ode.rate, t, state, end, jac=jacobian, max_step=self.longest(ode), **tolerances
-        )
+        begun = partial(stepper, ode.rate, t, state, end, max_step=self.longest(ode), **tolerances)
+        if ode.bandwidth is not None and self.method == "BDF":
+            return _with_band_storage(begun(jac=scipy.sparse.eye_array(len(state))), ode)
+        return begun(jac=jacobian)
 
 
 @dataclass(frozen=True, kw_only=True)

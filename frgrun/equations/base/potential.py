@@ -1,6 +1,6 @@
 """The flow of a potential U(phi) on constant fields, with any couplings and further functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -14,6 +14,7 @@ from frgrun.equations.base.lessons import Lessons
 from frgrun.equations.base.loop_traits import LoopTraits
 from frgrun.equations.base.model import BLIND_STEP, Model
 from frgrun.equations.base.public import PotentialModel
+from frgrun.equations.base.stacking import stacked_copy
 from frgrun.equations.base.stand_ins import StandIns
 from frgrun.errors import ConfigError
 from frgrun.inputs.potential import Potential
@@ -32,6 +33,8 @@ _DEEPEST_SAMPLE = np.exp(-7)
 """Below the first scale, or below 1 if that is less."""
 _STEP_FAR_BELOW = 0.5
 """The `longest_step` of a class below its deepest sample."""
+_NOT_IN_THE_RATES = ("bare", "contents", "has_pole", "lessons", "_window_finder")
+"""Flows that share a grid agree on these, or need them only at the start."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +120,7 @@ class PotentialEquation(Model, PotentialModel):
         kappa: float,
         couplings: Mapping[str, Any] | None = None,
         rates: Mapping[str, Any] | None = None,
-    ) -> tuple[float, float]:
+    ) -> tuple[Any, Any]:
         """The `regulator_mass`, and its derivative along the flow if the couplings have these
         `rates`. By default they are at their start, and stay there."""
         if not self.has_pole:
@@ -127,7 +130,14 @@ class PotentialEquation(Model, PotentialModel):
             for name, value in (couplings or self.contents.couplings).items()
         }
         mass = self.regulator_mass(np.complex128(kappa + STEP), Point(stepped))
+        if np.ndim(mass):  # For flows that are stacked.
+            return mass.real, mass.imag / STEP.imag
         return float(mass.real), float(mass.imag / STEP.imag)
+
+    def stacked(self, equations: Sequence[Self]) -> Self:
+        """One whose `rates` and `gap` serve all these, with the flows along the last axis but one.
+        It may raise `Unstackable`."""
+        return stacked_copy(equations, _NOT_IN_THE_RATES)
 
     def own_fault(self, kappa: float, local: Local) -> str | None:
         """What is wrong with the rates at these points, beyond what `faults` finds in any."""

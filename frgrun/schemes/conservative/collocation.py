@@ -16,8 +16,10 @@ which are tiny where y is resolved (see `Stencils.midway`). From them comes `smo
 limiter: it falls from 1 to 0 at a shock, and so lowers the scheme to first order there.
 """
 
+import copy
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,7 +30,7 @@ from frgrun.loops.local import Local
 from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.numerics.jacobians import BandPacking
 from frgrun.numerics.nearby import largest_nearby
-from frgrun.schemes.conservative.coordinates import Coordinates
+from frgrun.schemes.conservative.coordinates import Coordinates, correlated
 from frgrun.schemes.conservative.unknowns import Unknowns
 from frgrun.solvers.collocation import Collocation
 
@@ -60,10 +62,11 @@ flow no longer smooths the integrator's errors then, and they would be noise in 
 
 
 class Given(NamedTuple):
-    """What the flux needs of a state, beside y and its slope."""
+    """What the flux needs of a state, beside y and its slope. For several flows, each number is an
+    array (flow, 1)."""
 
-    gap: float
-    gap_rate: float | None
+    gap: Any
+    gap_rate: Any
     """Its derivative by kappa; None if that waits for the couplings' rates."""
     others: dict[str, Any] | None = None
     """As in `Local`."""
@@ -73,7 +76,7 @@ class Given(NamedTuple):
 
 class SlopeCollocation(Collocation):
     """The ODEs for y at the nodes, and for its integral up to the end of the last cell. That fixes
-    the constant of U."""
+    the constant of U. The rates and the Jacobian take any leading axis of flows."""
 
     bandwidth: int
     starts_stiff = True
@@ -121,6 +124,11 @@ class SlopeCollocation(Collocation):
     def initial(self) -> np.ndarray:
         return self._start
 
+    def joined(self, flows: Sequence[Any]) -> Self:
+        found = copy.copy(self)
+        found._equation = self._equation.stacked([each._equation for each in flows])
+        return found
+
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)
         given = self._given(kappa, state)
@@ -130,10 +138,11 @@ class SlopeCollocation(Collocation):
     def jacobian(self, kappa: float, state: np.ndarray) -> np.ndarray:
         """The flux through the end counts as constant, since nothing depends on its integral."""
         by_part, width = self._flux_derivatives(kappa, state), len(self._slope)
-        around = np.lib.stride_tricks.sliding_window_view(by_part.ravel(), 4 * width)[::4]
+        by_part = by_part.reshape(-1, 4 * len(self._x))
+        around = np.lib.stride_tricks.sliding_window_view(by_part, 4 * width, axis=1)[:, ::4]
         rows = around.copy() @ self._two_stencils / -self._coordinates.widths[:, None]
         entries, factors, pack = self._band
-        return pack(factors * rows.ravel()[entries])
+        return pack(factors * rows.reshape(len(rows), -1)[:, entries])
 
     def tolerance_floor(self, kappa: float) -> float:
         kinks = self._equation.kinks()
@@ -223,7 +232,7 @@ class SlopeCollocation(Collocation):
     def _midway(self, state: np.ndarray) -> list[np.ndarray]:
         """At each midpoint: y, its rise across the cell, and its odd and even high differences."""
         around = self._coordinates.padded(self.unknowns.y_at_nodes(state), self._ghosts)
-        return [np.correlate(around, stencil) for stencil in self._stencils]
+        return [correlated(around, stencil) for stencil in self._stencils]
 
     def _smoothness(self, odd: np.ndarray, even: np.ndarray) -> np.ndarray:
         """The flux limiter: 1 where y is resolved, and 0 in a shock."""
@@ -239,14 +248,15 @@ class SlopeCollocation(Collocation):
 
     def _conserving(self, constant: Any, flux: np.ndarray, *roughness: np.ndarray) -> np.ndarray:
         """The rates of y and of its integral, in their places in the state."""
-        flux, rates = self._with_viscosity(flux, *roughness), np.empty(self.unknowns.count)
-        of_y = np.correlate(flux, self._slope) / self._coordinates.widths
-        rates[self.unknowns.y] = of_y[self._first :]
-        outflow = flux[-len(self._end_weights) :] @ self._end_weights
-        rates[self.unknowns.total] = np.real(constant) + outflow
+        flux = self._with_viscosity(flux, *roughness)
+        rates = np.empty((*flux.shape[:-1], self.unknowns.count))
+        of_y = correlated(flux, self._slope) / self._coordinates.widths
+        rates[..., self.unknowns.y] = of_y[..., self._first :]
+        outflow = flux[..., None, -len(self._end_weights) :] @ self._end_weights
+        rates[..., self.unknowns.total, None] = np.real(constant) + outflow
         return -rates
 
-    def _gap(self, kappa: float, state: np.ndarray) -> float:
+    def _gap(self, kappa: float, state: np.ndarray) -> Any:
         return self._equation.gap(kappa, self.unknowns.couplings_in(state))[0]
 
     def _given(self, kappa: float, state: np.ndarray) -> Given:
@@ -266,18 +276,18 @@ class SlopeCollocation(Collocation):
         """f in two parts: one that does not depend on x, and the remainder. `dy` is dy/dx. Third
         come the rates of any couplings and functions."""
         varying, constant, others = self._equation.rates(kappa, self._local(given, x, y, dy))
-        unit, gap_rate, e_rate = self._coordinates.mean_curvature, given.gap_rate, 0.0
+        unit, gap_rate = self._coordinates.mean_curvature, given.gap_rate
+        flux = varying * (1 / unit)
         if self._coordinates.in_source:
             if gap_rate is None:
                 assert given.others is not None
                 couplings = {name: given.others[name] for name in self.unknowns.couplings}
                 gap_rate = self._equation.gap(kappa, couplings, others)[1]
-            e_rate = -gap_rate * unit / (unit + given.gap) ** 2
-        flux = varying * (1 / unit)
-        return constant / unit, flux - e_rate / 2 * y * y if e_rate else flux, others
+            flux = flux + gap_rate * unit / (2 * (unit + given.gap) ** 2) * y * y
+        return constant / unit, flux, others
 
     def _flux_derivatives(self, kappa: float, state: np.ndarray) -> np.ndarray:
-        """(midpoint, 4): the derivatives of the numerical flux by the parts of `_midway`."""
+        """(..., midpoint, 4): the derivatives of the numerical flux by the parts of `_midway`."""
         y, rise, odd, even = self._midway(state)
         dy, smoothness = rise / self._dx, self._smoothness(odd, even)
         steps = _REAL_STEP * np.array([np.abs(y) + self._dx, np.abs(dy) + 1])
@@ -291,7 +301,7 @@ class SlopeCollocation(Collocation):
         via_limiter = 2 * speed * rise * smoothness**2 / self._rough
         by_rise = (by_dy + via_speed[1]) / self._dx + speed * (1 - smoothness)
         parts = [by_y + via_speed[0], by_rise, speed + via_limiter * odd, via_limiter * even]
-        return np.stack(parts, axis=1)
+        return np.stack(parts, axis=-1)
 
     @cached_property
     def _two_stencils(self) -> np.ndarray:

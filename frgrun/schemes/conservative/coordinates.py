@@ -32,7 +32,7 @@ from numpy.polynomial.legendre import leggauss
 
 from frgrun.kernels import Matern
 from frgrun.kernels.nearest import MaternProfile, NearestNodes
-from frgrun.loops.local import Energies, Local
+from frgrun.loops.local import Energies, Local, beside_momenta
 
 _FLOOR, _POLE_FLOOR = 2.0, 0.1
 """Ripples can make dphi/dx negative beside a shock (`_FLOOR`), or U'' + gap beside a corner
@@ -145,10 +145,12 @@ class Coordinates:
 
     def padded(self, values: np.ndarray, count: int) -> np.ndarray:
         """With `count` ghost nodes past each end, by point reflection in the end node."""
-        if count >= len(values):
-            return np.pad(values, count, "reflect", reflect_type="odd")
-        before, after = values[count:0:-1], values[-2 : -count - 2 : -1]
-        return np.concatenate([2 * values[0] - before, values, 2 * values[-1] - after])
+        if count >= values.shape[-1]:
+            widths = [(0, 0)] * (values.ndim - 1) + [(count, count)]
+            return np.pad(values, widths, "reflect", reflect_type="odd")
+        before = 2 * values[..., :1] - values[..., count:0:-1]
+        after = 2 * values[..., -1:] - values[..., -2 : -count - 2 : -1]
+        return np.concatenate([before, values, after], axis=-1)
 
     @cached_property
     def widths(self) -> np.ndarray:
@@ -161,7 +163,7 @@ class Coordinates:
         """(row, point): each row of `values` at a fractional `index`, or its derivative by that."""
         cell = np.clip(np.floor(index).astype(int), 0, len(self.nodes) - 2)
         reach = self.stencils.reach
-        around = np.array([self.padded(row, reach - 1) for row in values])
+        around = self.padded(values, reach - 1)
         near = around[:, cell[:, None] + np.arange(2 * reach)]
         # Without their common part, neighbours that differ only in the last digits keep them.
         centre = near[:, :, reach - 1]
@@ -227,27 +229,38 @@ class _LocalOnGraph(Local):
             return (mean_curvature - self._gap * excess) / self._whole[0]
         return mean_curvature + (mean_curvature + self._gap) * excess
 
-    def energies(self, kinetic: Any, goldstones: bool) -> Energies:
+    def energies(self, kinetic: Any, goldstones: bool, z: Any = 1.0) -> Energies:
         excess, whole = self._excess, self._whole
         if not goldstones:
             excess, whole = excess[:1], whole[:1]
-        reference, above_gap = self._coordinates.mean_curvature + self._gap, kinetic - self._gap
+        reference = self._coordinates.mean_curvature + self._gap
         if self._coordinates.in_source:
             mass = reference / whole
             below = mass * excess
         else:
             mass, below = reference * whole, -reference * excess
+        gap = self._gap
         if isinstance(kinetic, np.ndarray):
-            return Energies(mass[..., None] + above_gap, reference + above_gap, below[..., None])
-        return Energies(mass + above_gap if above_gap else mass, reference + above_gap, below)
+            parts = mass, below, reference, gap, z
+            mass, below, reference, gap, z = (beside_momenta(each, kinetic) for each in parts)
+        above_gap = z * kinetic - gap
+        return Energies(mass + above_gap, reference + above_gap, below)
 
 
-def _kept_positive(values: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
+def _kept_positive(values: np.ndarray, floor: Any) -> tuple[np.ndarray, np.ndarray]:
     """v and 1 + v, for the `values` v, which are changed in place. Below the `floor`, 1 / (1 + v)
     is continued along its tangent, so that 1 + v stays positive."""
     whole = 1 + values
-    if whole.real.flat[whole.real.argmin()] < floor:  # `min` and `any` are slower.
-        low = whole.real < floor
+    if np.count_nonzero(low := whole.real < floor):
+        floor = np.broadcast_to(floor, low.shape)[low]
         whole[low] = floor**2 / (2 * floor - whole[low])
         values[low] = whole[low] - 1
     return values, whole
+
+
+def correlated(values: np.ndarray, stencil: np.ndarray) -> np.ndarray:
+    """`np.correlate` along the last axis."""
+    if values.ndim == 1:
+        return np.correlate(values, stencil)
+    found = np.correlate(values.ravel(), stencil, "full")[len(stencil) - 1 :]
+    return found.reshape(values.shape)[..., : 1 - len(stencil)]

@@ -7,17 +7,19 @@ That link is not stiff, so the integrator takes no more steps, and the Jacobian 
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from frgrun.equations.base import PotentialEquation
+from frgrun.equations.base.stacking import Unstackable
+from frgrun.loops.point import Point, Points
 from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.numerics.jacobians import BandPacking
 from frgrun.schemes.conservative.collocation import Given, SlopeCollocation
 from frgrun.schemes.conservative.coordinates import Coordinates
 from frgrun.schemes.conservative.functions import Functions
-from frgrun.schemes.conservative.places import Places
+from frgrun.schemes.conservative.places import Places, plain_minima
 from frgrun.solvers.lockstep import Lockstep
 
 _REAL_STEP = 1e-6
@@ -62,7 +64,7 @@ class CoupledCollocation(SlopeCollocation):
         super().__init__(equation, coordinates, start, tolerance_floor, shock_range)
         self._contents, self.source, self._depth = equation.contents, source, depth
         self._padded_x = coordinates.padded(coordinates.nodes, self._ghosts)
-        self.functions = None
+        self.functions, self._flows = None, list[Any]()
         if count := len(self._contents.functions):
             self.functions = Functions(coordinates, self.unknowns, self._contents)
             self.effort /= (1 + count) ** 1.5  # Many functions get as many grids as none.
@@ -121,10 +123,17 @@ class CoupledCollocation(SlopeCollocation):
             > _VANISHED * np.abs(self._start[places]).max()
         }
 
+    def joined(self, flows: Sequence[Any]) -> Self:
+        if self.functions:
+            raise Unstackable
+        found = super().joined(flows)
+        found._flows, found.size = list(flows), self.size
+        return found
+
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)
         given, y, dy = self._given(kappa, state), y + STEP, rise / self._dx
-        if not given.gap > 0:
+        if not np.all(given.gap > 0):
             return np.nan * state
         if self.functions:  # A second row has the complex step in the functions' slopes.
             assert given.others
@@ -134,7 +143,7 @@ class CoupledCollocation(SlopeCollocation):
         constant, flux, others = self._flux(kappa, given, self._x, y, dy)
         rates = self._conserving(constant, flux[0] if self.functions else flux, rise, odd, even)
         for name, place in self.unknowns.couplings.items():
-            rates[place] = others[name].real
+            rates[..., place, None] = others[name].real
         if self.functions:
             stepped = self._of_functions(others, y)[:, 1, self.functions.inner]
             speeds = self._viscosity_sign * np.abs(derivative(stepped))
@@ -148,11 +157,11 @@ class CoupledCollocation(SlopeCollocation):
         if places := list(self.unknowns.couplings.values()):
             rates = self.rates(kappa, state)
             for column in places:  # A coupling's own equation may be stiff.
-                moved, step = state.copy(), _REAL_STEP * (abs(state[column]) + self.size[column])
-                moved[column] += step
+                step = _REAL_STEP * (abs(state[..., column]) + self.size[column])
+                (moved := state.copy())[..., column] += step
                 rows = np.array([row for row in places if abs(row - column) <= self.bandwidth])
-                slopes = (self.rates(kappa, moved) - rates)[rows] / step
-                band[self.bandwidth + rows - column, column] = slopes
+                slopes = np.atleast_2d(self.rates(kappa, moved) - rates).T[rows] / step
+                band[self.bandwidth + rows - column, column :: self.unknowns.count] = slopes
         return band
 
     def places(self, gap: float, state: np.ndarray) -> Places:
@@ -178,6 +187,8 @@ class CoupledCollocation(SlopeCollocation):
 
     def _given(self, kappa: float, state: np.ndarray) -> Given:
         gap = self._gap(kappa, state)
+        if state.ndim > 1:
+            return self._given_by_flow(kappa, gap, state)
         (places, others, integral), read = self._surroundings(gap, state), self._contents.in_rates
         beside_origin = float(self._contents.singular_at_origin)
         if "minimum" in read:
@@ -186,6 +197,24 @@ class CoupledCollocation(SlopeCollocation):
             others["origin"] = places.origin(beside_origin)
         return Given(
             gap, None, others, np.correlate(integral(), self._value) if "U" in read else None
+        )
+
+    def _given_by_flow(self, kappa: float, gap: Any, states: np.ndarray) -> Given:
+        """What is hard to find for all at once comes from each flow."""
+        others, read = self.unknowns.couplings_in(states), self._contents.in_rates
+        wanted = read & {"minimum", "origin", "U", "minimum.U"}
+        sources = np.array([each.source for each in self._flows])
+        if not wanted:
+            return Given(gap, None, others)
+        if wanted == {"minimum"} and (sources.min() > 0 or not self._coordinates.even):
+            y = self._coordinates.padded(self.unknowns.y_at_nodes(states), self._ghosts)
+            if found := plain_minima(self._coordinates, gap, (self._padded_x, y), sources):
+                return Given(gap, None, others | {"minimum": Point(found | others)})
+        alone = [flow._given(kappa, state) for flow, state in zip(self._flows, states)]
+        for name in wanted & {"minimum", "origin"}:
+            others[name] = Points([each.others[name] for each in alone])
+        return Given(
+            gap, None, others, np.array([g.integral for g in alone]) if "U" in read else None
         )
 
     def _of_functions(self, rates: Any, like: np.ndarray) -> np.ndarray:

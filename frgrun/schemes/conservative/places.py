@@ -9,12 +9,12 @@ So there U' / phi is fitted by a polynomial in rho, over as wide a range as it i
 All derivatives come from that one polynomial, and cancel as they should.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.polynomial import polynomial
 
 from frgrun.equations.base.contents import Contents
@@ -30,6 +30,8 @@ _DEGREE, _LEAST_NODES = 5, 8
 """Of the fit."""
 _BESIDE_ORIGIN = 1e-3
 """Formulas that are 0 / 0 at the origin are taken at this part of the fit's range."""
+_ITERATIONS, _CONVERGED = 200, 1e-8
+"""After a Newton step below this part of the root, the error is round-off."""
 
 
 @cache
@@ -48,15 +50,70 @@ def _root(coefficients: list[float], target: float, low: float, high: float, odd
     """Where a polynomial rises through the `target`; the nearer end if it does not. If `odd`, it is
     x times that polynomial in x^2."""
 
-    def miss(x: float) -> float:
-        value, base = 0.0, x * x if odd else x
+    def miss(x: float) -> tuple[float, float]:
+        value, slope, base = 0.0, 0.0, x * x if odd else x
         for coefficient in reversed(coefficients):
-            value = value * base + coefficient
-        return (value * x if odd and target else value) - target
+            value, slope = value * base + coefficient, slope * base + value
+        if odd and target:
+            return value * x - target, value + 2 * base * slope
+        return value - target, 2 * x * slope if odd else slope
 
-    if not miss(low) < 0 < miss(high):
-        return high if miss(low) < 0 else low
-    return float(scipy.optimize.brentq(miss, low, high, xtol=1e-300, rtol=1e-13, disp=False))
+    below, above = miss(low)[0], miss(high)[0]
+    if not below < 0 < above:
+        return high if below < 0 else low
+    x = low + (high - low) * below / (below - above)
+    for _ in range(_ITERATIONS):  # Newton's method, which bisects if it would leave the bracket.
+        value, slope = miss(x)
+        low, high = (x, high) if value < 0 else (low, x)
+        newton = x - value / slope if slope else math.inf
+        if abs(newton - x) <= _CONVERGED * abs(x):
+            return newton
+        x = newton if low < newton < high else (low + high) / 2
+    return x
+
+
+def _along_graph(near: np.ndarray, weights: np.ndarray) -> dict[str, Any]:
+    """The field and U's derivatives, from phi and U' at the `near` nodes, (2, ..., node), and the
+    `weights` (..., order, node) for the derivatives by the nodes' index."""
+    centre = near[..., near.shape[-1] // 2, None]
+    by_index = (weights @ (near - centre)[..., None])[..., 0]
+    (phi, p1, p2, p3), (slope, u1, u2, u3) = by_index.swapaxes(1, -1)
+    second = u1 / p1
+    third = (u2 - second * p2) / p1**2
+    fourth = (u3 - second * p3 - 3 * third * p1 * p2) / p1**3
+    phi, slope = phi + centre[0, ..., 0], slope + centre[1, ..., 0]
+    return {"phi": phi, "dU": slope, "d2U": second, "d3U": third, "d4U": fourth}
+
+
+def plain_minima(
+    coordinates: Coordinates, gap: Any, padded: tuple[np.ndarray, np.ndarray], sources: np.ndarray
+) -> dict[str, np.ndarray] | None:
+    """`Places.minimum` for many flows at once, as arrays (flow, 1), each at a positive source. It
+    is None unless each has a single minimum, well inside the grid and away from the origin."""
+    reach, x = coordinates.stencils.reach, coordinates.nodes
+    curve = np.array(np.broadcast_arrays(*coordinates.point(gap, *padded)))
+    ghosts = (curve.shape[-1] - len(x)) // 2
+    phi, slope = curve[..., ghosts:-ghosts]
+    above = slope > sources[:, None]
+    flows, cells = np.nonzero(above[:, 1:] != above[:, :-1])
+    if len(flows) != len(sources) or above[:, 0].any() or not above[:, -1].all():
+        return None
+    if coordinates.even:
+        is_near = _is_harmonic(coordinates, x[cells + 1], phi[flows, cells + 1], phi.T)
+        if np.any((cells < _NEAR_ORIGIN) | is_near):
+            return None
+    near = curve[:, flows[:, None], cells[:, None] + ghosts + 1 + np.arange(-reach, reach)]
+    series = (near[1] - sources[:, None]) @ _lagrange(2 * reach)[0].T
+    places = np.array([_root(each, 0.0, -0.5, 0.5, odd=False) for each in series.tolist()])
+    weights = (places[:, None] ** np.arange(2 * reach) @ _lagrange(2 * reach)).swapaxes(0, 1)
+    return {name: each[:, None] for name, each in _along_graph(near, weights).items()}
+
+
+def _is_harmonic(coordinates: Coordinates, x: Any, phi: Any, fields: np.ndarray) -> Any:
+    """At the node with this x and phi; `fields` are phi at all nodes, along the first axis. With
+    the source as coordinate, x / phi is proportional to U' / phi + gap."""
+    change = abs(x * fields[1] / (coordinates.nodes[1] * phi) - 1)
+    return coordinates.in_source & (change < _HARMONIC) & (2 * phi < fields[-1])
 
 
 class Places:
@@ -159,14 +216,8 @@ class Places:
         return place ** np.arange(2 * self._reach) @ _lagrange(2 * self._reach)
 
     def _in_cell(self, cell: int, place: float) -> dict[str, Any]:
-        near, weights = self._around(cell, self._curve), self._weights(place)
-        centre = near[:, self._reach, None]
-        (phi, p1, p2, p3), (slope, u1, u2, u3) = (near - centre) @ weights.T
-        second = u1 / p1
-        third = (u2 - second * p2) / p1**2
-        fourth = (u3 - second * p3 - 3 * third * p1 * p2) / p1**3
-        found = {"phi": phi + centre[0, 0], "dU": slope + centre[1, 0], "d2U": second}
-        found |= {"d3U": third, "d4U": fourth, **self._couplings}
+        weights = self._weights(place)
+        found = _along_graph(self._around(cell, self._curve), weights) | self._couplings
         if self._wants_value:
             found["U"] = self._around(cell, self._potential) @ weights[0]
         if self._functions:
@@ -189,10 +240,8 @@ class Places:
     # Near the origin of an even theory.
 
     def _is_harmonic(self, node: int) -> bool:
-        """With the source as coordinate, x / phi is proportional to U' / phi + gap."""
-        x, phi = self._coordinates.nodes, self.phi
-        change = abs(x[node] * phi[1] / (x[1] * phi[node]) - 1)
-        return self._coordinates.in_source and change < _HARMONIC and 2 * phi[node] < phi[-1]
+        x = self._coordinates.nodes[node]
+        return bool(_is_harmonic(self._coordinates, x, self.phi[node], self.phi))
 
     @cached_property
     def _fit(self) -> tuple[np.ndarray, float]:

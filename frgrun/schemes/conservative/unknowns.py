@@ -1,5 +1,7 @@
 """The order of the unknowns in the state of one flow."""
 
+from typing import Any
+
 import numpy as np
 
 from frgrun.equations.base.contents import Contents
@@ -27,7 +29,10 @@ class Unknowns:
 
     def y_at_nodes(self, state: np.ndarray) -> np.ndarray:
         """With the node at x = 0."""
-        return np.concatenate([[0.0], state[self.y]]) if self._even else state[self.y]
+        y = state[..., self.y]
+        return np.concatenate([np.zeros((*y.shape[:-1], 1)), y], axis=-1) if self._even else y
 
-    def couplings_in(self, state: np.ndarray) -> dict[str, float]:
-        return {name: state[place] for name, place in self.couplings.items()}
+    def couplings_in(self, state: np.ndarray) -> dict[str, Any]:
+        """Numbers; or arrays (flow, 1), for the states of several flows."""
+        by_place = state if state.ndim == 1 else state.T[..., None]
+        return {name: by_place[place] for name, place in self.couplings.items()}
