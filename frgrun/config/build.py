@@ -83,6 +83,13 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     return replace(problem, references=chosen), settings
 
 
+def rebuilt_equation(config: Mapping[str, Any], problem: Problem) -> Model:
+    """That of a config which differs from the `problem`'s only in the keys of its equation."""
+    pieces = {key: Piece(key, config[key], True) for key in GROUPS if config.get(key) is not None}
+    equation = _equation(pieces, pieces_of_users=users_pieces(config))
+    return equation.with_flow_ends(problem.flow.nominal, problem.flow.kappa_ir)
+
+
 def users_pieces(config: Mapping[str, Any]) -> set[str]:
     """The groups whose `_target_` lies outside frgrun."""
     targets = {key: config[key].get("_target_") for key in GROUPS if config.get(key)}

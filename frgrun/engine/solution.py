@@ -81,8 +81,9 @@ class Solution:
             **{f"surrogate/anchors/{name}": array for name, array in surrogate.anchors.items()},
             **surrogate.along_flow(weights),
         }
-        for ensemble, fields in (("collocation", self.fields), ("test", test)):
-            found = {"fields": fields, "values": surrogate.values(fields, weights)}
+        values = surrogate.values_on(self.fields, test, weights=weights)
+        for ensemble, fields, own in zip(("collocation", "test"), (self.fields, test), values):
+            found = {"fields": fields, "values": own}
             for name, array in (found | surrogate.pictures(fields)).items():
                 datasets[f"{ensemble}/{name}"] = array
         if self.projection:

@@ -159,6 +159,10 @@ class Surrogate(ABC):
     def values(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(scale, field): Gamma, for `weights` of the shape (scale, weight)."""
 
+    def values_on(self, *ensembles: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+        """The `values` on each of several arrays of fields."""
+        return [self.values(fields, weights) for fields in ensembles]
+
     @abstractmethod
     def gradient(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(field, coordinate): Gamma's first derivatives, for the weights of one scale."""

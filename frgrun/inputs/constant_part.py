@@ -38,8 +38,9 @@ def split_constant(
     """
     if np.shape(values) != phi.shape or values.dtype != phi.dtype:
         values = values + 0 * phi
-    low, high = (f(values.real, -1 if by_flow else None) for f in (np.min, np.max))
-    if not np.any(high - low < _FLAT * abs(high)):
+    axis = -1 if by_flow else None
+    low, high = values.real.min(axis), values.real.max(axis)
+    if not np.count_nonzero(high - low < _FLAT * abs(high)):
         return values, 0.0
     centre: Any = np.unravel_index(np.abs(phi + 0 * values).argmin(), values.shape)
     if by_flow:

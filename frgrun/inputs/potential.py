@@ -1,5 +1,6 @@
 """The bare potential V(phi): whether it defines a theory, and which fields matter in it."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,23 @@ _DEEP_KINK_ACTION = 2.6
 """The action of a kink above which the wells count as deep."""
 _WALL = 200.0
 """Fields whose potential lies this far above the minimum have no weight at any scale."""
+_REMEMBERED = 16
+_known: dict[str, "Potential"] = {}
+
+
+def potential_of(text: str, m2: float, lam: float, parameters: Parameters) -> "Potential":
+    """Examining a potential takes as long as a short flow, and scans mostly keep theirs. So the
+    last few are remembered, by all that they can depend on."""
+    formulas = " ".join([text, *(each for each in parameters.values() if isinstance(each, str))])
+    if "integral" in formulas:  # Its nodes adapt to each use.
+        return Potential(text, m2, lam, parameters)
+    words = set(re.findall(r"[^\W\d]\w*", formulas))
+    read = {k: v if k in words or isinstance(v, str) else None for k, v in parameters.items()}
+    if (key := repr((text, m2, lam, read))) not in _known:
+        if len(_known) == _REMEMBERED:
+            del _known[next(iter(_known))]
+        _known[key] = Potential(text, m2, lam, parameters)
+    return _known[key]
 
 
 class Potential(Formula):
@@ -35,7 +53,7 @@ class Potential(Formula):
         if taken := sorted(set(parameters) & {*RESERVED, "m2", "lam"}):
             raise ConfigError(f"equation.parameters.{taken[0]}: that name is taken; pick another.")
         super().__init__(text, {"m2": m2, "lam": lam, **parameters})
-        self._probed = self(_PROBES)
+        self._probed, self._is_stable = self(_PROBES), False
 
     @cached_property
     def even(self) -> bool:
@@ -148,6 +166,11 @@ class Potential(Formula):
 
     def check_stable(self) -> None:
         """Raise unless V is finite, is bounded below, and grows faster than |phi|."""
+        if not self._is_stable:
+            self._check_stable()
+            self._is_stable = True
+
+    def _check_stable(self) -> None:
         where = ", ".join(f"equation.{name}" for name in sorted(self.names & {"m2", "lam"}))
         about = f"equation.potential ({self.text})" + (f" with this {where}" if where else "")
         remedy = "It must grow faster than |phi|; for phi^4, set equation.lam > 0."

@@ -77,7 +77,7 @@ def _over_momenta(terms: Any, weights: np.ndarray) -> Any:
 
 def warmth(temperature: Any) -> Any:
     """It, or None if it is 0. Among those of several flows, a tiny one stands for 0."""
-    return np.maximum(temperature, _COLD) if np.ndim(temperature) else temperature or None
+    return temperature + _COLD if isinstance(temperature, np.ndarray) else temperature or None
 
 
 def threshold(squared: np.ndarray, temperature: float | None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Many roots at once, each inside a bracket of its own."""
+"""Many roots at once."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +7,19 @@ import numpy as np
 
 _ITERATIONS = 60
 """Enough bisections to reach round-off, should Newton's method never take hold."""
+_QUICK, _LAST_STEP = 25, 1e-10
+
+
+def newton(function: Callable[[np.ndarray], Any], x: np.ndarray) -> np.ndarray | None:
+    """The roots of a rising `function`, which gives its value and its slope, to round-off. None
+    unless all of them converge soon."""
+    with np.errstate(all="ignore"):
+        for _ in range(_QUICK):
+            value, slope = function(x)
+            x = x - (step := value / slope)
+            if np.all((np.abs(step) <= _LAST_STEP * np.abs(x)) & (slope > 0)):
+                return x
+    return None
 
 
 def safeguarded_newton(

@@ -95,7 +95,7 @@ def _why_lost(
 
 
 def neighbours_of(search: Search, config: Config) -> Neighbours:
-    return Neighbours(search, partial(posed, config), followers(config))
+    return Neighbours(search, partial(posed, config, search.problem), followers(config))
 
 
 def derived_findings(search: Search, neighbours: Neighbours) -> Findings:

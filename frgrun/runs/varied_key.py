@@ -1,10 +1,11 @@
 """The key that `derivative.by` names: whether it can vary, and the config's changes if it does."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from frgrun.config.build import assemble
+from frgrun.config.build import assemble, rebuilt_equation
 from frgrun.config.varied import Config, changed, followers, leaves
 from frgrun.engine.problem import Problem
 from frgrun.equations.base.derived import Changes
@@ -14,9 +15,20 @@ _OF_THE_MODEL = ("equation.", "regulator.", "flow.kappa_uv", "flow.kappa_ir")
 _SOURCES = "equation.sources"
 
 
-def posed(config: Config, changes: Changes) -> Problem:
-    """The run's problem with some keys changed. Its pieces have been trusted already."""
-    problem = assemble(changed(config, changes), trust=True)[0]
+def posed(config: Config, own: Problem, changes: Changes) -> Problem:
+    """The run's `own` problem with some keys changed. Its pieces have been trusted already.
+
+    If only the rates of a potential change, all else stays as it was chosen and checked.
+    """
+    moved, bare = changed(config, changes), own.equation.local_potential
+    keys = [*changes, *(each for key in changes for each in followers(config).get(key, ()))]
+    if bare is not None and all(key.startswith("equation.") for key in keys):
+        problem = replace(own, equation=rebuilt_equation(moved, own))
+        if problem.equation.local_potential is bare:
+            if not problem.equation.is_vetted:  # Its pole may have moved.
+                problem.scheme.check_bare_action()
+            return problem
+    problem = assemble(moved, trust=True)[0]
     problem.scheme.check_bare_action()
     return problem
 
@@ -39,7 +51,7 @@ class VariedKey:
         errors = []
         for side in (1, -1):
             try:
-                posed(config, self.moved(side * 1e-6 * (self.size or 1.0)))
+                posed(config, problem, self.moved(side * 1e-6 * (self.size or 1.0)))
                 return
             except ConfigError as error:
                 errors.append(error)

@@ -17,7 +17,7 @@ from frgrun.equations.base.public import PotentialModel
 from frgrun.equations.base.stacking import stacked_copy
 from frgrun.equations.base.stand_ins import StandIns
 from frgrun.errors import ConfigError
-from frgrun.inputs.potential import Potential
+from frgrun.inputs.potential import Potential, potential_of
 from frgrun.loops.local import Local, Rates
 from frgrun.loops.point import Point
 from frgrun.numerics.complex_step import STEP
@@ -70,7 +70,7 @@ class PotentialEquation(Model, PotentialModel):
 
     @cached_property
     def bare(self) -> Potential:
-        return Potential(self.potential, self.m2, self.lam, self.parameters)
+        return potential_of(self.potential, self.m2, self.lam, self.parameters)
 
     @property
     def local_potential(self) -> Potential:
@@ -126,11 +126,11 @@ class PotentialEquation(Model, PotentialModel):
         if not self.has_pole:
             return NO_POLE, 0.0
         stepped = {
-            name: np.complex128(value + STEP * (rates[name].real if rates else 0.0))
+            name: np.complex128(value + STEP * rates[name].real if rates else value)
             for name, value in (couplings or self.contents.couplings).items()
         }
         mass = self.regulator_mass(np.complex128(kappa + STEP), Point(stepped))
-        if np.ndim(mass):  # For flows that are stacked.
+        if isinstance(mass, np.ndarray) and mass.ndim:  # For flows that are stacked.
             return mass.real, mass.imag / STEP.imag
         return float(mass.real), float(mass.imag / STEP.imag)
 

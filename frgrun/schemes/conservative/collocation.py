@@ -108,6 +108,7 @@ class SlopeCollocation(Collocation):
         extent = np.ptp(coordinates.nodes)
         self._rough = (_ROUGH * extent) ** 2
         self._shock_range = shock_range
+        self._last_given = np.nan, Given(0.0, 0.0)
         self.knee = coordinates.mean_curvature * coordinates.widths.min() / extent
         if not (equation.is_vetted or equation.is_typed):  # Its steps are bounded in ln kappa.
             self.knee = min(self.knee, equation.sample_scales()[-1])
@@ -127,6 +128,7 @@ class SlopeCollocation(Collocation):
     def joined(self, flows: Sequence[Any]) -> Self:
         found = copy.copy(self)
         found._equation = self._equation.stacked([each._equation for each in flows])
+        found._last_given = np.nan, Given(0.0, 0.0)
         return found
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
@@ -192,6 +194,8 @@ class SlopeCollocation(Collocation):
         return np.nan_to_num([np.where(in_shock, 0.0, used - flux.real), flux.real])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
+        if self._equation.is_vetted and self._equation.contents.is_plain:
+            return None
         return fault_at(self._equation, kappa, self._at_midpoints(kappa, state))
 
     def landmarks(self) -> np.ndarray:
@@ -253,14 +257,16 @@ class SlopeCollocation(Collocation):
         of_y = correlated(flux, self._slope) / self._coordinates.widths
         rates[..., self.unknowns.y] = of_y[..., self._first :]
         outflow = flux[..., None, -len(self._end_weights) :] @ self._end_weights
-        rates[..., self.unknowns.total, None] = np.real(constant) + outflow
+        rates[..., self.unknowns.total, None] = constant.real + outflow
         return -rates
 
     def _gap(self, kappa: float, state: np.ndarray) -> Any:
         return self._equation.gap(kappa, self.unknowns.couplings_in(state))[0]
 
     def _given(self, kappa: float, state: np.ndarray) -> Given:
-        return Given(*self._equation.gap(kappa))
+        if self._last_given[0] != kappa:  # An implicit step asks several times.
+            self._last_given = kappa, Given(*self._equation.gap(kappa))
+        return self._last_given[1]
 
     def _local(self, given: Given, x: np.ndarray, y: np.ndarray, dy: np.ndarray) -> Local:
         local = self._coordinates.local(given.gap, x, y, dy)

@@ -23,7 +23,7 @@ can cluster over many decades.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ amplitude 1. At this value a shock's ripples fall fastest: by half per node."""
 _DEGREE, _SUBCELLS = 12, 64
 """The degree of the Chebyshev series for the weights inside a cell; and the number of points per
 cell with which a kinked function is averaged."""
+_DEGREES = np.arange(_DEGREE + 1.0)
 _LENGTH = 100.0
 """The kernel's length, in nodes. Far above the stencil's width, it has no effect."""
 
@@ -85,10 +86,20 @@ class Stencils:
 
 
 def _polynomials(fractions: np.ndarray) -> np.ndarray:
-    return chebyshev.chebvander(np.clip(2 * fractions - 1, -1, 1), _DEGREE)
+    """(point, degree): Chebyshev's, across a cell."""
+    angles = np.arccos(np.minimum(np.maximum(2 * fractions - 1, -1.0), 1.0))
+    return np.cos(angles[..., None] * _DEGREES)
 
 
 stencils_of = cache(Stencils)
+
+
+@lru_cache(64)
+def _reflection(length: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each node and ghost: the nearest node, and its own mirror image in that."""
+    places = np.arange(-count, length + count)
+    edges = places.clip(0, length - 1)
+    return edges, 2 * edges - places
 
 
 @dataclass(frozen=True)
@@ -128,7 +139,11 @@ class Coordinates:
         """The integral of y at the nodes and `ghosts`, less that up to the end of the last cell.
         The flow conserves sums over cells, and this is their local mean."""
         past = ghosts + self.stencils.reach
-        around = np.pad(self.widths, past, "reflect") * self.padded(y, past)
+        if past < len(y):
+            widths = self.widths[_reflection(len(y), past)[1]]
+        else:
+            widths = np.pad(self.widths, past, "reflect")
+        around = widths * self.padded(y, past)
         sums = np.cumsum(around) - around[:past].sum() - (y * self.widths).sum()
         return np.correlate(sums[:-1], self.stencils.cell_mean)
 
@@ -148,9 +163,9 @@ class Coordinates:
         if count >= values.shape[-1]:
             widths = [(0, 0)] * (values.ndim - 1) + [(count, count)]
             return np.pad(values, widths, "reflect", reflect_type="odd")
-        before = 2 * values[..., :1] - values[..., count:0:-1]
-        after = 2 * values[..., -1:] - values[..., -2 : -count - 2 : -1]
-        return np.concatenate([before, values, after], axis=-1)
+        edges, images = _reflection(values.shape[-1], count)
+        found = values.take(edges, -1)
+        return np.asarray(found + (found - values.take(images, -1)))
 
     @cached_property
     def widths(self) -> np.ndarray:
@@ -161,14 +176,18 @@ class Coordinates:
 
     def interpolate(self, values: np.ndarray, index: np.ndarray, order: int = 0) -> np.ndarray:
         """(row, point): each row of `values` at a fractional `index`, or its derivative by that."""
-        cell = np.clip(np.floor(index).astype(int), 0, len(self.nodes) - 2)
+        return np.asarray(self.with_slopes(values, index)[order])
+
+    def with_slopes(self, values: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """(order, row, point): both at once."""
+        cell = np.fmin(np.fmax(index, 0), len(self.nodes) - 2).astype(int)
         reach = self.stencils.reach
-        around = self.padded(values, reach - 1)
-        near = around[:, cell[:, None] + np.arange(2 * reach)]
+        near = self.padded(values, reach - 1)[:, cell[:, None] + np.arange(2 * reach)]
         # Without their common part, neighbours that differ only in the last digits keep them.
-        centre = near[:, :, reach - 1]
-        change = np.sum((near - centre[:, :, None]) * self.stencils.at(index - cell, order), axis=2)
-        return change + centre * (order == 0)
+        centre, weights = near[:, :, reach - 1], _polynomials(index - cell) @ self.stencils.series
+        found = np.einsum("rpn,opn->orp", near - centre[:, :, None], weights)
+        found[0] += centre
+        return np.asarray(found)
 
     def averaged(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """(node,): a function of x, weighted as each node's value is in the posterior mean.
@@ -177,7 +196,7 @@ class Coordinates:
         """
         fractions, reach = (np.arange(_SUBCELLS) + 0.5) / _SUBCELLS, self.stencils.reach
         index = (np.arange(len(self.nodes) - 1)[:, None] + fractions).ravel()
-        x, stretch = (self.interpolate(self.nodes[None], index, order)[0] for order in (0, 1))
+        x, stretch = self.with_slopes(self.nodes[None], index)[:, 0]
         weights = self.stencils.at(fractions, 0)[:, ::-1].T.ravel()
         values, past = function(x), reach * _SUBCELLS
         ends = function(self.nodes[[0, -1]]) * [not self.even, 1]

@@ -133,7 +133,7 @@ class CoupledCollocation(SlopeCollocation):
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)
         given, y, dy = self._given(kappa, state), y + STEP, rise / self._dx
-        if not np.all(given.gap > 0):
+        if not np.minimum.reduce(given.gap, None) > 0:
             return np.nan * state
         if self.functions:  # A second row has the complex step in the functions' slopes.
             assert given.others

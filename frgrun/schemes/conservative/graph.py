@@ -78,20 +78,21 @@ class Graph(Readout):
         inside = np.clip(phi, monotone[0], monotone[-1])
         cell = monotone.searchsorted(inside).clip(1, len(fields) - 1) - 1
         index = self._root(0, inside, cell)
-        (field, slope), (by_index, steepness) = self._at(index), self._at(index, 1)
+        found, (by_index, steepness, *_) = self.coordinates.with_slopes(self._nodal, index)
+        field, slope, height = *found[:2], self.coordinates.height(self.gap, *found[2:])
         curvature, beyond = steepness / by_index, phi - field
         # Inside a shock U' + gap phi is constant, whatever ripples the nodes have there.
         moved = monotone != fields
         rippled = moved[cell] | moved[cell + 1] | (curvature < -self.gap)
         curvature = np.where(rippled, -self.gap, curvature)
-        value = self.height(index) + self.constant + (slope + curvature * beyond / 2) * beyond
+        value = height + self.constant + (slope + curvature * beyond / 2) * beyond
         return np.array([value, sign * (slope + curvature * beyond), curvature])
 
     def respond(self, source: np.ndarray) -> np.ndarray:
         """m at the global minimum of U - source * phi, and chi."""
         index, sign = self.minima(source), np.where(self.coordinates.even & (source < 0), -1.0, 1.0)
-        by_index, steepness = self._at(index, 1)
-        m, chi = sign * self._at(index)[0], by_index / steepness
+        (field, _), (by_index, steepness) = self.coordinates.with_slopes(self.curve, index)
+        m, chi = sign * field, by_index / steepness
         zero = self.coordinates.even & (source == 0)
         m[zero & (index < _CENTRE)] = 0.0
         if self.resolution and zero.any():
@@ -119,7 +120,10 @@ class Graph(Readout):
         roots = self._root(1, source[which], cell)
         index[which] = roots
         if len(set(which)) < len(which):  # Of several minima, the lowest is written last.
-            energies = self.height(roots) - source[which] * self._at(roots)[0]
+            energies = (
+                self.height(roots)
+                - source[which] * self.coordinates.interpolate(self.curve, roots)[0]
+            )
             for k in np.argsort(-energies):
                 index[which[k]] = roots[k]
         return index
@@ -130,23 +134,21 @@ class Graph(Readout):
 
     def height(self, index: np.ndarray) -> np.ndarray:
         """U less its `constant`, which can be large enough to hide it."""
-        nodal = np.array([self.coordinates.nodes, self.y, self._integral])
-        return self.coordinates.height(self.gap, *self.coordinates.interpolate(nodal, index))
+        found = self.coordinates.interpolate(self._nodal[2:], index)
+        return self.coordinates.height(self.gap, *found)
 
     @cached_property
-    def _integral(self) -> np.ndarray:
-        return self.coordinates.integral(self.y)
-
-    def _at(self, index: np.ndarray, order: int = 0) -> np.ndarray:
-        """(2, point): phi and U' at a fractional `index`, or their derivatives by it."""
-        return self.coordinates.interpolate(self.curve, index, order)
+    def _nodal(self) -> np.ndarray:
+        """(5, node): phi, U', x, y and the integral of y."""
+        coordinates = self.coordinates
+        return np.vstack([self.curve, coordinates.nodes, self.y, coordinates.integral(self.y)])
 
     def _root(self, row: int, wanted: np.ndarray, cell: np.ndarray) -> np.ndarray:
         """The fractional index in each `cell` at which phi (`row` 0) or U' (`row` 1) is as
         `wanted`."""
         ends = self.curve[row, cell], self.curve[row, cell + 1]
         with np.errstate(all="ignore"):
-            start = cell + np.nan_to_num((wanted - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
+            start = cell + np.fmin(np.fmax((wanted - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
         curve = self.coordinates.in_cells(self.curve[row], cell)
         return safeguarded_newton(lambda i: curve(i) - [wanted, 0 * i], start, cell, cell + 1, 1e-7)
 

@@ -17,6 +17,7 @@ from frgrun.engine.surrogate import Minima
 from frgrun.kernels import Matern
 from frgrun.kernels.base import Anchors
 from frgrun.numerics.readout import Readout
+from frgrun.numerics.roots import newton
 from frgrun.results.metrics import Datasets
 from frgrun.schemes.conservative.collocation import SlopeCollocation
 from frgrun.schemes.conservative.coordinates import Coordinates, stencils_of
@@ -107,7 +108,14 @@ class SlopeSurrogate(LocalAnsatz):
         return Graph(coordinates, y, total, gap, covered, resolution * regulator_is_gone, soft)
 
     def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return np.array([self.readout(row).potential(phi) for row in weights])
+        is_mirrored = self.coordinates.even and len(self.graphs(weights[0])) == 1
+        distinct, places = np.unique(np.abs(phi) if is_mirrored else phi, return_inverse=True)
+        return np.array([self.readout(row).potential(distinct) for row in weights])[:, places]
+
+    def values_on(self, *ensembles: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+        """In one go, since each call costs more than its fields."""
+        ends = np.cumsum([len(each) for each in ensembles[:-1]])
+        return np.split(self.values(np.vstack(ensembles), weights), ends, axis=1)
 
     def observables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         readout = self.readout(weights)
@@ -248,7 +256,12 @@ class SlopeSurrogate(LocalAnsatz):
         def miss(phi: np.ndarray, at: np.ndarray) -> np.ndarray:
             return rest * phi + e * scaled_slope(phi) - at
 
-        if e:
+        def with_slope(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return miss(phi, x), rest + e * bare(phi, 2) / coordinates.mean_curvature
+
+        if e and (root := newton(with_slope, x) if bare.smooth else None) is not None:
+            phi = root
+        elif e:
             from scipy.optimize.elementwise import bracket_root, find_root
 
             around = bracket_root(miss, x - spacing, x + spacing, args=(x,))
