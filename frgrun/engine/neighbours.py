@@ -42,6 +42,7 @@ _FEWEST_STEPS = 90, 30
 small differences between the neighbours. Their error must then show between these two."""
 _PATIENCE, _LEAST_STEPS = 6, 2000
 """Neighbours in lockstep that take so many times the run's steps are too far apart."""
+_FAILURES = FrgrunError, ArithmeticError, np.linalg.LinAlgError
 
 
 class Neighbours:
@@ -60,6 +61,7 @@ class Neighbours:
         """For a derivative that is not accurate enough."""
         self.precision = 1.0
         """A factor on the integrator's tolerance in lockstep, for whoever needs it tighter."""
+        self._prepared = self.precision, list[dict[str, Solution]]()
 
     @property
     def _grids(self) -> list[Solution]:
@@ -99,23 +101,41 @@ class Neighbours:
 
         If they `share_the_flow` of the run, only their results are read off anew.
         """
+        names, (precision, solved) = list(map(repr, points)), self._prepared
+        if precision != self.precision or not solved or set(names) - solved[0].keys():
+            solved = self._solved(points, share_the_flow)
+        else:
+            self._kept_step = True
+        try:
+            rows = ([grid[name] for name in names] for grid in solved)
+            found = [[read(s.problem.equation, s.observables) for s in row] for row in rows]
+        except _FAILURES as error:
+            self.failure, found = str(error), []
+        return np.array(found) if found else None
+
+    def prepare(self, points: Sequence[Changes]) -> None:
+        """Solve these in one go, since several samples are about to ask for some of them."""
+        if _can_keep_step(self._grids[:1]):
+            solved = self._solved(points, share_the_flow=False)
+            self._prepared = self.precision, solved if self._kept_step else []
+
+    def _solved(self, points: Sequence[Changes], share_the_flow: bool) -> list[dict[str, Solution]]:
+        """Their solutions on each grid, by their `repr`; or none."""
         if not all(map(self.exists, points)):
-            return None
+            return []
         distinct = {repr(each): problem for each in points if (problem := self._problem(each))}
         try:
             for _ in range(1 + MOST_REVISIONS):
                 if not isinstance(solved := self._on_grids(distinct, share_the_flow), Problem):
-                    rows = ([grid[repr(each)] for each in points] for grid in solved)
-                    return np.array(
-                        [[read(s.problem.equation, s.observables) for s in row] for row in rows]
-                    )
+                    return solved
+                self._prepared = self.precision, []
                 self._search = self._search.again(solved)
                 if failure := self._search.kept.trajectory.failure:
                     raise FlowError(failure)
             self.failure = "Their wells leave each wider window of fields."
-        except (FrgrunError, ArithmeticError, np.linalg.LinAlgError) as error:
+        except _FAILURES as error:
             self.failure = str(error)
-        return None
+        return []
 
     def _on_grids(
         self, problems: dict[str, Problem], share_the_flow: bool

@@ -156,6 +156,12 @@ def _next_step(
     return step if step > 2 * longest.step else None
 
 
+def first_points(exists: Callable[[float], bool], step: float, n_points: int) -> list[float]:
+    """Those that `differentiate` samples first."""
+    offsets = _offsets(exists, step, n_points)
+    return [] if offsets is None else list((step * offsets).tolist())
+
+
 def _offsets(exists: Callable[[float], bool], step: float, count: int) -> np.ndarray | None:
     """The `count` multiples of the step that are nearest to 0 and exist."""
     found, sides = [0], [1, -1]

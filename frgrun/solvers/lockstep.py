@@ -21,7 +21,7 @@ from frgrun.solvers.collocation import Collocation
 _NUMBERS_AT_ONCE = 2**13
 """A batch holds about so many unknowns, each counted by its `effort`. This bounds the memory, and
 larger ones gain nothing."""
-_CHECK_EVERY, _AGREEMENT = 16, 1e-6
+_CHECK_EVERY, _AGREEMENT = 24, 1e-6
 
 
 class NotAsOneArray(Exception):

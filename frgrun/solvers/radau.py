@@ -12,8 +12,6 @@ from frgrun.solvers.ode import Ode
 
 _STALE = 0.7
 """A Jacobian is renewed once t has changed by this much, or by this part of itself below 1."""
-_NEWTON_TOLERANCE = 0.003
-"""As a part of a step's tolerance. SciPy's is the root of rtol, which costs a third iteration."""
 
 
 @cache
@@ -40,7 +38,6 @@ def _with_band_storage(stepper: Any, ode: Ode) -> Any:
     def jacobian(t: float, state: np.ndarray) -> np.ndarray:
         return np.asfortranarray(np.pad(ode.jacobian(t, state), ((width, 0), (0, 0))))
 
-    stepper.newton_tol = max(stepper.newton_tol, _NEWTON_TOLERANCE)
     stepper.jac, stepper.J = jacobian, jacobian(stepper.t, stepper.y)
     stepper.I = np.zeros_like(stepper.J)
     stepper.I[2 * width] = 1.0

@@ -22,6 +22,9 @@ class Nearby(Protocol):
 
     def has_followers(self, key: str) -> bool: ...
 
+    def prepare(self, points: Sequence[Changes]) -> None:
+        """A hint that samples will ask for these, which are cheaper together."""
+
     def sample(
         self, points: Sequence[Changes], read: Callable[[Any, Datasets], np.ndarray]
     ) -> np.ndarray | None: ...

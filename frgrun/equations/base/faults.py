@@ -33,7 +33,7 @@ def sensitivities(
 
 def fault_at(equation: PotentialEquation, kappa: float, local: Local) -> str | None:
     """What is wrong with the rates themselves at these points, if anything."""
-    if equation.is_vetted and equation.contents.is_plain:
+    if equation.is_well_posed:
         return None
     return _undefined_or_ill_posed(equation, kappa, local) or equation.own_fault(kappa, local)
 

@@ -139,6 +139,13 @@ class PotentialEquation(Model, PotentialModel):
         It may raise `Unstackable`."""
         return stacked_copy(equations, _NOT_IN_THE_RATES)
 
+    @cached_property
+    def is_well_posed(self) -> bool:
+        """Whether that is known, so that its rates need no watching. A user's subclass of one of
+        frgrun's equations may add couplings of any kind."""
+        is_own = type(self).__module__.startswith("frgrun.")
+        return self.is_vetted and (is_own or self.contents.is_plain)
+
     def own_fault(self, kappa: float, local: Local) -> str | None:
         """What is wrong with the rates at these points, beyond what `faults` finds in any."""
         return None

@@ -11,6 +11,7 @@ That is s / (T p_TT) at mu = 0, and n / (mu p_mumu) at T = 0.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from frgrun.equations.base import stability
 from frgrun.equations.base.derived import Changes, Derived, Nearby
 from frgrun.equations.base.quantities import BY_SOURCE
 from frgrun.errors import FlowError
-from frgrun.numerics.differences import Functions, differentiate
+from frgrun.numerics.differences import Functions, differentiate, first_points
 from frgrun.results.declared import Declarations, Observable
 from frgrun.results.metrics import Datasets, at_sources
 
@@ -184,12 +185,22 @@ def _jet(
     if temperature and _stands_out(jet["p"]):
         least[:2] /= 1000  # The speed of sound is a ratio, which matters in a dilute gas too.
 
+    def moved(by_t: float, by_mu: float, t: float) -> Changes:
+        other = mu + t * by_mu
+        return dict(zip(here, (temperature + t * by_t, abs(other) if is_even else other)))
+
+    def stencil(order: int) -> tuple[float, int]:
+        """Its first step, and its number of points."""
+        step = width * (_STEP_FOR_SECOND if order == 2 else _STEP_FOR_FOURTH)
+        return step * (1 if _stands_out(jet["p"]) else _IF_EMPTY), 2 * order + 2
+
+    def first_flows(by_t: float, by_mu: float, order: int) -> list[Changes]:
+        at = partial(moved, by_t, by_mu)
+        return list(map(at, first_points(lambda t: nearby.exists(at(t)), *stencil(order))))
+
     def along(by_t: float, by_mu: float, order: int) -> np.ndarray:
         """(order, value or error, part, source): the derivatives in this direction."""
-
-        def at(t: float) -> Changes:
-            moved = mu + t * by_mu
-            return dict(zip(here, (temperature + t * by_t, abs(moved) if is_even else moved)))
+        at, (step, n_points) = partial(moved, by_t, by_mu), stencil(order)
 
         def sample(points: list[float]) -> np.ndarray | None:
             found = nearby.sample([at(t) for t in points], pressures)
@@ -202,16 +213,17 @@ def _jet(
         functions = Functions(
             sample, lambda t: nearby.exists(at(t)), errors, nearby.noisy_part, width
         )
-        step = width * (_STEP_FOR_SECOND if order == 2 else _STEP_FOR_FOURTH)
-        step *= 1 if _stands_out(jet["p"]) else _IF_EMPTY
         found = differentiate(
-            functions, order, 2 * order + 2, step, _ACCURACY[:order], negligible.reshape(order, -1)
+            functions, order, n_points, step, _ACCURACY[:order], negligible.reshape(order, -1)
         )
         if found is None:
             raise _failed(nearby)
         jumps.append(found.met_a_jump[: len(whole)])
         return np.stack(found[:2], axis=1).reshape(order, 2, *by_grid[0].shape)
 
+    if temperature and _stands_out(jet["p"]) and abs(mu) <= _COLD * temperature:
+        directions = [(0.0, 1.0, 4), (1.0, 0.0, 2), *[(1.0, np.sign(mu), 2)] * bool(mu)]
+        nearby.prepare([point for each in directions for point in first_flows(*each)])
     zero = np.zeros_like(jet["p"])
     jet |= dict.fromkeys(["mu", "mumu", "mu3", "mu4", "T", "TT", "Tmu"], zero)
     if width:

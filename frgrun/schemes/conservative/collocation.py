@@ -194,7 +194,7 @@ class SlopeCollocation(Collocation):
         return np.nan_to_num([np.where(in_shock, 0.0, used - flux.real), flux.real])
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        if self._equation.is_vetted and self._equation.contents.is_plain:
+        if self._equation.is_well_posed:
             return None
         return fault_at(self._equation, kappa, self._at_midpoints(kappa, state))
 

@@ -65,6 +65,7 @@ class CoupledCollocation(SlopeCollocation):
         self._contents, self.source, self._depth = equation.contents, source, depth
         self._padded_x = coordinates.padded(coordinates.nodes, self._ghosts)
         self.functions, self._flows = None, list[Any]()
+        self._last_rates: tuple[Any, np.ndarray] = None, start
         if count := len(self._contents.functions):
             self.functions = Functions(coordinates, self.unknowns, self._contents)
             self.effort /= (1 + count) ** 1.5  # Many functions get as many grids as none.
@@ -128,9 +129,15 @@ class CoupledCollocation(SlopeCollocation):
             raise Unstackable
         found = super().joined(flows)
         found._flows, found.size = list(flows), self.size
+        found._last_rates = None, self._start
         return found
 
     def rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        if self._last_rates[0] != (key := (kappa, state.tobytes())):  # The Jacobian asks again.
+            self._last_rates = key, self._rates(kappa, state)
+        return self._last_rates[1].copy()
+
+    def _rates(self, kappa: float, state: np.ndarray) -> np.ndarray:
         y, rise, odd, even = self._midway(state)
         given, y, dy = self._given(kappa, state), y + STEP, rise / self._dx
         if not np.minimum.reduce(given.gap, None) > 0:

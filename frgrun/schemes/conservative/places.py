@@ -30,8 +30,8 @@ _DEGREE, _LEAST_NODES = 5, 8
 """Of the fit."""
 _BESIDE_ORIGIN = 1e-3
 """Formulas that are 0 / 0 at the origin are taken at this part of the fit's range."""
-_ITERATIONS, _CONVERGED = 200, 1e-8
-"""After a Newton step below this part of the root, the error is round-off."""
+_ITERATIONS, _CONVERGED = 200, 1e-7
+"""After a Newton step below this part of the root, or of a cell, the error is round-off."""
 
 
 @cache
@@ -50,15 +50,17 @@ def _root(coefficients: list[float], target: float, low: float, high: float, odd
     """Where a polynomial rises through the `target`; the nearer end if it does not. If `odd`, it is
     x times that polynomial in x^2."""
 
+    downwards = coefficients[::-1]
+
     def miss(x: float) -> tuple[float, float]:
         value, slope, base = 0.0, 0.0, x * x if odd else x
-        for coefficient in reversed(coefficients):
+        for coefficient in downwards:
             value, slope = value * base + coefficient, slope * base + value
         if odd and target:
             return value * x - target, value + 2 * base * slope
         return value - target, 2 * x * slope if odd else slope
 
-    below, above = miss(low)[0], miss(high)[0]
+    (below, _), (above, _) = miss(low), miss(high)
     if not below < 0 < above:
         return high if below < 0 else low
     x = low + (high - low) * below / (below - above)
@@ -66,7 +68,7 @@ def _root(coefficients: list[float], target: float, low: float, high: float, odd
         value, slope = miss(x)
         low, high = (x, high) if value < 0 else (low, x)
         newton = x - value / slope if slope else math.inf
-        if abs(newton - x) <= _CONVERGED * abs(x):
+        if abs(newton - x) <= _CONVERGED * (abs(x) if odd else 1.0):
             return newton
         x = newton if low < newton < high else (low + high) / 2
     return x
@@ -91,16 +93,16 @@ def plain_minima(
     """`Places.minimum` for many flows at once, as arrays (flow, 1), each at a positive source. It
     is None unless each has a single minimum, well inside the grid and away from the origin."""
     reach, x = coordinates.stencils.reach, coordinates.nodes
-    curve = np.array(np.broadcast_arrays(*coordinates.point(gap, *padded)))
+    curve = np.array(coordinates.point(gap, *padded))
     ghosts = (curve.shape[-1] - len(x)) // 2
     phi, slope = curve[..., ghosts:-ghosts]
     above = slope > sources[:, None]
     flows, cells = np.nonzero(above[:, 1:] != above[:, :-1])
-    if len(flows) != len(sources) or above[:, 0].any() or not above[:, -1].all():
+    if len(flows) != len(sources) or np.count_nonzero(above[:, 0] >= above[:, -1]):
         return None
     if coordinates.even:
         is_near = _is_harmonic(coordinates, x[cells + 1], phi[flows, cells + 1], phi.T)
-        if np.any((cells < _NEAR_ORIGIN) | is_near):
+        if np.count_nonzero((cells < _NEAR_ORIGIN) | is_near):
             return None
     near = curve[:, flows[:, None], cells[:, None] + ghosts + 1 + np.arange(-reach, reach)]
     series = (near[1] - sources[:, None]) @ _lagrange(2 * reach)[0].T
