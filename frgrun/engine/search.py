@@ -3,6 +3,8 @@
 If a solution shows that too much was assumed of the model, the search begins again without that.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from frgrun.engine.audit import audit
@@ -35,9 +37,15 @@ _UNENDING = (
 
 
 class Search:
-    def __init__(self, problem: Problem, spare_grids: int = 0) -> None:
-        """`spare_grids` follow once the observables have settled, for their higher derivatives."""
-        self._spare_grids = spare_grids
+    def __init__(
+        self,
+        problem: Problem,
+        spare_grids: int = 0,
+        is_enough: Callable[["Search"], bool] = lambda search: False,
+    ) -> None:
+        """`spare_grids` follow once the observables have settled, for their higher derivatives. A
+        search for a mere estimate may end sooner, after a grid at which it `is_enough`."""
+        self._spare_grids, self._is_enough = spare_grids, is_enough
         self._current: Solution | None = None
         self._begin(problem)
 
@@ -50,7 +58,7 @@ class Search:
         """A second search, which the scheme makes if this one's grids cannot show its error."""
         self.doubts: list[str] = []
         """Warnings that a premise of its results may not hold."""
-        self._work, self._faults, self._extra_grids, self._has_passed = 0.0, 0, 0, False
+        self.work, self._faults, self._extra_grids, self._has_passed = 0.0, 0, 0, False
 
     @property
     def _sequence(self) -> GridSequence:
@@ -82,7 +90,7 @@ class Search:
         for solution in self._sequence.grids(self.finished):
             self._current, is_early = solution, not self.finished
             solution.solve()
-            self._work += _work(solution)
+            self.work += _work(solution)
             self._faults = self._faults + 1 if solution.trajectory.ill_posed else 0
             if not solution.trajectory.failure:
                 self.finished.append(solution)
@@ -166,8 +174,8 @@ class Search:
         if asked := self.problem.sampler.n:
             return self._sequence.count(solution) >= asked
         if solution.trajectory.failure:
-            return self._work > _BUDGET or self._faults >= _CONVINCING
-        if self._work > _BUDGET and self.changes is not None:
+            return self.work > _BUDGET or self._faults >= _CONVINCING
+        if (self.work > _BUDGET and self.changes is not None) or self._is_enough(self):
             return True
         if not self.settled():
             return False

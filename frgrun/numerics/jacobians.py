@@ -28,13 +28,11 @@ class BandPacking:
         self._shape = (2 * bandwidth + 1, size)
 
     def __call__(self, entries: np.ndarray) -> np.ndarray:
-        """The entries of several matrices may follow each other. They go along the diagonal."""
-        count, size = self._shape[0] * self._shape[1], self._shape[1]
-        bands = [
-            np.bincount(self._places, each, count)
-            for each in entries.reshape(-1, len(self._places))
-        ]
-        return np.concatenate([each.reshape(-1, size) for each in bands], axis=1)
+        """If the entries are (matrix, entry) for several, those go along the diagonal."""
+        count = self._shape[0] * self._shape[1]
+        if entries.size > len(self._places):
+            return np.concatenate([self(each) for each in entries], axis=1)
+        return np.bincount(self._places, entries.ravel(), count).reshape(self._shape)
 
 
 class Banded:

@@ -12,16 +12,16 @@ from itertools import product
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import frgrun
 from frgrun.checks.references import lpa
-from frgrun.checks.references.finite_volume import Volumes
-from frgrun.checks.references.support import Unconverged
 from frgrun.engine.search import Search
 from frgrun.equations.base import PotentialEquation
 from frgrun.loops.local import Local
-from frgrun.schemes.conservative.grids import GridPlan
+from frgrun.results import hdf5
 from tests.benchmarks.functional_pdes import pde_sites, pdes_against_monte_carlo
 from tests.benchmarks.functional_speed import against_monte_carlo, inversions, lattice_fields
 from tests.benchmarks.measure import RACE, fresh_run, process, publish, race, sweep
+from tests.benchmarks.plain_script import f_pi
 from tests.benchmarks.two_fields import two_fields
 from tests.support import FRGRUN, RING, ROOT, problem
 
@@ -75,6 +75,17 @@ DERIVATIVES = (
     "equation=quark_meson equation.temperature=0.15 derivative.by=equation.temperature",
     f"{THERMODYNAMICS} equation.temperature=0.16",
     f"{THERMODYNAMICS} equation.temperature=0.12 equation.mu=0.2",
+    f"{THERMODYNAMICS} equation.temperature=0 equation.mu=0.32",
+)
+SCRIPTED = (
+    (0.15, 0.2, (40, 60)),
+    (0.2, 0, (40, 60)),
+    (0.05, 0.25, (60, 90)),
+    (0.01, 0.28, (200, 300)),
+)
+MANY = (
+    f"{THERMODYNAMICS} equation.temperature=0.16 equation.mu=0.1",
+    "equation=wetterich_infinite equation.truncation=lpa_prime",
 )
 TIMES = ["solve s", "compile s", "start-up s", "whole s", "peak MB"]
 
@@ -199,41 +210,41 @@ def work_precision():
     publish("speed_work_precision", title, RACE, rows)
 
 
-def infinite_volume():
-    """One grid of each, in the source. In the field, finite volumes are worse or stall."""
+def plain_script():
+    """A warm `frgrun.solve`, in turn with the script on two grids. Each time is the least of 15."""
     rows = []
-    for name, words in {
-        "vacuum f_pi": "equation=quark_meson",
-        "m of O(1) at 1e-4": "equation=wetterich_infinite equation.sources=[1e-4]",
-        "m of O(4) at 1e-4": "equation=wetterich_infinite equation.sources=[1e-4] "
-        "equation.n_components=4",
-    }.items():
-        rows += [[name, *row] for row in against_volumes(problem(f"{words} flow.n_scales=2"))]
-    title = "Against finite volumes (target: 0.33 at 1e-6)"
-    publish("speed_infinite_volume", title, ["", *RACE], rows)
+    for temperature, mu, grids in SCRIPTED:
+        ours = partial(frgrun.solve, "quark_meson", temperature=temperature, mu=mu)
+        calls = ours, *(partial(f_pi, temperature, mu, n) for n in grids)
+        seconds = np.min([[timeit.timeit(f, number=1) for f in calls] for _ in range(15)], axis=0)
+        truth = ours(tolerance={"magnetization": 1e-7})["magnetization"][0]
+        errors = abs(np.array([ours()["magnetization"][0], calls[-1]()]) / truth - 1)
+        own, script = 1e3 * seconds[0], 1e3 * seconds[1:].sum()
+        rows.append([temperature, mu, *map(float, (own, script, own / script, *errors))])
+    header = ["T", "mu", "frgrun ms", "script ms", "ratio", "frgrun's error", "script's error"]
+    publish("speed_plain_script", "One flow (targets: 4, and 1 in the last row)", header, rows)
 
 
-def against_volumes(posed):
-    exacting = replace(posed, tolerance=dict.fromkeys(posed.tolerance, 1e-12))
+def many_flows():
+    """Whole runs without a figure, in turn with the baseline's code: the least of three."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        if not unpack_baseline(folder):
+            return
+        output = ["plots=false", f"hydra.run.dir={folder}/run", "overwrite=true"]
 
-    def gp(n, tolerance):
-        sized = replace(exacting, solver=replace(posed.solver, rtol=tolerance, atol=tolerance))
-        (solution := GridPlan(sized, posed.equation, in_source=True).grid(n)).solve()
-        return solution.observables
+        def measured(words, cwd):
+            _, wall, megabytes = process([*FRGRUN, *words.split(), *output], cwd)
+            return hdf5.read(f"{folder}/run").metrics["seconds"]["total"], wall, megabytes
 
-    def volumes(n, tolerance):
-        return Volumes(posed.equation, posed.flow.scales, n, in_source=True).solve(tolerance)
-
-    def converged(n):
-        try:
-            return volumes(n, 1e-10)
-        except Unconverged:  # That tolerance is at the round-off of some processors.
-            return volumes(n, 1e-9)
-
-    coarse, fine = (converged(n)["magnetization"] for n in (2000, 4000))
-    sizes = {gp: range(60, 201, 20), volumes: [round(100 * 2 ** (k / 2)) for k in range(11)]}
-    truth = {"magnetization": fine + (fine - coarse) / 3}
-    return race(sizes, (1e-5, 1e-6, 1e-7, 1e-8, 1e-9), truth, (1e-4, 1e-6))
+        for words in MANY:
+            rounds = [[measured(words, cwd) for cwd in (folder, ROOT)] for _ in range(3)]
+            then, now = np.min(rounds, axis=0)
+            rows.append([words, *now.tolist(), *(now / then)[:2].tolist()])
+    header = ["run", "run s", "process s", "MB", "ratio of runs", "of processes"]
+    publish(
+        "speed_many_flows", f"Flows in lockstep against {BASELINE} (target: 0.35)", header, rows
+    )
 
 
 def other_flows():
@@ -369,7 +380,7 @@ def small_jobs():
     publish("speed_sweep", "Twenty small jobs in one sweep", header, rows)
 
 
-STUDIES = (waiting, defaults, work_precision, infinite_volume, other_flows)
+STUDIES = (waiting, defaults, work_precision, plain_script, many_flows, other_flows)
 STUDIES += (own_models, fixed_point, critical, sensitivities, growth, small_jobs, transcription)
 STUDIES += (lattice_fields, inversions, against_monte_carlo, derivatives, two_fields, phase_diagram)
 STUDIES += (pde_sites, pdes_against_monte_carlo)

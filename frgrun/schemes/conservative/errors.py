@@ -2,6 +2,7 @@
 along the flow, and what the flow leaves out below its last scale and above its first."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy
@@ -32,6 +33,8 @@ _NO_SOURCE = 1e-12
 """As a part of the window: a source that no result can tell from 0."""
 _ROUGH = {"magnetization": 1e-2, "susceptibility": 0.2}
 """The tolerances of such a grid, if its result is only a remark."""
+_NEXT_GRID, _FAR_BEYOND = 2.5, 100.0
+"""One more grid multiplies a search's work by about the first number."""
 
 
 def along_flow(solution: Solution) -> dict[str, np.ndarray]:
@@ -69,9 +72,27 @@ def below_last_scale(search: Search) -> Further | None:
     problem = search.problem.to_the_limit()
     rough = problem.tolerance | (_ROUGH if equation.ends_by_definition else {})
     problem = replace(problem, sampler=replace(problem.sampler, n=None), tolerance=rough)
-    if (limit := Search(problem).solve()).trajectory.failure:
+    if (
+        limit := Search(problem, is_enough=partial(_shows_the_move, search)).solve()
+    ).trajectory.failure:
         return None
     return Further(solution.observables, limit.observables)
+
+
+def _shows_the_move(own: Search, limit: Search) -> bool:
+    """Whether the search for the `limit` may end, because its next grid would make it dearer than
+    the run's `own`. The moves must then be clearly within the tolerances, or far beyond. A change
+    of phase needs a second grid."""
+    if _NEXT_GRID * limit.work < own.work:
+        return False
+    further, tolerance = (
+        Further(own.kept.observables, limit.kept.observables),
+        limit.problem.tolerance,
+    )
+    if len(limit.finished) < 2 and phase_changes(own.problem, further):
+        return False
+    excess = max(np.max(v) / tolerance[k] for k, v in further.moves.items() if k in tolerance)
+    return bool(excess < 1 / 2 or excess > _FAR_BEYOND)
 
 
 def _continued(solution: Solution, end: float) -> Further | None:
