@@ -10,7 +10,7 @@ from frgrun.engine.solution import Solution
 from frgrun.equations.base.stacking import Unstackable, stacked_values
 from frgrun.solvers import lockstep
 from frgrun.solvers.lockstep import Lockstep
-from tests.support import problem, slow, solve
+from tests.support import problem, quiet_run, slow, solve
 
 QUARKS = "equation=quark_meson equation.temperature=0.15 equation.mu=0.1 flow.n_scales=4"
 INFINITE = "equation=wetterich_infinite equation.n_components=2 flow.kappa_ir=0.2 flow.n_scales=4"
@@ -91,7 +91,7 @@ class Massive(frgrun.PotentialModel):
         return self.g
 
     def flow(self, kappa, at):
-        return {"U": -1.0 * (kappa < 0.5) * self.strength(kappa) * at.phi**2 / 2}
+        return {"U": -1.0 * (0.2 < kappa < 0.5) * self.strength(kappa) * at.phi**2 / 2}
 
 
 class Branching(Massive):
@@ -115,3 +115,23 @@ def test_a_class_that_takes_no_arrays_is_solved_flow_by_flow(model, begins_again
     run = frgrun.solve(model(m2=1.0, lam=0.0), **keys)
     assert run["d1_susceptibility"] == pytest.approx(-0.3 / 1.3**2, rel=1e-4)
     assert bool(seen) == begins_again
+
+
+@pytest.mark.slow
+def test_the_last_scale_costs_no_more_than_the_solve(monkeypatch):
+    """In steps. The flow to kappa = 0 has a result that no grid settles."""
+    steps, solve_alone = {0.0: 0, 0.01: 0}, Solution.solve
+
+    def counted(self):
+        solve_alone(self)
+        steps[self.problem.flow.kappa_ir] += self.trajectory.steps * len(self.fields)
+
+    monkeypatch.setattr(Solution, "solve", counted)
+    run = quiet_run(
+        "equation=wetterich_infinite equation.truncation=lpa_prime equation.dim=2 "
+        "flow.kappa_ir=0.01 equation.sources=0"
+    )
+    assert 0 < steps[0.0] < steps[0.01]
+    assert run.metrics["last_scale"]["would_move"]["magnetization"] == pytest.approx(
+        2.1e-3, rel=0.3
+    )

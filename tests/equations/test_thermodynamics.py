@@ -169,6 +169,9 @@ class ClosedForm:
     def has_followers(self, key):
         return False
 
+    def prepare(self, points):
+        pass
+
     def noisy_part(self):
         return 1.0
 

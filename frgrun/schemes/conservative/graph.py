@@ -79,7 +79,7 @@ class Graph(Readout):
         cell = monotone.searchsorted(inside).clip(1, len(fields) - 1) - 1
         index = self._root(0, inside, cell)
         found, (by_index, steepness, *_) = self.coordinates.with_slopes(self._nodal, index)
-        field, slope, height = *found[:2], self.coordinates.height(self.gap, *found[2:])
+        (field, slope), height = found[:2], self.coordinates.height(self.gap, *found[2:])
         curvature, beyond = steepness / by_index, phi - field
         # Inside a shock U' + gap phi is constant, whatever ripples the nodes have there.
         moved = monotone != fields
