@@ -14,14 +14,12 @@ import numpy as np
 import scipy
 
 from frgrun.equations.base.moments import Moment
-from frgrun.equations.base.stacking import Unstackable
-from frgrun.errors import ConfigError
 from frgrun.solvers.collocation import Collocation
 
 _NUMBERS_AT_ONCE = 2**13
 """A batch holds about so many unknowns, each counted by its `effort`. This bounds the memory, and
 larger ones gain nothing."""
-_CHECK_EVERY, _AGREEMENT = 24, 1e-6
+_CHECK_EVERY, _AGREEMENT = 24, 1e-8
 
 
 class NotAsOneArray(Exception):
@@ -66,7 +64,7 @@ class Lockstep(Collocation):
                 (flows[group[0]].joined([flows[k] for k in group]), places[group])
                 for group in np.array_split(np.arange(len(flows)), int(n_batches))
             ]
-        except (Unstackable, ConfigError):
+        except Exception:  # Mostly `Unstackable`, but copying a user's object may raise anything.
             return []
 
     def _at_once(self, method: str, kappa: float, state: np.ndarray) -> list[np.ndarray]:

@@ -94,6 +94,11 @@ class Massive(frgrun.PotentialModel):
         return {"U": -1.0 * (0.2 < kappa < 0.5) * self.strength(kappa) * at.phi**2 / 2}
 
 
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Slotted(Massive):
+    g: float = 1.0
+
+
 class Branching(Massive):
     def strength(self, kappa):
         return self.g if kappa > 0.4 or self.g > 0 else 0.0
@@ -105,7 +110,8 @@ class Averaging(Massive):
 
 
 @pytest.mark.parametrize(
-    ("model", "begins_again"), [(Massive, False), slow(Branching, True), slow(Averaging, True)]
+    ("model", "begins_again"),
+    [(Massive, False), slow(Slotted, False), slow(Branching, True), slow(Averaging, True)],
 )
 def test_a_class_that_takes_no_arrays_is_solved_flow_by_flow(model, begins_again, monkeypatch):
     """Their faults show only late in the flow, and the second raises nothing."""

@@ -6,6 +6,7 @@ An equation's rates then serve all those flows in one call. Nothing here knows w
 
 import copy
 from collections.abc import Collection, Sequence
+from dataclasses import fields
 from functools import cached_property
 from numbers import Real
 from typing import Any, TypeVar
@@ -22,12 +23,14 @@ class Unstackable(Exception):
 def stacked_copy(pieces: Sequence[Piece], of_first: Collection[str] = ()) -> Piece:
     """The attributes named in `of_first` are the first piece's. Other cached properties are
     dropped, since they may depend on what varies."""
-    entries = vars(found := copy.copy(pieces[0]))
-    for name in entries.keys() - set(of_first):
+    found = copy.copy(pieces[0])
+    in_slots = (each.name for each in fields(found))  # type: ignore[arg-type]
+    for name in {*vars(found), *in_slots} - set(of_first):
         if isinstance(getattr(type(found), name, None), cached_property):
-            del entries[name]
+            del vars(found)[name]
         else:
-            entries[name] = stacked_values([vars(each).get(name) for each in pieces])
+            values = [getattr(each, name, None) for each in pieces]
+            object.__setattr__(found, name, stacked_values(values))
     return found
 
 
