@@ -31,8 +31,6 @@ _STATES = 12
 """Two flavours, three colours and two spins; and as many for the antiquarks."""
 _DENSE = 3.0
 """Above this mu / T the Fermi surface drives a front through U'."""
-_WARM = 2.0
-"""From this multiple of the last scale on, the thermal modes keep U'' well away from the pole."""
 _SHARPEST = 1e-3
 """The Fermi surface is given at least this width, as a part of mu. A step would stall the flow."""
 _CUTOFFS_IN_GEV = 0.3, 3.0
@@ -98,11 +96,7 @@ class QuarkMeson(PotentialEquation):
     @cached_property
     def loop_traits(self) -> LoopTraits:
         n_terms = sum(np.size(each.terms(1.0)[1]) for each in (self._modes, self._quark_modes))
-        # The thermodynamics needs the vacuum on the same grid.
-        is_warm = self.temperature >= _WARM * self.scales[1] > 0 and not self.thermodynamics
-        return LoopTraits(
-            n_momenta=n_terms // 2, soft_goldstones=True, front=self._front, avoids_pole=is_warm
-        )
+        return LoopTraits(n_momenta=n_terms // 2, soft_goldstones=True, front=self._front)
 
     @cached_property
     def fermi_width(self) -> Any:

@@ -16,6 +16,3 @@ class LoopTraits:
     above: Callable[[float], float] = lambda kappa: float("inf")
     """kappa -> a bound on one field's fluctuation <phi^2> from all higher scales. It is needed in
     an infinite volume without a cutoff."""
-    avoids_pole: bool = False
-    """Whether U is expected to have no flat part by the last scale. The field is then the quicker
-    coordinate. If that proves wrong, it only costs time."""

@@ -157,10 +157,7 @@ class GridPlan:
     @staticmethod
     def first(problem: Problem) -> "GridPlan":
         equation, kappa = problem.equation, problem.flow.kappa_ir
-        traits = equation.loop_traits
-        needs_field = (
-            bool(traits.front) or traits.avoids_pole or "origin" in equation.contents.in_rates
-        )
+        needs_field = bool(equation.loop_traits.front) or "origin" in equation.contents.in_rates
         plan = GridPlan(problem, equation, can_flow_in_source(equation) and not needs_field)
         if kappa and not equation.contents.is_plain:
             last, first = (equation.gap(each)[0] for each in (kappa, problem.flow.kappa_uv))
