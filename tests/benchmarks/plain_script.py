@@ -27,7 +27,7 @@ def f_pi(temperature, mu, n):
         return np.correlate(k**4 / (12 * np.pi**2 * h) * (mesons - 12 * empty / quark), SLOPE)
 
     start = 0.630436 * phi + 2 * phi**3
-    end = odeint(rate, start, [1, 0.04], ml=5, mu=5, rtol=1e-7, mxstep=50_000)[-1]
+    end = odeint(rate, start, [1, 0.04], ml=5, mu=5, rtol=1e-7, atol=1e-10, mxstep=50_000)[-1]
     last = np.flatnonzero(np.append(0, end) < 0.00175)[-1]
     curve = make_interp_spline(np.append(0, phi), np.append(0, end) - 0.00175, k=5)
     return brentq(curve, h * last, h * (last + 1))
