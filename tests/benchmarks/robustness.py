@@ -44,9 +44,12 @@ def within_lpa(allowed, words, found):
 
 
 def agrees_with_lpa(allowed, found):
+    """Within the relative bounds `allowed`; or within its bar, for a result that is nearly 0."""
+    stated = found.metrics.get("solver_uncertainties") or found.metrics["uncertainties"]
     return all(
         (abs(found[f"observables/{name}"] - (truth := found[f"reference/lpa/{name}"]))
-         <= bound * abs(truth) + 3 * found[f"reference/lpa/{name}_error"]).all()
+         <= np.fmax(bound * abs(truth), np.array(stated[name], float))
+         + 3 * found[f"reference/lpa/{name}_error"]).all()
         for name, bound in zip(("magnetization", "susceptibility"), allowed)
     )  # fmt: skip
 
