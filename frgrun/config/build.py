@@ -85,8 +85,7 @@ def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
 
 def rebuilt_equation(config: Mapping[str, Any], problem: Problem) -> Model:
     """That of a config which differs from the `problem`'s only in the keys of its equation."""
-    pieces = {key: Piece(key, config[key], True) for key in GROUPS if config.get(key) is not None}
-    equation = _equation(pieces, pieces_of_users=users_pieces(config))
+    equation = _equation(_pieces(config, trust=True), pieces_of_users=users_pieces(config))
     return equation.with_flow_ends(problem.flow.nominal, problem.flow.kappa_ir)
 
 
@@ -106,7 +105,7 @@ def as_used(config: dict[str, Any], problem: Problem) -> dict[str, Any]:
 def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
     """The pieces alone, as a stored run needs them."""
     settings = construct(Settings, "", config)
-    pieces = {key: Piece(key, config[key], trust) for key in GROUPS if config.get(key) is not None}
+    pieces = _pieces(config, trust)
     equation = _equation(pieces, pieces_of_users=users_pieces(config))
     regulator = equation.regulator
     if equation.has_zero_mode and freezes_zero_mode(regulator):
@@ -138,6 +137,10 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         )
     problem.solver.check(equation, kernel)
     return problem, settings
+
+
+def _pieces(config: Mapping[str, Any], trust: bool) -> dict[str, Piece]:
+    return {key: Piece(key, config[key], trust) for key in GROUPS if config.get(key) is not None}
 
 
 def _equation(pieces: Mapping[str, Piece], pieces_of_users: set[str]) -> Model:

@@ -45,12 +45,6 @@ def possible_symmetries(lattice: Lattice) -> list[Symmetry]:
     return [every[0], *every[2:]]  # Only the functional 0 is odd under the identity.
 
 
-def translations(lattice: Lattice) -> list[list[int]]:
-    """The sites one step on, along each direction."""
-    sites = np.arange(lattice.n_modes).reshape(lattice.shape)
-    return [np.roll(sites, -1, axis).ravel().tolist() for axis in range(lattice.dim)]
-
-
 def symmetry_names(symmetries: list[Symmetry], lattice: Lattice) -> list[str]:
     """In words, for a user. Those that follow from the simple ones are left out."""
     every = list(dict.fromkeys(each.turned for each in possible_symmetries(lattice)))

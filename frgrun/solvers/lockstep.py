@@ -43,7 +43,7 @@ class Lockstep(Collocation):
         self._parts = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts))]
         self._calls = 0
 
-    @property
+    @cached_property
     def single_flows(self) -> list[Collocation]:
         inner = (
             each.single_flows if isinstance(each, Lockstep) else [each] for each in self._flows

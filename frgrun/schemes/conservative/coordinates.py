@@ -174,12 +174,12 @@ class Coordinates:
         around = self.padded(self.nodes, len(value) - 1)
         return np.correlate(np.correlate(around, value), slope)
 
-    def interpolate(self, values: np.ndarray, index: np.ndarray, order: int = 0) -> np.ndarray:
-        """(row, point): each row of `values` at a fractional `index`, or its derivative by that."""
-        return np.asarray(self.with_slopes(values, index)[order])
+    def interpolate(self, values: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """(row, point): each row of `values` at a fractional `index`."""
+        return np.asarray(self.with_slopes(values, index)[0])
 
     def with_slopes(self, values: np.ndarray, index: np.ndarray) -> np.ndarray:
-        """(order, row, point): both at once."""
+        """(2, row, point): those values, and their derivatives by the index."""
         cell = np.fmin(np.fmax(index, 0), len(self.nodes) - 2).astype(int)
         reach = self.stencils.reach
         near = self.padded(values, reach - 1)[:, cell[:, None] + np.arange(2 * reach)]

@@ -72,9 +72,8 @@ def below_last_scale(search: Search) -> Further | None:
     problem = search.problem.to_the_limit()
     rough = problem.tolerance | (_ROUGH if equation.ends_by_definition else {})
     problem = replace(problem, sampler=replace(problem.sampler, n=None), tolerance=rough)
-    if (
-        limit := Search(problem, is_enough=partial(_shows_the_move, search)).solve()
-    ).trajectory.failure:
+    limit = Search(problem, is_enough=partial(_shows_the_move, search)).solve()
+    if limit.trajectory.failure:
         return None
     return Further(solution.observables, limit.observables)
 
@@ -85,10 +84,8 @@ def _shows_the_move(own: Search, limit: Search) -> bool:
     of phase needs a second grid."""
     if _NEXT_GRID * limit.work < own.work:
         return False
-    further, tolerance = (
-        Further(own.kept.observables, limit.kept.observables),
-        limit.problem.tolerance,
-    )
+    further = Further(own.kept.observables, limit.kept.observables)
+    tolerance = limit.problem.tolerance
     if len(limit.finished) < 2 and phase_changes(own.problem, further):
         return False
     excess = max(np.max(v) / tolerance[k] for k, v in further.moves.items() if k in tolerance)

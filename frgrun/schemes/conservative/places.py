@@ -187,7 +187,8 @@ class Places:
     def _point_in(self, cell: int, source: float, depth: float, beside_origin: float) -> Point:
         even = self._coordinates.even
         pull, side = (abs(source), -1.0 if source < 0 else 1.0) if even else (source, 1.0)
-        if even and (cell < _NEAR_ORIGIN or self._is_harmonic(cell + 1)):
+        x, phi = self._coordinates.nodes[cell + 1], self.phi[cell + 1]
+        if even and (cell < _NEAR_ORIGIN or _is_harmonic(self._coordinates, x, phi, self.phi)):
             series, extent = self._fit
             end = self.phi[cell + 2] / extent
             phi = extent * _root(series.tolist(), pull / extent, 0.0, end, odd=True)
@@ -240,10 +241,6 @@ class Places:
         return float(self._around(cell, self._potential - pull * self._curve[0]) @ weights)
 
     # Near the origin of an even theory.
-
-    def _is_harmonic(self, node: int) -> bool:
-        x = self._coordinates.nodes[node]
-        return bool(_is_harmonic(self._coordinates, x, self.phi[node], self.phi))
 
     @cached_property
     def _fit(self) -> tuple[np.ndarray, float]:

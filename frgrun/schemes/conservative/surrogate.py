@@ -259,7 +259,7 @@ class SlopeSurrogate(LocalAnsatz):
         def with_slope(phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return miss(phi, x), rest + e * bare(phi, 2) / coordinates.mean_curvature
 
-        if e and (root := newton(with_slope, x) if bare.smooth else None) is not None:
+        if e and bare.smooth and (root := newton(with_slope, x)) is not None:
             phi = root
         elif e:
             from scipy.optimize.elementwise import bracket_root, find_root

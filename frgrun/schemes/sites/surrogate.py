@@ -58,9 +58,6 @@ class SharedAnchors(dict[str, np.ndarray]):
             self._kept[key] = compute()
         return self._kept[key]
 
-    def forget(self) -> None:
-        self._kept.clear()
-
 
 def basis_of(anchors: Anchors, equation: LatticeFlow, kernel: Any) -> SiteBasis:
     if "centres" in anchors:

@@ -6,7 +6,7 @@ import numpy as np
 
 from frgrun.engine.solution import Solution
 from frgrun.errors import ConfigError
-from frgrun.kernels.symmetry import Symmetry, translations
+from frgrun.kernels.symmetry import Symmetry
 from frgrun.schemes.sites.path import surrogate_of
 
 _CHECKED_FIELDS, _CHECKED_STATES, _ROUND_OFF = 12, 30, 1e-9
@@ -18,7 +18,9 @@ def symmetries_of(solution: Solution, assumed: list[Symmetry]) -> list[Symmetry]
     equation, course = solution.problem.equation, solution.trajectory.course
     widest = np.argsort(-np.ptp(solution.fields, axis=1))[: _CHECKED_FIELDS // 2]
     fields = solution.fields[[*widest, *range(1, 1 + len(widest))]]
-    moves = [Symmetry(tuple(each), 1, 1) for each in translations(equation.lattice)]
+    lattice = equation.lattice
+    steps = np.ravel_multi_index(tuple(np.eye(lattice.dim, dtype=int)), lattice.shape, mode="wrap")
+    moves = [Symmetry(tuple(each), 1, 1) for each in lattice.moved(steps).tolist()]
     assumed = [*assumed, *moves]
     images = np.vstack([each.image(fields) for each in assumed])
     course = course[:: 1 + len(course) // _CHECKED_STATES]
