@@ -1,6 +1,6 @@
 """Several flows as one system of ODEs, so that an integrator takes the same steps in all.
 
-Where their scheme can, it evaluates them as one array, which costs little more than one flow. A
+Where their scheme can, it evaluates them as one array, which is far cheaper than each in turn. A
 user's rates need not be fit for that, so every few calls they are compared with the flows one by
 one.
 """

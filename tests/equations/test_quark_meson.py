@@ -8,6 +8,7 @@ import frgrun
 from frgrun.errors import ConfigError
 from frgrun.loops.fermions import fermion_loop
 from frgrun.regulators import value_and_rate
+from frgrun.schemes.conservative.grids import GridPlan
 from tests.support import EXAMPLES, INFINITE, MODELS, posed, problem, solve, worst
 
 BASE = "equation=quark_meson"
@@ -120,3 +121,30 @@ def test_a_sharp_fermi_surface_is_said_to_be_widened(tmp_path):
 def test_refusals(words):
     with pytest.raises(ConfigError, match=words.partition("=")[0]):
         problem(f"{BASE} {words}")
+
+
+FLAT = {"regulator": "exponential", "temperature": 0.05, "mu": 0.2, "progress": False}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The gradients at")
+def test_a_flat_part_behind_a_fermi_surface_keeps_clear_of_the_pole():
+    """U'' >= -kappa^2 and U'(0) = 0 bound the slope from below."""
+    run, phi = frgrun.solve("quark_meson", **FLAT), np.array([0.02, 0.08, 0.2])
+    slope, error = run.gradient(phi, errors=True)
+    assert not run.metrics["warnings"]
+    assert np.all(np.abs(slope[:, 0]) <= 0.04**2 * phi + error[:, 0])
+
+
+@pytest.mark.slow
+def test_a_flow_that_has_to_pass_the_pole_says_where_it_is_wrong(monkeypatch):
+    def first(posed):
+        return GridPlan(posed, posed.equation, in_source=False, may_pass_pole=True, density=1.5)
+
+    monkeypatch.setattr(GridPlan, "first", staticmethod(first))
+    loose = {"magnetization": 0.1, "susceptibility": 0.9, "values": 0.9}
+    with pytest.warns(frgrun.AccuracyWarning) as warned:
+        run = frgrun.solve("quark_meson", **FLAT, tolerance=loose)
+        errors = run.gradient(np.array([0.02, 0.2, 0.26]), errors=True)[1]
+    assert any("has passed its pole" in str(each.message) for each in warned)
+    assert np.isinf(errors[:, 0]).tolist() == [True, True, False]

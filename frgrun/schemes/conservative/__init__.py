@@ -7,6 +7,7 @@ results. `coupled` adds a model's couplings, its further `functions`, and values
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -150,7 +151,8 @@ class Conservative(PotentialScheme):
         return super().examine(search, held_out) + Findings(warnings=doubts)
 
     def along_flow(self, solution: Solution, held_out: np.ndarray) -> Findings:
-        return assess(solution, errors.along_flow(solution), of_values=False)
+        found = assess(solution, errors.along_flow(solution), of_values=False)
+        return replace(found, warnings=errors.wrong_inside(solution) or found.warnings)
 
     def below_last_scale(self, search: Search) -> Further | None:
         if self.equation.volume < np.inf:

@@ -80,6 +80,8 @@ class SlopeCollocation(Collocation):
 
     bandwidth: int
     starts_stiff = True
+    stops_at_pole = False
+    """In the field, a flat part can slip past the pole, and the flow goes on with a wrong U."""
 
     def __init__(
         self,
@@ -193,7 +195,13 @@ class SlopeCollocation(Collocation):
         in_shock = np.correlate(is_rough, np.abs(self._value))[inner] > 0
         return np.nan_to_num([np.where(in_shock, 0.0, used - flux.real), flux.real])
 
+    def beyond_pole(self, kappa: float, state: np.ndarray) -> np.ndarray:
+        """The values of x at which U'' has passed its pole."""
+        return self._x[self.smallest_eigenvalues(kappa, state) < 0]
+
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
+        if self.stops_at_pole and len(self.beyond_pole(kappa, state)):
+            return "U'' has passed its pole"
         if self._equation.is_well_posed:
             return None
         return fault_at(self._equation, kappa, self._at_midpoints(kappa, state))

@@ -70,10 +70,13 @@ class CoupledSurrogate(SlopeSurrogate):
     def flows(self) -> list[CoupledCollocation]:
         equation, anchors = self.equation, self.anchors
         shared = equation, self.coordinates, self._initial_state(), float(anchors["enough"])
-        return [
+        flows = [
             CoupledCollocation(*shared, anchors["swept"], float(source), float(anchors["depth"]))
             for source in (equation.source if equation.contents.follows_minimum else [0.0])
         ]
+        for flow in flows:
+            flow.stops_at_pole = self._stops_at_pole
+        return flows
 
     @cached_property
     def collocation(self) -> CoupledCollocation | PerSource:  # type: ignore[override]

@@ -111,6 +111,24 @@ def _lightest(solution: Solution) -> float:
     return float(masses.min())
 
 
+def wrong_inside(solution: Solution) -> list[str]:
+    """The warning for a flow in the field whose flat part has passed the pole."""
+    low, high = graph_of(solution).beyond_pole
+    if low > high or not solution.problem.equation.has_pole:
+        return []
+    m = solution.observables["magnetization"]
+    results = (
+        "So are the results at a source whose minimum lies there."
+        if np.any((low <= m) & (m <= high))
+        else "The results at the sources lie outside, and do not depend on it."
+    )
+    return [
+        f"Between phi = {low:.3g} and {high:.3g}, U should be flat, but U'' has passed its pole. "
+        f"The stored U and its derivatives are wrong there. {results} No finer grid helps; a "
+        "higher flow.kappa_ir may."
+    ]
+
+
 def without_limit(solution: Solution) -> list[str]:
     """A flow to kappa = 0 ends at a tiny scale. A coupling that runs as a logarithm, or as a small
     power, has then not arrived."""

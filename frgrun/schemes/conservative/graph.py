@@ -18,6 +18,9 @@ from frgrun.schemes.conservative.limit import Limit, limit_of
 
 _SAMPLES = 801
 """The number of evenly spaced fields at which the potential is stored."""
+_FAR_PAST_POLE, _FEWEST_CELLS = 2.0, 4
+"""U'' has passed its pole if it is below minus the first number times the gap, in so many cells in
+a row. Ripples alternate instead."""
 _CENTRE = 1e-6
 """A minimum at a fractional index below this lies on the first node, at phi = 0."""
 
@@ -66,6 +69,21 @@ class Graph(Readout):
         as taking the convex hull would."""
         fit = scipy.optimize.isotonic_regression(self.curve[0], weights=self.coordinates.widths)
         return np.asarray(fit.x)
+
+    @cached_property
+    def beyond_pole(self) -> tuple[float, float]:
+        """The range of fields in which U'' has passed its pole, so that U is wrong. It is empty, as
+        (inf, -inf), for any sound solution."""
+        phi, slope = self.curve
+        is_past = np.diff(slope) < -_FAR_PAST_POLE * self.gap * np.diff(phi)
+        in_a_row = np.convolve(is_past, np.ones(_FEWEST_CELLS), "same") == _FEWEST_CELLS
+        if self.coordinates.in_source or not in_a_row.any():
+            return np.inf, -np.inf
+        # U' is wrong until it has risen again to where it was before it fell.
+        first, last = np.flatnonzero(in_a_row)[[0, -1]]
+        first = max(first - _FEWEST_CELLS, 0)
+        high = phi[last:][slope[last:] <= slope[first]].max(initial=phi[last])
+        return float(-high if self.coordinates.even else phi[first]), float(high)
 
     def functions(self, phi: np.ndarray, order: int) -> np.ndarray:
         """U or one of its two derivatives. Past the nodes U goes on as a parabola."""

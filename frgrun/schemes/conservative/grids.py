@@ -147,6 +147,10 @@ class GridPlan:
     """The weight in the measure of every cluster but the central one."""
     switched: bool = False
     """Whether the flow in the field has failed, so that there is no going back to it."""
+    may_pass_pole: bool = False
+    """Whether both coordinates have failed, so that a flow in the field goes on past the pole."""
+    passed_pole: bool = False
+    """Whether the flow in the field was given up only because it did that."""
     failures: int = 0
     """How many flows in a row have failed."""
     corners: tuple[tuple[float, float], ...] = ()
@@ -176,7 +180,7 @@ class GridPlan:
             weight = _SHOCK_WEIGHT if self._shock_travels(shock_range) else self.weight
             finer = replace(finer, shock_range=shock_range, weight=weight)
         if solution.trajectory.failure:
-            return self._after_failure(finer)
+            return self._after_failure(finer, solution)
         return self._after_success(finer, graph_of(solution))
 
     def _finer(self) -> "GridPlan":
@@ -192,10 +196,13 @@ class GridPlan:
         may_switch = self.in_source and self.equation.depends_on_field and not self.switched
         return may_switch and self._shock_travels(shock_range)
 
-    def _after_failure(self, finer: "GridPlan") -> "GridPlan":
+    def _after_failure(self, finer: "GridPlan", solution: Solution) -> "GridPlan":
         """`finer` is the next plan if no other cure applies."""
         if not self.in_source and can_flow_in_source(self.equation):
-            return self._restarted_in_source()
+            was_stopped = solution.trajectory.at_pole and solution.trajectory.ill_posed
+            return replace(self._restarted_in_source(), passed_pole=was_stopped)
+        if self.passed_pole:
+            return GridPlan(self.problem, self.equation, in_source=False, may_pass_pole=True)
         if self.resolution < _FIRST_RESOLUTION:
             return self._half_a_step_back()
         if self.failures and self._has_centre and not self._linear_below:
@@ -317,6 +324,8 @@ class GridPlan:
         curvature = np.diff(equation.bare(phi, 1)) / np.diff(phi)  # It sees kinks too.
         found = {
             "in_source": self.in_source,
+            "stops_at_pole": can_flow_in_source(equation)
+            and not (self.in_source or self.may_pass_pole),
             "enough": tolerance * (_FIRST_DENSITY / self.density) ** _ORDER,
             "tilt": 0.0 if equation.even else sources.mean() - mean_curvature * window.mean(),
             "stiffness": mean_curvature,

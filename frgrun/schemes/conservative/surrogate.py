@@ -54,6 +54,7 @@ class SlopeSurrogate(LocalAnsatz):
     - "enough": the integrator's tolerance that suffices on this grid.
     - "swept": the range of x in which shocks are expected.
     - "depth", "covered": the `resolution` and `covered` of a `Graph`.
+    - "stops_at_pole": as in `SlopeCollocation`. Older files lack it.
     - "margins": the lengths in x by which the grid extends past the window's two edges.
     """
 
@@ -79,7 +80,19 @@ class SlopeSurrogate(LocalAnsatz):
     def collocation(self) -> SlopeCollocation:  # type: ignore[override]
         tolerance, shock_range = float(self.anchors["enough"]), self.anchors["swept"]
         start = self._initial_state()
-        return SlopeCollocation(self.equation, self.coordinates, start, tolerance, shock_range)
+        found = SlopeCollocation(self.equation, self.coordinates, start, tolerance, shock_range)
+        found.stops_at_pole = self._stops_at_pole
+        return found
+
+    @property
+    def _stops_at_pole(self) -> bool:
+        return bool(self.anchors.get("stops_at_pole", False))
+
+    def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Infinite where U'' has passed its pole, which it does alike on two grids."""
+        low, high = self.graphs(weights)[0].beyond_pole
+        is_wrong = np.any((low <= fields) & (fields <= high), axis=1)
+        return np.where(is_wrong, np.inf, np.zeros((2, 1)))
 
     def stored(self, states: np.ndarray, scales: np.ndarray) -> np.ndarray:
         return np.column_stack([states, [self._gap(kappa) for kappa in scales]])
