@@ -164,3 +164,22 @@ def test_a_large_lattice_has_diagnostics_whose_residual_falls_with_the_grid(tmp_
     least = fine["diagnostics/smallest_eigenvalue"]
     assert least[0] == pytest.approx(fine.kappa[0] ** 2)
     assert 0 < least[-1] < 1 / fine["observables/susceptibility"][0]
+
+
+@pytest.mark.slow
+def test_noise_that_two_grids_share_by_chance_is_seen_as_ripples():
+    """U stays a parabola, whose curvature a coupling switches. Two grids agreed on a chi that was
+    off by 1.3e-3."""
+    unit, strength, until = 2.809831904341595, 0.8692618502281285, 0.3282002787183046
+    switched = f"{strength}*x^2*where(g<{until},{1 / until},0)"
+    run = frgrun.solve(
+        "potential_flow",
+        potential="x^2/2",
+        parameters={"x": f"phi/{unit}"},
+        rate=f"kappa^4/(6*pi^2)/(kappa^2+d2U)+0.24179868968271015*x*2*(1-g)-{switched}",
+        couplings={"g": {"start": 1, "rate": 1}},
+        sources=-0.01631529278289601,
+        flow={"n_scales": 2},
+    )
+    miss = abs(run["susceptibility"] - unit**2 / (1 + 2 * strength))
+    assert miss <= 2 * run.error("susceptibility")

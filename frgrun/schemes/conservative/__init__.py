@@ -35,6 +35,9 @@ from frgrun.schemes.potential import PotentialScheme
 from frgrun.solvers.ode import least_scale
 from frgrun.windows import edge_sources, window
 
+_RIPPLES = 0.1
+"""Above this part of chi's tolerance, ripples at a source call for another grid."""
+
 
 class Conservative(PotentialScheme):
     name = "conservative"
@@ -135,8 +138,12 @@ class Conservative(PotentialScheme):
     def misses_detail(self, coarse: Solution, fine: Solution) -> bool:
         if self.equation.contents.functions:  # A flat part's corners would never be resolved.
             return False
-        tolerance = self.problem.tolerance["magnetization"]
-        return len(unsettled(graph_of(coarse), graph_of(fine), tolerance)) > 0
+        tolerance, source = self.problem.tolerance, self.equation.source
+        # The integrator's noise, over a tiny spacing, can give two grids the same wrong chi.
+        ripples = graph_of(fine).ripples(source[source != 0])
+        if np.any(ripples > _RIPPLES * tolerance["susceptibility"]):
+            return True
+        return len(unsettled(graph_of(coarse), graph_of(fine), tolerance["magnetization"])) > 0
 
     def start_error(self, kappa: float) -> float:
         if self.equation.has_cutoff:

@@ -146,6 +146,15 @@ class Graph(Readout):
                 index[which[k]] = roots[k]
         return index
 
+    def ripples(self, source: np.ndarray) -> np.ndarray:
+        """By what part of itself chi oscillates from node to node, at each source."""
+        coordinates, cell = self.coordinates, self.minima(source).astype(int)
+        reach, (_, slope, *sensors) = coordinates.stencils.reach, coordinates.stencils.midway
+        around = coordinates.padded(self.curve, reach)[:, cell[:, None] + 1 + np.arange(2 * reach)]
+        with np.errstate(all="ignore"):
+            by_row = np.abs(around @ np.transpose(sensors)).sum(axis=2) / np.abs(around @ slope)
+        return np.asarray(by_row.sum(axis=0))
+
     @property
     def constant(self) -> float:
         return -self.coordinates.mean_curvature * self.total
