@@ -47,6 +47,16 @@ derivative:
   by: null
   order: 1
 
+# Move up to four real keys, from their values, to where the pressure is stationary.
+stationary:
+  by: []
+  also_from: [] # further starts, each with a value for every key
+
+# The keys that are T and mu, for the equation of state of any model that has a pressure.
+thermodynamics:
+  temperature: null
+  mu: null
+
 # Estimate the error of LPA or BMW itself: true, false, or auto for when no exact reference shows it.
 estimate_truncation: auto
 

@@ -19,6 +19,16 @@ equation:
   potential: m2*phi**2/2 + lam*phi**4/24
   parameters: {} # numbers, or formulas
   sources: [0.00175] # 0 for the chiral limit
+  rate: mesons + quarks # of U; you may add terms
+  polyakov: false # true adds the Polyakov loop
+  glue: >- # the gluons' free energy; T0 is 0.208, or one of the parameters
+    T^4 * (-(6.75 - 1.95*(T0/T) + 2.625*(T0/T)^2 - 7.44*(T0/T)^3) * L*Lbar/2
+    - 0.75*(L^3 + Lbar^3)/6 + 7.5*(L*Lbar)^2/4)
+  vector_coupling: 0.0 # G: the quarks feel mu - G n
+  # With null, frgrun finds these mean fields. A number holds one.
+  polyakov_loop: null
+  polyakov_conjugate: null
+  vector_field: null
 
 features: # a field is one number, so these have no effect
   n_sites: 1

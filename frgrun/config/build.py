@@ -11,9 +11,10 @@ from frgrun.checks import references
 from frgrun.config.adapters import adapted_equation, adapted_kernel, filled_in, space_of
 from frgrun.config.limits import check_size
 from frgrun.config.pieces import GROUPS, Piece
+from frgrun.config.pressure import Stationary, of_the_pressure
 from frgrun.config.typed import construct
 from frgrun.engine import start
-from frgrun.engine.problem import Flow, Problem
+from frgrun.engine.problem import Flow, Problem, added_results
 from frgrun.engine.scheme import choose
 from frgrun.equations import Model
 from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
@@ -21,6 +22,7 @@ from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features, FieldValue, Fourier, Lattice
 from frgrun.parameters import Positive
 from frgrun.regulators import Regulator, Scaled, freezes_zero_mode
+from frgrun.results.declared import Declarations
 from frgrun.solvers import Newton
 
 _SPACES: dict[type[Features], str] = {
@@ -59,6 +61,8 @@ class Settings:
     test: _Piece | None = None
     tolerance: dict[str, Positive | None] = field(default_factory=dict)
     derivative: _Piece = field(default_factory=dict)
+    stationary: _Piece = field(default_factory=dict)
+    thermodynamics: _Piece = field(default_factory=dict)
     references: list[str] | None = None
     monte_carlo_sweeps: Annotated[int, Field(ge=10, le=10**9)] | None = None
     estimate_truncation: Literal["auto", True, False] = False
@@ -69,6 +73,10 @@ class Settings:
     @property
     def wanted_derivative(self) -> Derivative:
         return construct(Derivative, "derivative", self.derivative)
+
+    @property
+    def wanted_stationary(self) -> Stationary:
+        return construct(Stationary, "stationary", self.stationary)
 
 
 def build(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]:
@@ -118,6 +126,10 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     kernel = adapted_kernel(pieces["kernel"].made())
     for key in {"sampler", "test"} & set(pieces):
         pieces[key].cls.check(equation)
+    matter, mean_fields = of_the_pressure(equation, config)
+    added = (
+        added_results(equation.declarations(), matter, mean_fields) if matter or mean_fields else []
+    )
     problem = Problem(
         equation=equation,
         scheme_type=choose(equation, kernel),
@@ -127,7 +139,9 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         flow=flow,
         test=pieces["test"].made() if "test" in pieces else None,
         seed=settings.seed,
-        tolerance=_tolerance(equation, settings.tolerance),
+        tolerance=_tolerance(equation.tolerances() | Declarations(*added).tolerances, settings),
+        matter=matter,
+        named_mean_fields=mean_fields,
     )
     problem.scheme.check()
     if kernel.assumes_even and not equation.even:
@@ -206,9 +220,8 @@ def _flow(equation: Model, entries: dict[str, Any]) -> Flow:
     return construct(Flow, "flow", entries)
 
 
-def _tolerance(equation: Model, given: Mapping[str, float | None]) -> dict[str, float]:
-    defaults = equation.tolerances()
-    chosen = {name: value for name, value in given.items() if value is not None}
+def _tolerance(defaults: dict[str, float], settings: Settings) -> dict[str, float]:
+    chosen = {name: value for name, value in settings.tolerance.items() if value is not None}
     for name in chosen.keys() - defaults.keys():
         raise ConfigError(f"tolerance.{name} is not estimated here. {suggestion(name, defaults)}")
     return defaults | chosen

@@ -38,6 +38,8 @@ _HAS_NO_FILES = "test"
 _MAPPINGS = {
     "units": {"kappa": "MeV"},
     "derivative": {"by": "m2"},
+    "stationary": {"by": ["w"]},
+    "thermodynamics": {"temperature": "T", "mu": "mu"},
     "flow": {"kappa_ir": 0.01},
     "tolerance": {"magnetization": 0.001},
     "equation.parameters": {"g": 2},
@@ -169,6 +171,8 @@ class Call:
 
     def _items(self, name: str, value: Any) -> Iterator[tuple[str, Any]]:
         key = self.key_for(name)
+        if key in _MAPPINGS and not isinstance(value, Mapping) and key in self._keys_of_equation():
+            key = f"equation.{key}"  # A switch of the equation that has the name of a group.
         group, _, inner = key.partition(".")
         if group in GROUPS and inner in ("name", "_target_") and not self._is_users(key):
             key = group if inner == "name" or not isinstance(value, str) else key

@@ -23,22 +23,26 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from frgrun.config import CONFIGS, GROUPS
 from frgrun.config.memory import Memory
 
-ADDED_KEYS = {
-    "regulator/exponential": ["regulator.strength"],
-    "regulator/litim": ["regulator.strength"],
-    "regulator/mass": ["regulator.strength"],
-    "sampler/constant_grid": ["sampler.preferred_window"],
-    "preset/kernel/wetterich_lattice-spectral_cos": ["sampler.preferred_window"],
-    "equation/wetterich_lattice_fields": ["equation.sources", "equation.step"],
-    "equation/wetterich_zero_dim": ["equation.sources"],
-    "equation/wetterich_infinite": ["equation.truncation"],
-    "equation/quark_meson": ["equation.thermodynamics"],
-    "equation/potential_flow": [
-        f"equation.{name}" for name in ("time", "couplings", "functions", "observables")
-    ],
+_OF_A_POTENTIAL = "m2 lam potential parameters"
+RELEASED_KEYS = {
+    "regulator/exponential": ("regulator", "alpha"),
+    "regulator/litim": ("regulator", ""),
+    "regulator/mass": ("regulator", ""),
+    "sampler/constant_grid": ("sampler", "n window"),
+    "preset/kernel/wetterich_lattice-spectral_cos": ("sampler", "n window"),
+    **{
+        f"equation/{name}": ("equation", f"{_OF_A_POTENTIAL} {keys}")
+        for name, keys in [
+            ("wetterich_lattice_fields", "n_sites dim n_components"),
+            ("wetterich_zero_dim", "case n_components"),
+            ("wetterich_infinite", "dim n_components temperature lattice sources"),
+            ("quark_meson", "temperature mu yukawa sources"),
+            ("potential_flow", "rate sources"),
+        ]
+    },
 }
-"""By config file, the keys of a piece that it gained after the release that brought the file. A
-user's `_target_` is given one of these only if the user sets it."""
+"""The config files that have gained keys, each with the group and the keys that it was released
+with. A user's `_target_` is given any other only if the user sets it."""
 
 _FIRST_SCALES = {
     "equation/wetterich_lattice": 100.0,
@@ -254,12 +258,12 @@ class Loader(ConfigLoaderImpl):
         del config[_FOLLOWING]
 
     def _withhold_added_keys(self, config: DictConfig) -> None:
-        """Keep `ADDED_KEYS` from a user's class, whose constructor would not know them."""
-        for file, keys in ADDED_KEYS.items():
-            for key in keys:
-                group, name = key.split(".")
-                if self._own_file(key) == file and _is_foreign(config, group):
-                    config[group].pop(name, None)
+        """Keep all but the `RELEASED_KEYS` from a user's class, which would not know them."""
+        for file, (group, released) in RELEASED_KEYS.items():
+            if _is_foreign(config, group):
+                for name in set(config[group]) - {"_target_", *released.split()}:
+                    if self._own_file(f"{group}.{name}") == file:
+                        del config[group][name]
 
     def _name_sampler(self, config: DictConfig) -> None:
         """Fill in `hydra.runtime.choices.sampler`, which Hydra omits if it follows the kernel."""

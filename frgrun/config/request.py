@@ -12,16 +12,20 @@ from frgrun.config import CONFIGS, GROUPS, SUFFIXES
 from frgrun.errors import ConfigError, suggestion
 
 _FORMULA = re.compile(r"(equation\.(?:potential|rate)|regulator\.shape)=([^'\",]+)")
+_NO_SWEEP = r"(?!(?:range|choice|sort|shuffle|int|float)\()"
+_OTHER_FORMULA = re.compile(rf"(equation\.(?!sources)\w+)={_NO_SWEEP}([^'\",$[{{]*[(^][^'\",]*)")
 _PARAMETER = re.compile(
     r"\+*(equation\.(?:(?:parameters|observables)\.\w+|(?:couplings|functions)\.\w+\.\w+))="
-    r"(?!(?:range|choice|sort|shuffle|int|float)\()([^'\",]*[(^][^'\",]*)"
+    rf"{_NO_SWEEP}([^'\",]*[(^][^'\",]*)"
 )
 _INFINITY = re.compile(r"\+*(equation\.parameters\.\w+)=\s*([-+]?)(?:\.?inf|infinity|∞)\s*", re.I)
 USERS_NAMES = tuple(
     f"equation.{name}" for name in ("parameters", "couplings", "functions", "observables")
 )
 """Below these keys, the user chooses the names."""
-_OPTIONAL = (*USERS_NAMES, "regulator.strength", "tolerance.", "derivative.", "units.", "title=")
+OPEN_GROUPS = ("tolerance", "derivative", "stationary", "thermodynamics", "units")
+"""A user's own root config may lack these."""
+_OPTIONAL = (*USERS_NAMES, "regulator.strength", *(f"{key}." for key in OPEN_GROUPS), "title=")
 """Keys that may be set although the config lacks them."""
 _TEXT = re.compile(r"\+*(title|units\.\w+)=(?!null$)([^'\",\\]+)")
 """Free text, such as a title with brackets or the unit GeV^2."""
@@ -53,8 +57,9 @@ def _in_hydras_grammar(override: str) -> str:
         return f"++{found[1]}={found[2]}inf"
     if found := _PARAMETER.fullmatch(override) or _TEXT.fullmatch(override):
         return f'++{found[1]}="{found[2]}"'
-    if found := _FORMULA.fullmatch(override) or _RANGE.fullmatch(override):
-        return f'{found[1]}="{found[2]}"'
+    for pattern in (_FORMULA, _RANGE, _OTHER_FORMULA):
+        if found := pattern.fullmatch(override):
+            return f'{found[1]}="{found[2]}"'
     return f"++{override}" if override.startswith(_OPTIONAL) else override
 
 

@@ -12,7 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from frgrun.config import GROUPS
-from frgrun.config.request import USERS_NAMES, Request, choices_in, key_of, no_such_choice
+from frgrun.config.request import (
+    OPEN_GROUPS,
+    USERS_NAMES,
+    Request,
+    choices_in,
+    key_of,
+    no_such_choice,
+)
 from frgrun.config.user_yaml import SUFFIXES, load
 from frgrun.errors import ConfigError
 
@@ -24,8 +31,7 @@ _NAME = re.compile(r"[\w./${}:,*()\[\]-]+(?<!,)", re.ASCII)
 _MOST_KEYS = 5000
 """Hydra takes a few milliseconds for each."""
 _OPEN_PREFIXES = tuple(
-    f"{key}."
-    for key in ("test", "tolerance", "derivative", "units", "hydra.job.env_set", *USERS_NAMES)
+    f"{key}." for key in ("test", *OPEN_GROUPS, "hydra.job.env_set", *USERS_NAMES)
 )
 """Below these prefixes, a key need not exist in the config yet."""
 

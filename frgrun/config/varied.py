@@ -7,7 +7,7 @@ of the follower's value.
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from omegaconf import DictConfig, OmegaConf
 
@@ -19,7 +19,8 @@ _PLACE = "<value>"
 """It stands for the key's value in a template."""
 _MARK = 0.7310585786300049
 """A value that no config has by chance."""
-_THERMODYNAMIC = ("equation.temperature", "equation.mu")
+_STATE = ("temperature", "mu")
+"""The entries of `thermodynamics`. An equation with a switch of that name has keys of these."""
 
 
 def leaves(entries: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -31,15 +32,33 @@ def leaves(entries: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from leaves(value, f"{prefix}{name}.")
 
 
+def full_key(name: str, config: Mapping[str, Any]) -> str:
+    """The dotted key that a name stands for. A bare one is a key or a parameter of the equation."""
+    if "." in name:
+        return name
+    equation = config.get("equation", {})
+    is_parameter = name not in equation and name in (equation.get("parameters") or ())
+    return f"equation.parameters.{name}" if is_parameter else f"equation.{name}"
+
+
+def _varied(known: Mapping[str, Any], config: Config) -> list[str]:
+    """The keys that a run changes by itself. `known` are the config's `leaves`."""
+    named = [known.get(f"thermodynamics.{name}") for name in _STATE]
+    named += [value for key, value in known.items() if key.startswith("stationary.by")]
+    named += _STATE if known.get("equation.thermodynamics") is True else ()
+    keys = [known.get("derivative.by"), *(full_key(n, config) for n in named if isinstance(n, str))]
+    return [key for key in dict.fromkeys(filter(_is_text, keys)) if key in known]
+
+
+def _is_text(value: Any) -> TypeGuard[str]:
+    return isinstance(value, str)
+
+
 def with_followers(plain: Config, linked: DictConfig, resolve: Callable[[Any], Config]) -> Config:
-    """The resolved config `plain`, with the followers of the keys by which its run differentiates.
+    """The resolved config `plain`, with the followers of the keys that its run varies.
     `linked` is the config before `resolve` made it plain."""
     known, found = dict(leaves(plain)), Config()
-    keys = [
-        known.get("derivative.by"),
-        *_THERMODYNAMIC * bool(known.get("equation.thermodynamics")),
-    ]
-    for key in (key for key in keys if isinstance(key, str) and key in known):
+    for key in _varied(known, plain):
         items = [f"{key}.{k}" for k in range(len(known[key]))] if _is_list(known[key]) else [key]
         for item in items:
             OmegaConf.update(marked := copy.deepcopy(linked), item, _MARK)

@@ -9,11 +9,11 @@ A neighbour may lack a symmetry of the run, or have a well outside its window. T
 those of a new search, which assumes only what holds for all of them.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,11 @@ from frgrun.engine.scheme import scheme_of
 from frgrun.engine.search import MOST_REVISIONS, Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.trajectory import Trajectory
+from frgrun.equations import Model
 from frgrun.equations.base.derived import Changes
 from frgrun.errors import ConfigError, FlowError, FrgrunError
 from frgrun.results.metrics import Datasets
+from frgrun.results.observed import Observed
 from frgrun.solvers import Integrator
 from frgrun.solvers.collocation import Collocation
 from frgrun.solvers.lockstep import Lockstep
@@ -43,6 +45,19 @@ small differences between the neighbours. Their error must then show between the
 _PATIENCE, _LEAST_STEPS = 6, 2000
 """Neighbours in lockstep that take so many times the run's steps are too far apart."""
 _FAILURES = FrgrunError, ArithmeticError, np.linalg.LinAlgError
+
+Grids = Literal["both", "coarse", "fine"]
+"""Of the run's last two. If it has only one, that is both the coarse and the fine."""
+
+
+class Outcome(NamedTuple):
+    """One neighbour on one grid."""
+
+    equation: Model
+    found: Observed
+
+    def read(self, read: Callable[[Any, Datasets], np.ndarray]) -> np.ndarray:
+        return read(*self)
 
 
 class Neighbours:
@@ -61,11 +76,15 @@ class Neighbours:
         """For a derivative that is not accurate enough."""
         self.precision = 1.0
         """A factor on the integrator's tolerance in lockstep, for whoever needs it tighter."""
-        self._prepared = self.precision, list[dict[str, Solution]]()
+        self._prepared = self.precision, list[dict[str, Any]]()
 
     @property
     def _grids(self) -> list[Solution]:
         return [self._search.kept, *filter(None, [self._search.second])]
+
+    @property
+    def has_two_grids(self) -> bool:
+        return len(self._grids) > 1
 
     def exists(self, changes: Changes) -> bool:
         return self._problem(changes) is not None
@@ -85,10 +104,15 @@ class Neighbours:
     def _problem(self, changes: Changes) -> Problem | None:
         if (name := repr(changes)) not in self._problems:
             try:
-                self._problems[name] = self._posed(changes)
+                self._problems[name] = problem = self._posed(changes)
+                if unknown := [each.name for each in problem.equation.mean_fields]:
+                    raise ConfigError(f"They have the mean field {unknown[0]}, which it lacks.")
             except ConfigError as error:
                 self._problems[name], self.failure = None, str(error)
         return self._problems[name]
+
+    def approach(self, changes: Changes) -> bool:
+        return self.exists(changes)
 
     def sample(
         self,
@@ -101,85 +125,99 @@ class Neighbours:
 
         If they `share_the_flow` of the run, only their results are read off anew.
         """
-        names, (precision, solved) = list(map(repr, points)), self._prepared
-        if precision != self.precision or not solved or set(names) - solved[0].keys():
-            solved = self._solved(points, share_the_flow)
+        names, (precision, prepared) = list(map(repr, points)), self._prepared
+        if precision != self.precision or not prepared or set(names) - prepared[0].keys():
+            grids = self._readable(points, share_the_flow)
         else:
-            self._kept_step = True
+            grids, self._kept_step = [[grid[name] for name in names] for grid in prepared], True
         try:
-            rows = ([grid[name] for name in names] for grid in solved)
-            found = [[read(s.problem.equation, s.observables) for s in row] for row in rows]
+            found = [[each.read(read) for each in grid] for grid in grids]
         except _FAILURES as error:
             self.failure, found = str(error), []
         return np.array(found) if found else None
 
     def prepare(self, points: Sequence[Changes]) -> None:
         """Solve these in one go, since several samples are about to ask for some of them."""
-        if _can_keep_step(self._grids[:1]):
-            solved = self._solved(points, share_the_flow=False)
-            self._prepared = self.precision, solved if self._kept_step else []
+        if _kind_of_steps(self._grids[0]):
+            distinct = {repr(each): each for each in points}
+            grids = self._readable([*distinct.values()], share_the_flow=False)
+            prepared = [dict(zip(distinct, grid)) for grid in grids if self._kept_step]
+            self._prepared = self.precision, prepared
 
-    def _solved(self, points: Sequence[Changes], share_the_flow: bool) -> list[dict[str, Solution]]:
-        """Their solutions on each grid, by their `repr`; or none."""
+    def _readable(self, points: Sequence[Changes], share_the_flow: bool) -> list[list[Any]]:
+        """By grid and point, something with the method `read` of an `Outcome`; or nothing."""
+        return self.outcomes(points, "both", share_the_flow)
+
+    def outcomes(
+        self, points: Sequence[Changes], grids: Grids, share_the_flow: bool = False
+    ) -> list[list[Outcome]]:
+        """By grid and point; or none. Only a sample that takes the coarse grid is audited."""
         if not all(map(self.exists, points)):
             return []
         distinct = {repr(each): problem for each in points if (problem := self._problem(each))}
         try:
             for _ in range(1 + MOST_REVISIONS):
-                if not isinstance(solved := self._on_grids(distinct, share_the_flow), Problem):
-                    return solved
+                solved = self._on_grids(distinct, grids, share_the_flow)
+                if not isinstance(solved, Problem):
+                    rows = ([grid[repr(each)] for each in points] for grid in solved)
+                    return [[Outcome(s.problem.equation, s.observables) for s in r] for r in rows]
                 self._prepared = self.precision, []
-                self._search = self._search.again(solved)
-                if failure := self._search.kept.trajectory.failure:
+                again = self._search.again(solved)
+                if failure := again.kept.trajectory.failure:
                     raise FlowError(failure)
+                self._search = again
             self.failure = "Their wells leave each wider window of fields."
         except _FAILURES as error:
             self.failure = str(error)
         return []
 
     def _on_grids(
-        self, problems: dict[str, Problem], share_the_flow: bool
+        self, problems: dict[str, Problem], grids: Grids, share_the_flow: bool
     ) -> list[dict[str, Solution]] | Problem:
         """Their solutions on each grid; or else the run's problem, revised so that its grids will
         serve them."""
-        own = self._search.problem
+        own, coarse = self._search.problem, self._grids[-1]
         known = own.equation.premises
         needed = reduce(or_, (each.equation.premises for each in problems.values()))
         if needed.adds_to(known):
             return own.taught(needed)
         problems = {name: each.taught(known) for name, each in problems.items()}
         found: list[dict[str, Solution]] = []
-        for grid in self._grids[::-1]:  # A failure costs less on the coarse one.
+        chosen = {"both": self._grids, "coarse": [coarse], "fine": self._grids[:1]}[grids]
+        for grid in chosen[::-1]:  # A failure costs less on the coarse one.
             solutions = {name: _moved(grid, each) for name, each in problems.items()}
             self._solve(list(solutions.values()), grid, share_the_flow)
             for solution in solutions.values():
-                if not (found or share_the_flow):
+                if grid is coarse and not share_the_flow:
                     needed |= audit(solution, own.scheme.window).lessons
             if needed.adds_to(known):
                 return own.taught(needed)
             for failure in filter(None, (each.trajectory.failure for each in solutions.values())):
                 raise FlowError(failure)
             outermost = [*solutions.values()][-1]
-            if not (found or scheme_of(own).suits(grid, outermost)):
+            if grid is coarse and not scheme_of(own).suits(grid, outermost):
                 return replace(own, nearby=(outermost.problem,))
             found.append(solutions)
         return found[::-1]
 
     def _solve(self, solutions: list[Solution], original: Solution, share_the_flow: bool) -> None:
+        """Those that can keep step do so, even if not all of them can."""
         if share_the_flow and not original.projection:
             for solution in solutions:
                 solution.trajectory, self._kept_step = original.trajectory, True
             return
-        self._kept_step = _can_keep_step(solutions)
-        if self._kept_step:
-            least = _FEWEST_STEPS[original is not self._grids[0]]
-            steps = round(
-                max(_PATIENCE * original.trajectory.steps, _LEAST_STEPS) * self.precision**-0.2
-            )
-            return _solve_in_lockstep(solutions, (least, steps), self.precision)
-        for solution in solutions:
-            solution.solve()
-            if solution.trajectory.failure:
+        groups: dict[Hashable, list[Solution]] = {}
+        for k, solution in enumerate(solutions):
+            groups.setdefault(_kind_of_steps(solution) or k, []).append(solution)
+        self._kept_step = len(groups) == 1 and bool(_kind_of_steps(solutions[0]))
+        least = _FEWEST_STEPS[original is not self._grids[0]]
+        most = max(_PATIENCE * original.trajectory.steps, _LEAST_STEPS) * self.precision**-0.2
+        for group in groups.values():
+            if self._kept_step or len(group) > 1:
+                _solve_in_lockstep(group, (least, round(most)), self.precision)
+            else:
+                group[0].solve()
+            if group[0].trajectory.failure:
                 return
 
 
@@ -192,17 +230,15 @@ def _moved(solution: Solution, to: Problem) -> Solution:
     return Solution(problem, solution.fields, solution.anchors)
 
 
-def _can_keep_step(solutions: list[Solution]) -> bool:
-    """They must pass the same scales, and each Jacobian must be sparse or an equal band."""
-    if not isinstance(solutions[0].problem.solver, Integrator) or solutions[0].projection:
-        return False
-    kinds = {
-        (problem.flow, problem.equation.kinks().tobytes(), each.surrogate.collocation.bandwidth)
-        for each in solutions
-        if (problem := each.problem)
-    }
-    is_sparse = solutions[0].surrogate.collocation.is_sparse
-    return len(kinds) == 1 and (is_sparse or kinds.pop()[-1] is not None)
+def _kind_of_steps(solution: Solution) -> Hashable:
+    """Flows of one kind can keep step: they pass the same scales, and their Jacobians are sparse or
+    equal bands. None for a flow that cannot."""
+    problem, collocation = solution.problem, solution.surrogate.collocation
+    if not isinstance(problem.solver, Integrator) or solution.projection:
+        return None
+    if not collocation.is_sparse and collocation.bandwidth is None:
+        return None
+    return problem.flow, problem.equation.kinks().tobytes(), collocation.bandwidth
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """A complete problem: the pieces, the scales, and what to compare with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Generic, Literal, TypeVar
@@ -11,10 +11,13 @@ from pydantic import Field
 from frgrun.engine.discretisation import Discretisation
 from frgrun.equations import Model
 from frgrun.equations.base.lessons import Lessons
+from frgrun.equations.base.matter import Matter
+from frgrun.equations.base.mean_field import MeanField
+from frgrun.equations.base.quantities import BY_SOURCE, PRESSURE
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.parameters import NonNegative, Positive
-from frgrun.results.declared import Declarations
+from frgrun.results.declared import KAPPA, Declarations, Observable
 from frgrun.samplers import Sampler
 from frgrun.solvers import Lsoda, Solver
 
@@ -29,6 +32,8 @@ _LEAST_ATOL = 1e-12
 """Below it the integrator chases round-off."""
 _LOOSEST_ATOL = 1e-8
 """Beyond it a trial step can end past a pole, however little accuracy is asked for."""
+_OF_A_MEAN_FIELD = 1e-4
+"""Its tolerance."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +88,15 @@ def asinh_spaced(first: float, last: float, count: int, knee: float = KNEE) -> n
     return scales
 
 
+def added_results(
+    own: Declarations, matter: Matter | None, mean_fields: Sequence[MeanField]
+) -> list[Observable]:
+    """Those that an equation with its `own` declarations gains."""
+    keys = [Observable(each.name, BY_SOURCE, tolerance=_OF_A_MEAN_FIELD) for each in mean_fields]
+    thermal = matter.results(own[PRESSURE.name].dimension) if matter else []
+    return [each for each in keys if each.name not in own] + thermal
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem(Generic[E]):
     """Without a `test` sampler, the test fields are those that `sampler` holds out."""
@@ -99,6 +113,10 @@ class Problem(Generic[E]):
     tolerance: dict[str, float] = field(default_factory=dict)
     nearby: tuple["Problem[E]", ...] = ()
     """Problems at other parameters, which its grids must serve too."""
+    matter: Matter | None = None
+    """If its thermodynamics is wanted."""
+    named_mean_fields: tuple[MeanField, ...] = ()
+    """The keys of `stationary.by`."""
 
     @cached_property
     def scheme(self) -> Discretisation:
@@ -106,7 +124,11 @@ class Problem(Generic[E]):
 
     @cached_property
     def declared(self) -> Declarations:
-        return self.equation.declarations()
+        """The equation's, and then the results that a run derives from several flows."""
+        own = self.equation.declarations()
+        if not (added := added_results(own, self.matter, self.named_mean_fields)):
+            return own
+        return own.with_more(*added).with_units({KAPPA: own[KAPPA].unit})
 
     @property
     def sufficient_atol(self) -> float:

@@ -3,6 +3,7 @@
 If a solution shows that too much was assumed of the model, the search begins again without that.
 """
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -81,6 +82,12 @@ class Search:
     def again(self, problem: Problem) -> "Search":
         """A new search that has been solved, for this problem with less assumed of it."""
         (other := Search(problem, self._spare_grids)).solve()
+        return other
+
+    def finest_alone(self) -> "Search":
+        """This one as if it had solved only the grid that it keeps."""
+        other = copy.copy(self)
+        other._current, other.finished, other.independent = self.kept, [self.kept], None
         return other
 
     def _try_grids(self, may_revise: bool) -> Problem:

@@ -1,30 +1,22 @@
 """A user's own model, given as formulas."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from frgrun.equations.base import PotentialEquation
 from frgrun.equations.base.bare import named_parameters, unused_keys, used_parameters
-from frgrun.equations.base.model import TYPED_STEP
 from frgrun.equations.base.stacking import Unstackable
+from frgrun.equations.base.typed import TypedFlow
 from frgrun.errors import ConfigError
 from frgrun.inputs.system import Flowing, System
-from frgrun.loops.local import Local
-from frgrun.loops.point import Point
 from frgrun.parameters import RealOrFormula
-
-_UNRESOLVED = 1e-4
-"""An integral whose sum over every other node is off by this part is not accurate enough."""
-_AWAY_FROM_POLE = 0.1
-"""Closer to the pole than this part of the gap, U is flat, and an integral needs no accuracy."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class PotentialFlow(PotentialEquation):
+class PotentialFlow(TypedFlow):
     """`rate` is that of U. Each of the `couplings` and `functions` has a start and a rate. With
     `time` = log the rates are by t = ln kappa, and else by kappa."""
 
@@ -35,7 +27,7 @@ class PotentialFlow(PotentialEquation):
     observables: dict[str, RealOrFormula] = field(default_factory=dict)
 
     default_sources: ClassVar[np.ndarray] = np.logspace(-3, 0, 7)
-    ends_by_definition = may_run_upward = is_typed = True
+    ends_by_definition = may_run_upward = True
     uses_regulator, power = False, 1.0
 
     def __post_init__(self) -> None:
@@ -77,52 +69,14 @@ class PotentialFlow(PotentialEquation):
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
         return self.formulas.observables(kappa, at)
 
-    def landmarks(self) -> np.ndarray:
-        return self._landmarks
-
-    @cached_property
-    def _landmarks(self) -> np.ndarray:
-        """Also below the last scale, since a flow is continued there for an estimate."""
-        return self.formulas.landmarks(0.0, max(self.scales))
-
     @cached_property
     def is_autonomous(self) -> bool:  # type: ignore[override]
         """A pulse may lie between the scales that are tried."""
         return super().is_autonomous and not len(self.landmarks())
 
-    def sharp_places(self, field: int) -> np.ndarray:
-        return np.append(self.bare.sharp_places, self.formulas.sharp_places)
-
-    def longest_step(self, kappa: float) -> float:
-        return TYPED_STEP
-
-    @property
-    def gates(self) -> Callable[[float, Local], np.ndarray] | None:
-        return self._gates if self.formulas.has_gates else None
-
-    def _gates(self, kappa: float, local: Local) -> np.ndarray:
-        return self.formulas.gates(kappa, Point(self.beside_potential(local), local))
-
     @property
     def depends_on_field(self) -> bool:
         return bool(self.formulas.variables & {"phi", "rho", "U"} or self.functions)
-
-    def own_fault(self, kappa: float, local: Local) -> str | None:
-        if not self.formulas.integrals:
-            return None
-        others = self.beside_potential(local)
-        gap = self.gap(kappa, {name: others[name] for name in self.couplings})[0]
-        curvature = np.maximum(local.curvature, (_AWAY_FROM_POLE - 1) * gap)
-        clear = np.array([np.abs(local.slope) * np.sign(local.phi), curvature])[..., None]
-        with np.errstate(all="ignore"):
-            self.rates(kappa, Local(local.phi, (1, 2), clear, others))
-        for integral in self.formulas.integrals:
-            if integral.error > _UNRESOLVED:
-                return (
-                    f"the integral over {integral.variable} cannot be resolved at kappa = "
-                    f"{kappa:.4g}. Its integrand has a pole, a peak or a step: split it there"
-                )
-        return None
 
     # What a run tells its user.
 

@@ -4,7 +4,7 @@ and observables.
 The formulas' variables are the attributes of a `loops.point.Point`, and kappa.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from operator import attrgetter
 from typing import Any
@@ -43,7 +43,8 @@ class System:
     rate of U depends on. One `ConfigError` reports all their mistakes.
 
     With `by_flow`, the rates get several flows along their last axis but one, and a parameter may
-    be an array (flow, 1). Such a system has no starts.
+    be an array (flow, 1). Such a system has no starts. The `own_variables` are further functions of
+    the field, whose values the equation gives.
     """
 
     def __init__(
@@ -54,8 +55,9 @@ class System:
         functions: Mapping[str, Flowing] | None = None,
         observables: Mapping[str, float | str] | None = None,
         by_flow: bool = False,
+        own_variables: Sequence[str] = (),
     ) -> None:
-        self._by_flow = by_flow
+        self._by_flow, self._own_variables = by_flow, own_variables
         self._arrays: dict[str, Any] = {
             k: v for k, v in parameters.items() if isinstance(v, np.ndarray)
         }
@@ -107,9 +109,12 @@ class System:
             for name, start in self._starts.items()
         }
 
-    def rates(self, kappa: float, at: Any) -> dict[str, Any]:
+    def rates(self, kappa: float, at: Any, own: Mapping[str, Any] = {}) -> dict[str, Any]:
         """That of U is a pair: the part that varies with the field, and a constant."""
-        point, program = _values(self._for_rates, kappa, at, self._arrays), self._for_rates
+        point, program = (
+            _values(self._for_rates, kappa, at, {**self._arrays, **own}),
+            self._for_rates,
+        )
         found = dict(zip(self._rates, program(point)))
         found["U"] = split_constant(
             self._rates["U"], found["U"], point, at.phi, program.exponential, self._by_flow
@@ -136,9 +141,9 @@ class System:
         of_starts = (start.sharp_places for start in self._starts.values())
         return np.concatenate([field_landmarks(self._rates.values(), "phi"), *of_starts])
 
-    def gates(self, kappa: float, at: Any) -> np.ndarray:
+    def gates(self, kappa: float, at: Any, own: Mapping[str, Any] = {}) -> np.ndarray:
         """One that depends on the field is taken where half of the points have passed it."""
-        values = self._for_gates(_values(self._for_gates, kappa, at))
+        values = self._for_gates(_values(self._for_gates, kappa, at, own))
         return np.array([np.median(each) if np.ndim(each) else each for each in values], float)
 
     def poles(self, kappa: complex, at: Any) -> list[Any]:
@@ -153,6 +158,7 @@ class System:
         for name in sorted(self._couplings.keys() & self._functions.keys()):
             self._problems.append(f"{name} is in equation.couplings and in equation.functions.")
         of_field = ["phi", "rho", *(name for f in ("U", *self._functions) for name in names_for(f))]
+        of_field += self._own_variables
         texts = [*rates, *measured.values(), *map(str, parameters.values())]
         bound = {name for text in texts for name in variables_of_integrals(text)}
         built_in: dict[str, Tree] = {"kappa": "kappa", "k": "kappa", "t": ("log", "kappa")}
@@ -185,6 +191,9 @@ class System:
                 "the rate of U cannot depend on its derivatives beyond the second, such as "
                 f"{min(high)}, except inside at_minimum(...) or at_origin(...)."
             )
+        for variable in variables(parsed.tree):
+            if "." in variable and (own := variable.partition(".")[2]) in self._own_variables:
+                parsed.note(f"{own} cannot stand inside at_minimum(...) or at_origin(...).")
         return parsed.tree
 
     def _parsed(self, key: str, text: str, scope: Scope) -> Parser:

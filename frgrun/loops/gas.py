@@ -9,6 +9,7 @@ all scales above kappa at a fixed M. So it is what a flow that starts at kappa l
 import numpy as np
 
 from frgrun.loops.continuum import radial_rule, unit_ball
+from frgrun.loops.fermions import FREE, Statistics
 from frgrun.regulators import Regulator, value_and_rate
 
 _PANELS, _ORDER = np.geomspace(1e-6, 1e12, 100), 10
@@ -24,10 +25,16 @@ class Gas:
         self._r = r
         self._kinetic, self._weights = kappa**2 * y + r, unit_ball(3) * kappa**3 * shares
 
-    def fermions(self, mass: np.ndarray, temperature: float, mu: float) -> np.ndarray:
+    def fermions(
+        self, mass: np.ndarray, temperature: float, mu: float, statistics: Statistics = FREE
+    ) -> np.ndarray:
         """For one state of a particle and one of its antiparticle, at each `mass`."""
         below = np.subtract.outer([mu, -mu], self._energies(mass))
-        each = temperature * np.logaddexp(0, below / temperature) if temperature else below.clip(0)
+        each = (
+            temperature * statistics.logarithm(below / temperature)
+            if temperature
+            else below.clip(0)
+        )
         return np.asarray(each.sum(axis=0) @ self._weights)
 
     def bosons(self, mass: np.ndarray, temperature: float) -> np.ndarray:

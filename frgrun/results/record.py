@@ -13,6 +13,9 @@ from frgrun.results.declared import Declarations
 from frgrun.results.metrics import group
 from frgrun.results.observed import Observed
 
+SOLVED_AT = "solved_at"
+"""The entry of `metrics.json` with the keys in which the stored functional differs from the config.
+A run has it if it has moved mean fields."""
 _LIBRARIES = ("jax", "numpy", "scipy", "h5py", "hydra-core")
 
 

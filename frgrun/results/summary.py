@@ -26,6 +26,7 @@ def summary(record: Record) -> str:
     metrics = record.metrics
     remarks = paragraphs(
         metrics.get("note", ""),
+        metrics.get("stationary_note", ""),
         metrics.get("truncation_note", ""),
         metrics.get("last_scale", {}).get("note", ""),
         metrics.get("remark", ""),

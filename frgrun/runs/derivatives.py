@@ -1,5 +1,5 @@
-"""The results that need flows at nearby parameters: the derivatives by `derivative.by`, and those
-that an equation derives itself."""
+"""The results that need flows at nearby parameters: the derivatives by `derivative.by`, and
+thermodynamics."""
 
 from functools import partial
 from typing import Any
@@ -9,7 +9,11 @@ import numpy as np
 from frgrun.config.varied import Config, followers
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.neighbours import Neighbours
+from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
+from frgrun.equations.base.pressure_jet import State
+from frgrun.equations.base.thermodynamics import thermodynamics
+from frgrun.errors import ConfigError
 from frgrun.numerics.differences import Derivatives, Functions, differentiate
 from frgrun.results import metrics
 from frgrun.results.observables import SOLVER_ALONE
@@ -27,13 +31,15 @@ _ROUND_OFF = 1e-7
 _USELESS, _VANISHES = 0.1, 1e-4
 """No number is given if its error is above `_USELESS` times itself, unless it is also below
 `_VANISHES` times its natural size."""
+_NEARLY_ZERO, _NO_OVERFLOW = 1e-6, 2e-3
+"""In a user's model the vacuum has the first part of the temperature. If its exp(E / T) overflows
+there, it has the second part of the cutoff."""
 
 
 def derivatives_by(
-    key: VariedKey, order: int, search: Search, neighbours: Neighbours, known: Findings
+    key: VariedKey, order: int, observables: Observed, neighbours: Neighbours, known: Findings
 ) -> Findings:
     """`known` are the run's estimates of its own errors."""
-    observables = search.kept.observables
     if not (results := observables.results):
         return Findings(warnings=["derivative.by has no effect: this run has no observables."])
     by_source = {name: known.datasets.get(f"observables/{name}_estimate") for name in results}
@@ -58,7 +64,11 @@ def derivatives_by(
     step = _FIRST_STEP * key.size or _STEP_AT_ZERO
     if found := differentiate(functions, order, _POINTS[order], step, _ACCURACY[:order]):
         # With one grid, all that is known is how wrong the observables themselves may be.
-        size = np.abs(found.values) if search.second else np.abs(found.values) + found.natural
+        size = (
+            np.abs(found.values)
+            if neighbours.has_two_grids
+            else np.abs(found.values) + found.natural
+        )
         errors = found.errors + (relative + neighbours.least_error) * size
         is_lost = ~(
             errors <= np.maximum(_USELESS * np.abs(found.values), _VANISHES * found.natural)
@@ -98,17 +108,37 @@ def neighbours_of(search: Search, config: Config) -> Neighbours:
     return Neighbours(search, partial(posed, config, search.problem), followers(config))
 
 
-def derived_findings(search: Search, neighbours: Neighbours) -> Findings:
-    """The equation's own results that are derivatives, as further observables."""
-    problem, found = search.problem, search.kept.observables
-    values, errors, left_out, warnings = problem.equation.derived(
-        neighbours, found, problem.tolerance
+def state_of(config: Config, problem: Problem) -> State | None:
+    """For its thermodynamics, if that is wanted. A key that cannot vary is refused."""
+    if not (matter := problem.matter):
+        return None
+    temperature, mu = (
+        float(VariedKey(key, config, problem, set(), f"thermodynamics.{name}").value)
+        if key
+        else 0.0
+        for name, key in (("temperature", matter.temperature), ("mu", matter.mu))
     )
+    if temperature < 0:
+        raise ConfigError(f"{matter.temperature} is a temperature, and must not be negative.")
+    if problem.equation.is_vetted or not temperature:
+        return State(matter, temperature, mu)
+    warmest = _NO_OVERFLOW * max(problem.flow.kappa_uv, problem.flow.kappa_ir)
+    zeros = _NEARLY_ZERO * temperature, *([warmest] if warmest < temperature / 10 else [])
+    return State(matter, temperature, mu, zeros)
+
+
+def thermodynamic_findings(
+    state: State, found: Observed, neighbours: Neighbours, tolerance: dict[str, float]
+) -> Findings:
+    """As further observables."""
+    values, errors, left_out, warnings = thermodynamics(neighbours, state, found, tolerance)
     sizes = (found | values).sizes
     relative = {name: error / sizes[name] for name, error in errors.items()}
     datasets = values | {f"{name}_estimate": error for name, error in relative.items()}
     estimates = {name: float(np.nanmax(v)) for name, v in relative.items() if not np.isnan(v).all()}
-    return Findings(in_group("observables", datasets), estimates, {"left_out": left_out}, warnings)
+    keys = {"keys": state.keys, "temperature": state.temperature, "mu": state.mu}
+    entries = {"thermodynamics": keys, "left_out": left_out}
+    return Findings(in_group("observables", datasets), estimates, entries, warnings)
 
 
 def _flat(results: metrics.Datasets, found: Any) -> np.ndarray:

@@ -5,7 +5,7 @@ far, so that a run has a record however it ends.
 """
 
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from frgrun.checks.comparison import Comparison
 from frgrun.checks.diagnostics import diagnose
 from frgrun.config.build import as_used, build
 from frgrun.config.instances import storable
-from frgrun.config.varied import Config
+from frgrun.config.varied import Config, changed
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.problem import Problem
 from frgrun.engine.scheme import scheme_of
@@ -26,13 +26,17 @@ from frgrun.errors import FlowError
 from frgrun.numerics.threads import one_thread
 from frgrun.results import observables
 from frgrun.results.declared import Declarations
-from frgrun.results.record import Record
+from frgrun.results.joined import joined
+from frgrun.results.observed import Observed
+from frgrun.results.record import SOLVED_AT, Record
 from frgrun.runs import signals
-from frgrun.runs.derivatives import derivatives_by, derived_findings, neighbours_of
+from frgrun.runs.derivatives import derivatives_by, neighbours_of, state_of, thermodynamic_findings
 from frgrun.runs.origin import Origin
 from frgrun.runs.stages import Stages
+from frgrun.runs.stationary import MeanFields, Settled
 from frgrun.runs.varied_key import VariedKey
 
+_SOURCES = "equation.sources"
 _EXAMINED = 200
 """How many of the test fields join the held-out ones on which the residual is taken."""
 
@@ -61,10 +65,18 @@ class Steps:
         problem, self.settings = build(config, trust)
         self.config = as_used(config, problem)
         """With what frgrun chose. Unlike the record's, it still holds a user's objects."""
-        wanted = self.settings.wanted_derivative
-        self._by_key = (
-            VariedKey(wanted.by, self.config, problem, origin.given) if wanted.by else None
-        )
+        wanted, self._by_key = self.settings.wanted_derivative, None
+        if wanted.by:
+            self._by_key = VariedKey(wanted.by, self.config, problem, origin.given, "derivative.by")
+        self._state = state_of(self.config, problem)
+        self._mean_fields = MeanFields(self.config, problem, self.settings.wanted_stationary)
+        self._settled: Settled | None = None
+        self._parts: list[Steps] = []
+        """With mean fields, each source has a flow of its own, and so its own steps."""
+        if self._mean_fields.fields and len(sources := problem.equation.source) > 1:
+            each = (changed(self.config, {_SOURCES: [source]}) for source in sources.tolist())
+            options: dict[str, Any] = {"progress": progress, "started": self._started}
+            self._parts = [Steps(config, origin, trust=trust, **options) for config in each]
         self._order, self._stage = wanted.order, Stages(progress)
         self._search, self._comparison = Search(problem), Comparison(problem)
         self._findings = Findings()
@@ -74,15 +86,17 @@ class Steps:
     @property
     def problem(self) -> Problem:
         """With what its solutions have taught."""
-        return self._search.problem
+        return self._parts[0].problem if self._parts else self._search.problem
 
     @property
     def cause(self) -> BaseException | None:
         """The exception that ended the run, if one did."""
-        return self._stage.cause
+        return next(filter(None, (each._stage.cause for each in (self, *self._parts))), None)
 
     def run(self) -> Record:
         """Every step. After a failure, only what has been reached is evaluated."""
+        if self._parts:
+            return self._by_source(Steps.run)
         with one_thread():
             self._solve(will_differentiate=True)
             self._evaluate()
@@ -94,17 +108,18 @@ class Steps:
     def trial(self, names: Collection[str]) -> Record:
         """Only the steps that the results of these `names` need, for a search that tries many
         problems. Errors are the changes between the last two grids. A failure is raised."""
-        equation = self.problem.equation
+        if self._parts:
+            return self._by_source(lambda part: part.trial(names))
         orders = range(1, self._order + 1) if self._by_key else ()
         derivatives = tuple(f"d{order}_" for order in orders)
-        needs_neighbours = any(
-            name in equation.derived_names or name.startswith(derivatives) for name in names
-        )
+        thermal = [each.name for each in self._state.matter.results()] if self._state else []
+        needs_neighbours = any(name in thermal or name.startswith(derivatives) for name in names)
         with one_thread():
             self._solve(needs_neighbours)
             if not self._stage.failure:
                 observed, changes = self._search.kept.observables, self._search.changes or {}
                 self._note(by_entry({k: changes.get(k, 0.0) for k in observed.results}, observed))
+                self._add_errors_of_mean_fields()
             if needs_neighbours and not self._stage.failure:
                 self._differentiate()
         if isinstance(self.cause, KeyboardInterrupt):
@@ -113,19 +128,45 @@ class Steps:
             raise FlowError(self._stage.failure) from self.cause
         return self._record()
 
+    def _by_source(self, solve: Callable[["Steps"], Record]) -> Record:
+        """The parts in turn. One that fails ends the run, and gives it its record."""
+        records = []
+        for part in self._parts:
+            records.append(record := solve(part))
+            source = part.config["equation"]["sources"]
+            record.config = storable(self.config)
+            record.metrics[SOLVED_AT] = record.metrics.get(SOLVED_AT, {}) | {_SOURCES: source}
+            if not record.ok:
+                record.metrics["message"] = (
+                    f"At the source {source[0]}: {record.metrics['message']}"
+                )
+                self._parts = [part]
+                return record
+        return joined(records)
+
+    @property
+    def _observed(self) -> Observed:
+        return self._settled.observed if self._settled else self._search.kept.observables
+
     def _solve(self, will_differentiate: bool) -> None:
         """Choose fields, condition the surrogate on them, integrate, and read off the results."""
-        goes_high = self.problem.equation.derived_names or (self._by_key and self._order > 2)
-        if will_differentiate and goes_high:
-            self._search = Search(self.problem, spare_grids=1)
-        stage, search = self._stage, self._search
+        goes_high = self._state or (self._by_key and self._order > 2)
+        spare_grids = 1 if will_differentiate and goes_high else 0
+        stage, search = self._stage, Search(self.problem, spare_grids)
+        self._search = search
         self.problem.scheme.start_up()
         stage.seconds["startup"], compiled = time.time() - self._started, autodiff.compile_seconds()
         with stage("solve"), signals.interruptible(search.begun):
-            stage.failure = search.solve().trajectory.failure
+            if self._mean_fields.fields:
+                self._settled = self._mean_fields.settle(spare_grids)
+                self._search = self._settled.search
+                self._comparison = Comparison(self.problem)
+                self._note(self._settled.entries())
+            else:
+                stage.failure = search.solve().trajectory.failure
             if not stage.failure:
-                search.kept.observables.check_shapes()
-                self._datasets |= in_group("observables", search.kept.observables)
+                self._observed.check_shapes()
+                self._datasets |= in_group("observables", self._observed)
         stage.seconds["compile"] = autodiff.compile_seconds() - compiled
         if stage.failure and search.begun() and not (kept := search.kept).trajectory.failure:
             reached, count = kept.trajectory.reached, len(kept.fields)
@@ -154,21 +195,25 @@ class Steps:
         """The run's estimates of its own errors."""
         with self._stage("checks"), signals.interruptible():
             self._note(diagnose(self._search, self._held_out, self._origin.given))
+            self._add_errors_of_mean_fields()
+
+    def _add_errors_of_mean_fields(self) -> None:
+        if self._settled:
+            self._note(self._settled.added_errors(self._findings))
 
     def _differentiate(self) -> None:
         """The results that need flows at nearby parameters."""
-        equation = self.problem.equation
         if not self._by_key and "derivative.order" in self._origin.given:
             self._note(Findings(warnings=["derivative.order has no effect without derivative.by."]))
-        if not (self._by_key or equation.derived_names):
+        if not (self._by_key or self._state):
             return
         with self._stage("derivatives"), signals.interruptible():
-            neighbours = neighbours_of(self._search, self.config)
+            settled, observed, tolerance = self._settled, self._observed, self.problem.tolerance
+            nearby = settled.neighbours() if settled else neighbours_of(self._search, self.config)
             if key := self._by_key:
-                known = self._findings
-                self._note(derivatives_by(key, self._order, self._search, neighbours, known))
-            if equation.derived_names:
-                self._note(derived_findings(self._search, neighbours))
+                self._note(derivatives_by(key, self._order, observed, nearby, self._findings))
+            if self._state:
+                self._note(thermodynamic_findings(self._state, observed, nearby, tolerance))
 
     def _compare(self) -> None:
         problem = self.problem

@@ -14,7 +14,7 @@ from frgrun.config.build import assemble, users_pieces
 from frgrun.config.compose import importable, make_importable
 from frgrun.config.limits import available_bytes
 from frgrun.config.values import is_plain
-from frgrun.config.varied import Config
+from frgrun.config.varied import Config, changed
 from frgrun.engine.problem import Problem
 from frgrun.engine.response import Functional
 from frgrun.engine.scheme import RowBars, scheme_of
@@ -30,6 +30,7 @@ from frgrun.errors import (
 from frgrun.features import Features, Fourier
 from frgrun.numerics.threads import one_thread
 from frgrun.results import hdf5
+from frgrun.results.record import SOLVED_AT
 from frgrun.runs import notices, pickled
 from frgrun.runs.row_errors import ByEstimates, ByScheme, BySecondGrid, RowErrors
 from frgrun.runs.stored_flow import StoredFlow, own_flow, second_flow
@@ -147,6 +148,13 @@ class StoredFunction:
                 f"{_some(found.rivalled, 'sources')} have several stable responses, since the "
                 "functional is not convex at this scale. The lowest that was found is given."
             )
+        if "stationary" in self._record.metrics:
+            own = self._record.observed["source"][0]
+            if np.any(other := ~np.isclose(seen, own, 1e-9, 0).all(axis=1)):
+                _warn(
+                    f"The responses to {_some(other, 'sources')} are at the mean fields of the "
+                    f"source {own}, which are not stationary there. Solve with these sources."
+                )
         self._name_the_ansatz("responses", seen, kappa, given="sources")
         return self._answer(found.fields, rows, found.fields, errors, "responses", "sources")
 
@@ -200,7 +208,7 @@ class StoredFunction:
     @cached_property
     def _problem(self) -> Problem:
         try:
-            config = self._live_config()
+            config = changed(self._live_config(), self._record.metrics.get(SOLVED_AT, {}))
             if self._trust and not all(module in sys.modules for module in _modules_of(config)):
                 make_importable(self._import_from)
             problem = assemble(config, self._trust)[0]

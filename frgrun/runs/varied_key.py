@@ -1,4 +1,4 @@
-"""The key that `derivative.by` names: whether it can vary, and the config's changes if it does."""
+"""A key that a run changes by itself: whether it can vary, and the config's changes if it does."""
 
 from dataclasses import replace
 from typing import Any
@@ -36,13 +36,17 @@ def posed(config: Config, own: Problem, changes: Changes) -> Problem:
 class VariedKey:
     """A key that cannot vary is refused here, before any work. All sources move by the same amount.
 
-    `given` are the keys that the user set.
+    `given` are the keys that the user set, and `named_in` is the one that names this key.
     """
 
-    def __init__(self, name: str, config: Config, problem: Problem, given: set[str]) -> None:
-        self.name, self._value = name, np.array(_value_of(name, config, problem), float)
-        self.size = float(np.abs(self._value).max())
-        is_of_sources = name.startswith(_SOURCES) and not followers(config)
+    def __init__(
+        self, name: str, config: Config, problem: Problem, given: set[str], named_in: str
+    ) -> None:
+        self.name, self.value = name, np.array(_value_of(name, config, problem, named_in), float)
+        self.size = float(np.abs(self.value).max())
+        is_of_sources = name.startswith(_SOURCES) and not any(
+            key.startswith(_SOURCES) for key in followers(config)
+        )
         self.leaves_the_flow = is_of_sources and problem.equation.flows_without_sources
         """Whether it only says where the results are read off."""
         # The nominal start that frgrun has filled in must move with the first scale.
@@ -55,13 +59,13 @@ class VariedKey:
                 return
             except ConfigError as error:
                 errors.append(error)
-        raise ConfigError(f"derivative.by={name}: that key cannot vary continuously. {errors[0]}")
+        raise ConfigError(f"{named_in}={name}: that key cannot vary continuously. {errors[0]}")
 
     def moved(self, distance: float) -> Changes:
-        return self._beside | {self.name: (self._value + distance).tolist()}
+        return self._beside | {self.name: (self.value + distance).tolist()}
 
 
-def _value_of(name: str, config: Config, problem: Problem) -> float | list[float]:
+def _value_of(name: str, config: Config, problem: Problem, named_in: str) -> float | list[float]:
     # A user's class need not have its defaults in the config.
     defaults = dict(leaves(problem.equation.describe_model()[1], "equation."))
     known = {key: value for key, value in defaults.items() if key == name} | dict(leaves(config))
@@ -79,10 +83,10 @@ def _value_of(name: str, config: Config, problem: Problem) -> float | list[float
     if name in usable:
         return known[name]  # type: ignore[no-any-return]
     if name in known and name.startswith(_OF_THE_MODEL) and not _is_real(known[name]):
-        raise ConfigError(f"derivative.by={name} must be a real number, and it is {known[name]!r}.")
+        raise ConfigError(f"{named_in}={name} must be a real number, and it is {known[name]!r}.")
     what = "says how the model is solved, and is no part of it" if name in known else "is not a key"
     listed = [key for key in usable if not key.startswith(f"{_SOURCES}.")]
-    raise ConfigError(f"derivative.by={name} {what}. {suggestion(name, listed)}")
+    raise ConfigError(f"{named_in}={name} {what}. {suggestion(name, listed)}")
 
 
 def _is_real(value: Any) -> bool:

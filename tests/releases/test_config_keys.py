@@ -19,7 +19,7 @@ RELEASED = {
 def test_a_users_class_gets_the_keys_that_the_file_was_released_with(words):
     group = words.split()[-1].partition("=")[0]
     given = set(config(f"{words} {group}._target_=mine.Piece")[group]) - {"_target_"}
-    assert given == set(RELEASED[words]), "List new keys in ADDED_KEYS, in config/loader.py."
+    assert given == set(RELEASED[words]), "List the file in RELEASED_KEYS, in config/loader.py."
 
 
 def test_a_plus_serves_for_a_key_that_has_come_to_exist():

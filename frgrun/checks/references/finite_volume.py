@@ -277,6 +277,8 @@ class FiniteVolumes(Reference):
             equation, PotentialFlow | QuarkMeson | WetterichInfinite | WetterichLattice
         ):
             return False
+        if isinstance(equation, QuarkMeson) and not equation.is_textbook:
+            return False
         if not equation.contents.is_plain:
             return False
         if equation.volume == np.inf:

@@ -3,6 +3,7 @@
 A `theory` here is any equation with the keys `m2`, `lam`, `potential` and `parameters`.
 """
 
+from collections.abc import Collection
 from typing import Annotated, Any
 
 import numpy as np
@@ -49,10 +50,13 @@ def describe(theory: Any) -> tuple[str, dict[str, Any]]:
     return "Scalar theory", {"V": theory.bare.text, **used}
 
 
-def doubts(theory: Any, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
+def doubts(
+    theory: Any, kappa_uv: float, kappa_ir: float, given: set[str], used: Collection[str] = ()
+) -> list[str]:
+    """`used` are the parameters in its other formulas."""
     found = [
         f"{key} has no effect: the potential {theory.bare.text} does not use it."
-        for key in unused_keys(theory, theory.bare.names, given)
+        for key in unused_keys(theory, {*theory.bare.names, *used}, given)
     ]
     if kappa_ir > kappa_uv:
         found.append(

@@ -22,6 +22,9 @@ class Nearby(Protocol):
 
     def has_followers(self, key: str) -> bool: ...
 
+    def approach(self, changes: Changes) -> bool:
+        """Get ready to sample a point that is far from the run. False if that cannot be done."""
+
     def prepare(self, points: Sequence[Changes]) -> None:
         """A hint that samples will ask for these, which are cheaper together."""
 

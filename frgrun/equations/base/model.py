@@ -6,8 +6,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from frgrun.equations.base.contents import Contents
-from frgrun.equations.base.derived import Derived, Nearby
 from frgrun.equations.base.lessons import Lessons
+from frgrun.equations.base.matter import Matter
+from frgrun.equations.base.mean_field import MeanField
 from frgrun.equations.base.public import NO_FEATURES, NO_REGULATOR
 from frgrun.equations.base.quantities import SCALE
 from frgrun.features import Features, FieldValue
@@ -116,14 +117,26 @@ class Model:
         """The equation, once its flow's ends are known. It may refuse them."""
         return self
 
+    # If it has a pressure.
+
+    def whole_pressure(self, found: Datasets) -> np.ndarray:
+        """By source: the one that mean fields make stationary, and that thermodynamics takes. It
+        may hold modes that the flow lacks."""
+        return found["pressure"]
+
+    def left_out_pressures(self, found: Datasets) -> list[np.ndarray]:
+        """Estimates of what that still lacks: one for each entry of its matter's `left_out`."""
+        return []
+
     @property
-    def derived_names(self) -> tuple[str, ...]:
-        """Of the observables that need flows at nearby parameters."""
+    def mean_fields(self) -> tuple[MeanField, ...]:
+        """Its own keys that are yet to be moved to where the pressure is stationary. Such a key is
+        None until then."""
         return ()
 
-    def derived(self, nearby: Nearby, found: Datasets, tolerance: dict[str, float]) -> Derived:
-        """Those observables, given the ones that were `found` by this flow alone."""
-        return Derived({}, {}, {}, [])
+    def matter(self, temperature: str | None, mu: str | None) -> Matter | None:
+        """For its thermodynamics, if the user names these keys or the equation has its own."""
+        return Matter(temperature, mu) if temperature else None
 
     # The results.
 
