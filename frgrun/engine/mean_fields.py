@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from frgrun.engine.neighbours import Neighbours, Outcome
@@ -120,6 +121,8 @@ class Following(Neighbours):
     """Neighbours at each of which the `fields` are stationary. `centre` is their model at the run
     itself, and `given` are those among them that the user has named."""
 
+    short_steps = 0.5
+
     def __init__(
         self,
         search: Search,
@@ -132,7 +135,8 @@ class Following(Neighbours):
         super().__init__(search, posed, followed)
         self._own = _Guess(fields, centre.place(centre.newton), centre.steps)
         self._given, self._roughness = given, float(centre.roughness.max())
-        self._guesses: dict[str, _Guess] = {}
+        self._far: dict[str, _Guess] = {}
+        """For the points that were approached, by their `repr`."""
 
     @property
     def least_error(self) -> float:
@@ -155,26 +159,47 @@ class Following(Neighbours):
                     self.failure = "The pressure has no stationary point there that could be found."
                 return False
             guess = _Guess(fields, best[0].end, best[0].path[-1].steps)
-        self._guesses[repr(changes)] = guess
+        self._far[repr(changes)] = guess
         return True
 
     def _readable(self, points: Sequence[Changes], share_the_flow: bool) -> list[list[Any]]:
         """Newton's method for all points at once: on the coarse grid, and then on the run's."""
-        guesses = [self._guesses.get(repr(each), self._own) for each in points]
+        guesses = self._first_guesses(points)
         found: list[list[_Blend]] = []
         for grid in ("coarse", "fine")[: len(self._grids)]:
-            for _ in range(_MOST_PASSES):
-                if not (passed := self._pass(points, guesses, grid)):
-                    return []
-                blends, guesses, farthest = passed
-                if farthest <= _SETTLED:
-                    break
-            else:
-                self.failure = "Their stationary point jumps or vanishes."
+            if not (settled := self._settled(points, guesses, grid)):
                 return []
+            blends, guesses = settled
             found.insert(0, blends)
-        self._guesses |= zip(map(repr, points), guesses)
         return found
+
+    def _first_guesses(self, points: Sequence[Changes]) -> list[_Guess]:
+        """For many points: a parabola through a few of them, which saves most of a pass."""
+        guesses = [self._far.get(repr(each), self._own) for each in points]
+        places = np.array([np.hstack([*filter(_is_given, each.values())]) for each in points])
+        places = (places - places.mean(axis=0)) / (np.ptp(places, axis=0) + 1e-300)
+        linear = np.column_stack([np.ones(len(places)), places])
+        monomials = np.einsum("pi,pj->pij", linear, linear).reshape(len(places), -1)
+        triangle, order = scipy.linalg.qr(monomials.T, mode="r", pivoting=True)
+        few = order[: np.sum(np.abs(np.diag(triangle)) > 1e-8)]
+        if 2 * len(few) > len(points):
+            return guesses
+        if not (solved := self._settled([points[k] for k in few], guesses[: len(few)], "coarse")):
+            return guesses
+        weights = np.linalg.lstsq(monomials[few], [each.values for each in solved[1]], 1e-9)[0]
+        return [self._own._replace(values=values) for values in monomials @ weights]
+
+    def _settled(
+        self, points: Sequence[Changes], guesses: list[_Guess], grid: Any
+    ) -> tuple[list[_Blend], list[_Guess]] | None:
+        for _ in range(_MOST_PASSES):
+            if not (passed := self._pass(points, guesses, grid)):
+                return None
+            blends, guesses, farthest = passed
+            if farthest <= _SETTLED:
+                return blends, guesses
+        self.failure = "Their stationary point jumps or vanishes."
+        return None
 
     def _pass(
         self, points: Sequence[Changes], guesses: Sequence[_Guess], grid: Any
@@ -209,3 +234,7 @@ class Following(Neighbours):
             blends.append(_Blend(outcomes, weights))
             better.append(guess)
         return blends, better, farthest
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None

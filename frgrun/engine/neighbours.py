@@ -64,6 +64,9 @@ class Neighbours:
     """`posed` gives the problem with some keys changed, and raises `ConfigError` if it has none.
     Other keys move with those that are `followed`."""
 
+    short_steps = 1.0
+    """A factor on the first step for a second derivative, if results may vary more sharply."""
+
     def __init__(
         self, search: Search, posed: Callable[[Changes], Problem], followed: Collection[str]
     ) -> None:

@@ -62,7 +62,8 @@ def _occupied(x: np.ndarray, loop: Any, conjugate: Any) -> tuple[np.ndarray, np.
     one, two, three = loop * z, conjugate * z * z, z * z * z
     whole = 1 + 3 * (one + two) + three
     mean = (one + 2 * two + three) / whole
-    return mean, (one + 4 * two + 3 * three) / whole - 3 * mean * mean
+    slope = (one + 4 * two + 3 * three) / whole - 3 * mean * mean
+    return mean, slope * (np.abs(x) < _FAR)  # It is divided by a T that may be tiny.
 
 
 class Glue:

@@ -29,7 +29,7 @@ from frgrun.loops.local import Local, Rates
 from frgrun.loops.point import potential_at
 from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.numerics.readout import Readout
-from frgrun.parameters import NonNegative, Real
+from frgrun.parameters import NonNegative, Real, RealOrFormula
 from frgrun.results.declared import Declarations, Observable
 from frgrun.results.metrics import Datasets
 
@@ -79,7 +79,7 @@ class QuarkMeson(TypedFlow):
     thermodynamics: bool = False
     rate: str = _RATE
     polyakov: bool = False
-    glue: str = GLUE
+    glue: RealOrFormula = GLUE
     polyakov_loop: Real | None = None
     polyakov_conjugate: Real | None = None
     vector_coupling: Real = 0.0
@@ -225,7 +225,7 @@ class QuarkMeson(TypedFlow):
     @cached_property
     def _glue(self) -> Glue:
         parameters = {"T0": T0_IN_GEV} | bare.named_parameters(self)
-        return glue_of(self.glue, tuple(parameters.items()))
+        return glue_of(str(self.glue), tuple(parameters.items()))
 
     @property
     def mean_fields(self) -> tuple[MeanField, ...]:

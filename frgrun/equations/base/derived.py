@@ -17,6 +17,7 @@ class Nearby(Protocol):
     failure: str
     remedy: str
     precision: float
+    short_steps: float
 
     def exists(self, changes: Changes) -> bool: ...
 

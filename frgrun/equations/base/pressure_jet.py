@@ -120,7 +120,7 @@ def pressure_jet(nearby: Nearby, state: State, whole: np.ndarray) -> tuple[Jet, 
 
     def stencil(order: int) -> tuple[float, int]:
         """Its first step, and its number of points."""
-        step = width * (_STEP_FOR_SECOND if order == 2 else _STEP_FOR_FOURTH)
+        step = width * (nearby.short_steps * _STEP_FOR_SECOND if order == 2 else _STEP_FOR_FOURTH)
         return step * (1 if _stands_out(jet["p"]) else _IF_EMPTY), 2 * order + 2
 
     def first_flows(by_t: float, by_mu: float, order: int) -> list[Changes]:
