@@ -24,14 +24,15 @@ Usage:
   frgrun evaluate RUN SOURCES --respond       its mean fields at your sources; --errors adds errors
   frgrun report DIR                           the table and figures of a stored run or sweep
   frgrun repeat RUN [KEY=VALUE ...]           a stored run's config, solved again
-  frgrun tune --vary KEY=LOW:HIGH --until NAME=VALUE|critical [KEY=VALUE ...]
+  frgrun tune --vary KEY=LOW:HIGH --until NAME=VALUE|critical|endpoint [KEY=VALUE ...]
                                               the run that meets a target
 """
 
 _KEYS_AND_EXAMPLES = """
 Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_components,
   equation.potential, equation.sources, equation.temperature, equation.mu, equation.rate,
-  equation.thermodynamics, derivative.by, derivative.order, regulator.strength, regulator.shape,
+  equation.thermodynamics, thermodynamics.temperature, thermodynamics.mu, stationary.by,
+  derivative.by, derivative.order, regulator.strength, regulator.shape,
   flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, seed, plots, title, units.NAME,
   references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
 

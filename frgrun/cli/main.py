@@ -66,7 +66,7 @@ def _parser(command: str) -> _Parser:
             "--paper", action="store_true", help="a Gaussian sweep over sampler.n, beside the paper"
         )
         add("--phase-diagram", action="store_true", help="of a sweep over temperature and mu")
-        add("--equation-of-state", action="store_true", help="of such a sweep with thermodynamics")
+        add("--equation-of-state", action="store_true", help="of a sweep with thermodynamics")
         add("--exponents", action="store_true", help="of fixed points, beside the best known")
         add("--out", metavar="DIR", help="where to write them (default: beside the run)")
     if command == "repeat":
@@ -80,7 +80,12 @@ def _parser(command: str) -> _Parser:
         parser.description = "Find the values of keys at which a run meets targets, and store it."
         add("overrides", nargs="*", metavar="KEY=VALUE", help="as for a run; a FILE.yaml first")
         add("--vary", action="append", metavar="KEY=LOW:HIGH", help="once for each unknown")
-        add("--until", action="append", metavar="NAME=VALUE", help="an observable; or: critical")
+        add(
+            "--until",
+            action="append",
+            metavar="NAME=VALUE",
+            help="an observable; or: critical, endpoint",
+        )
         add("--config-dir", action="append", default=[], metavar="DIR")
         add("--config-name", default="config", metavar="NAME")
     if command in ("evaluate", "repeat"):

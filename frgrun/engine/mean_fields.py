@@ -26,7 +26,7 @@ from frgrun.results.metrics import Datasets
 from frgrun.results.observed import LEAST_SIZE, Observed
 
 _ROUND_OFF = 4 * np.finfo(float).eps
-_SMALL = 1e-2
+SMALL = 1e-2
 """The error of a key is relative to at least this part of its size."""
 _SAME = 1e-3
 """Two stationary points are one if they differ by less than this part of the keys' sizes."""
@@ -38,7 +38,7 @@ def with_keys(found: Observed, fields: Sequence[MeanField], values: np.ndarray) 
     """The observables at one source, with those keys that the equation does not report itself."""
     for each, value in zip(fields, values):
         if each.name not in found:
-            least = {each.name + LEAST_SIZE: np.array([_SMALL * each.size])}
+            least = {each.name + LEAST_SIZE: np.array([SMALL * each.size])}
             found = found | {each.name: np.array([value])} | least
     return found
 
@@ -49,7 +49,7 @@ def as_changes(fields: Sequence[MeanField], values: np.ndarray) -> Changes:
 
 def sampled(outcomes: Sequence[Outcome], more: ArrayLike) -> tuple[np.ndarray, float]:
     """As a `Sample` gives it: the pressure, and then the numbers in `more`, for each outcome."""
-    pressures = [equation.whole_pressure(found)[0] for equation, found in outcomes]
+    pressures = [each.equation.whole_pressure(each.found)[0] for each in outcomes]
     # The pressure can be small by cancellation.
     found = outcomes[0].found
     terms = found["pressure"], np.sum(found["source"] * found["magnetization"])
@@ -68,16 +68,19 @@ class Pressure:
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, float] | None:
         changes = [{**self.beside, **as_changes(self.fields, each)} for each in points]
-        if not (found := self.neighbours.outcomes(changes, "coarse")):
+        if not (found := self.neighbours.outcomes(changes, "coarse", audited=changes[:1])):
             return None
         return sampled(found[0], [np.ravel(each.found["magnetization"]) for each in found[0]])
 
 
-def walks(sample: Sample, fields: Sequence[MeanField], starts: np.ndarray) -> list[Walk]:
-    """One from each of the `starts`; and if none arrives, from beyond where the first stalled."""
+def walks(
+    sample: Sample, fields: Sequence[MeanField], starts: np.ndarray, are_guessed: bool
+) -> list[Walk]:
+    """One from each of the `starts`. If those `are_guessed` by a user and none arrives, more follow
+    from beyond where the first stalled."""
     sizes = np.array([each.size for each in fields])
     found = [walk(sample, start, sizes) for start in starts]
-    if found[0].path and not any(each.has_arrived for each in found):
+    if are_guessed and found[0].path and not any(each.has_arrived for each in found):
         found += [walk(sample, start, sizes) for start in found[0].further_starts()]
     return found
 
@@ -112,7 +115,7 @@ class _Blend(NamedTuple):
     weights: np.ndarray
 
     def read(self, read: Callable[[Any, Datasets], np.ndarray]) -> np.ndarray:
-        values = np.array([read(*each) for each in self.outcomes])
+        values = np.array([each.read(read) for each in self.outcomes])
         with np.errstate(invalid="ignore"):
             return np.asarray(values[0] + np.tensordot(self.weights[1:], values[1:] - values[0], 1))
 
@@ -153,7 +156,8 @@ class Following(Neighbours):
             return False
         fields, guess = [*own, *self._given], _Guess((), np.empty(0), np.empty(0))
         if fields:
-            found = walks(Pressure(self, fields, changes), fields, starts_of(own, self._given))
+            starts = starts_of(own, self._given)
+            found = walks(Pressure(self, fields, changes), fields, starts, bool(self._given))
             if not (best := distinct(found)):
                 if found[0].path:
                     self.failure = "The pressure has no stationary point there that could be found."
@@ -211,13 +215,14 @@ class Following(Neighbours):
             for point, guess, stencil in zip(points, guesses, stencils)
             for values in stencil
         ]
-        if not (solved := self.outcomes(changes, grid)):
+        centres = [changes[k] for k in np.cumsum([0, *map(len, stencils[:-1])])]
+        if not (solved := self.outcomes(changes, grid, audited=centres)):
             return None
         remaining, blends, better, farthest = iter(solved[0]), [], [], 0.0
         for guess, stencil in zip(guesses, stencils):
             outcomes = [
-                Outcome(equation, with_keys(found, guess.fields, values))
-                for values, (equation, found) in zip(stencil, remaining)
+                Outcome(solution, with_keys(found, guess.fields, values))
+                for values, (solution, found) in zip(stencil, remaining)
             ]
             weights = np.ones(1)
             if guess.fields:

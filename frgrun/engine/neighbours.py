@@ -53,11 +53,15 @@ Grids = Literal["both", "coarse", "fine"]
 class Outcome(NamedTuple):
     """One neighbour on one grid."""
 
-    equation: Model
+    solution: Solution
     found: Observed
 
+    @property
+    def equation(self) -> Model:
+        return self.solution.problem.equation
+
     def read(self, read: Callable[[Any, Datasets], np.ndarray]) -> np.ndarray:
-        return read(*self)
+        return read(self.equation, self.found)
 
 
 class Neighbours:
@@ -152,18 +156,24 @@ class Neighbours:
         return self.outcomes(points, "both", share_the_flow)
 
     def outcomes(
-        self, points: Sequence[Changes], grids: Grids, share_the_flow: bool = False
+        self,
+        points: Sequence[Changes],
+        grids: Grids,
+        share_the_flow: bool = False,
+        audited: Sequence[Changes] | None = None,
     ) -> list[list[Outcome]]:
-        """By grid and point; or none. Only a sample that takes the coarse grid is audited."""
+        """By grid and point; or none. The flows on the coarse grid are audited: all of them, or
+        those that stand for the rest."""
         if not all(map(self.exists, points)):
             return []
         distinct = {repr(each): problem for each in points if (problem := self._problem(each))}
+        checked = [] if share_the_flow else list(map(repr, audited or points))
         try:
             for _ in range(1 + MOST_REVISIONS):
-                solved = self._on_grids(distinct, grids, share_the_flow)
+                solved = self._on_grids(distinct, grids, share_the_flow, checked)
                 if not isinstance(solved, Problem):
                     rows = ([grid[repr(each)] for each in points] for grid in solved)
-                    return [[Outcome(s.problem.equation, s.observables) for s in r] for r in rows]
+                    return [[Outcome(s, s.observables) for s in r] for r in rows]
                 self._prepared = self.precision, []
                 again = self._search.again(solved)
                 if failure := again.kept.trajectory.failure:
@@ -175,7 +185,7 @@ class Neighbours:
         return []
 
     def _on_grids(
-        self, problems: dict[str, Problem], grids: Grids, share_the_flow: bool
+        self, problems: dict[str, Problem], grids: Grids, share_the_flow: bool, audited: list[str]
     ) -> list[dict[str, Solution]] | Problem:
         """Their solutions on each grid; or else the run's problem, revised so that its grids will
         serve them."""
@@ -190,9 +200,8 @@ class Neighbours:
         for grid in chosen[::-1]:  # A failure costs less on the coarse one.
             solutions = {name: _moved(grid, each) for name, each in problems.items()}
             self._solve(list(solutions.values()), grid, share_the_flow)
-            for solution in solutions.values():
-                if grid is coarse and not share_the_flow:
-                    needed |= audit(solution, own.scheme.window).lessons
+            for name in dict.fromkeys(audited) if grid is coarse else ():
+                needed |= audit(solutions[name], own.scheme.window).lessons
             if needed.adds_to(known):
                 return own.taught(needed)
             for failure in filter(None, (each.trajectory.failure for each in solutions.values())):

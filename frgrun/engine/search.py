@@ -43,10 +43,12 @@ class Search:
         problem: Problem,
         spare_grids: int = 0,
         is_enough: Callable[["Search"], bool] = lambda search: False,
+        effort: float = 1.0,
     ) -> None:
         """`spare_grids` follow once the observables have settled, for their higher derivatives. A
-        search for a mere estimate may end sooner, after a grid at which it `is_enough`."""
-        self._spare_grids, self._is_enough = spare_grids, is_enough
+        search for a mere estimate may end sooner, after a grid at which it `is_enough`; and may get
+        a smaller `effort`, as a part of the usual budget."""
+        self._spare_grids, self._is_enough, self._budget = spare_grids, is_enough, effort * _BUDGET
         self._current: Solution | None = None
         self._begin(problem)
 
@@ -181,8 +183,8 @@ class Search:
         if asked := self.problem.sampler.n:
             return self._sequence.count(solution) >= asked
         if solution.trajectory.failure:
-            return self.work > _BUDGET or self._faults >= _CONVINCING
-        if (self.work > _BUDGET and self.changes is not None) or self._is_enough(self):
+            return self.work > self._budget or self._faults >= _CONVINCING
+        if (self.work > self._budget and self.changes is not None) or self._is_enough(self):
             return True
         if not self.settled():
             return False

@@ -43,9 +43,14 @@ _CUTOFFS_IN_GEV = 0.3, 3.0
 """With any other cutoff the user has changed the units, and must name them."""
 _RATE = "mesons + quarks"
 _LOOPS = {"polyakov_loop": "Polyakov loop L", "polyakov_conjugate": "conjugate loop"}
-_SMALL_LOOP, _VECTOR_SIZE = 1e-2, 0.1
+_SMALL_LOOP, _VECTOR_SIZE = 0.1, 0.1
 """The error of a loop is relative to the first number at least. The second part of the cutoff is
 the vector field's usual size, and its error is relative to as small a part of that."""
+_NO_LOOP = (
+    "In cold, dense matter LPA drives the loop to negative values, where it has none. Raise "
+    "equation.temperature, or hold the loop with equation.polyakov_loop and polyakov_conjugate."
+)
+_NO_VECTOR = "A negative equation.vector_coupling can make matter collapse."
 _T, _MU = "equation.temperature", "equation.mu"
 _LEFT_OUT = {
     "cutoff": "The cutoff spoils {names}: the modes above it would change {them} by about {move}. "
@@ -233,10 +238,12 @@ class QuarkMeson(TypedFlow):
         free = [name for name in _LOOPS if getattr(self, name) is None]
         if self.polyakov and self.temperature and free:
             starts = self._loop_starts()
-            found += [MeanField(f"equation.{name}", name, starts) for name in free]
+            found += [MeanField(f"equation.{name}", name, starts, 1.0, _NO_LOOP) for name in free]
         if self.vector_coupling and self.vector_field is None:
             size = _VECTOR_SIZE * self.scales[0]
-            found.append(MeanField("equation.vector_field", "vector_field", (0.0,), size))
+            found.append(
+                MeanField("equation.vector_field", "vector_field", (0.0,), size, _NO_VECTOR)
+            )
         return tuple(found)
 
     def _loop_starts(self) -> tuple[float, ...]:
@@ -369,9 +376,14 @@ class QuarkMeson(TypedFlow):
         return bare.cutoff_remark(self.scales[0])
 
     def result_doubts(self, found: Datasets, given: set[str]) -> list[str]:
-        if np.isfinite(self._mean_fields_pressure):
-            return []
-        return ["equation.glue is undefined at this Polyakov loop, and so is the pressure."]
+        if not np.isfinite(self._mean_fields_pressure):
+            return ["equation.glue is undefined at this Polyakov loop, and so is the pressure."]
+        if self.polyakov and min(self._loop_values) < -1e-4 * _SMALL_LOOP:
+            return [
+                "The Polyakov loop is negative. In cold, dense matter that is an artefact of LPA, "
+                "like its negative entropy, and no finer grid cures it."
+            ]
+        return []
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
         doubts = bare.doubts(self, kappa_uv, kappa_ir, given, self._names_in_formulas)

@@ -29,7 +29,7 @@ def offsets(n_keys: int, is_wide: bool) -> np.ndarray:
 @dataclass(frozen=True)
 class Quadratic:
     """`samples` is (point, function), at the `centre` plus the `offsets` times the `steps`. `noise`
-    is the round-off in the first function."""
+    is that of the first function."""
 
     centre: np.ndarray
     steps: np.ndarray
@@ -85,10 +85,15 @@ class Quadratic:
         return np.asarray(np.abs(self.hessians[..., 0]).max(axis=1))
 
     @cached_property
+    def scatter(self) -> np.ndarray:
+        """(key,): the larger of its higher differences."""
+        return np.asarray(np.abs(self.higher_differences[..., 0]).max(axis=0))
+
+    @cached_property
     def roughness(self) -> np.ndarray:
         """(key,): the higher differences over the second. It is about the step over the distance
         on which the Hessian changes, and of order 1 at a kink."""
-        higher = np.abs(self.higher_differences[..., 0]).max(axis=0) - _CLEAR * self.noise
+        higher = self.scatter - _CLEAR * self.noise
         return np.asarray(higher.clip(min=0) / (self.curvatures + self.noise + 1e-300))
 
     @cached_property

@@ -6,7 +6,7 @@ That needs no function that falls, and does not depend on the keys' units.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,13 +20,16 @@ FIRST_STEP = 1e-3
 """Of the differences, as a part of a key's size."""
 NEAR = 3.0
 """Within so many steps the quadratic model places the stationary point."""
-_ROUGH, _ABOVE_NOISE, _LEAST_ABOVE_NOISE = 1e-2, 1e6, 1e4
-"""A step is shortened above this `roughness`, unless its second difference would fall below the
-last multiple of the noise. It is lengthened below the second."""
-_TRIES = 5
+_ROUGH, _ABOVE_NOISE = 1e-2, 1e5
+"""A step is shortened above this `roughness`, and lengthened if its second difference is below this
+multiple of the noise."""
+_FALL = 4.0
+"""With a tenth of the step, higher differences fall by more than this, even at a kink."""
+_TRIES = 6
 """The most stencils at one point."""
 _FIRST_REACH, _GROWTH = 0.5, 4.0
-"""The longest first move, as a part of the keys' sizes; and the factor on it after each move."""
+"""The longest first move, as a part of the keys' sizes; and the factor on it after each move. After
+a move that the model foresaw well, it grows by the cube of that."""
 _LEAST_SHARE = 0.02
 """The search has stalled if so small a part of Newton's step makes no progress."""
 _MOST_POINTS = 30
@@ -38,22 +41,32 @@ _SMALL_JUMP, _STEEP = 0.01, 1.5
 multiple of what the slopes at its ends give."""
 
 
-def fitted(sample: Sample, centre: np.ndarray, steps: np.ndarray) -> Quadratic | None:
-    """The model at the `centre`, with these steps or better ones. None if there is none."""
-    found, was_shortened = None, np.zeros(len(centre), bool)
+def fitted(
+    sample: Sample, centre: np.ndarray, steps: np.ndarray, noise: float = 0.0
+) -> Quadratic | None:
+    """The model at the `centre`, with these steps or better ones. None if there is none.
+
+    A rough stencil is shortened. If its higher differences do not fall then, they are noise, above
+    the `noise` that was known, and the steps must be longer instead.
+    """
+    found, is_long = None, np.zeros(len(centre), bool)
+    may_grow = ~is_long
     for _ in range(_TRIES):
         sampled = sample(centre + offsets(len(centre), True) * steps)
         if sampled is None or not np.isfinite(sampled[0][:, 0]).all():
             break
-        found = Quadratic(centre, steps, *sampled)
+        before, found = found, Quadratic(centre, steps, sampled[0], max(sampled[1], noise))
+        if before and np.any(is_noisy := is_long & (found.scatter > before.scatter / _FALL)):
+            noise = float(np.maximum(found.scatter, before.scatter)[is_noisy].max()) / 10
+            found, may_grow = replace(before, noise=noise), may_grow | is_noisy
         signal = (found.curvatures + found.noise) / (found.noise + 1e-300)
-        is_long = (found.roughness > _ROUGH) & (signal > 100 * _LEAST_ABOVE_NOISE)
-        is_short = (signal < _ABOVE_NOISE) & (found.roughness < _ROUGH / 10) & ~was_shortened
+        is_long = found.roughness > _ROUGH
+        is_short = (signal < _ABOVE_NOISE) & (found.roughness < _ROUGH / 10) & may_grow
         if not np.any(is_long | is_short):
             break
-        was_shortened |= is_long
+        may_grow = may_grow & ~is_long
         longer = np.sqrt(10 * _ABOVE_NOISE / signal.clip(min=1.0)).clip(max=100.0)
-        steps = steps * np.where(is_long, 0.1, np.where(is_short, longer, 1.0))
+        steps = found.steps * np.where(is_long, 0.1, np.where(is_short, longer, 1.0))
     return found
 
 
@@ -100,10 +113,13 @@ def walk(sample: Sample, start: np.ndarray, sizes: np.ndarray) -> Walk:
                 break
         length = float(np.abs(here.newton * here.steps / found.sizes).max())
         share = min(1.0, reach / length)
-        there = fitted(sample, here.place(share * here.newton), here.steps)
+        there = fitted(sample, here.place(share * here.newton), here.steps, here.noise)
         found.tried += [there] if there else []
-        if there and _is_progress(here, there, share):
-            here, reach = there, max(reach, _GROWTH * share * length)
+        following = _following_step(here, there) if there else np.inf
+        if there and np.linalg.norm(following) < (1 - share / 4) * np.linalg.norm(here.newton):
+            miss = np.linalg.norm(following - (1 - share) * here.newton)
+            was_foreseen = miss < share * np.linalg.norm(here.newton) / _GROWTH**3
+            here, reach = there, max(reach, _GROWTH ** (3 if was_foreseen else 1) * share * length)
             found.path.append(here)
         elif share < _LEAST_SHARE:
             break
@@ -112,9 +128,9 @@ def walk(sample: Sample, start: np.ndarray, sizes: np.ndarray) -> Walk:
     return found
 
 
-def _is_progress(here: Quadratic, there: Quadratic, share: float) -> bool:
-    following = here.inverse @ (there.slopes[:, 0] * here.steps / there.steps)
-    return bool(np.linalg.norm(following) < (1 - share / 4) * np.linalg.norm(here.newton))
+def _following_step(here: Quadratic, there: Quadratic) -> np.ndarray:
+    """Newton's step from `there`, with the Hessian and in the steps of `here`."""
+    return np.asarray(-here.inverse @ (there.slopes[:, 0] * here.steps / there.steps))
 
 
 def jump_between(sample: Sample, one: Quadratic, other: Quadratic) -> np.ndarray | None:

@@ -38,9 +38,9 @@ def joined(records: Sequence[Record]) -> Record:
             entries = [each.metrics[key] for each in records]
             metrics[key] = {
                 name: np.concatenate([each[name] for each in entries], axis).tolist()
-                for name in set.intersection(*map(set, entries)) & entries[0].keys()
+                for name in entries[0]
+                if all(name in each for each in entries)
             }
-            metrics[key] = {name: metrics[key][name] for name in entries[0] if name in metrics[key]}
     for key in filter(metrics.__contains__, _LARGEST):
         metrics[key] = _largest([each.metrics[key] for each in records if key in each.metrics])
     metrics["seconds"] = {
@@ -48,6 +48,9 @@ def joined(records: Sequence[Record]) -> Record:
         for stage in first.metrics["seconds"]
     } | {key: first.metrics["seconds"][key] for key in ("startup",)}
     metrics["seconds"]["total"] = records[-1].metrics["seconds"]["total"]
+    shown = [each.metrics["model"]["parameters"] for each in records]
+    alike = {k: v for k, v in shown[0].items() if all(each.get(k) == v for each in shown)}
+    metrics["model"] = metrics["model"] | {"parameters": alike}
     metrics["warnings"] = _warnings(records, datasets[f"observables/{SOURCE}"])
     found = Record(datasets, first.config, metrics)
     found.metrics |= for_metrics(found)

@@ -5,6 +5,7 @@ They write nothing. Failures are raised, and a run's doubts come as warnings at 
 
 import itertools
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -114,12 +115,12 @@ def tune(
         fit = frgrun.tune("quark_meson", vary={"m2": (0.5, 0.8)}, until={"magnetization": 0.093})
 
     `vary` gives each keyword or dotted key its range. `until` gives each result its target, or is
-    "critical". The `model` and the keywords are those of `solve`. The run has the values in
-    `fit.tuned` and as `fit["m2"]`, with `fit.error("m2")`. If there are none, `FlowError` says why.
+    "critical" or "endpoint". The `model` and the keywords are those of `solve`. The run has the
+    values in `fit.tuned` and as `fit["m2"]`, with `fit.error("m2")`. If there are none, `FlowError`
+    says why.
     """
     from frgrun.runs.tuning import goal as goals
     from frgrun.runs.tuning import search
-    from frgrun.runs.tuning.trials import Trials
 
     if not (isinstance(vary, Mapping) and vary):
         raise ConfigError("vary must be a mapping of keys to ranges, as in {'m2': (0.5, 0.8)}.")
@@ -127,7 +128,7 @@ def tune(
         with _in_pythons_words(), explaining_set_up():
             goal = goals.from_python(dict(zip(_dotted(call, vary, "vary"), vary.values())), until)
             search.check(goal, config_at := lambda values: call.updated(values).config())
-            trials = Trials(goal, config_at, lambda trial, rows: None)
+            trials = search.trials_for(goal, config_at, lambda trial, rows: None)
             with shown(lambda: f"Tuning, {len(trials.rows)} trials done", progress, first_pause()):
                 values, remarks = search.run(trials)
         run = _succeeded(solved(call.updated(values), progress, remarks))
@@ -220,7 +221,7 @@ def _in_pythons_words() -> Iterator[None]:
     try:
         yield
     except (ConfigError, FlowError) as error:
-        text = str(error).replace("--until critical", 'until="critical"')
+        text = re.sub(r"--until (critical|endpoint)", r'until="\1"', str(error))
         text = text.replace("an --until", "a target").replace("--until ", "until: ")
         error.args = (text,)
         raise

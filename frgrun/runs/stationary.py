@@ -14,6 +14,7 @@ from frgrun.config.pressure import Stationary
 from frgrun.config.varied import Config, changed, followers
 from frgrun.engine.findings import Findings, in_group
 from frgrun.engine.mean_fields import (
+    SMALL,
     Following,
     Pressure,
     as_changes,
@@ -29,7 +30,7 @@ from frgrun.engine.search import Search
 from frgrun.equations.base.mean_field import MeanField
 from frgrun.errors import ConfigError, FlowError
 from frgrun.numerics.quadratic import Quadratic, offsets
-from frgrun.numerics.stationary_point import FIRST_STEP, NEAR, Walk, jump_between
+from frgrun.numerics.stationary_point import NEAR, Walk, jump_between
 from frgrun.results.observables import SOLVER_ALONE
 from frgrun.results.observed import Observed
 from frgrun.results.record import SOLVED_AT
@@ -37,13 +38,12 @@ from frgrun.runs.varied_key import VariedKey, posed
 
 _MOST_ROUNDS, _MOST_FINER = 5, 2
 """Of solving and correcting; and of further grids, if the keys' errors spoil a tolerance."""
-_MOST_NEW_GRIDS = 3
-"""So often the walk may get a new grid, where its flows fail on the old one."""
+_MOST_NEW_GRIDS, _ON_THE_WAY = 3, 0.02
+"""So often the walk may get a new grid, where its flows fail on the old one; and with this part of
+a search's budget."""
 _BY_CHANCE = 1e-6
 """As a part of a key, or of its least size. Two grids can agree more closely than either is
 right."""
-_NEGLIGIBLE = 1e-9
-"""A correction below this part of a key's size is not worth solving again."""
 _SHARE = 0.5
 """Of a result's tolerance, the part that the keys' errors may take without a finer grid."""
 
@@ -64,6 +64,8 @@ class Settled:
     model: Quadratic
     errors: np.ndarray
     moves: dict[str, np.ndarray]
+    is_of_grid: bool
+    """Whether those errors would fall on a finer grid."""
     note: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -99,7 +101,9 @@ class Settled:
             before, added = np.asarray(0.0 if before is None else before), move / sizes[name]
             datasets[f"{name}_estimate"], estimates[name] = before + added, float(added.max())
             if name in tolerance and before.max() <= tolerance[name] < (before + added).max():
-                remedy = self.search.problem.scheme.refinement(len(self.search.kept.fields))
+                remedy = "It is very sensitive to these keys, so raise that tolerance."
+                if self.is_of_grid:
+                    remedy = self.search.problem.scheme.refinement(len(self.search.kept.fields))
                 warnings.append(
                     f"The relative error of the {name} may be {(before + added).max():.2g}, above "
                     f"tolerance.{name} = {tolerance[name]:g}, because the stationary point is not "
@@ -134,15 +138,15 @@ class MeanFields:
         for _ in range(_MOST_ROUNDS):
             search = self._solved(values, spare_grids + n_finer)
             self._walk_on(search, values)
-            models = self._on_both_grids(search, values, model.steps)
+            models = self._on_both_grids(values, model)
             if np.abs(models[0].newton).max() > NEAR:
                 # The coarse grid has misled the walk. The next one goes on the run's own.
                 self._pressure.neighbours = self._neighbours(search.finest_alone(), values)
                 again, more = self._search_from(values[None])
                 values, model, warnings = again.end, again.path[-1], warnings + more
                 continue
-            found = self._corrected(search, models, spare_grids + n_finer)
-            if n_finer == _MOST_FINER or self._problem.sampler.n or _is_accurate(found):
+            found = self._corrected(search, models)
+            if n_finer == _MOST_FINER or self._problem.sampler.n or not _needs_grid(found):
                 break
             values, n_finer = found.values, n_finer + 1
         else:
@@ -150,20 +154,31 @@ class MeanFields:
                 f"The stationary point does not stay in place from grid to grid, near "
                 f"{self._named(values)}. The pressure may depend too weakly on these keys."
             )
+        if np.any(found.values != values):
+            found = replace(found, search=self._solved(found.values, spare_grids + n_finer))
         names = ", ".join(each.name for each in self.fields)
         note = (
-            f"The pressure is stationary in {names}, and has a {models[0].kind} there. The stored "
-            "U and the last scale's shifts are at fixed values of these."
+            f"The pressure is stationary in {names}, and has a {models[0].kind} there. The masses, "
+            "the susceptibility, the stored U and the last scale's shifts are at fixed values of "
+            "these."
         )
         return replace(found, note=note, warnings=tuple(dict.fromkeys(warnings)))
 
+    def rough_values(self) -> np.ndarray:
+        """The stationary point on a run's first grid, with no errors."""
+        starts = starts_of(self._own, self._given)
+        self._walk_on(self._solved(starts[0], is_rough=True), starts[0])
+        return self._search_from(starts)[0].end
+
     # The walk.
 
-    def _solved(self, values: np.ndarray, spare_grids: int = 0, is_rough: bool = False) -> Search:
+    def _solved(
+        self, values: np.ndarray, spare_grids: int = 0, is_rough: bool = False, effort: float = 1.0
+    ) -> Search:
         """On one grid alone, if it `is_rough`."""
         moved = posed(self._config, self._problem, as_changes(self.fields, values))
         problem = replace(self._problem, equation=moved.equation)
-        search = Search(problem, spare_grids, lambda search: is_rough)
+        search = Search(problem, spare_grids, lambda search: is_rough, effort)
         if failure := search.solve().trajectory.failure:
             raise FlowError(f"With {self._named(values)}: {failure}")
         return search
@@ -183,14 +198,14 @@ class MeanFields:
             return found
         self._new_grids += 1
         try:
-            self._walk_on(self._solved(points[0], is_rough=True), points[0])
+            self._walk_on(self._solved(points[0], is_rough=True, effort=_ON_THE_WAY), points[0])
         except (FlowError, ConfigError):
             return None
         return self._pressure(points)
 
     def _search_from(self, starts: np.ndarray) -> tuple[Walk, list[str]]:
         """The walk to the stationary point with the highest pressure, and any warnings."""
-        found = walks(self._sample, self.fields, starts)
+        found = walks(self._sample, self.fields, starts, bool(self._given))
         if not (arrived := distinct(found)):
             raise FlowError(self._why_none(found, starts[0]))
         best, warnings = arrived[0], []
@@ -242,18 +257,18 @@ class MeanFields:
         return (
             f"The pressure has no stationary point that could be found from {self._named(start)}. "
             f"The search ended at {self._named(last.centre)}, where its slope is still {slopes}. "
-            "Check that the model holds the mean field's own energy, or start from other values."
+            f"{' '.join(dict.fromkeys(each.advice for each in self.fields))}"
         )
 
     def _named(self, values: np.ndarray) -> str:
-        return ", ".join(f"{each.name} = {value:.6g}" for each, value in zip(self.fields, values))
+        return ", ".join(f"{each.name} = {value:.4g}" for each, value in zip(self.fields, values))
 
     # The last correction.
 
-    def _on_both_grids(
-        self, search: Search, values: np.ndarray, steps: np.ndarray
-    ) -> list[Quadratic]:
-        """Models of the pressure and of all results: on the run's grid, and on any second one."""
+    def _on_both_grids(self, values: np.ndarray, last: Quadratic) -> list[Quadratic]:
+        """Models of the pressure and of all results: on the run's grid, and on any second one. They
+        take the steps and the noise of the walk's `last`."""
+        steps = last.steps
         points, neighbours = values + offsets(len(values), True) * steps, self._pressure.neighbours
         grids = neighbours.outcomes([as_changes(self.fields, each) for each in points], "both")
         if not grids:
@@ -262,20 +277,21 @@ class MeanFields:
         for outcomes in grids:
             found = (with_keys(o.found, self.fields, at).results for o, at in zip(outcomes, points))
             results = [np.concatenate([*each.values()], axis=None) for each in found]
-            models.append(Quadratic(values, steps, *sampled(outcomes, results)))
+            samples, noise = sampled(outcomes, results)
+            models.append(Quadratic(values, steps, samples, max(noise, last.noise)))
         return models
 
-    def _corrected(self, search: Search, models: list[Quadratic], spare_grids: int) -> Settled:
+    def _corrected(self, search: Search, models: list[Quadratic]) -> Settled:
+        """Its `search` is still that at the centre of the `models`."""
         fine, coarse = models[0], models[-1]
         values, shift, roughness = fine.place(fine.newton), fine.newton, fine.roughness.max()
-        if np.abs(shift).max() * FIRST_STEP > _NEGLIGIBLE:
-            search = self._solved(values, spare_grids)
-        else:
-            values = fine.centre
-        of_model = roughness * np.abs(shift).max() ** 2 + roughness**2 + _NEGLIGIBLE / FIRST_STEP
-        in_steps = np.abs(shift - coarse.newton) + np.abs(fine.inverse).sum(axis=1) * fine.noise
-        least = _BY_CHANCE * np.array([each.size for each in self.fields]) / 100
-        errors = (in_steps + of_model) * fine.steps + np.maximum(_BY_CHANCE * abs(values), least)
+        noise = max(fine.noise, np.abs(fine.higher_differences[1, :, 0]).min() / 8)
+        of_model = roughness * np.abs(shift).max() ** 2 + roughness**2
+        in_steps = np.abs(shift - coarse.newton) + np.abs(fine.inverse).sum(axis=1) * noise
+        least = np.maximum(abs(values), [SMALL * each.size for each in self.fields])
+        errors = (in_steps + of_model) * fine.steps + _BY_CHANCE * least
+        if np.all(np.abs(values - fine.centre) < errors / 2):  # It is not worth solving again.
+            values, errors = fine.centre, errors + np.abs(values - fine.centre)
         errors = errors if len(models) > 1 else np.nan * errors
         results = with_keys(search.kept.observables, self.fields, values).results
         # A result that is infinite stays so.
@@ -285,12 +301,15 @@ class MeanFields:
             name: part.reshape(each.shape) for (name, each), part in zip(results.items(), parts)
         }
         config = changed(self._config, as_changes(self.fields, values))
-        return Settled(search, config, self.fields, self._given, values, fine, errors, moves)
+        is_of_grid = bool(np.any(np.abs(shift - coarse.newton) * fine.steps > errors / 2))
+        keys = self.fields, self._given
+        return Settled(search, config, *keys, values, fine, errors, moves, is_of_grid)
 
 
-def _is_accurate(found: Settled) -> bool:
+def _needs_grid(found: Settled) -> bool:
+    """Whether the keys' errors spoil a tolerance, and a finer grid would lower them."""
     sizes, tolerance = found.observed.sizes, found.search.problem.tolerance
-    return not any(
+    return found.is_of_grid and any(
         np.any(move > _SHARE * tolerance[name] * sizes[name])
         for name, move in found.moves.items()
         if name in tolerance

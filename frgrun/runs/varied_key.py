@@ -18,14 +18,16 @@ _SOURCES = "equation.sources"
 def posed(config: Config, own: Problem, changes: Changes) -> Problem:
     """The run's `own` problem with some keys changed. Its pieces have been trusted already.
 
-    If only the rates of a potential change, all else stays as it was chosen and checked.
+    If only the rates and the start of a potential change, all else stays as it was chosen.
     """
     moved, bare = changed(config, changes), own.equation.local_potential
     keys = [*changes, *(each for key in changes for each in followers(config).get(key, ()))]
     if bare is not None and all(key.startswith("equation.") for key in keys):
         problem = replace(own, equation=rebuilt_equation(moved, own))
-        if problem.equation.local_potential is bare:
-            if not problem.equation.is_vetted:  # Its pole may have moved.
+        if (other := problem.equation.local_potential) and (
+            other.even or not own.kernel.assumes_even
+        ):
+            if other is not bare or not problem.equation.is_vetted:  # Its pole may have moved.
                 problem.scheme.check_bare_action()
             return problem
     problem = assemble(moved, trust=True)[0]

@@ -12,3 +12,7 @@ class MeanField(NamedTuple):
     """The search begins at each. A model's mean fields all have as many, or just one."""
     size: float = 1.0
     """The distance on which the pressure is expected to change with it."""
+    advice: str = (
+        "Check that the model holds the mean field's own energy, or start from other values."
+    )
+    """For a search that finds no stationary point."""

@@ -9,7 +9,9 @@ from typing import Any
 from frgrun.config.values import as_in_a_run_file
 from frgrun.errors import ConfigError
 
-CRITICAL = "critical"
+CRITICAL, END_POINT = "critical", "endpoint"
+_KEYS_OF = {CRITICAL: 1, END_POINT: 2}
+"""The special points that a search can seek, each with the number of keys that fix it."""
 _LOGARITHMIC_RATIO = 100.0
 """A positive range whose ends differ by at least this factor is searched in its logarithm."""
 
@@ -56,10 +58,11 @@ class Target:
 
 @dataclass(frozen=True)
 class Goal:
-    """The ranges and targets of a search. Without `targets` it seeks the critical point."""
+    """The ranges and targets of a search. Without `targets` it seeks a special `point`."""
 
     ranges: list[Range]
     targets: list[Target]
+    point: str | None = None
 
     def at(self, shares: Sequence[float]) -> dict[str, float]:
         return {each.key: each.at(share) for each, share in zip(self.ranges, shares)}
@@ -68,14 +71,16 @@ class Goal:
 def parse(vary: Sequence[str], until: Sequence[str]) -> Goal:
     """The goal from the words after each `--vary` and `--until`."""
     if not (vary and until):
-        raise ConfigError("Give --vary KEY=LOW:HIGH, and --until NAME=VALUE or --until critical.")
-    if CRITICAL in until and len(until) > 1:
-        raise ConfigError("--until critical stands alone.")
-    goal = Goal([_range(w) for w in vary], [_target(w) for w in until if w != CRITICAL])
+        raise ConfigError("Give --vary KEY=LOW:HIGH, and --until NAME=VALUE, critical or endpoint.")
+    if (point := next(filter(_KEYS_OF.__contains__, until), None)) and len(until) > 1:
+        raise ConfigError(f"--until {point} stands alone.")
+    goal = Goal([_range(w) for w in vary], [_target(w) for w in until if w != point], point)
     for names in ([each.key for each in goal.ranges], [each.label for each in goal.targets]):
         if twice := [name for name in names if names.count(name) > 1]:
             raise ConfigError(f"{twice[0]} is given twice.")
-    if len(vary) > len(until):
+    if point == END_POINT and len(vary) != _KEYS_OF[point]:
+        raise ConfigError(f"--until {point} needs two keys that vary, such as T and mu.")
+    if len(vary) > _KEYS_OF.get(until[0], len(until)):
         raise ConfigError(
             f"There are more unknowns than targets: {len(vary)} keys vary for {len(until)}, so "
             "many values would fit. Add an --until, or fix a key."
@@ -91,10 +96,12 @@ def from_python(vary: Mapping[str, Any], until: Any) -> Goal:
         if not is_pair or ends[0] == ends[1]:
             raise ConfigError(f"vary: {key} needs (low, high), two different numbers, not {ends}.")
     words = [f"{key}={low!r}:{high!r}" for key, (low, high) in ranges.items()]
-    if targets == CRITICAL:
-        return parse(words, [CRITICAL])
+    if isinstance(targets, str) and targets in _KEYS_OF:
+        return parse(words, [targets])
     if not (isinstance(targets, dict) and targets):
-        raise ConfigError(f"until must be a mapping of results to numbers, or '{CRITICAL}'.")
+        raise ConfigError(
+            f"until must be a mapping of results to numbers, '{CRITICAL}' or '{END_POINT}'."
+        )
     for name, value in targets.items():
         if not _is_finite(value):
             raise ConfigError(f"until: {name} needs one number, not {value!r}.")
@@ -116,7 +123,9 @@ def _range(word: str) -> Range:
 def _target(word: str) -> Target:
     found = re.fullmatch(r"((\w+)(?:\[(\d+)\])?)=(.+)", word)
     if not (found and math.isfinite(_number(found[4]))):
-        raise ConfigError(f"--until {word}: write NAME=VALUE, with a number, or critical.")
+        raise ConfigError(
+            f"--until {word}: write NAME=VALUE, with a number; or critical or endpoint."
+        )
     return Target(found[1], found[2], int(found[3]) if found[3] else None, _number(found[4]))
 
 

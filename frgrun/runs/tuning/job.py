@@ -17,7 +17,7 @@ from frgrun.results.terminal import tell
 from frgrun.runs import job, launch
 from frgrun.runs.tuning import search
 from frgrun.runs.tuning.goal import Goal
-from frgrun.runs.tuning.trials import Trial, Trials
+from frgrun.runs.tuning.trials import Trial
 
 
 def tune(request: Request, goal: Goal, started: float) -> tuple[Path, Record]:
@@ -28,7 +28,9 @@ def tune(request: Request, goal: Goal, started: float) -> tuple[Path, Record]:
         search.check(goal, config_at := partial(_with, compose(hydra, centre)))
         with Folder.claim(directory, config["overwrite"]) as folder:
             try:
-                values, remarks = search.run(Trials(goal, config_at, partial(_note, folder)))
+                values, remarks = search.run(
+                    search.trials_for(goal, config_at, partial(_note, folder))
+                )
             except (FlowError, KeyboardInterrupt) as error:
                 stopped = "Interrupted." if isinstance(error, KeyboardInterrupt) else error
                 message = f"{stopped} The trials so far are in {directory / TRIALS}."

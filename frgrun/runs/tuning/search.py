@@ -7,17 +7,27 @@ import numpy as np
 
 from frgrun.config.build import build
 from frgrun.config.varied import Config
+from frgrun.engine.problem import Problem
 from frgrun.errors import ConfigError
 from frgrun.results import observables
 from frgrun.results.record import Record
-from frgrun.runs.tuning import roots, transition
-from frgrun.runs.tuning.goal import Goal
-from frgrun.runs.tuning.trials import Trials
+from frgrun.runs.tuning import end_point, roots, transition
+from frgrun.runs.tuning.goal import CRITICAL, END_POINT, Goal
+from frgrun.runs.tuning.trials import Trial, Trials
 from frgrun.schemes.conservative import critical
 
 _SOLVERS_ONLY = "These brackets hold the solver's uncertainty, and not that of the approximation."
 Remarks = Callable[[Record], dict[str, Any]]
 """The stored run at the tuned values -> the search's entries of `metrics.json`."""
+
+
+def trials_for(
+    goal: Goal,
+    config_at: Callable[[dict[str, float]], Config],
+    on_trial: Callable[[Trial, list[dict[str, Any]]], None],
+) -> Trials:
+    kinds = {CRITICAL: transition.CriticalTrials, END_POINT: end_point.SoftTrials}
+    return kinds.get(goal.point or "", Trials)(goal, config_at, on_trial)
 
 
 def run(trials: Trials) -> tuple[dict[str, float], Remarks]:
@@ -27,6 +37,11 @@ def run(trials: Trials) -> tuple[dict[str, float], Remarks]:
         found = {"tuned": values, "tuned_error": dict(zip(values, errors))}
         return found | {"tuned_note": note, "trials": trials.rows}
 
+    if isinstance(trials, end_point.SoftTrials):
+        problem = _a_problem(trials.goal, trials.config_at)
+        end = end_point.end_point(trials, problem.flow.kappa_ir)
+        own = entries(end.values, end.errors.tolist(), "")
+        return end.values, lambda record: own | end_point.remarks(end, problem)
     if not trials.goal.targets:
         value, error = transition.critical_point(trials)
         point = {trials.goal.ranges[0].key: float(value)}
@@ -55,6 +70,12 @@ def run(trials: Trials) -> tuple[dict[str, float], Remarks]:
 
 def check(goal: Goal, config_at: Callable[[dict[str, float]], Config]) -> None:
     """What is wrong all over the ranges is bad input, and no failed trial."""
+    problem = _a_problem(goal, config_at)
+    if goal.point:
+        (critical.check if goal.point == CRITICAL else end_point.check)(problem)
+
+
+def _a_problem(goal: Goal, config_at: Callable[[dict[str, float]], Config]) -> Problem:
     errors = []
     for share in (0.47, 0.0, 1.0):
         try:
@@ -66,5 +87,4 @@ def check(goal: Goal, config_at: Callable[[dict[str, float]], Config]) -> None:
         raise errors[0]
     if errors and "valid integer" in str(errors[0]):
         raise ConfigError(f"Only keys that take real numbers can vary. {errors[0]}")
-    if not goal.targets:
-        critical.check(problem)
+    return problem

@@ -9,11 +9,23 @@ or m is seen to jump. The source shifts the point. So the secant method then fin
 levels, each with a smaller source and a finer grid, and the shifts give the uncertainty.
 """
 
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
-from frgrun.errors import FlowError
+from frgrun.config.build import as_used, build
+from frgrun.config.varied import changed
+from frgrun.engine.mean_fields import as_changes
+from frgrun.engine.problem import Problem
+from frgrun.errors import FlowError, FrgrunError
+from frgrun.runs import signals
+from frgrun.runs.stationary import MeanFields
 from frgrun.runs.tuning.roots import bracket, narrowed
 from frgrun.runs.tuning.trials import Trial, Trials
+from frgrun.runs.varied_key import posed
+from frgrun.schemes.conservative import critical
 from frgrun.schemes.conservative.critical import Probe
 
 _SCALING_EXCESS = 0.15
@@ -36,6 +48,40 @@ _MIN_SHIFT_RATIO = 0.25
 """For the uncertainty, each level's shift is taken to be at least this fraction of the last."""
 _MAX_SHIFT_RATIO = 0.9
 """The largest ratio of successive shifts with which the remaining ones are summed."""
+
+
+class CriticalTrials(Trials):
+    """Each has a `Probe`, whose signed distance is the only offset."""
+
+    @cached_property
+    def _usual_source(self) -> float:
+        """One source for all trials: the largest natural one at the range's ends and middle."""
+        found = [0.0]
+        for share in (0.0, 0.5, 1.0):
+            with suppress(FrgrunError):
+                problem = build(self.config_at(self.goal.at([share])), trust=True)[0]
+                found.append(critical.natural_source(problem))
+        return max(found)
+
+    def _measured(self, shares: tuple[float, ...], values: dict[str, float]) -> Trial:
+        with signals.interruptible():
+            probe = critical.probe(self._problem_at(values), self.level, self._usual_source)
+        found = {"distance": probe.distance}
+        return Trial(shares, values, np.array([probe.distance]), np.zeros(1), found, probe)
+
+    def _problem_at(self, values: dict[str, float]) -> Problem:
+        """Any mean fields are stationary under the probe's own conditions."""
+        problem = build(config := self.config_at(values), trust=True)[0]
+        if not (problem.named_mean_fields or problem.equation.mean_fields):
+            return problem
+        source = critical.tiny_source(self._usual_source, self.level)
+        config = changed(config, {"equation.sources": [source], "flow.kappa_ir": 0.0})
+        limit, settings = build(config, trust=True)
+        mean_fields = MeanFields(
+            config := as_used(config, limit), limit, settings.wanted_stationary
+        )
+        moved = posed(config, limit, as_changes(mean_fields.fields, mean_fields.rough_values()))
+        return replace(limit, equation=moved.equation)
 
 
 def critical_point(trials: Trials) -> tuple[float, float]:
@@ -138,5 +184,5 @@ def _slope(a: Trial, b: Trial) -> float:
 
 
 def _probe(trial: Trial) -> Probe:
-    assert trial.probe, "only the trials of a search for a critical point have one"
+    assert isinstance(trial.probe, Probe)
     return trial.probe

@@ -5,25 +5,19 @@ A trial costs a whole flow. So each is cached, and reported at once.
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from frgrun.config.build import build
 from frgrun.config.varied import Config
-from frgrun.engine.problem import Problem
 from frgrun.errors import ConfigError, FlowError, FrgrunError, suggestion
 from frgrun.results import observables
 from frgrun.results.declared import SOURCE
 from frgrun.results.observables import Result
-from frgrun.runs import signals
 from frgrun.runs.origin import Origin
 from frgrun.runs.steps import Steps
 from frgrun.runs.tuning.goal import Goal, Target
-from frgrun.schemes.conservative import critical
 
 _MET = 1e-5
 """A relative miss below this, or below twice the trial's own estimate, meets a target."""
@@ -47,8 +41,8 @@ class Trial:
     """Each observable's change between the last two grids, or 0 if there was only one."""
     found: dict[str, float] = field(default_factory=dict)
     """The measured observables, by label."""
-    probe: critical.Probe | None = None
-    """In a search for a critical point, the result whose signed distance is the only offset."""
+    probe: Any = None
+    """In a search for a special point, the result from which the offsets come."""
     failure: str = ""
 
     @property
@@ -67,7 +61,7 @@ class Trial:
 class Trials:
     """Call it with a `Trial`'s shares to get that trial. `config_at` gives its config.
 
-    `level` is the level of refinement in a search for a critical point. Trials of different levels
+    `level` is the level of refinement in a search for a special point. Trials of different levels
     are kept apart. `on_trial` hears of each new trial, with the `rows` of all so far.
     """
 
@@ -77,7 +71,7 @@ class Trials:
         config_at: Callable[[dict[str, float]], Config],
         on_trial: Callable[[Trial, list[dict[str, Any]]], None],
     ) -> None:
-        self.goal, self._config_at, self._on_trial = goal, config_at, on_trial
+        self.goal, self.config_at, self._on_trial = goal, config_at, on_trial
         self.level, self.rows = 0, list[dict[str, Any]]()
         self._cache: dict[tuple[int, tuple[float, ...]], Trial] = {}
 
@@ -123,35 +117,22 @@ class Trials:
         among, sizes = self.between(between) if between else self.finished, self.sizes
         return min(among, key=lambda trial: float(np.linalg.norm(trial.offsets / sizes)))
 
-    @cached_property
-    def _usual_source(self) -> float:
-        """One source for all trials: the largest natural one at the range's ends and middle."""
-        found = [0.0]
-        for share in (0.0, 0.5, 1.0):
-            with suppress(FrgrunError):
-                found.append(critical.natural_source(self._problem_at(self.goal.at([share]))))
-        return max(found)
-
-    def _problem_at(self, values: dict[str, float]) -> Problem:
-        return build(self._config_at(values), trust=True)[0]
-
     def _make(self, shares: tuple[float, ...]) -> Trial:
-        values, targets = self.goal.at(shares), self.goal.targets
+        values = self.goal.at(shares)
         try:
-            if not targets:
-                with signals.interruptible():
-                    probe = critical.probe(self._problem_at(values), self.level, self._usual_source)
-                found = {"distance": probe.distance}
-                return Trial(shares, values, np.array([probe.distance]), np.zeros(1), found, probe)
-            steps = Steps(self._config_at(values), Origin([], []))
-            record = steps.trial([each.name for each in targets])
-            results = observables.of(record).columns if record.observed.results else {}
-            found = {each.label: _measure(results, each) for each in targets}
+            return self._measured(shares, values)
         except BadTarget:
             raise
         except (FrgrunError, ArithmeticError, np.linalg.LinAlgError) as error:
-            unknown = np.full(len(targets) or 1, np.nan)
+            unknown = np.full(len(self.goal.targets or self.goal.ranges), np.nan)
             return Trial(shares, values, unknown, unknown, failure=str(error))
+
+    def _measured(self, shares: tuple[float, ...], values: dict[str, float]) -> Trial:
+        """A search for a special point measures something else."""
+        targets, steps = self.goal.targets, Steps(self.config_at(values), Origin([], []))
+        record = steps.trial([each.name for each in targets])
+        results = observables.of(record).columns if record.observed.results else {}
+        found = {each.label: _measure(results, each) for each in targets}
         offsets = np.array([found[each.label] - each.value for each in targets])
         errors = [each.pick(results[each.name].uncertainty) for each in targets]
         return Trial(shares, values, offsets, np.array(errors), found)

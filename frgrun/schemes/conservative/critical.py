@@ -68,6 +68,10 @@ def natural_source(problem: Problem) -> float:
     return float(edge_sources(replace(problem.equation, sources=[0.0]))[1])
 
 
+def tiny_source(edge_source: float, level: int) -> float:
+    return float(_SOURCE * edge_source / _SMALLER**level)
+
+
 def probe(problem: Problem, level: int, usual_source: float) -> Probe:
     """`usual_source` is the `natural_source` away from the critical point."""
     problem = problem.to_the_limit()
@@ -75,7 +79,7 @@ def probe(problem: Problem, level: int, usual_source: float) -> Probe:
         check(problem)
         equation = replace(problem.equation, sources=[_LEAST * usual_source])
         edge_source, edge = edge_sources(equation)[1], window(equation)[1]
-        source = _SOURCE * edge_source / _SMALLER**level
+        source = tiny_source(edge_source, level)
         posed = replace(problem, equation=replace(equation, sources=[source]))
         if not isinstance(found := _respond(posed, level), Lessons):
             break

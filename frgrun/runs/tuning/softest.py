@@ -1,0 +1,220 @@
+"""The softest field of a potential: a local minimum of U'' at the last scale.
+
+A line of first order ends where U'' is 0 there, and U' equals the source. Both numbers are smooth
+in the keys, although the magnetization jumps. With mean fields, U is taken with those stationary at
+each value of the field.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from frgrun.config.build import as_used, build
+from frgrun.config.varied import Config, changed, followers
+from frgrun.engine.mean_fields import as_changes
+from frgrun.engine.neighbours import Grids, Neighbours, Outcome
+from frgrun.engine.problem import Problem
+from frgrun.engine.search import Search
+from frgrun.engine.solution import Solution
+from frgrun.equations.base.mean_field import MeanField
+from frgrun.errors import FlowError
+from frgrun.numerics.quadratic import Quadratic, offsets
+from frgrun.numerics.stationary_point import FIRST_STEP, NEAR
+from frgrun.runs.stationary import MeanFields
+from frgrun.runs.varied_key import posed
+
+_BY_CHANCE = 2e-5
+"""As a part of the mean curvature: no error of U'' is taken to be smaller."""
+_FIELDS, _REACH = 4001, 4
+"""U is read at so many fields, and a dip is fitted on so many to either side."""
+_SPARSER = 16.0
+"""With every second field, that fit's error is larger by this factor at least."""
+_MOST_PASSES, _LONGEST_MOVE = 12, 200.0
+"""For the mean fields; the second in steps of their stencil."""
+_ALONG = 5.0 * np.array([1, -1, 2, -2])
+"""In such steps: where the third derivative is taken, along the mean fields' way."""
+
+
+class Curve(NamedTuple):
+    """U less the source's term, and its two derivatives, at evenly spaced fields."""
+
+    phi: np.ndarray
+    height: np.ndarray
+    excess: np.ndarray
+    curvature: np.ndarray
+
+
+@dataclass(frozen=True)
+class Soft:
+    """`misses` are U' less the source, and U''. Their `sizes` are natural ones, and their `errors`
+    are absolute.
+
+    `margin` is above 0 if the transition is taking place here: if U has two minima around this
+    field, or for a U'' above 0 if its minimum lies in the dip. It says by how much the source could
+    change. `depth` is how far U lies above its lowest minimum, in a natural unit. `remoteness`
+    is small if that minimum is near and U'' is small, as around an end point.
+    """
+
+    field: float
+    misses: np.ndarray
+    sizes: np.ndarray
+    margin: float
+    depth: float
+    remoteness: float
+    errors: np.ndarray
+    mean_fields: np.ndarray | None = None
+    way: np.ndarray | None = None
+    """The mean fields' derivative by the field."""
+
+
+def softest(curve: Curve, near: float) -> Soft:
+    """The minimum of U'' that lies downhill from the field `near`. All fits are local, since a
+    steep wall may stand beside it."""
+    phi, height, excess, curvature = curve
+    k, around = int(np.abs(phi - near).argmin()), np.arange(-_REACH, _REACH + 1)
+    while _REACH <= k < len(phi) - _REACH and (step := around[curvature[k + around].argmin()]):
+        k += int(step)
+    if not _REACH <= k < len(phi) - _REACH:
+        raise FlowError("U'' has no dip beside the minimum of U.")
+    fit = partial(np.polynomial.Polynomial.fit, phi[k + around])
+    bend, parabola = fit(curvature[k + around], 4), fit(curvature[k + around], 2)
+    closely = np.linspace(phi[k - 1], phi[k + 1], 2001)
+    field, fourth = closely[bend(closely).argmin()], abs(parabola.deriv(2)(phi[k])) + 1e-300
+    misses = np.array([fit(excess[k + around], 5)(field), bend(field)])
+    stiffness, margin = np.ptp(excess) / np.ptp(phi), -np.inf
+    width, rising = min(np.sqrt(stiffness / fourth), np.ptp(phi)), np.flatnonzero(curvature > 0)
+    if misses[1] > 0:
+        margin = misses[1] * min(np.sqrt(2 * misses[1] / fourth), width) - abs(misses[0])
+    elif len(rising) and rising[0] < k < rising[-1]:
+        before, after = rising[rising < k][-1], rising[rising > k][0]
+        margin = min(excess[before : k + 1].max(), -excess[k : after + 1].min())
+    depth = (height[k] - height.min()) / (stiffness * width**2)
+    sizes = stiffness * np.array([width, 1])
+    remoteness = abs(_minimum(curve) - field) / np.ptp(phi) + abs(misses[1]) / stiffness
+    measures = float(margin), float(depth), float(remoteness)
+    return Soft(float(field), misses, sizes, *measures, _BY_CHANCE * sizes)
+
+
+def measured(config: Config, n_grids: int, last: Soft | None) -> Soft:
+    """That which continues the `last` one; or else that beside the minimum of U. The grids are the
+    first `n_grids` of a run's, since chi settles on none."""
+    problem, settings = build(config, trust=True)
+    config = as_used(config, problem)
+    mean_fields = MeanFields(config, problem, settings.wanted_stationary)
+    if mean_fields.fields:
+        return _with_mean_fields(config, problem, mean_fields, n_grids, last)
+    search = _solved(problem, n_grids)
+    grids = [search.kept, *filter(None, [search.second])]
+    curves = list(map(_curve_of, grids))
+    return _with_errors(curves, last.field if last else _minimum(curves[0]))
+
+
+def _solved(problem: Problem, n_grids: int) -> Search:
+    search = Search(problem, n_grids, lambda search: len(search.finished) >= n_grids)
+    if failure := search.solve().trajectory.failure:
+        raise FlowError(failure)
+    return search
+
+
+def _curve_of(solution: Solution) -> Curve:
+    found, potential = solution.observables, solution.readout.potential
+    phi, source = np.linspace(found["phi"][0], found["phi"][-1], _FIELDS), found["source"][0]
+    return Curve(phi, potential(phi) - source * phi, potential(phi, 1) - source, potential(phi, 2))
+
+
+def _minimum(curve: Curve) -> float:
+    return float(curve.phi[curve.height.argmin()])
+
+
+def _with_errors(curves: Sequence[Curve], near: float) -> Soft:
+    """On the first curve. A second is from a coarser grid."""
+    found = softest(curves[0], near)
+    coarse = softest(curves[-1], found.field)
+    sparse = softest(Curve(*(each[::2] for each in curves[0])), found.field)
+    errors = np.abs(coarse.misses - found.misses) + np.abs(sparse.misses - found.misses) / _SPARSER
+    return replace(found, errors=found.errors + errors)
+
+
+def _with_mean_fields(
+    config: Config, problem: Problem, of_run: MeanFields, n_grids: int, last: Soft | None
+) -> Soft:
+    """They are moved to where they are stationary at the softest field."""
+    fields, way = of_run.fields, last.way if last else None
+    values = last.mean_fields if last else of_run.rough_values()
+    assert values is not None
+    steps = FIRST_STEP * np.array([each.size for each in fields])
+    moved = posed(config, problem, as_changes(fields, values)).equation
+    search = _solved(replace(problem, equation=moved), n_grids)
+    config = changed(config, as_changes(fields, values))
+    neighbours = Neighbours(search, partial(posed, config, search.problem), followers(config))
+    near = last.field if last else float(search.kept.observables["magnetization"][0])
+    grids: Grids = "coarse"
+    for _ in range(_MOST_PASSES):
+        relaxed = _relaxed(neighbours, fields, values, steps, way, near, grids)
+        found = _with_errors([curve for curve, _ in relaxed], near)
+        shifts = scipy.interpolate.make_interp_spline(relaxed[0][0].phi, relaxed[0][1], k=1)
+        shift, way, near = shifts(found.field), shifts(found.field, 1) * steps, found.field
+        values = values + steps * shift * min(1.0, _LONGEST_MOVE / (np.abs(shift).max() + 1e-300))
+        if grids == "both" and np.abs(shift).max() <= NEAR:
+            return replace(found, mean_fields=values, way=way)
+        grids = "both" if np.abs(shift).max() <= 10 * NEAR else "coarse"
+    raise FlowError("The mean fields have no stationary point at the softest field.")
+
+
+def _relaxed(
+    neighbours: Neighbours,
+    fields: Sequence[MeanField],
+    values: np.ndarray,
+    steps: np.ndarray,
+    way: np.ndarray | None,
+    near: float,
+    grids: Grids,
+) -> list[tuple[Curve, np.ndarray]]:
+    """By grid: the curve with the mean fields stationary at each field, and their shifts (field,
+    key) in steps. It is right to the third order around the field `near`."""
+    stencil = offsets(len(values), False)
+    pace = float(np.abs(way / steps).max()) if way is not None else 0.0
+    along = np.outer(_ALONG, way / steps / pace) if way is not None and pace else stencil[:0]
+    points = [as_changes(fields, values + each * steps) for each in (*stencil, *along)]
+    if not (solved := neighbours.outcomes(points, grids, audited=points[:1])):
+        raise FlowError(neighbours.failure)
+    found = []
+    for outcomes in solved:
+        curves = [_whole_curve(each) for each in outcomes]
+        phi, (heights, excesses, curvatures) = curves[0].phi, np.swapaxes(curves, 0, 1)[1:]
+        models = [
+            Quadratic(values, steps, x[: len(stencil)]) for x in (heights, excesses, curvatures)
+        ]
+        inverses = np.linalg.pinv(models[0].hessians.T)
+        shifts = -np.einsum("pij,jp->pi", inverses, models[0].slopes)
+        lowest, slope, curvature = (
+            at.samples[0]
+            + np.einsum("pi,ip->p", shifts, at.slopes)
+            + np.einsum("pi,ijp,pj->p", shifts, at.hessians, shifts) / 2
+            for at in models
+        )
+        pull = models[1].slopes + np.einsum("ijp,pj->ip", models[1].hessians, shifts)
+        curvature = curvature - np.einsum("ip,pij,jp->p", pull, inverses, pull)
+        if len(along):
+            up, down, far_up, far_down = heights[len(stencil) :, np.abs(phi - near).argmin()]
+            third = ((far_up - far_down) / 2 - up + down) * (pace / _ALONG[0]) ** 3
+            slope, curvature = (
+                slope + third * (phi - near) ** 2 / 2,
+                curvature + third * (phi - near),
+            )
+        # Far away the model of the mean fields says nothing.
+        lowest[np.abs(shifts).max(axis=1) > max(_LONGEST_MOVE, 2 * np.abs(shifts).min())] = np.inf
+        found.append((Curve(phi, lowest, slope, curvature), shifts))
+    return found
+
+
+def _whole_curve(outcome: Outcome) -> Curve:
+    """With the part of the pressure that U lacks."""
+    curve, found = _curve_of(outcome.solution), outcome.found
+    m = found["magnetization"]
+    of_flow = found["source"] * m - outcome.solution.readout.potential(m)
+    return curve._replace(height=curve.height + of_flow - outcome.equation.whole_pressure(found))
