@@ -17,7 +17,7 @@ from frgrun.engine.problem import Problem
 from frgrun.equations.base import PotentialEquation
 from frgrun.errors import ConfigError, FlowError
 from frgrun.runs import signals
-from frgrun.runs.tuning.softest import Soft, measured
+from frgrun.runs.tuning.softest import BY_CHANCE, Soft, measured
 from frgrun.runs.tuning.trials import Trial, Trials
 
 _SCANS = ((0.17, 0.5, 0.83), (0.02, 0.26, 0.5, 0.74, 0.98))
@@ -32,10 +32,17 @@ _STEP, _SINGULAR = 3e-3, 1e-4
 _CLEAR, _LEAST_DISTANCE = 30.0, 0.05
 """The trials to either side lie where U'' is the first multiple of its error, and at least so many
 shares away."""
-_CORRECTIONS = 4
+_CORRECTIONS = 6
 """The most trials that bring one of them onto the line."""
+_FINER_GRIDS = (3, 4)
+"""The numbers of grids with which it is found again, until its errors are near their floor."""
 _HIDDEN = 1e-3
 """Above this `depth`, another minimum of U is lower."""
+_NOT_STATIONARY: dict[str, Any] = {
+    "stationary.by": [],
+    "stationary.also_from": [],
+    "derivative.by": None,
+}
 _LOWER_SCALES = (0.5, 0.8)
 """The factors on the last scale that are tried in turn."""
 
@@ -45,11 +52,17 @@ class EndPoint(NamedTuple):
 
     values: dict[str, float]
     errors: np.ndarray
-    field: float
+    soft: Soft
     first_order: Trial
     crossover: Trial
     lower_scale: float = 0.0
     shifts: np.ndarray | None = None
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """Those of the run to store, in which any mean fields are held."""
+        held = self.soft.mean_fields
+        return {**self.values, **held, **(_NOT_STATIONARY if held else {})}
 
 
 class _Arrived(Exception):
@@ -86,6 +99,11 @@ def check(problem: Problem) -> None:
             "--until endpoint needs one potential for both phases, and these rates depend on which "
             "minimum they follow."
         )
+    if problem.matter and (equation.mean_fields or problem.named_mean_fields):
+        raise ConfigError(
+            "--until endpoint holds the mean fields in the run that it stores, so that run cannot "
+            "give thermodynamics. Leave that out."
+        )
     if equation.has_pole and problem.flow.reaches_zero:
         raise ConfigError(
             "--until endpoint needs flow.kappa_ir above 0. At kappa = 0 the potential is convex, "
@@ -95,12 +113,14 @@ def check(problem: Problem) -> None:
 
 def end_point(trials: SoftTrials, kappa_ir: float) -> EndPoint:
     """Raises `FlowError` if the trials do not show one."""
-    rough = _from_scans(trials)
-    trials.n_grids += 1
-    trials.next_level()
-    best, jacobian = _root(trials, rough, (0.0, 1.0))
-    if best is None:
-        raise FlowError(f"The end point does not stay in place on finer grids: {rough.text()}.")
+    best = _from_scans(trials)
+    for trials.n_grids in _FINER_GRIDS:
+        trials.next_level()
+        finer, jacobian = _root(trials, best, (0.0, 1.0))
+        if finer is None:
+            raise FlowError(f"The end point does not stay in place on finer grids: {best.text()}.")
+        if (best := finer).errors[1] < _WITHIN * BY_CHANCE[1] * _soft(best).sizes[1]:
+            break
     if (soft := _soft(best)).depth > _HIDDEN:
         raise FlowError(
             f"Two minima of U merge where {best.text()}, but a third lies lower. So that is no "
@@ -111,14 +131,16 @@ def end_point(trials: SoftTrials, kappa_ir: float) -> EndPoint:
     errors = np.abs(inverse) @ (np.abs(best.offsets) / 5 + best.errors)
     paces = np.array([each.pace(share) for each, share in zip(trials.goal.ranges, place)])
     sides = [_beside(trials, best, inverse, side) for side in (-1, 1)]
-    found = EndPoint(trials.goal.at(place.tolist()), errors * paces, soft.field, sides[0], sides[1])
-    trials.n_grids -= 1
+    found = EndPoint(trials.goal.at(place.tolist()), errors * paces, soft, sides[0], sides[1])
+    trials.n_grids = SoftTrials.n_grids
     for factor in _LOWER_SCALES if kappa_ir else ():
         trials.beside, trials.last = {"flow.kappa_ir": factor * kappa_ir}, soft
         trials.next_level()
         moved, jacobian = _root(trials, best, (-1.0, 2.0), _ROUGHLY_WITHIN)
         if moved:
-            there = trials.goal.at(moved.shares - np.linalg.solve(jacobian, moved.offsets))
+            there = trials.goal.at(
+                (moved.shares - np.linalg.solve(jacobian, moved.offsets)).tolist()
+            )
             shifts = np.subtract([*there.values()], [*found.values.values()])
             return found._replace(lower_scale=factor * kappa_ir, shifts=shifts)
     return found
@@ -215,7 +237,7 @@ def _beside(trials: SoftTrials, end: Trial, inverse: np.ndarray, side: int) -> T
     with np.errstate(divide="ignore"):
         room = np.min(np.where(along > 0, 1 - place, place) / np.abs(along))
     wanted = max(_CLEAR * end.errors[1], _LEAST_DISTANCE / np.abs(along).max())
-    place = place + min(wanted, 0.8 * room) * along
+    place = place + (distance := min(wanted, 0.8 * room)) * along
     for _ in range(_CORRECTIONS):
         if (trial := trials(place.tolist())).failure:
             break
@@ -223,6 +245,9 @@ def _beside(trials: SoftTrials, end: Trial, inverse: np.ndarray, side: int) -> T
         if side * curvature > 2 * trial.errors[1] and soft.margin > trial.errors[0]:
             return trial
         place = place - inverse[:, 0] * excess
+        if abs(excess) < trial.errors[0]:  # It is on the line, but too near to the end.
+            further = min(distance, 0.8 * room - distance)
+            place, distance = place + further * along, distance + further
     raise FlowError(
         f"U'' and U' less the source vanish together where {end.text()}. But no "
         f"{'first order' if side < 0 else 'crossover'} shows beside that: {trial.text()}"
@@ -243,11 +268,16 @@ def remarks(found: EndPoint, problem: Problem) -> dict[str, Any]:
         return ", ".join(f"{key} = {value:.6g}" for key, value in dict(values).items())
 
     note = (
-        f"That is the end point at the last scale, with the field at {found.field:.6g}. The "
+        f"That is the end point at the last scale, with the field at {found.soft.field:.6g}. The "
         f"transition is of first order at {named(found.first_order.values)}, and a crossover at "
         f"{named(found.crossover.values)}."
     )
-    entries: dict[str, Any] = {"tuned_field": found.field}
+    entries: dict[str, Any] = {"tuned_field": found.soft.field}
+    if held := found.soft.mean_fields:
+        note += (
+            f" The mean fields are {named(held)}. The stored run holds them there, and has no "
+            "derivatives, since the pressure has no curvature in them at an end point."
+        )
     if found.shifts is not None:
         shifts = dict(zip(found.values, found.shifts.tolist()))
         listed = " and ".join(f"{key} by {shift:+.2g}" for key, shift in shifts.items())

@@ -30,7 +30,7 @@ def trials_for(
     return kinds.get(goal.point or "", Trials)(goal, config_at, on_trial)
 
 
-def run(trials: Trials) -> tuple[dict[str, float], Remarks]:
+def run(trials: Trials) -> tuple[dict[str, Any], Remarks]:
     """The values of the keys that meet the goal. If there are none, it raises `FlowError`."""
 
     def entries(values: dict[str, float], errors: list[float], note: str) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def run(trials: Trials) -> tuple[dict[str, float], Remarks]:
         problem = _a_problem(trials.goal, trials.config_at)
         end = end_point.end_point(trials, problem.flow.kappa_ir)
         own = entries(end.values, end.errors.tolist(), "")
-        return end.values, lambda record: own | end_point.remarks(end, problem)
+        return end.keys, lambda record: own | end_point.remarks(end, problem)
     if not trials.goal.targets:
         value, error = transition.critical_point(trials)
         point = {trials.goal.ranges[0].key: float(value)}

@@ -5,6 +5,7 @@ in the keys, although the magnetization jumps. With mean fields, U is taken with
 each value of the field.
 """
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,7 @@ from frgrun.engine.neighbours import Grids, Neighbours, Outcome
 from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
+from frgrun.equations.base.derived import Changes
 from frgrun.equations.base.mean_field import MeanField
 from frgrun.errors import FlowError
 from frgrun.numerics.quadratic import Quadratic, offsets
@@ -27,8 +29,8 @@ from frgrun.numerics.stationary_point import FIRST_STEP, NEAR
 from frgrun.runs.stationary import MeanFields
 from frgrun.runs.varied_key import posed
 
-_BY_CHANCE = 2e-5
-"""As a part of the mean curvature: no error of U'' is taken to be smaller."""
+BY_CHANCE = np.array([2e-6, 2e-5])
+"""No error of the misses is taken to be below these parts of their sizes."""
 _FIELDS, _REACH = 4001, 4
 """U is read at so many fields, and a dip is fitted on so many to either side."""
 _SPARSER = 16.0
@@ -66,7 +68,7 @@ class Soft:
     depth: float
     remoteness: float
     errors: np.ndarray
-    mean_fields: np.ndarray | None = None
+    mean_fields: Changes = dataclasses.field(default_factory=dict)
     way: np.ndarray | None = None
     """The mean fields' derivative by the field."""
 
@@ -96,7 +98,7 @@ def softest(curve: Curve, near: float) -> Soft:
     sizes = stiffness * np.array([width, 1])
     remoteness = abs(_minimum(curve) - field) / np.ptp(phi) + abs(misses[1]) / stiffness
     measures = float(margin), float(depth), float(remoteness)
-    return Soft(float(field), misses, sizes, *measures, _BY_CHANCE * sizes)
+    return Soft(float(field), misses, sizes, *measures, BY_CHANCE * sizes)
 
 
 def measured(config: Config, n_grids: int, last: Soft | None) -> Soft:
@@ -144,8 +146,7 @@ def _with_mean_fields(
 ) -> Soft:
     """They are moved to where they are stationary at the softest field."""
     fields, way = of_run.fields, last.way if last else None
-    values = last.mean_fields if last else of_run.rough_values()
-    assert values is not None
+    values = np.array([*last.mean_fields.values()]) if last else of_run.rough_values()
     steps = FIRST_STEP * np.array([each.size for each in fields])
     moved = posed(config, problem, as_changes(fields, values)).equation
     search = _solved(replace(problem, equation=moved), n_grids)
@@ -160,7 +161,7 @@ def _with_mean_fields(
         shift, way, near = shifts(found.field), shifts(found.field, 1) * steps, found.field
         values = values + steps * shift * min(1.0, _LONGEST_MOVE / (np.abs(shift).max() + 1e-300))
         if grids == "both" and np.abs(shift).max() <= NEAR:
-            return replace(found, mean_fields=values, way=way)
+            return replace(found, mean_fields=as_changes(fields, values), way=way)
         grids = "both" if np.abs(shift).max() <= 10 * NEAR else "coarse"
     raise FlowError("The mean fields have no stationary point at the softest field.")
 

@@ -114,7 +114,7 @@ def _lightest(solution: Solution) -> float:
 def wrong_inside(solution: Solution) -> list[str]:
     """The warning for a flow in the field whose flat part has passed the pole."""
     low, high = graph_of(solution).beyond_pole
-    if low > high or not solution.problem.equation.has_pole:
+    if low > high:
         return []
     m = solution.observables["magnetization"]
     results = (

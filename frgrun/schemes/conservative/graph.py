@@ -41,6 +41,8 @@ class Graph(Readout):
     covered: np.ndarray
     resolution: float = 0.0
     soft_goldstones: bool = False
+    has_pole: bool = True
+    """Whether U'' stays above minus the gap. Without a pole, U can be as concave as it likes."""
 
     @cached_property
     def nodes(self) -> np.ndarray:  # type: ignore[override]
@@ -77,7 +79,7 @@ class Graph(Readout):
         phi, slope = self.curve
         is_past = np.diff(slope) < -_FAR_PAST_POLE * self.gap * np.diff(phi)
         in_a_row = np.convolve(is_past, np.ones(_FEWEST_CELLS), "same") == _FEWEST_CELLS
-        if self.coordinates.in_source or not in_a_row.any():
+        if self.coordinates.in_source or not (self.has_pole and in_a_row.any()):
             return np.inf, -np.inf
         # U' is wrong until it has risen again to where it was before it fell.
         first, last = np.flatnonzero(in_a_row)[[0, -1]]
@@ -101,7 +103,7 @@ class Graph(Readout):
         curvature, beyond = steepness / by_index, phi - field
         # Inside a shock U' + gap phi is constant, whatever ripples the nodes have there.
         moved = monotone != fields
-        rippled = moved[cell] | moved[cell + 1] | (curvature < -self.gap)
+        rippled = moved[cell] | moved[cell + 1] | (self.has_pole & (curvature < -self.gap))
         curvature = np.where(rippled, -self.gap, curvature)
         value = height + self.constant + (slope + curvature * beyond / 2) * beyond
         return np.array([value, sign * (slope + curvature * beyond), curvature])

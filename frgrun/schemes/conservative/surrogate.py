@@ -118,7 +118,8 @@ class SlopeSurrogate(LocalAnsatz):
         resolution = float(self.anchors["depth"])
         regulator_is_gone = gap * coordinates.nodes[-1] < coordinates.mean_curvature * resolution
         covered, soft = self.anchors["covered"], self.equation.loop_traits.soft_goldstones
-        return Graph(coordinates, y, total, gap, covered, resolution * regulator_is_gone, soft)
+        resolution, has_pole = resolution * regulator_is_gone, self.equation.has_pole
+        return Graph(coordinates, y, total, gap, covered, resolution, soft, has_pole)
 
     def potentials(self, phi: np.ndarray, weights: np.ndarray) -> np.ndarray:
         is_mirrored = self.coordinates.even and len(self.graphs(weights[0])) == 1
@@ -184,7 +185,9 @@ class SlopeSurrogate(LocalAnsatz):
         error = (source == 0) * (graph.limit.errors[0] if graph.resolution and 0 in source else 0.0)
         m, chi = np.where((low <= m) & (m <= high), [m, chi], np.nan)
         # With the regulator gone U is convex, and only the ripples in a flat part make minima.
-        several_minima = (minima > 1) & (graph.gap > 0) & (not graph.resolution)
+        several_minima = (
+            (minima > 1) & (graph.gap > 0 or not graph.has_pole) & (not graph.resolution)
+        )
         return Responses(m, chi, several_minima, error)
 
     def coarser(self) -> tuple[np.ndarray, Anchors]:
