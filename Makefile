@@ -20,7 +20,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 
 .PHONY: run install lint test test-slow test-all scans \
 	table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates truncation robustness functional phase-diagram equation-of-state exponents flows \
+	estimates truncation robustness functional phase-diagram equation-of-state polyakov exponents flows \
 	competing-orders functional-pdes test-versions
 
 run: install
@@ -91,6 +91,12 @@ phase-diagram: install
 equation-of-state: install
 	$(SWEEP) equation=quark_meson equation.thermodynamics=true equation.mu=0,0.1,0.2 \
 		equation.temperature=0.06,0.08,0.1,0.11,0.12,0.13,0.14,0.15,0.16,0.18,0.2,0.22,0.25 \
+		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
+	$(BIN)/frgrun report outputs/$@ --equation-of-state
+
+polyakov: install
+	$(SWEEP) equation=quark_meson equation.polyakov=true equation.thermodynamics=true equation.mu=0,0.1 \
+		equation.temperature=0.1,0.12,0.14,0.155,0.165,0.175,0.185,0.195,0.21,0.23,0.25 \
 		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 	$(BIN)/frgrun report outputs/$@ --equation-of-state
 

@@ -181,7 +181,7 @@ class Following(Neighbours):
         """For many points: a parabola through a few of them, which saves most of a pass."""
         guesses = [self._far.get(repr(each), self._own) for each in points]
         places = np.array([np.hstack([*filter(_is_given, each.values())]) for each in points])
-        places = (places - places.mean(axis=0)) / (np.ptp(places, axis=0) + 1e-300)
+        places = (places - places[0]) / (np.ptp(places, axis=0) + 1e-300)
         linear = np.column_stack([np.ones(len(places)), places])
         monomials = np.einsum("pi,pj->pij", linear, linear).reshape(len(places), -1)
         triangle, order = scipy.linalg.qr(monomials.T, mode="r", pivoting=True)

@@ -44,6 +44,8 @@ _FEWEST_STEPS = 90, 30
 small differences between the neighbours. Their error must then show between these two."""
 _PATIENCE, _LEAST_STEPS = 6, 2000
 """Neighbours in lockstep that take so many times the run's steps are too far apart."""
+_TIGHTEST = 1e-13
+"""No `precision` takes the solver's own tolerances below this."""
 _FAILURES = FrgrunError, ArithmeticError, np.linalg.LinAlgError
 
 Grids = Literal["both", "coarse", "fine"]
@@ -279,7 +281,8 @@ def _solve_in_lockstep(solutions: list[Solution], steps: tuple[int, int], precis
     together = _Together(first.problem.equation, first.fields, system, first.surrogate.patience)
     own, scales = first.problem.solver, first.problem.flow.scales
     span = np.ptp([Ode(together).time(kappa) for kappa in scales])
-    solver = Bdf(rtol=own.rtol, atol=own.atol, max_steps=steps[1], longest_step=span / steps[0])
+    rtol, atol = (min(each, max(each * precision, _TIGHTEST)) for each in (own.rtol, own.atol))
+    solver = Bdf(rtol=rtol, atol=atol, max_steps=steps[1], longest_step=span / steps[0])
     integrate(together, solver, system.initial(), scales, whole)
     for k, solution in enumerate(solutions):
         states = [system.split(state)[k] for state in whole.states]

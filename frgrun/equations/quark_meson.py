@@ -320,7 +320,14 @@ class QuarkMeson(TypedFlow):
         )
         if not self.thermodynamics:
             return found
-        return replace(found, mu=_MU, density=("quark_density", "quark density n"), per_charge=3)
+        density = "quark_density", "quark density n"
+        return replace(found, mu=_MU, density=density, per_charge=3, massless=self._massless)
+
+    @property
+    def _massless(self) -> dict[str, float]:
+        """The gluons' pressure is whatever the glue makes it."""
+        found = {"sound_speed_squared": 1 / 3, "chi4_over_chi2": 2 / (3 * np.pi**2)}
+        return found | ({} if self.polyakov else {"pressure_over_T4": 25 * np.pi**2 / 90})
 
     def whole_pressure(self, found: Datasets) -> np.ndarray:
         """With the quarks above the cutoff, as a massless gas."""

@@ -49,12 +49,18 @@ class Phases:
         """(temperature, mu): the observable `name`, at the first source."""
         return np.array([[run[name][0] for run in row] for row in self.found])
 
+    @property
+    def shows_order(self) -> bool:
+        """Whether the stored U tells a first order from a crossover. At fixed mean fields it does
+        not."""
+        return not any("stationary" in job for job in self.jobs)
+
     def lines(self) -> dict[str, np.ndarray]:
         """The crossover and the first-order line by name, each (point, 2): mu and T, cold to hot.
 
         The two lines meet at the critical end point, where the least U'' changes sign.
         """
-        rows = (_narrow_transition(self.mu, row) for row in self.found)
+        rows = [_narrow_transition(self.mu, row) for row in self.found if self.shows_order]
         cold = np.reshape([[*at, t] for at, t in zip(rows, self.temperature) if at], (-1, 3))
         curvature, cold = cold[:, 0], cold[:, 1:]
         hot, k = self._hot_crossover(cold[:, 1].max(initial=0)), int(np.sum(curvature < 0))
@@ -118,7 +124,7 @@ def _unit_in(job: Metrics, name: str) -> str:
     if KAPPA in (declared := Declarations.from_metrics(job)):
         return declared[name].unit
     low, high = _CUTOFFS_IN_GEV
-    return "GeV" if low <= job["model"]["parameters"]["cutoff"] <= high else ""
+    return "GeV" if low <= job["model"]["parameters"].get("cutoff", 0) <= high else ""
 
 
 def read(sweep: Path) -> Phases:

@@ -136,7 +136,8 @@ def thermodynamic_findings(
     relative = {name: error / sizes[name] for name, error in errors.items()}
     datasets = values | {f"{name}_estimate": error for name, error in relative.items()}
     estimates = {name: float(np.nanmax(v)) for name, v in relative.items() if not np.isnan(v).all()}
-    keys = {"keys": state.keys, "temperature": state.temperature, "mu": state.mu}
+    keys: dict[str, Any] = {"keys": state.keys, "temperature": state.temperature, "mu": state.mu}
+    keys |= {"density": state.matter.density[0], "massless": dict(state.matter.massless)}
     entries = {"thermodynamics": keys, "left_out": left_out}
     return Findings(in_group("observables", datasets), estimates, entries, warnings)
 

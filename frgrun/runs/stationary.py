@@ -84,6 +84,7 @@ class Settled:
         entries = {
             "stationary": dict(zip(keys, self.values[:, None].tolist())),
             "stationary_error": dict(zip(keys, self.errors[:, None].tolist())),
+            "stationary_results": [each.name for each in self.fields],
             "stationary_note": self.note,
             SOLVED_AT: as_changes(self.fields, self.values),
         }

@@ -2,17 +2,22 @@
 
 import csv
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from frgrun.equations.base.thermodynamics import TOLERANCES, thermodynamics
+from frgrun.equations import QuarkMeson
+from frgrun.equations.base.pressure_jet import State
+from frgrun.equations.base.thermodynamics import thermodynamics
 from frgrun.errors import ConfigError
 from tests.support import MODELS, problem, quiet_run
 
 BASE = "equation=quark_meson equation.thermodynamics=true"
+MATTER = replace(QuarkMeson(thermodynamics=True).matter(None, None), left_out={}, is_even=False)
+TOLERANCES = {each.name: each.tolerance for each in MATTER.results()}
 pytestmark = pytest.mark.filterwarnings("ignore::frgrun.errors.AccuracyWarning")
 
 
@@ -133,21 +138,21 @@ def test_a_sweep_gives_a_table_with_units(cli, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("words", "cause"),
-    [
-        ("equation.sources=[0.001,0.002]", "one source"),
-        (
-            "flow.kappa_uv=1000 flow.kappa_ir=40 equation.m2=6e5 equation.sources=2e6",
-            "looks like MeV",
-        ),
-    ],
-)
-def test_a_table_drops_no_source_and_mislabels_no_unit(cli, words, cause):
+def test_a_table_drops_no_source(cli):
     free = "equation.yukawa=0 equation.lam=0 plots=false hydra.run.dir=run"
-    assert cli(*f"{BASE} {free} {words}".split())[0] == 0
+    assert cli(*f"{BASE} {free} equation.sources=[0.001,0.002]".split())[0] == 0
     code, _, err = cli("report", "run", "--equation-of-state")
-    assert code == 2 and cause in err
+    assert code == 2 and "one source" in err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("units", "ending"), [("", ","), ("units.kappa=MeV", "_MeV4,")])
+def test_a_table_mislabels_no_unit(cli, tmp_path, units, ending):
+    words = f"{BASE} equation.yukawa=0 equation.lam=0 plots=false hydra.run.dir=run {units} "
+    words += "flow.kappa_uv=1000 flow.kappa_ir=40 equation.m2=6e5 equation.sources=2e6"
+    assert cli(*words.split())[0] == 0 and cli("report", "run", "--equation-of-state")[0] == 0
+    text = (tmp_path / "run/equation_of_state.csv").read_text()
+    assert f"thermal_pressure{ending}" in text and "GeV" not in text
 
 
 def test_a_temperature_that_cannot_be_resolved_is_refused():
@@ -158,13 +163,15 @@ def test_a_temperature_that_cannot_be_resolved_is_refused():
 class ClosedForm:
     """Stands for the flows at nearby T and mu. The second grid is off by the part `error`."""
 
-    failure, remedy, precision = "", "Take a finer grid.", 1.0
+    failure, remedy, precision, short_steps = "", "Take a finer grid.", 1.0, 1.0
 
     def __init__(self, pressure, error):
         self._pressure, self._error = pressure, error
 
     def exists(self, changes):
         return changes["equation.temperature"] >= 0
+
+    approach = exists
 
     def has_followers(self, key):
         return False
@@ -176,14 +183,16 @@ class ClosedForm:
         return 1.0
 
     def sample(self, points, read):
-        found = np.array([[[self._pressure(*at.values())], [0.0], [0.0]] for at in points])
+        found = np.array([[[self._pressure(*at.values())]] for at in points])
         return np.array([found, found * (1 + self._error)])
 
 
 def warnings_of(pressure, temperature, mu, error=1e-7):
     found = {"source": np.ones(1), "pressure": np.ones(1)}
     nearby = ClosedForm(pressure, error)
-    return " ".join(thermodynamics(nearby, None, (temperature, mu), found, TOLERANCES).warnings)
+    return " ".join(
+        thermodynamics(nearby, State(MATTER, temperature, mu), found, TOLERANCES).warnings
+    )
 
 
 FAILURES = ("entropy_density is", "quark_density is", "chi2, is", "heat capacity", "determinant")

@@ -39,6 +39,8 @@ class Matter:
     """T, mu -> a pressure beside which a result can be negligible. By default, the model's own."""
     left_out: Mapping[str, str] = field(default_factory=dict)
     """For each of the model's `left_out_pressures`, the warning that it spoils results."""
+    massless: Mapping[str, float] = field(default_factory=dict)
+    """For the figure of its equation of state: some columns' values for massless particles."""
 
     def results(self, dimension: float | None = None) -> list[Observable]:
         """`dimension` is the pressure's."""

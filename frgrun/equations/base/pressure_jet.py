@@ -215,7 +215,7 @@ def _above(nearby: Nearby, state: State, vacuum: Changes) -> np.ndarray | None:
     if not nearby.approach(vacuum):
         return None
     found, excess = solved()
-    if found is not None and excess > 1:
+    if found is not None and excess > 1 and nearby.precision == 1:
         nearby.precision = 0.1 / min(excess, 1e3)
         better, rest = solved()
         if rest < excess / 3:

@@ -12,6 +12,8 @@ the derivatives.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from frgrun.equations.base import stability
 from frgrun.equations.base.derived import Derived, Nearby
 from frgrun.equations.base.matter import CUMULANTS
 from frgrun.equations.base.pressure_jet import USELESS, Jet, State, pressure_jet
+from frgrun.errors import FlowError
 from frgrun.results.metrics import Datasets, at_sources
 
 _SPOILT, _SPOILT_CUMULANT = 0.05, 0.1
@@ -27,6 +30,8 @@ change sign, so they must move by the second part of chi2 as well."""
 _LEAST_ERROR = 1e-5
 """Two grids can agree by chance more closely than this."""
 _AT_THE_LIMIT = f"frgrun vouches for no error below {_LEAST_ERROR:g} here, so raise that tolerance."
+_TIGHTER, _MOST_PRECISE = 3e-3, 1e-5
+"""The factor on the integrator's tolerance in each further try, and that below which none follows."""
 _VAGUE = 100.0
 """No number is given whose error is `USELESS`, and above this multiple of a negligible one."""
 
@@ -38,7 +43,7 @@ def thermodynamics(
     nearby: Nearby, state: State, found: Datasets, tolerance: dict[str, float]
 ) -> Derived:
     """At the `state`, whose observables were `found`."""
-    jet, met_a_jump, state = pressure_jet(nearby, state, np.abs(found["pressure"]))
+    jet, met_a_jump, state = _best_jet(nearby, state, np.abs(found["pressure"]), tolerance)
     matter, centre = state.matter, {name: each[0, 0] for name, each in jet.items()}
     negligible, remedy = _negligible(state), _remedy(nearby, state)
 
@@ -70,6 +75,33 @@ def thermodynamics(
         left_out[what] = {name: float(each.max()) for name, each in relative.items() if len(each)}
         warnings += _spoilt(text, left_out[what], moves, values, negligible)
     return Derived(values, errors, left_out, warnings)
+
+
+def _best_jet(
+    nearby: Nearby, state: State, whole: np.ndarray, tolerance: dict[str, float]
+) -> tuple[Jet, np.ndarray, State]:
+    """The integrator's tolerance suits U, of which the thermal part may be tiny. So it is tightened
+    while that brings the results nearer to their own."""
+
+    def excess(jet: Jet, met_a_jump: np.ndarray, state: State) -> float:
+        errors, negligible = _errors(partial(_results, state=state), jet), _negligible(state)
+        values = _results({name: each[0, 0] for name, each in jet.items()}, state)
+        allowed = {k: np.fmax(tolerance[k] * np.abs(v), negligible[k]) for k, v in values.items()}
+        is_hopeless = met_a_jump.any() or (state.is_cold and state.matter.has_antiparticles)
+        return (
+            0.0 if is_hopeless else np.nanmax([errors[k] / allowed[k] for k in errors], initial=0)
+        )
+
+    best = pressure_jet(nearby, state, whole)
+    while (before := excess(*best)) > 1 and (precision := nearby.precision) > _MOST_PRECISE:
+        nearby.precision *= _TIGHTER
+        with suppress(FlowError):
+            if excess(*(found := pressure_jet(nearby, state, whole))) < before / 2:
+                best = found
+                continue
+        nearby.precision = precision
+        break
+    return best
 
 
 def _results(p: _ByName, state: State) -> _ByName:

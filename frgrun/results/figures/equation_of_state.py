@@ -1,43 +1,68 @@
-"""The equation of state of the quark-meson model, against the temperature."""
+"""An equation of state against the temperature, with a curve for each chemical potential."""
 
 from pathlib import Path
 
 import numpy as np
 
 from frgrun.results import equation_of_state
+from frgrun.results.equation_of_state import EquationOfState
 from frgrun.results.figures import sweep
 from frgrun.results.figures.style import COLOURS, sheet
 from frgrun.results.folder import write_whole
 from frgrun.results.tables import Table
 
-_PANELS = {
-    "pressure_over_T4": ("Pressure", "p / T⁴", 25 * np.pi**2 / 90),
-    "trace_anomaly_over_T4": ("Trace anomaly", "(ε − 3p) / T⁴", 0.0),
-    "sound_speed_squared": ("Speed of sound", "speed squared, in units of c²", 1 / 3),
-    "chi4_over_chi2": ("Kurtosis of the baryon number", "χ₄ / χ₂", 2 / (3 * np.pi**2)),
+_OVER_T4 = {
+    "pressure_over_T4": ("Pressure", "p / T⁴"),
+    "trace_anomaly_over_T4": ("Trace anomaly", "(ε − 3p) / T⁴"),
 }
-"""A column of the table -> a title, the axis's label, and its value for massless particles."""
+_FURTHER = {
+    "sound_speed_squared": ("Speed of sound", "speed squared"),
+    "chi4_over_chi2": ("Kurtosis", "χ₄ / χ₂"),
+}
+"""A quantity of the table -> a title, and the axis's label."""
+_MEV_PER_GEV = 1000
 
 
 def write(directory: Path, out: Path) -> str:
     """Draw a sweep into `out`, with its table as CSV, and return the text to print."""
-    columns, jobs = equation_of_state.read(directory)
+    state = equation_of_state.read(directory)
     out.mkdir(parents=True, exist_ok=True)
-    table = Table.of_columns({name: column.tolist() for name, column in columns.items()})
+    table = Table.of_columns({name: column.tolist() for name, column in state.columns().items()})
     write_whole((stem := out / "equation_of_state").with_suffix(".csv"), table.csv().encode())
-    with sheet(stem, sweep.title(jobs)) as page:
-        for axes, (name, (title, label, free)) in zip(page.panels(4), _PANELS.items()):
-            for k, mu in enumerate(np.unique(columns["mu_GeV"])):
-                rows, colour = columns["mu_GeV"] == mu, COLOURS[k % len(COLOURS)]
-                x = 1000 * columns["temperature_GeV"][rows]
-                y, error, left_out = (columns[name + end][rows] for end in equation_of_state.PARTS)
-                axes.errorbar(
-                    x, y, error, fmt="o-", ms=3, color=colour, label=f"μ = {1000 * mu:g} MeV"
+    factor, unit = (_MEV_PER_GEV, "MeV") if state.unit == "GeV" else (1, state.unit)
+    mus, panels = 0 * state.temperature if state.mu is None else state.mu, _panels(state)
+    limits = state.jobs[0].get("thermodynamics", {}).get("massless", {})
+    with sheet(stem, sweep.title(state.jobs)) as page:
+        for axes, (name, (title, label)) in zip(page.panels(len(panels)), panels.items()):
+            for k, mu in enumerate(np.unique(mus)):
+                rows, colour = mus == mu, COLOURS[k % len(COLOURS)]
+                x, (y, error, left_out) = (
+                    factor * state.temperature[rows],
+                    state.found[name][:, rows],
                 )
-                band = None if k else "left out by the cutoff and the last scale"
-                axes.fill_between(
-                    x, y - left_out, y + left_out, color=colour, alpha=0.2, lw=0, label=band
+                legend = None if state.mu is None else f"μ = {factor * mu:g} {unit}".strip()
+                axes.errorbar(x, y, error, fmt="o-", ms=3, color=colour, label=legend)
+                if np.any(left_out > 0):
+                    band = "left out by the cutoff and the last scale" if k == 0 else None
+                    low, high = y - left_out, y + left_out
+                    axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, label=band)
+            if name in limits:
+                axes.axhline(
+                    limits[name], color="grey", ls=":", label="massless particles at μ = 0"
                 )
-            axes.axhline(free, color="grey", ls=":", label="massless quarks and mesons at μ = 0")
-            page.label(axes, title, "T [MeV]", label)
+            page.label(axes, title, f"T [{unit}]" if unit else "T", label)
     return f"Written to {stem}.png, .pdf and .csv"
+
+
+def _panels(state: EquationOfState) -> dict[str, tuple[str, str]]:
+    def plain(*names: str) -> dict[str, tuple[str, str]]:
+        shown = (state.declared[name] for name in names)
+        return {
+            q.name: (q.label[0].upper() + q.label[1:] if q.label != q.name else q.name, q.caption)
+            for q in shown
+        }
+
+    has_four = state.declared["thermal_pressure"].dimension == 4
+    found = plain(*state.order_parameters)
+    found |= _OVER_T4 if has_four else plain("thermal_pressure", "energy_density")
+    return found | {name: words for name, words in _FURTHER.items() if name in state.found}

@@ -33,6 +33,11 @@ def write(directory: Path, out: Path) -> str:
         if len(jump) > 1:
             _map(page, next(panels), found, "magnetization", "Close-up", lines, jump)
         _map(page, next(panels), found, "mass_radial", "Sigma mass", lines)
+        if not found.shows_order:
+            page.note(
+                "With mean fields, the line is where the sigma is lightest, whatever the order. "
+                "frgrun tune --until endpoint finds where that changes."
+            )
     rows = [[name, *point] for name, line in lines.items() for point in line.tolist()]
     write_whole(stem.with_suffix(".csv"), Table(["line", "mu", "temperature"], rows).csv().encode())
     return f"Written to {stem}.png, .pdf and .csv"

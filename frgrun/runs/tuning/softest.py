@@ -22,12 +22,14 @@ from frgrun.engine.problem import Problem
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.equations.base.derived import Changes
+from frgrun.equations.base.lessons import Lessons, Span
 from frgrun.equations.base.mean_field import MeanField
 from frgrun.errors import FlowError
 from frgrun.numerics.quadratic import Quadratic, offsets
 from frgrun.numerics.stationary_point import FIRST_STEP, NEAR
 from frgrun.runs.stationary import MeanFields
 from frgrun.runs.varied_key import posed
+from frgrun.windows import window
 
 BY_CHANCE = np.array([2e-6, 2e-5])
 """No error of the misses is taken to be below these parts of their sizes."""
@@ -35,6 +37,8 @@ _FIELDS, _REACH = 4001, 4
 """U is read at so many fields, and a dip is fitted on so many to either side."""
 _SPARSER = 16.0
 """With every second field, that fit's error is larger by this factor at least."""
+_WELL_INSIDE = 0.6
+"""The softest field is kept within this part of the window."""
 _MOST_PASSES, _LONGEST_MOVE = 12, 200.0
 """For the mean fields; the second in steps of their stencil."""
 _ALONG = 5.0 * np.array([1, -1, 2, -2])
@@ -68,6 +72,8 @@ class Soft:
     depth: float
     remoteness: float
     errors: np.ndarray
+    span: Span
+    """Of the fields that were read."""
     mean_fields: Changes = dataclasses.field(default_factory=dict)
     way: np.ndarray | None = None
     """The mean fields' derivative by the field."""
@@ -97,8 +103,9 @@ def softest(curve: Curve, near: float) -> Soft:
     depth = (height[k] - height.min()) / (stiffness * width**2)
     sizes = stiffness * np.array([width, 1])
     remoteness = abs(_minimum(curve) - field) / np.ptp(phi) + abs(misses[1]) / stiffness
+    span = Span(phi[0], phi[-1], excess[0], excess[-1])
     measures = float(margin), float(depth), float(remoteness)
-    return Soft(float(field), misses, sizes, *measures, BY_CHANCE * sizes)
+    return Soft(float(field), misses, sizes, *measures, BY_CHANCE * sizes, span)
 
 
 def measured(config: Config, n_grids: int, last: Soft | None) -> Soft:
@@ -106,6 +113,7 @@ def measured(config: Config, n_grids: int, last: Soft | None) -> Soft:
     first `n_grids` of a run's, since chi settles on none."""
     problem, settings = build(config, trust=True)
     config = as_used(config, problem)
+    problem = _covering(problem, last) if last else problem
     mean_fields = MeanFields(config, problem, settings.wanted_stationary)
     if mean_fields.fields:
         return _with_mean_fields(config, problem, mean_fields, n_grids, last)
@@ -113,6 +121,19 @@ def measured(config: Config, n_grids: int, last: Soft | None) -> Soft:
     grids = [search.kept, *filter(None, [search.second])]
     curves = list(map(_curve_of, grids))
     return _with_errors(curves, last.field if last else _minimum(curves[0]))
+
+
+def _covering(problem: Problem, last: Soft) -> Problem:
+    """Its own window is made for the minimum, which may lie in the other phase by now."""
+
+    def part_reached(low: float, high: float) -> float:
+        return abs(2 * last.field - low - high) / (high - low)
+
+    if part_reached(*window(problem.equation)) < _WELL_INSIDE:
+        return problem
+    low, high, *excesses = last.span.scaled(part_reached(*last.span[:2]) / _WELL_INSIDE)
+    slopes = (problem.equation.source[0] + each for each in excesses)
+    return problem.taught(Lessons(spans=(Span(low, high, *slopes),)))
 
 
 def _solved(problem: Problem, n_grids: int) -> Search:
@@ -149,7 +170,7 @@ def _with_mean_fields(
     values = np.array([*last.mean_fields.values()]) if last else of_run.rough_values()
     steps = FIRST_STEP * np.array([each.size for each in fields])
     moved = posed(config, problem, as_changes(fields, values)).equation
-    search = _solved(replace(problem, equation=moved), n_grids)
+    search = _solved(replace(problem, equation=moved).taught(problem.equation.lessons), n_grids)
     config = changed(config, as_changes(fields, values))
     neighbours = Neighbours(search, partial(posed, config, search.problem), followers(config))
     near = last.field if last else float(search.kept.observables["magnetization"][0])
