@@ -226,7 +226,8 @@ class MeanFields:
                 f"The pressure has several stationary points. The run takes the one with the "
                 f"highest pressure, at {self._named(best.end)}. It also met {others}."
             )
-        if (place := self._jump(best)) is not None:
+        places = map(self._jump, [best, *(each for each in found[:1] if not each.has_arrived)])
+        if (place := next((each for each in places if each is not None), None)) is not None:
             warnings.append(
                 f"The minimum of U jumped on the way to the stationary point, near "
                 f"{self._named(place)}. The other phase may have a stationary point of its own, "

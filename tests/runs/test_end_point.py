@@ -31,7 +31,7 @@ def test_landaus_end_point():
     assert min(curvatures) < -1e-3 and max(curvatures) > 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.scan
 def test_a_mean_field_is_stationary_at_each_field():
     """With w eliminated, which is cubic here, the potential is Landau's with b less by a half."""
     w = "(v + v^2)"

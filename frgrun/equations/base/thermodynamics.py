@@ -31,7 +31,7 @@ _LEAST_ERROR = 1e-5
 """Two grids can agree by chance more closely than this."""
 _AT_THE_LIMIT = f"frgrun vouches for no error below {_LEAST_ERROR:g} here, so raise that tolerance."
 _TIGHTER, _MOST_PRECISE = 3e-3, 1e-5
-"""The factor on the integrator's tolerance in each further try, and that below which none follows."""
+"""The factor on the integrator's tolerance in each further try, and the least that gets one."""
 _VAGUE = 100.0
 """No number is given whose error is `USELESS`, and above this multiple of a negligible one."""
 

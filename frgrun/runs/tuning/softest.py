@@ -39,8 +39,9 @@ _SPARSER = 16.0
 """With every second field, that fit's error is larger by this factor at least."""
 _WELL_INSIDE = 0.6
 """The softest field is kept within this part of the window."""
-_MOST_PASSES, _LONGEST_MOVE = 12, 200.0
-"""For the mean fields; the second in steps of their stencil."""
+_MOST_PASSES, _LONGEST_MOVE, _TRUSTED = 12, 200.0, 100.0
+"""For the mean fields. The last two are in steps of their stencil; the last is the shift at which
+their model is as wrong as none."""
 _ALONG = 5.0 * np.array([1, -1, 2, -2])
 """In such steps: where the third derivative is taken, along the mean fields' way."""
 
@@ -228,8 +229,10 @@ def _relaxed(
                 slope + third * (phi - near) ** 2 / 2,
                 curvature + third * (phi - near),
             )
-        # Far away the model of the mean fields says nothing.
-        lowest[np.abs(shifts).max(axis=1) > max(_LONGEST_MOVE, 2 * np.abs(shifts).min())] = np.inf
+        # Far away the model is in doubt, and must not make up a lower minimum.
+        lowest = lowest + np.abs(lowest - heights[0]) * np.minimum(
+            np.abs(shifts).max(axis=1) / _TRUSTED, 1
+        )
         found.append((Curve(phi, lowest, slope, curvature), shifts))
     return found
 
