@@ -39,6 +39,8 @@ CHEAP = ("wetterich_zero_dim", "polchinski_gaussian", "fixed_point", "wetterich_
 """Their runs are the shortest. Most tests of the others are slow ones."""
 ABOUT_OUTPUT = ("plots", "overwrite", "title", "units")
 """These keys say how a run is shown and stored. Other tests have them."""
+OF_THE_PRESSURE = ("stationary.", "thermodynamics.")
+"""These need a model that is made for them. Other tests have them too."""
 VALID = {
     "test": [{"_target_": "frgrun.samplers.ConstantGrid", "n": 25, "window": 0.5}],
     "derivative.by": ["equation.sources", "equation.m2", "equation.gamma", "equation.dim"],
@@ -277,7 +279,10 @@ def other_values(equation, key, value):
 
 
 EVERY_KEY = [
-    (name, key) for name in EQUATIONS for key in keys_of(name)[0] if key not in ABOUT_OUTPUT
+    (name, key)
+    for name in EQUATIONS
+    for key in keys_of(name)[0]
+    if key not in ABOUT_OUTPUT and not key.startswith(OF_THE_PRESSURE)
 ]
 
 

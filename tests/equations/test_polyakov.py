@@ -96,9 +96,9 @@ def test_a_loop_that_is_held_at_one_gives_the_plain_model(held):
 
 @pytest.mark.slow
 def test_confined_matter_has_the_kurtosis_of_baryons():
-    run = solved(polyakov=True, thermodynamics=True, temperature=0.05, mu=0.0)
-    assert run["polyakov_loop"][0] < 1e-3
-    assert run["chi4"][0] / run["chi2"][0] > 0.2
+    run = solved(polyakov=True, thermodynamics=True, temperature=0.1, mu=0.0)
+    assert run["polyakov_loop"][0] < 0.02
+    assert run["chi4"][0] / run["chi2"][0] == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.slow

@@ -112,7 +112,7 @@ def test_tuning_a_field_of_a_class(tmp_path):
     [
         ({"gg": (1, 2)}, {"magnetization": 1}, frgrun.ConfigError, "Did you mean 'g'"),
         ({"g": 1}, {"magnetization": 1}, frgrun.ConfigError, r"needs \(low, high\)"),
-        ({"g": (1, 2)}, "critcal", frgrun.ConfigError, "or 'critical'"),
+        ({"g": (1, 2)}, "critcal", frgrun.ConfigError, "'critical' or 'endpoint'"),
         ({"g": (1, 2)}, {"magnetization": [1, 2]}, frgrun.ConfigError, "one number"),
         ({"g": (1, 2)}, {"magnetisation": 1}, frgrun.ConfigError, "^until: .*'magnetization'"),
         ({"g": (1, 2), "m2": (1, 2)}, {"pressure": 1}, frgrun.ConfigError, "Add a target"),

@@ -96,10 +96,12 @@ def test_its_error_is_estimated_entry_by_entry(words):
 def test_the_search_refines_for_it_and_the_warning_says_where(words):
     usual, strict = in_memory(words), in_memory(words, "tolerance.gain=3e-7")
     assert len(strict.datasets["collocation/fields"]) > len(usual.datasets["collocation/fields"])
-    near_resonance = 0.9 * in_memory(words, "sampler.n=40").metrics["estimate"]["gain"]
+    # The least tolerance sets the integrator's steps, which must be the same in both runs.
+    coarse = "sampler.n=40 tolerance.magnetization=1e-8"
+    near_resonance = 0.9 * in_memory(words, coarse).metrics["estimate"]["gain"]
     (warning,) = (
         text
-        for text in in_memory(words, f"sampler.n=40 tolerance.gain={near_resonance}").metrics[
+        for text in in_memory(words, f"{coarse} tolerance.gain={near_resonance}").metrics[
             "warnings"
         ]
         if "of the gain" in text

@@ -1,14 +1,17 @@
 """Locating the phase boundary, in a Landau theory with known lines and in a real sweep."""
 
 import csv
+import shutil
 
 import numpy as np
 import pytest
 
+import frgrun
 from frgrun.errors import FileError
-from frgrun.results import equation_of_state, phases, report
+from frgrun.results import equation_of_state, phases
 from frgrun.results.figures import phase_diagram, style
 from frgrun.results.phases import Phases
+from tests.support import DATA
 
 PHI, SOURCE = np.linspace(-3, 3, 6001), 0.5
 
@@ -94,11 +97,9 @@ def test_runs_in_different_units_are_refused():
         phases.unit_of([job(1, "GeV"), job(1, "TeV")])
 
 
-@pytest.mark.parametrize(
-    ("cutoff", "unit", "cause"),
-    [(1, "TeV", "are in TeV"), (500, "", "looks like MeV"), (1000, None, "looks like MeV")],
-)
-def test_an_equation_of_state_needs_gev(monkeypatch, tmp_path, cutoff, unit, cause):
-    monkeypatch.setattr(report, "read_finished", lambda _: {tmp_path: job(cutoff, unit)})
-    with pytest.raises(FileError, match=cause):
-        equation_of_state.read(tmp_path)
+@pytest.mark.slow
+def test_an_older_file_has_its_equation_of_state_in_gev(tmp_path):
+    shutil.copy(DATA / "format_1" / "thermodynamics.h5", tmp_path / "run.h5")
+    columns, run = equation_of_state.read(tmp_path).columns(), frgrun.load(tmp_path)
+    assert list(columns)[:3] == ["temperature_GeV", "mu_GeV", "thermal_pressure_GeV4"]
+    assert columns["quark_density_GeV3"] == run["quark_density"]
