@@ -19,13 +19,13 @@ from frgrun.equations.base.mean_field import MeanField
 from frgrun.equations.base.stacking import Unstackable
 from frgrun.equations.base.typed import TypedFlow
 from frgrun.equations.polyakov import GLUE, T0_IN_GEV, Colours, Glue, glue_of
+from frgrun.equations.quark_matter import QUARKS, STATES, MissingModes, in_baryons
 from frgrun.errors import ConfigError
 from frgrun.inputs.system import System
 from frgrun.loops.continuum import continuum_modes
 from frgrun.loops.fermions import FREE, Statistics, fermion_loop
 from frgrun.loops.few_energies import few_energies
-from frgrun.loops.gas import Gas
-from frgrun.loops.local import Local, Rates
+from frgrun.loops.local import Rates
 from frgrun.loops.point import potential_at
 from frgrun.loops.scalar import Modes, scalar_loop
 from frgrun.numerics.readout import Readout
@@ -33,8 +33,6 @@ from frgrun.parameters import NonNegative, Real, RealOrFormula
 from frgrun.results.declared import Declarations, Observable
 from frgrun.results.metrics import Datasets
 
-_STATES = 12
-"""Two flavours, three colours and two spins; and as many for the antiquarks."""
 _DENSE = 3.0
 """Above this mu / T the Fermi surface drives a front through U'."""
 _SHARPEST = 1e-3
@@ -51,14 +49,6 @@ _NO_LOOP = (
     "equation.temperature, or hold the loop with equation.polyakov_loop and polyakov_conjugate."
 )
 _NO_VECTOR = "A negative equation.vector_coupling can make matter collapse."
-_T, _MU = "equation.temperature", "equation.mu"
-_LEFT_OUT = {
-    "cutoff": "The cutoff spoils {names}: the modes above it would change {them} by about {move}. "
-    "The flow lacks the mesons there, and takes the quarks as massless. Raise flow.kappa_uv, and "
-    "fit the model again with frgrun tune.",
-    "last scale": "The last scale spoils {names}: the modes below it would change {them} by about "
-    "{move}. Lower flow.kappa_ir.",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +140,7 @@ class QuarkMeson(TypedFlow):
     def _loops(self, kappa: float, at: Any) -> tuple[Rates, Any]:
         mesons = scalar_loop(self._modes, kappa, potential_at(at), 4, self.temperature)
         state = self.fermi_width, self._mu, self._statistics
-        return mesons, fermion_loop(self._quark_modes, kappa, self.yukawa * at.phi, _STATES, *state)
+        return mesons, fermion_loop(self._quark_modes, kappa, self.yukawa * at.phi, STATES, *state)
 
     def own_variables(self, kappa: float, at: Any) -> dict[str, Any]:
         mesons, quarks = self._loops(kappa, at)
@@ -247,9 +237,8 @@ class QuarkMeson(TypedFlow):
         return tuple(found)
 
     def _loop_starts(self) -> tuple[float, ...]:
-        gas, state = Gas(self.regulator, self.scales[0], False), (self.temperature, self._mu)
-        free, confined = (gas.fermions(np.zeros(1), *state, Colours(x, x))[0] for x in (1.0, 0.0))
-        return self._glue.starts(*state, _STATES * (free - confined))
+        free, confined = (replace(self._missing, statistics=Colours(x, x)) for x in (1.0, 0.0))
+        return self._glue.starts(self.temperature, self._mu, free.all_quarks - confined.all_quarks)
 
     @property
     def _mean_fields_pressure(self) -> float:
@@ -305,60 +294,25 @@ class QuarkMeson(TypedFlow):
                 "equation.thermodynamics=true names the keys of T and mu itself. Leave it out, or "
                 "thermodynamics.temperature and thermodynamics.mu."
             )
-        if not self.thermodynamics and (temperature != _T or mu not in (_MU, None)):
+        is_own = temperature == QUARKS.temperature and mu in (QUARKS.mu, None)
+        if not (self.thermodynamics or is_own):
             return super().matter(temperature, mu)
         self._check_fermi_surface()
         loops_are_alike = self.glue == GLUE and self.polyakov_loop == self.polyakov_conjugate
         is_even = self.is_vetted and (loops_are_alike or not self.polyakov)
-        found = Matter(
-            _T,
-            mu,
-            has_antiparticles=True,
-            is_even=is_even and not self.vector_field,
-            usual_pressure=_of_massless_quarks,
-            left_out=_LEFT_OUT,
-        )
-        if not self.thermodynamics:
-            return found
-        density = "quark_density", "quark density n"
-        return replace(found, mu=_MU, density=density, per_charge=3, massless=self._massless)
-
-    @property
-    def _massless(self) -> dict[str, float]:
-        """The gluons' pressure is whatever the glue makes it."""
-        found = {"sound_speed_squared": 1 / 3, "chi4_over_chi2": 2 / (3 * np.pi**2)}
-        return found | ({} if self.polyakov else {"pressure_over_T4": 25 * np.pi**2 / 90})
-
-    def whole_pressure(self, found: Datasets) -> np.ndarray:
-        """With the quarks above the cutoff, as a massless gas."""
-        return found["pressure"] + self._above_cutoff
+        found = in_baryons(self.polyakov) if self.thermodynamics else replace(QUARKS, mu=mu)
+        return replace(found, is_even=is_even and not self.vector_field)
 
     @cached_property
-    def _above_cutoff(self) -> float:
-        return float(self._quarks_in(Gas(self.regulator, self.scales[0]), np.zeros(1))[0])
+    def _missing(self) -> MissingModes:
+        state = self.temperature, self._mu, self._statistics
+        return MissingModes(self.regulator, self.scales, *state)
 
-    def _quarks_in(self, gas: Gas, mass: np.ndarray) -> np.ndarray:
-        return _STATES * gas.fermions(mass, self.temperature, self._mu, self._statistics)
+    def whole_pressure(self, found: Datasets) -> np.ndarray:
+        return found["pressure"] + self._missing.quarks_above
 
     def left_out_pressures(self, found: Datasets) -> list[np.ndarray]:
-        """Above the cutoff and below the last scale. The particles there are taken as free, with
-        the masses of the nearest scale."""
-        (cutoff, last), m = self.scales, np.abs(found["magnetization"])
-
-        def pressure(gas: Gas, sigma: np.ndarray, pion: np.ndarray) -> np.ndarray:
-            mesons = gas.bosons(sigma, self.temperature) + 3 * gas.bosons(pion, self.temperature)
-            return mesons + self._quarks_in(gas, self.yukawa * m)
-
-        bare = Local(m, (1, 2), np.array([self.bare(m, 1), self.bare(m, 2)])[..., None])
-        above = pressure(Gas(self.regulator, cutoff), *np.sqrt(bare.masses(True).clip(0)))
-        missed = [above - self._above_cutoff, 0 * m]
-        if last:
-            masses = found["mass_radial"], found["mass_goldstone"]
-            free, below = Gas(self.regulator, last, is_regulated=False), Gas(self.regulator, last)
-            states, every = np.array([1, 3, -2 * _STATES]), (*masses, self.yukawa * m)
-            missed[1] = pressure(free, *masses) - pressure(below, *masses)
-            missed[1] += states @ np.array([below.vacuum(mass) for mass in every])
-        return missed
+        return self._missing.left_out(self.bare, found)
 
     # What a run tells its user.
 
@@ -423,8 +377,3 @@ def _mean_field_result(name: str, label: str, dimension: int, least: float) -> O
         tolerance=1e-4,
         floor=lambda found: np.array(least),
     )
-
-
-def _of_massless_quarks(temperature: float, mu: float) -> float:
-    """The pressure of two flavours and three colours."""
-    return 7 * np.pi**2 / 30 * temperature**4 + (temperature * mu) ** 2 + mu**4 / (2 * np.pi**2)

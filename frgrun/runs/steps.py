@@ -129,19 +129,18 @@ class Steps:
         return self._record()
 
     def _by_source(self, solve: Callable[["Steps"], Record]) -> Record:
-        """The parts in turn. One that fails ends the run, and gives it its record."""
-        records = []
+        """The parts in turn. One that fails ends the run, which keeps the results before it."""
+        records: list[Record] = []
         for part in self._parts:
-            records.append(record := solve(part))
-            source = part.config["equation"]["sources"]
+            record, source = solve(part), part.config["equation"]["sources"]
             record.config = storable(self.config)
             record.metrics[SOLVED_AT] = record.metrics.get(SOLVED_AT, {}) | {_SOURCES: source}
             if not record.ok:
-                record.metrics["message"] = (
-                    f"At the source {source[0]}: {record.metrics['message']}"
-                )
-                self._parts = [part]
+                message = f"At the source {source[0]}: {record.metrics['message']}"
+                record = joined(records) if records else record
+                record.metrics |= {"status": "failed", "message": message}
                 return record
+            records.append(record)
         return joined(records)
 
     @property

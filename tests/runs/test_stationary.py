@@ -173,3 +173,10 @@ def test_a_key_that_follows_a_mean_field_moves_with_it(cli, tmp_path):
     words += "equation.parameters.v=${equation.parameters.w} plots=false"
     assert cli(*words.split())[0] == 0
     assert frgrun.load(tmp_path / "run")["w"][0] == pytest.approx(squeezed(0.7, 0.3)[0], rel=1e-5)
+
+
+@pytest.mark.scan
+def test_a_source_without_one_keeps_the_results_before_it():
+    with pytest.raises(frgrun.FlowError, match=r"At the source 0\.9") as failure:
+        solved(SQUEEZED, {"w": 0, "g": 0.7}, [0.1, 0.9])
+    assert failure.value.run["w"] == pytest.approx([squeezed(0.7, 0.1)[0]], rel=1e-5)
