@@ -137,34 +137,52 @@ class Following(Neighbours):
     ) -> None:
         super().__init__(search, posed, followed)
         self._own = _Guess(fields, centre.place(centre.newton), centre.steps)
-        self._given, self._roughness = given, float(centre.roughness.max())
+        self._given, self._centre = given, centre
         self._far: dict[str, _Guess] = {}
         """For the points that were approached, by their `repr`."""
 
     @property
     def least_error(self) -> float:
         """A narrow stencil misplaces the keys a little."""
-        return super().least_error + self._roughness**2
+        return super().least_error + float(self._centre.roughness.max()) ** 2
 
     def approach(self, changes: Changes) -> bool:
-        """A search of its own, from the starts that the equation has there and from the user's."""
+        """A search of its own: from the starts that the equation has there, from the user's, and
+        from the run's own values. It takes only a point of the run's kind, so that a stable state
+        is not compared with an unstable one."""
         unknown = {each.key: None for each in self._own.fields if each not in self._given}
         try:
             own = self._posed({**changes, **unknown}).equation.mean_fields
         except ConfigError as error:
             self.failure = str(error)
             return False
-        fields, guess = [*own, *self._given], _Guess((), np.empty(0), np.empty(0))
+        at_run = self._own.values[len(self._own.values) - len(self._given) :]
+        given = [g._replace(starts=(v, *g.starts)) for g, v in zip(self._given, at_run.tolist())]
+        fields, guess = [*own, *given], _Guess((), np.empty(0), np.empty(0))
         if fields:
-            starts = starts_of(own, self._given)
-            found = walks(Pressure(self, fields, changes), fields, starts, bool(self._given))
-            if not (best := distinct(found)):
+            pressure = Pressure(self, fields, changes)
+            found = walks(pressure, fields, starts_of(own, given), bool(given))
+            for unstable in [each for each in distinct(found) if not self._is_alike(each)]:
+                found += [walk(pressure, at, unstable.sizes) for at in unstable.starts_around()]
+            if not (best := [each for each in distinct(found) if self._is_alike(each)]):
                 if found[0].path:
-                    self.failure = "The pressure has no stationary point there that could be found."
+                    self.failure = (
+                        "No stationary point of the run's own kind was found there. Add a start "
+                        "near it to stationary.also_from."
+                    )
                 return False
             guess = _Guess(fields, best[0].end, best[0].path[-1].steps)
         self._far[repr(changes)] = guess
         return True
+
+    def _is_alike(self, found: Walk) -> bool:
+        """Whether no more of the user's keys curve up, or down, than at the run."""
+        there, here = (each.signature(len(self._given)) for each in (found.path[-1], self._centre))
+        return bool(np.all(there <= here))
+
+    def mean_fields_at(self, changes: Changes) -> Changes:
+        guess = self._far[repr(changes)]
+        return as_changes(guess.fields, guess.values)
 
     def _readable(self, points: Sequence[Changes], share_the_flow: bool) -> list[list[Any]]:
         """Newton's method for all points at once: on the coarse grid, and then on the run's."""

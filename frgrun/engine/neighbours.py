@@ -123,6 +123,10 @@ class Neighbours:
     def approach(self, changes: Changes) -> bool:
         return self.exists(changes)
 
+    def mean_fields_at(self, changes: Changes) -> Changes:
+        """At a point that has been approached."""
+        return {}
+
     def sample(
         self,
         points: Sequence[Changes],

@@ -50,13 +50,15 @@ def in_baryons(has_gluons: bool) -> Matter:
 
 @dataclass(frozen=True)
 class MissingModes:
-    """Of a flow between these `scales`. `mu` is the one that the quarks feel."""
+    """Of a flow between these `scales`. `mu` is the one that the quarks feel, and `weight` is the
+    factor on their loop."""
 
     regulator: Regulator
     scales: tuple[float, float]
     temperature: float
     mu: float
     statistics: Statistics
+    weight: float
 
     @cached_property
     def quarks_above(self) -> float:
@@ -85,8 +87,8 @@ class MissingModes:
             free, below = Gas(self.regulator, last, is_regulated=False), Gas(self.regulator, last)
             vacuum = np.array([below.vacuum(mass) for mass in (*masses, quark)])
             missed[1] = pressure(free, *masses) - pressure(below, *masses)
-            missed[1] += np.array([1, 3, -2 * STATES]) @ vacuum
+            missed[1] += np.array([1, 3, -2 * STATES * self.weight]) @ vacuum
         return missed
 
     def _quarks(self, gas: Gas, mass: np.ndarray) -> np.ndarray:
-        return STATES * gas.fermions(mass, self.temperature, self.mu, self.statistics)
+        return STATES * self.weight * gas.fermions(mass, self.temperature, self.mu, self.statistics)

@@ -25,9 +25,10 @@ from frgrun.inputs.system import System
 from frgrun.loops.continuum import continuum_modes
 from frgrun.loops.fermions import FREE, Statistics, fermion_loop
 from frgrun.loops.few_energies import few_energies
-from frgrun.loops.local import Rates
-from frgrun.loops.point import potential_at
+from frgrun.loops.local import Local, Rates
+from frgrun.loops.point import Point, potential_at
 from frgrun.loops.scalar import Modes, scalar_loop
+from frgrun.numerics.complex_step import STEP, derivative
 from frgrun.numerics.readout import Readout
 from frgrun.parameters import NonNegative, Real, RealOrFormula
 from frgrun.results.declared import Declarations, Observable
@@ -306,7 +307,20 @@ class QuarkMeson(TypedFlow):
     @cached_property
     def _missing(self) -> MissingModes:
         state = self.temperature, self._mu, self._statistics
-        return MissingModes(self.regulator, self.scales, *state)
+        return MissingModes(self.regulator, self.scales, *state, self._weight_of_quarks)
+
+    @property
+    def _weight_of_quarks(self) -> float:
+        """Their factor in the rate, at the cutoff and where they have no mass."""
+        if self.is_vetted:
+            return 1.0
+        cutoff = self.scales[0]
+        phi = np.array([1e-6 * cutoff])
+        local = Local(phi, (1, 2), np.array([self.bare(phi, 1), self.bare(phi, 2)])[..., None])
+        at = Point(self.beside_potential(local), local)
+        own = self.own_variables(cutoff, at)
+        stepped = own | {"quarks": own["quarks"] + STEP}
+        return float(derivative(self.formulas.rates(cutoff, at, stepped)["U"][0])[0])
 
     def whole_pressure(self, found: Datasets) -> np.ndarray:
         return found["pressure"] + self._missing.quarks_above

@@ -119,9 +119,8 @@ class Quadratic:
 
     @property
     def flat_directions(self) -> np.ndarray:
-        """(direction, key), with a largest entry of 1: those without a curvature."""
-        _, directions, is_flat = self._modes
-        return np.asarray((directions / np.abs(directions).max(axis=0))[:, is_flat].T)
+        """Those of the `directions` that have no curvature."""
+        return np.asarray(self.directions[self._modes[2]])
 
     @property
     def rises_without_end(self) -> bool:
@@ -129,6 +128,17 @@ class Quadratic:
         slopes = self.slopes[:, 0]
         least = _CLEAR * self.noise + _SINGULAR**0.5 * np.abs(slopes).max() * (len(slopes) > 1)
         return bool(np.any(np.abs(self.flat_directions @ slopes) > least))
+
+    def signature(self, count: int) -> np.ndarray:
+        """In how many directions among the last `count` keys it clearly curves up, and down."""
+        last = slice(len(self.centre) - count, None)
+        values = np.linalg.eigvalsh(self.hessians[last, last, 0])
+        return np.array([np.sum(side * values > _CLEAR * self.noise) for side in (1, -1)])
+
+    @property
+    def directions(self) -> np.ndarray:
+        """(direction, key), with a largest entry of 1: the Hessian's own."""
+        return np.asarray((self._modes[1] / np.abs(self._modes[1]).max(axis=0)).T)
 
     @property
     def kind(self) -> str:

@@ -35,6 +35,8 @@ _LEAST_SHARE = 0.02
 _MOST_POINTS = 30
 _PAST_A_STALL = (1.0, -1.0, 3.0, -3.0)
 """In sizes of the keys."""
+_IF_UNDEFINED = (1.0, 1e-3, 1e-6)
+"""The factors on the sizes that are tried in turn, while the first stencil cannot be computed."""
 _ZOOMS, _PIECES = 3, 8
 _SMALL_JUMP, _STEEP = 0.01, 1.5
 """A change is not examined if it is below the first part of the value, or within the second
@@ -94,14 +96,27 @@ class Walk:
         direction = (
             last.flat_directions[0] if last.rises_without_end else last.newton
         ) * last.steps
-        sizes = np.maximum(self.sizes, np.abs(last.centre - self.path[0].centre))
+        return self._along(direction)
+
+    def starts_around(self) -> Iterator[np.ndarray]:
+        """Points well away from where it has arrived, from which others may be reached."""
+        for direction in self.path[-1].directions:
+            yield from self._along(direction * self.path[-1].steps)
+
+    def _along(self, direction: np.ndarray) -> Iterator[np.ndarray]:
+        here = self.path[-1].centre
+        sizes = np.maximum(self.sizes, np.abs(here - self.path[0].centre))
         if length := np.abs(direction / sizes).max():
-            yield from (last.centre + each * direction / length for each in _PAST_A_STALL)
+            yield from (here + each * direction / length for each in _PAST_A_STALL)
 
 
 def walk(sample: Sample, start: np.ndarray, sizes: np.ndarray) -> Walk:
     """`sizes` are the distances on which the function is expected to change."""
-    if (here := fitted(sample, start, FIRST_STEP * sizes)) is None:
+    for smaller in _IF_UNDEFINED:
+        if here := fitted(sample, start, FIRST_STEP * smaller * sizes):
+            sizes = smaller * sizes
+            break
+    else:
         return Walk(sizes)
     found, reach = Walk(np.maximum(sizes, here.steps / FIRST_STEP), [here], [here]), _FIRST_REACH
     for _ in range(_MOST_POINTS):

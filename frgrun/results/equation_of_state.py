@@ -16,7 +16,7 @@ from frgrun.results.sweep import differing_overrides, swept_values
 
 PARTS = ("", "_error", "_left_out")
 """The three columns of a quantity: its value; the solver's error; and how far the modes above the
-cutoff and below the last scale would move it, if the model estimates that. Both are absolute."""
+cutoff and below the last scale would move it, or NaN if that is unknown. Both are absolute."""
 _FIRST = ("thermal_pressure", "energy_density", "entropy_density")
 _LAST = ("chi2", "chi3", "chi4", "sound_speed_squared")
 _NO_GEV = 100.0
@@ -149,4 +149,5 @@ def _parts(job: Mapping[str, Any], column: str) -> np.ndarray:
     entries = (columns_in(job, key).get(column, [None]) for key in ("observables", "uncertainties"))
     value, error = np.array([each[0] for each in entries], float)
     moves = sum(each.get(column, 0.0) for each in job["left_out"].values())
-    return np.array([value, error, moves * abs(value)])
+    is_estimated = job["left_out"] and column in (*_FIRST, _entry(job)["density"], *_LAST)
+    return np.array([value, error, moves * abs(value) if is_estimated else np.nan])

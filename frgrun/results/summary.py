@@ -27,6 +27,7 @@ def summary(record: Record) -> str:
     remarks = paragraphs(
         metrics.get("note", ""),
         metrics.get("stationary_note", ""),
+        metrics.get("thermodynamics_note", ""),
         metrics.get("truncation_note", ""),
         metrics.get("last_scale", {}).get("note", ""),
         metrics.get("remark", ""),

@@ -31,7 +31,7 @@ _ROUND_OFF = 1e-7
 _USELESS, _VANISHES = 0.1, 1e-4
 """No number is given if its error is above `_USELESS` times itself, unless it is also below
 `_VANISHES` times its natural size."""
-_NEARLY_ZERO, _NO_OVERFLOW = 1e-6, 2e-3
+_NEARLY_ZERO, _NO_OVERFLOW = 1e-9, 2e-3
 """In a user's model the vacuum has the first part of the temperature. If its exp(E / T) overflows
 there, it has the second part of the cutoff."""
 
@@ -131,14 +131,18 @@ def thermodynamic_findings(
     state: State, found: Observed, neighbours: Neighbours, tolerance: dict[str, float]
 ) -> Findings:
     """As further observables."""
-    values, errors, left_out, warnings = thermodynamics(neighbours, state, found, tolerance)
+    values, errors, left_out, warnings, vacuum = thermodynamics(neighbours, state, found, tolerance)
     sizes = (found | values).sizes
     relative = {name: error / sizes[name] for name, error in errors.items()}
     datasets = values | {f"{name}_estimate": error for name, error in relative.items()}
     estimates = {name: float(np.nanmax(v)) for name, v in relative.items() if not np.isnan(v).all()}
     keys: dict[str, Any] = {"keys": state.keys, "temperature": state.temperature, "mu": state.mu}
     keys |= {"density": state.matter.density[0], "massless": dict(state.matter.massless)}
-    entries = {"thermodynamics": keys, "left_out": left_out}
+    entries: dict[str, Any] = {"thermodynamics": keys, "left_out": left_out}
+    if vacuum:
+        listed = ", ".join(f"{key} = {value:.6g}" for key, value in vacuum.items())
+        keys["vacuum"] = dict(vacuum)
+        entries["thermodynamics_note"] = f"In the vacuum, whose pressure is subtracted: {listed}."
     return Findings(in_group("observables", datasets), estimates, entries, warnings)
 
 

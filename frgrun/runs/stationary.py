@@ -7,6 +7,7 @@ grids gives the last correction, the keys' errors, and how far those move the ot
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from frgrun.engine.search import Search
 from frgrun.equations.base.mean_field import MeanField
 from frgrun.errors import ConfigError, FlowError
 from frgrun.numerics.quadratic import Quadratic, offsets
-from frgrun.numerics.stationary_point import NEAR, Walk, jump_between
+from frgrun.numerics.stationary_point import FIRST_STEP, NEAR, Walk, jump_between
 from frgrun.results.observables import SOLVER_ALONE
 from frgrun.results.observed import Observed
 from frgrun.results.record import SOLVED_AT
@@ -112,7 +113,12 @@ class Settled:
                 )
         alone = known.metrics.get(SOLVER_ALONE, {})
         alone = {k: (alone.get(k, 0.0) + move).tolist() for k, move in self.moves.items() if alone}
-        entries = {SOLVER_ALONE: alone} if alone else {}
+        entries: dict[str, Any] = {SOLVER_ALONE: alone} if alone else {}
+        if moves := known.metrics.get("last_scale", {}).get("would_move"):
+            moves = {
+                name: move for name, move in moves.items() if name not in own
+            }  # They are held.
+            entries["last_scale"] = known.metrics["last_scale"] | {"would_move": moves}
         return Findings(in_group("observables", datasets), estimates, entries, warnings)
 
 
@@ -163,6 +169,8 @@ class MeanFields:
             "the susceptibility, the stored U and the last scale's shifts are at fixed values of "
             "these."
         )
+        if models[0].kind == "minimum" and self._given:
+            note += " A minimum is right for a vector field. A scalar one is stable at a maximum."
         return replace(found, note=note, warnings=tuple(dict.fromkeys(warnings)))
 
     def rough_values(self) -> np.ndarray:
@@ -290,7 +298,8 @@ class MeanFields:
         noise = max(fine.noise, np.abs(fine.higher_differences[1, :, 0]).min() / 8)
         of_model = roughness * np.abs(shift).max() ** 2 + roughness**2
         in_steps = np.abs(shift - coarse.newton) + np.abs(fine.inverse).sum(axis=1) * noise
-        least = np.maximum(abs(values), [SMALL * each.size for each in self.fields])
+        sizes = np.minimum([each.size for each in self.fields], 10 * fine.steps / FIRST_STEP)
+        least = np.maximum(abs(values), SMALL * sizes)
         errors = (in_steps + of_model) * fine.steps + _BY_CHANCE * least
         if np.all(np.abs(values - fine.centre) < errors / 2):  # It is not worth solving again.
             values, errors = fine.centre, errors + np.abs(values - fine.centre)

@@ -181,3 +181,13 @@ def test_no_derivative_leaves_out_a_mean_field_that_sets_in():
 def test_refusals(keys, cause):
     with pytest.raises(frgrun.ConfigError, match=cause):
         frgrun.solve("quark_meson", **keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flavours", [0, 3])
+def test_the_quarks_above_the_cutoff_have_their_factor_in_the_rate(flavours):
+    free = {"yukawa": 0, "lam": 0, "m2": 400, "flow": {"kappa_ir": 0.005, "n_scales": 2}}
+    rate = f"mesons + {flavours / 2}*quarks"
+    run = frgrun.solve("quark_meson", rate=rate, temperature=0.3, thermodynamics=True, **free)
+    truth = flavours * 7 * np.pi**2 / 60 * 0.3**4
+    assert run["thermal_pressure"][0] == pytest.approx(truth, rel=1e-4, abs=1e-8)

@@ -173,6 +173,9 @@ class ClosedForm:
 
     approach = exists
 
+    def mean_fields_at(self, changes):
+        return {}
+
     def has_followers(self, key):
         return False
 

@@ -78,3 +78,15 @@ def test_a_flow_without_a_pole_may_stay_concave():
 def test_refusals(model, vary, keys, cause):
     with pytest.raises(frgrun.ConfigError, match=cause):
         frgrun.tune(model, dict.fromkeys(vary, (0.1, 0.7)), "endpoint", **keys)
+
+
+@pytest.mark.slow
+def test_the_cusp_of_an_uneven_potential():
+    """The window of such a run is a small range around its minimum."""
+    run = tuned(
+        {"a": (0.1, 1), "sources": (0.01, 0.5)},
+        "a*phi^2/2 - phi^3/3 + phi^4/4",
+        parameters={"a": 0},
+    )
+    assert_found(run, {"a": 1 / 3, "sources": 1 / 27})
+    assert "end point itself is 0.333333" in run.metrics["warnings"][-1]

@@ -180,3 +180,25 @@ def test_a_source_without_one_keeps_the_results_before_it():
     with pytest.raises(frgrun.FlowError, match=r"At the source 0\.9") as failure:
         solved(SQUEEZED, {"w": 0, "g": 0.7}, [0.1, 0.9])
     assert failure.value.run["w"] == pytest.approx([squeezed(0.7, 0.1)[0]], rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("temperature", "start"), [(0.9, 0.3), (2.0, 0.5)])
+def test_the_vacuum_is_of_the_runs_own_kind(temperature, start):
+    """From these starts Newton's method ends at s = 0, which is unstable in the vacuum."""
+    run = frgrun.solve(
+        "potential_flow", potential="phi^2/2 + (T - 1)*s^2/2 + s^4/4 - 3*T^2", sources=0.1,
+        parameters={"s": start, "T": temperature}, stationary={"by": ["s"]},
+        thermodynamics={"temperature": "T"}, **STILL,
+    )  # fmt: skip
+    truth = 3 * temperature**2 + max(1 - temperature, 0) ** 2 / 4 - 0.25
+    assert run["thermal_pressure"][0] == pytest.approx(truth, rel=1e-5)
+    assert abs(run.metrics["thermodynamics"]["vacuum"]["equation.parameters.s"]) == pytest.approx(
+        1, abs=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_a_tiny_mean_field_may_start_at_zero():
+    run = solved("(1 + 7e3*w)*phi^2/2 + 1e8*w^2/2", {"w": 0})
+    assert abs(run["w"][0] - squeezed(0.7, 0.1)[0] / 1e4) <= run.error("w")[0] < 1e-9

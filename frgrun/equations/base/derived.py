@@ -26,6 +26,8 @@ class Nearby(Protocol):
     def approach(self, changes: Changes) -> bool:
         """Get ready to sample a point that is far from the run. False if that cannot be done."""
 
+    def mean_fields_at(self, changes: Changes) -> Changes: ...
+
     def prepare(self, points: Sequence[Changes]) -> None:
         """A hint that samples will ask for these, which are cheaper together."""
 
@@ -45,3 +47,5 @@ class Derived(NamedTuple):
     left_out: dict[str, dict[str, float]]
     """What the model lacks -> observable -> by what part of itself that would move it."""
     warnings: list[str]
+    vacuum: Changes
+    """The mean fields there."""

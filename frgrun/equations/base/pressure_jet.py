@@ -1,6 +1,6 @@
 """The pressure above the vacuum's, and its derivatives by T and mu, from flows at nearby values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -53,6 +53,8 @@ class State:
     """The size of the thermal pressure, once that is known."""
     is_neutral: bool = False
     """Whether it has no density, once that is known."""
+    vacuum: Changes = field(default_factory=dict)
+    """The mean fields there, once they are known."""
     is_drowned: bool = False
     """Whether round-off in the vacuum's pressure limits the results."""
 
@@ -98,7 +100,8 @@ def pressure_jet(nearby: Nearby, state: State, whole: np.ndarray) -> tuple[Jet, 
     """Then, by source, whether a jump was met; and the `state`, with what has become known of it.
     `whole` is the size of the flow's own pressure."""
     temperature, mu, matter = state.temperature, state.mu, state.matter
-    by_grid, of_vacuum = _above_vacuum(nearby, state)
+    by_grid, of_vacuum, vacuum = _above_vacuum(nearby, state)
+    state = replace(state, vacuum=nearby.mean_fields_at(vacuum))
     error = np.abs(by_grid[0] - by_grid[-1]) + 10 * np.spacing(whole) * bool(temperature or mu)
     jet, jumps = {"p": np.array([by_grid[0], error + of_vacuum])}, [np.zeros(len(whole), bool)]
     thermal = np.abs(by_grid[0, 0])
@@ -187,15 +190,15 @@ def _stands_out(derivative: np.ndarray) -> bool:
     return bool(np.any(USELESS * np.abs(derivative[0, 0]) > derivative[1, 0]))
 
 
-def _above_vacuum(nearby: Nearby, state: State) -> tuple[np.ndarray, np.ndarray]:
+def _above_vacuum(nearby: Nearby, state: State) -> tuple[np.ndarray, np.ndarray, Changes]:
     """(grid, part, source): the pressure less that at T = mu = 0. Then the error from a temperature
-    that only stands for 0. The pressure of a quantum gas is at most quadratic in that."""
+    that only stands for 0, in which a quantum gas is at most quadratic; and the vacuum's keys."""
     for zero in state.zeros:
-        if (found := _above(nearby, state, state.changes(zero, 0.0))) is not None:
-            return found, np.abs(found[0]) * (zero / state.energy) ** 2
+        if (found := _above(nearby, state, vacuum := state.changes(zero, 0.0))) is not None:
+            return found, np.abs(found[0]) * (zero / state.energy) ** 2, vacuum
     raise FlowError(
-        f"The thermal pressure needs the vacuum, at {' = '.join(state.keys)} = 0, and the flow "
-        f"there failed. {nearby.failure}"
+        f"The thermal pressure needs the vacuum, at {' = '.join(state.keys)} = 0, and that "
+        f"could not be solved. {nearby.failure}"
     )
 
 

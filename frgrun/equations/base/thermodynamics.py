@@ -74,7 +74,7 @@ def thermodynamics(
         relative = {k: (moves[k] / np.abs(v))[np.abs(v) > errors[k]] for k, v in values.items()}
         left_out[what] = {name: float(each.max()) for name, each in relative.items() if len(each)}
         warnings += _spoilt(text, left_out[what], moves, values, negligible)
-    return Derived(values, errors, left_out, warnings)
+    return Derived(values, errors, left_out, warnings, state.vacuum)
 
 
 def _best_jet(
@@ -197,6 +197,8 @@ def _lost(
     for name, lost in is_lost.items():
         if name in CUMULANTS and not state.temperature:
             cause = f"The cumulants are in units of T. Set {state.matter.temperature} above 0."
+        elif not (state.temperature or state.mu):
+            cause = "This is the vacuum, which holds no matter."
         elif np.any(lost & met_a_jump):
             cause = (
                 "The pressure has a kink here, as on a line of first order, or too near to "

@@ -16,6 +16,7 @@ import scipy
 from frgrun.engine.problem import Problem
 from frgrun.equations.base import PotentialEquation
 from frgrun.errors import ConfigError, FlowError
+from frgrun.results.record import Record
 from frgrun.runs import signals
 from frgrun.runs.tuning.softest import BY_CHANCE, Soft, measured
 from frgrun.runs.tuning.trials import Trial, Trials
@@ -261,7 +262,7 @@ def _soft(trial: Trial) -> Soft:
     return trial.probe
 
 
-def remarks(found: EndPoint, problem: Problem) -> dict[str, Any]:
+def remarks(found: EndPoint, problem: Problem, record: Record) -> dict[str, Any]:
     """The search's own entries of `metrics.json`."""
 
     def named(values: Any) -> str:
@@ -289,4 +290,9 @@ def remarks(found: EndPoint, problem: Problem) -> dict[str, Any]:
             entries["tuned_error"] = dict(zip(found.values, whole.tolist()))
     elif problem.flow.kappa_ir:
         note += " How far the last scale moves it is unknown: at a lower one it was lost."
-    return entries | {"tuned_note": note}
+    warning = (
+        "At an end point the magnetization and the masses depend on the tuned keys so steeply that "
+        "they are uncertain far beyond their stated errors, which are for exactly these values. "
+        f"The field at the end point itself is {found.soft.field:.6g}."
+    )
+    return entries | {"tuned_note": note, "warnings": [*record.metrics["warnings"], warning]}

@@ -41,7 +41,7 @@ def run(trials: Trials) -> tuple[dict[str, Any], Remarks]:
         problem = _a_problem(trials.goal, trials.config_at)
         end = end_point.end_point(trials, problem.flow.kappa_ir)
         own = entries(end.values, end.errors.tolist(), "")
-        return end.keys, lambda record: own | end_point.remarks(end, problem)
+        return end.keys, lambda record: own | end_point.remarks(end, problem, record)
     if not trials.goal.targets:
         value, error = transition.critical_point(trials)
         point = {trials.goal.ranges[0].key: float(value)}

@@ -29,7 +29,6 @@ from frgrun.numerics.quadratic import Quadratic, offsets
 from frgrun.numerics.stationary_point import FIRST_STEP, NEAR
 from frgrun.runs.stationary import MeanFields
 from frgrun.runs.varied_key import posed
-from frgrun.windows import window
 
 BY_CHANCE = np.array([2e-6, 2e-5])
 """No error of the misses is taken to be below these parts of their sizes."""
@@ -37,8 +36,9 @@ _FIELDS, _REACH = 4001, 4
 """U is read at so many fields, and a dip is fitted on so many to either side."""
 _SPARSER = 16.0
 """With every second field, that fit's error is larger by this factor at least."""
-_WELL_INSIDE = 0.6
-"""The softest field is kept within this part of the window."""
+_EDGE, _WIDER, _MOST_WINDOWS = 0.1, 3.0, 7
+"""If the dip lies in this outermost part of the fields, or beyond, their range is widened by the
+factor; at most so often."""
 _MOST_PASSES, _LONGEST_MOVE, _TRUSTED = 12, 200.0, 100.0
 """For the mean fields. The last two are in steps of their stencil; the last is the shift at which
 their model is as wrong as none."""
@@ -53,6 +53,10 @@ class Curve(NamedTuple):
     height: np.ndarray
     excess: np.ndarray
     curvature: np.ndarray
+
+
+class _NearEdge(Exception):
+    """Its argument is a `Curve` whose dip lies near its edge, or beyond."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,8 @@ class Soft:
     depth: float
     remoteness: float
     errors: np.ndarray
-    span: Span
-    """Of the fields that were read."""
+    span: Span | None = None
+    """Of the fields that the window had to be widened to."""
     mean_fields: Changes = dataclasses.field(default_factory=dict)
     way: np.ndarray | None = None
     """The mean fields' derivative by the field."""
@@ -87,14 +91,19 @@ def softest(curve: Curve, near: float) -> Soft:
     k, around = int(np.abs(phi - near).argmin()), np.arange(-_REACH, _REACH + 1)
     while _REACH <= k < len(phi) - _REACH and (step := around[curvature[k + around].argmin()]):
         k += int(step)
-    if not _REACH <= k < len(phi) - _REACH:
-        raise FlowError("U'' has no dip beside the minimum of U.")
+    if not _EDGE < k / len(phi) < 1 - _EDGE:
+        raise _NearEdge(curve)
     fit = partial(np.polynomial.Polynomial.fit, phi[k + around])
     bend, parabola = fit(curvature[k + around], 4), fit(curvature[k + around], 2)
     closely = np.linspace(phi[k - 1], phi[k + 1], 2001)
     field, fourth = closely[bend(closely).argmin()], abs(parabola.deriv(2)(phi[k])) + 1e-300
     misses = np.array([fit(excess[k + around], 5)(field), bend(field)])
-    stiffness, margin = np.ptp(excess) / np.ptp(phi), -np.inf
+    # In a wide window a steep potential's mean curvature says little of the dip.
+    is_near = np.abs(phi - field) < np.ptp(phi) / 6
+    stiffness = min(
+        np.ptp(excess) / np.ptp(phi), 3 * np.ptp(excess[is_near]) / np.ptp(phi[is_near])
+    )
+    margin = -np.inf
     width, rising = min(np.sqrt(stiffness / fourth), np.ptp(phi)), np.flatnonzero(curvature > 0)
     if misses[1] > 0:
         margin = misses[1] * min(np.sqrt(2 * misses[1] / fourth), width) - abs(misses[0])
@@ -104,9 +113,8 @@ def softest(curve: Curve, near: float) -> Soft:
     depth = (height[k] - height.min()) / (stiffness * width**2)
     sizes = stiffness * np.array([width, 1])
     remoteness = abs(_minimum(curve) - field) / np.ptp(phi) + abs(misses[1]) / stiffness
-    span = Span(phi[0], phi[-1], excess[0], excess[-1])
     measures = float(margin), float(depth), float(remoteness)
-    return Soft(float(field), misses, sizes, *measures, BY_CHANCE * sizes, span)
+    return Soft(float(field), misses, sizes, *measures, BY_CHANCE * sizes)
 
 
 def measured(config: Config, n_grids: int, last: Soft | None) -> Soft:
@@ -114,27 +122,31 @@ def measured(config: Config, n_grids: int, last: Soft | None) -> Soft:
     first `n_grids` of a run's, since chi settles on none."""
     problem, settings = build(config, trust=True)
     config = as_used(config, problem)
-    problem = _covering(problem, last) if last else problem
     mean_fields = MeanFields(config, problem, settings.wanted_stationary)
-    if mean_fields.fields:
-        return _with_mean_fields(config, problem, mean_fields, n_grids, last)
-    search = _solved(problem, n_grids)
-    grids = [search.kept, *filter(None, [search.second])]
-    curves = list(map(_curve_of, grids))
-    return _with_errors(curves, last.field if last else _minimum(curves[0]))
+    span = last.span if last else None
+    for _ in range(_MOST_WINDOWS):
+        wide = problem.taught(Lessons(spans=(span,))) if span else problem
+        try:
+            if mean_fields.fields:
+                return replace(
+                    _with_mean_fields(config, wide, mean_fields, n_grids, last), span=span
+                )
+            search = _solved(wide, n_grids)
+            curves = [_curve_of(each) for each in (search.kept, search.second) if each]
+            return replace(
+                _with_errors(curves, last.field if last else _minimum(curves[0])), span=span
+            )
+        except _NearEdge as near_edge:
+            span = _widened(problem, *near_edge.args)
+    raise FlowError("U'' has no dip beside the minimum of U.")
 
 
-def _covering(problem: Problem, last: Soft) -> Problem:
-    """Its own window is made for the minimum, which may lie in the other phase by now."""
-
-    def part_reached(low: float, high: float) -> float:
-        return abs(2 * last.field - low - high) / (high - low)
-
-    if part_reached(*window(problem.equation)) < _WELL_INSIDE:
-        return problem
-    low, high, *excesses = last.span.scaled(part_reached(*last.span[:2]) / _WELL_INSIDE)
-    slopes = (problem.equation.source[0] + each for each in excesses)
-    return problem.taught(Lessons(spans=(Span(low, high, *slopes),)))
+def _widened(problem: Problem, curve: Curve) -> Span:
+    """A run's window is made for its minimum alone. Beyond it, U' is taken to rise as V' does."""
+    ends, bare = curve.phi[[0, -1]], problem.equation.bare
+    wider = ends.mean() + _WIDER * (ends - ends.mean())
+    slopes = curve.excess[[0, -1]] + problem.equation.source[0] + bare(wider, 1) - bare(ends, 1)
+    return Span(*wider.tolist(), *np.sort(slopes).tolist())
 
 
 def _solved(problem: Problem, n_grids: int) -> Search:
