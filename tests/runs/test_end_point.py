@@ -90,3 +90,15 @@ def test_the_cusp_of_an_uneven_potential():
     )
     assert_found(run, {"a": 1 / 3, "sources": 1 / 27})
     assert "end point itself is 0.333333" in run.metrics["warnings"][-1]
+
+
+@pytest.mark.slow
+def test_the_command_line_stores_a_run_that_holds_its_mean_field(cli, tmp_path):
+    words = "tune --vary equation.parameters.a=0.03:0.2 --vary equation.parameters.b=-0.1:0.3 "
+    words += f"--until endpoint equation=potential_flow equation.rate=0 equation.sources={SOURCE} "
+    words += f"equation.potential={LANDAU.replace(' ', '')}+w*phi^2/2+w^2/2 stationary.by=[w] "
+    words += "equation.parameters.w=0 plots=false hydra.run.dir=run"
+    assert cli(*words.split())[0] == 0
+    run = frgrun.load(tmp_path / "run")
+    assert_found(run, {"a": 0.45 * B**2, "b": B + 0.5})
+    assert run.config["equation"]["parameters"]["w"] == pytest.approx(0.15 * B, rel=1e-3)

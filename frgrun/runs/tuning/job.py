@@ -8,6 +8,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from frgrun.config.compose import compose, hydra_for, resolved
 from frgrun.config.request import Request, key_of
+from frgrun.config.run_file import as_override
 from frgrun.errors import FlowError
 from frgrun.numerics.threads import one_thread
 from frgrun.results.folder import TRIALS, Folder
@@ -52,7 +53,7 @@ def _with(config: DictConfig, values: dict[str, float]) -> dict[str, Any]:
     return resolved(config)
 
 
-def _at(request: Request, values: dict[str, float]) -> Request:
+def _at(request: Request, values: dict[str, Any]) -> Request:
     words = [word for word in request.overrides if key_of(word) not in values]
-    words += [f"{key}={value!r}" for key, value in values.items()]
+    words += [f"{key}={as_override(value)}" for key, value in values.items()]
     return Request(words, request.config_dirs, request.config_name)
