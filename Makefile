@@ -20,7 +20,7 @@ QUICK := tests/test_autodiff.py tests/runs/test_stored.py tests/cli/test_command
 
 .PHONY: run install lint test test-slow test-all scans \
 	table1 table2 figures reproduce benchmark methods convergence zero-dim \
-	estimates truncation robustness functional phase-diagram equation-of-state polyakov exponents flows \
+	estimates truncation robustness functional phase-diagram equation-of-state polyakov spectra exponents flows \
 	competing-orders functional-pdes test-versions
 
 run: install
@@ -99,6 +99,10 @@ polyakov: install
 		equation.temperature=0.1,0.12,0.14,0.155,0.165,0.175,0.185,0.195,0.21,0.23,0.25 \
 		flow.n_scales=2 hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 	$(BIN)/frgrun report outputs/$@ --equation-of-state
+
+spectra: install
+	$(SWEEP) equation=quark_meson 'equation.temperature=range(0.01,0.255,0.01)' two_point.max_frequency=0.8 \
+		two_point.n=300 plots=true hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 
 # Once with a weak repulsion between the two fields, and once with a strong one.
 competing-orders: orders-0.4 orders-3

@@ -57,6 +57,13 @@ thermodynamics:
   temperature: null
   mu: null
 
+# Retarded two-point functions at these frequencies, or at n from 0 to the highest, each plus i epsilon.
+two_point:
+  frequencies: null
+  max_frequency: null
+  n: null # 200
+  epsilon: null # half their spacing; for a list, a thousandth of the highest
+
 # Estimate the error of LPA or BMW itself: true, false, or auto for when no exact reference shows it.
 estimate_truncation: auto
 

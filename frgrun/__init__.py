@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from frgrun.equations.base.public import Equation, PotentialModel
+    from frgrun.equations.base.public import Equation, PotentialModel, TwoPointModel
     from frgrun.errors import (
         AccuracyWarning,
         AnsatzWarning,
@@ -42,6 +42,7 @@ __all__ = [
     "Regulator",
     "Run",
     "Sweep",
+    "TwoPointModel",
     "load",
     "run",
     "solve",
@@ -60,6 +61,7 @@ _HOMES = {
     "Kernel": "kernels.public",
     "NoEffectWarning": "errors",
     "PotentialModel": "equations.base.public",
+    "TwoPointModel": "equations.base.public",
     "Regulator": "regulators",
     "Run": "runs.run",
     "Sweep": "runs.sweeps.scan",

@@ -39,7 +39,7 @@ CHEAP = ("wetterich_zero_dim", "polchinski_gaussian", "fixed_point", "wetterich_
 """Their runs are the shortest. Most tests of the others are slow ones."""
 ABOUT_OUTPUT = ("plots", "overwrite", "title", "units")
 """These keys say how a run is shown and stored. Other tests have them."""
-OF_THE_PRESSURE = ("stationary.", "thermodynamics.")
+OF_SOME_MODELS = ("stationary.", "thermodynamics.", "two_point.", "equation.two_point")
 """These need a model that is made for them. Other tests have them too."""
 VALID = {
     "test": [{"_target_": "frgrun.samplers.ConstantGrid", "n": 25, "window": 0.5}],
@@ -282,7 +282,7 @@ EVERY_KEY = [
     (name, key)
     for name in EQUATIONS
     for key in keys_of(name)[0]
-    if key not in ABOUT_OUTPUT and not key.startswith(OF_THE_PRESSURE)
+    if key not in ABOUT_OUTPUT and not key.startswith(OF_SOME_MODELS)
 ]
 
 

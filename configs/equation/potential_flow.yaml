@@ -15,6 +15,7 @@ equation:
   couplings: {} # numbers that flow, as in  Z: {start: 1, rate: ...}
   functions: {} # functions of phi that flow, likewise
   observables: {} # formulas, taken at the last scale and the minimum
+  two_point: {} # functions of the complex omega, as in  x: {start: d2U - omega^2, rate: ...}
   m2: -0.3
   lam: 3.0
   potential: m2*phi**2/2 + lam*phi**4/24

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from frgrun.checks import spectra
 from frgrun.engine.findings import Findings
 from frgrun.engine.problem import Problem
 from frgrun.engine.scheme import scheme_of
@@ -22,6 +23,7 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Findings:
         warnings=[
             *search.doubts,
             *_unstable(solution),
+            *spectra.doubts(solution),
             *equation.result_doubts(solution.observables, given),
             *equation.set_up_doubts(flow.kappa_uv, flow.kappa_ir, given),
             *(f"{key} has no effect: {why}." for key, why in sorted(reasons.items()) if why),

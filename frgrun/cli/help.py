@@ -32,7 +32,7 @@ _KEYS_AND_EXAMPLES = """
 Keys: equation.m2, equation.lam, equation.n_sites, equation.dim, equation.n_components,
   equation.potential, equation.sources, equation.temperature, equation.mu, equation.rate,
   equation.thermodynamics, thermodynamics.temperature, thermodynamics.mu, stationary.by,
-  derivative.by, derivative.order, regulator.strength, regulator.shape,
+  derivative.by, derivative.order, two_point.max_frequency, regulator.strength, regulator.shape,
   flow.kappa_uv, flow.kappa_ir, flow.n_scales, sampler.n, seed, plots, title, units.NAME,
   references=[exact,lpa,transfer_matrix,monte_carlo], hydra.run.dir, overwrite
 

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, cast
 
+import numpy as np
+
 import frgrun
 from frgrun import equations, kernels
 from frgrun.equations.base import PotentialEquation, bare
@@ -96,8 +98,28 @@ def _adapted_potential_model(model: Any, **supplied: Any) -> PotentialEquation:
         # The class may use these keys itself.
         "set_up_doubts": lambda *_: [],
     }
+    hooks |= _two_point_hooks(model) if isinstance(model, frgrun.TwoPointModel) else {}
     cls = type(type(model).__name__, (PotentialEquation,), namespace | hooks)
     return cast(PotentialEquation, cls(**settings, **supplied))
+
+
+class _Ones:
+    """A point at which everything is 1, to learn the names of a model's two-point functions."""
+
+    def __getattr__(self, name: str) -> Any:
+        return self if name == "last" else np.float64(1.0)
+
+
+def _two_point_hooks(model: Any) -> dict[str, Any]:
+    def rates(_: Any, kappa: np.ndarray, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        found = model.two_point_flow(kappa, omega, at)
+        return {k: v / kappa if model.time == "log" else v for k, v in found.items()}
+
+    return {
+        "two_point_modes": lambda _: tuple(model.two_point_start(np.array([0.3j]), _Ones())),
+        "two_point_starts": staticmethod(model.two_point_start),
+        "two_point_rates": rates,
+    }
 
 
 def adapted_kernel(kernel: Any) -> kernels.Prior:

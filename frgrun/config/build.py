@@ -18,6 +18,7 @@ from frgrun.engine.problem import Flow, Problem, added_results
 from frgrun.engine.scheme import choose
 from frgrun.equations import Model
 from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
+from frgrun.equations.base.two_point import TwoPoint
 from frgrun.errors import ConfigError, suggestion
 from frgrun.features import Features, FieldValue, Fourier, Lattice
 from frgrun.parameters import Positive
@@ -63,6 +64,7 @@ class Settings:
     derivative: _Piece = field(default_factory=dict)
     stationary: _Piece = field(default_factory=dict)
     thermodynamics: _Piece = field(default_factory=dict)
+    two_point: _Piece = field(default_factory=dict)
     references: list[str] | None = None
     monte_carlo_sweeps: Annotated[int, Field(ge=10, le=10**9)] | None = None
     estimate_truncation: Literal["auto", True, False] = False
@@ -127,9 +129,11 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
     for key in {"sampler", "test"} & set(pieces):
         pieces[key].cls.check(equation)
     matter, mean_fields = of_the_pressure(equation, config)
-    added = (
-        added_results(equation.declarations(), matter, mean_fields) if matter or mean_fields else []
-    )
+    frequencies = construct(TwoPoint, "two_point", settings.two_point)
+    two_point = frequencies if frequencies.is_wanted else None
+    if two_point and (flow.kappa_ir > flow.kappa_uv or issubclass(pieces["solver"].cls, Newton)):
+        raise ConfigError("two_point needs a flow towards smaller kappa.")
+    added = added_results(equation, matter, mean_fields, two_point)
     problem = Problem(
         equation=equation,
         scheme_type=choose(equation, kernel),
@@ -142,6 +146,7 @@ def assemble(config: Mapping[str, Any], trust: bool) -> tuple[Problem, Settings]
         tolerance=_tolerance(equation.tolerances() | Declarations(*added).tolerances, settings),
         matter=matter,
         named_mean_fields=mean_fields,
+        two_point=two_point,
     )
     problem.scheme.check()
     if kernel.assumes_even and not equation.even:

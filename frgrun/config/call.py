@@ -40,6 +40,7 @@ _MAPPINGS = {
     "derivative": {"by": "m2"},
     "stationary": {"by": ["w"]},
     "thermodynamics": {"temperature": "T", "mu": "mu"},
+    "two_point": {"max_frequency": 0.8},
     "flow": {"kappa_ir": 0.01},
     "tolerance": {"magnetization": 0.001},
     "equation.parameters": {"g": 2},
@@ -179,8 +180,11 @@ class Call:
         if self._is_users(key):
             yield key, as_python_number(value)
         elif isinstance(value, Mapping) and all(isinstance(each, str) for each in value):
+            is_shared = key in _MAPPINGS and key in self._keys_of_equation()
             for part, item in value.items():
-                yield from self._items(f"{key}.{part}", item)
+                # The group has no mappings in it, so one belongs to the equation's key.
+                own = "equation." if is_shared and isinstance(item, Mapping) else ""
+                yield from self._items(f"{own}{key}.{part}", item)
         elif key in GROUPS:
             yield from self._piece(key, value)
         elif key in _MAPPINGS and not (isinstance(value, Mapping) or "${" in str(value)):

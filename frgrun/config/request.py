@@ -15,21 +15,24 @@ _FORMULA = re.compile(r"(equation\.(?:potential|rate)|regulator\.shape)=([^'\",]
 _NO_SWEEP = r"(?!(?:range|choice|sort|shuffle|int|float)\()"
 _OTHER_FORMULA = re.compile(rf"(equation\.(?!sources)\w+)={_NO_SWEEP}([^'\",$[{{]*[(^][^'\",]*)")
 _PARAMETER = re.compile(
-    r"\+*(equation\.(?:(?:parameters|observables)\.\w+|(?:couplings|functions)\.\w+\.\w+))="
+    r"\+*(equation\.(?:(?:parameters|observables)\.\w+|(?:couplings|functions|two_point)\.\w+\.\w+))="
     rf"{_NO_SWEEP}([^'\",]*[(^][^'\",]*)"
 )
 _INFINITY = re.compile(r"\+*(equation\.parameters\.\w+)=\s*([-+]?)(?:\.?inf|infinity|∞)\s*", re.I)
 USERS_NAMES = tuple(
-    f"equation.{name}" for name in ("parameters", "couplings", "functions", "observables")
+    f"equation.{name}"
+    for name in ("parameters", "couplings", "functions", "observables", "two_point")
 )
 """Below these keys, the user chooses the names."""
-OPEN_GROUPS = ("tolerance", "derivative", "stationary", "thermodynamics", "units")
+OPEN_GROUPS = ("tolerance", "derivative", "stationary", "thermodynamics", "two_point", "units")
 """A user's own root config may lack these."""
 _OPTIONAL = (*USERS_NAMES, "regulator.strength", *(f"{key}." for key in OPEN_GROUPS), "title=")
 """Keys that may be set although the config lacks them."""
 _TEXT = re.compile(r"\+*(title|units\.\w+)=(?!null$)([^'\",\\]+)")
 """Free text, such as a title with brackets or the unit GeV^2."""
-_RANGE = re.compile(r"(\+*equation\.sources)=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))")
+_RANGE = re.compile(
+    r"(\+*(?:equation\.sources|two_point\.frequencies))=\s*((?:linspace|geomspace|logspace)\s*\([^()]*\))"
+)
 _WORDS = re.compile(r"[\w ]*")
 """A choice that is no sweep, path or interpolation."""
 

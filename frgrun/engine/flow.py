@@ -76,7 +76,8 @@ def integrate(
                 state = loop.arrive(end, loop.advance(state, start, end))
             loop.check_defined(loop.recorder.origin + loop.recorder.span, state)
     except NotAsOneArray:
-        vars(trajectory).update(vars(Trajectory()))
+        anew = Trajectory(every_step=None if trajectory.every_step is None else [])
+        vars(trajectory).update(vars(anew))
         integrate(
             surrogate, solver, first, scales, trajectory, probes=probes, projection=projection
         )
@@ -174,6 +175,8 @@ class _Loop:
             if restart := self._record(stepper):
                 return *restart, False, []
             t, state = stepper.t, self._ode.state(stepper.y)
+            if self._trajectory.every_step is not None:
+                self._trajectory.every_step.append((self._ode.kappa(t), state))
             is_due = steps - kept_steps >= max(_COURSE_STEPS, _COURSE_SHARE * steps)
             if is_due or abs(t - kept_time) > _COURSE_TIME:
                 kept_steps, kept_time = steps, t

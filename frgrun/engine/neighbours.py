@@ -70,6 +70,8 @@ class Neighbours:
     """`posed` gives the problem with some keys changed, and raises `ConfigError` if it has none.
     Other keys move with those that are `followed`."""
 
+    reads_spectra = False
+    """Whether samples need any two-point functions, which cost more than a flow."""
     short_steps = 1.0
     """A factor on the first step for a second derivative, if results may vary more sharply."""
 
@@ -204,7 +206,9 @@ class Neighbours:
         found: list[dict[str, Solution]] = []
         chosen = {"both": self._grids, "coarse": [coarse], "fine": self._grids[:1]}[grids]
         for grid in chosen[::-1]:  # A failure costs less on the coarse one.
-            solutions = {name: _moved(grid, each) for name, each in problems.items()}
+            solutions = {
+                name: _moved(grid, each, self.reads_spectra) for name, each in problems.items()
+            }
             self._solve(list(solutions.values()), grid, share_the_flow)
             for name in dict.fromkeys(audited) if grid is coarse else ():
                 needed |= audit(solutions[name], own.scheme.window).lessons
@@ -239,12 +243,14 @@ class Neighbours:
                 return
 
 
-def _moved(solution: Solution, to: Problem) -> Solution:
+def _moved(solution: Solution, to: Problem, with_spectra: bool) -> Solution:
     """The unsolved physics of another problem, with the numerics of this solution."""
     own = solution.problem
     # A projection corrects the flow at each stored scale, so those are part of its numerics.
     flow = replace(to.flow, n_scales=own.flow.n_scales if solution.projection else 2)
-    problem = replace(own, equation=to.equation, flow=flow)
+    problem = replace(
+        own, equation=to.equation, flow=flow, two_point=own.two_point if with_spectra else None
+    )
     return Solution(problem, solution.fields, solution.anchors)
 
 
@@ -277,7 +283,8 @@ class _Together:
 
 def _solve_in_lockstep(solutions: list[Solution], steps: tuple[int, int], precision: float) -> None:
     """In at least and at most so many `steps`."""
-    first, whole = solutions[0], Trajectory()
+    first = solutions[0]
+    whole = Trajectory(every_step=[] if first.problem.two_point else None)
     system = Lockstep(
         [each.surrogate.collocation for each in solutions],
         precision * first.surrogate.collocation.lockstep_slack,
@@ -290,5 +297,8 @@ def _solve_in_lockstep(solutions: list[Solution], steps: tuple[int, int], precis
     integrate(together, solver, system.initial(), scales, whole)
     for k, solution in enumerate(solutions):
         states = [system.split(state)[k] for state in whole.states]
-        course = [(kappa, system.split(state)[k]) for kappa, state in whole.course]
-        solution.trajectory = replace(whole, states=states, course=course)
+        course, every_step = (
+            [(kappa, system.split(state)[k]) for kappa, state in path or ()]
+            for path in (whole.course, whole.every_step)
+        )
+        solution.trajectory = replace(whole, states=states, course=course, every_step=every_step)

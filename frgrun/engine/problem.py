@@ -10,14 +10,16 @@ from pydantic import Field
 
 from frgrun.engine.discretisation import Discretisation
 from frgrun.equations import Model
+from frgrun.equations.base import two_point
 from frgrun.equations.base.lessons import Lessons
 from frgrun.equations.base.matter import Matter
 from frgrun.equations.base.mean_field import MeanField
 from frgrun.equations.base.quantities import BY_SOURCE, PRESSURE
+from frgrun.equations.base.two_point import TwoPoint
 from frgrun.errors import ConfigError
 from frgrun.kernels import Prior
 from frgrun.parameters import NonNegative, Positive
-from frgrun.results.declared import KAPPA, Declarations, Observable
+from frgrun.results.declared import KAPPA, Declarations, Observable, Quantity
 from frgrun.samplers import Sampler
 from frgrun.solvers import Lsoda, Solver
 
@@ -89,12 +91,23 @@ def asinh_spaced(first: float, last: float, count: int, knee: float = KNEE) -> n
 
 
 def added_results(
-    own: Declarations, matter: Matter | None, mean_fields: Sequence[MeanField]
-) -> list[Observable]:
-    """Those that an equation with its `own` declarations gains."""
+    equation: Model,
+    matter: Matter | None,
+    mean_fields: Sequence[MeanField],
+    wanted: TwoPoint | None,
+) -> list[Quantity]:
+    """Those that the equation does not declare itself."""
+    if not (matter or mean_fields or wanted):
+        return []
+    own = equation.declarations()
     keys = [Observable(each.name, BY_SOURCE, tolerance=_OF_A_MEAN_FIELD) for each in mean_fields]
     thermal = matter.results(own[PRESSURE.name].dimension) if matter else []
-    return [each for each in keys if each.name not in own] + thermal
+    spectra = (
+        two_point.declared(equation.two_point_modes(), equation.two_point_decays(), own)
+        if wanted
+        else []
+    )
+    return [*(each for each in keys if each.name not in own), *thermal, *spectra]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +130,8 @@ class Problem(Generic[E]):
     """If its thermodynamics is wanted."""
     named_mean_fields: tuple[MeanField, ...] = ()
     """The keys of `stationary.by`."""
+    two_point: TwoPoint | None = None
+    """If its two-point functions are wanted."""
 
     @cached_property
     def scheme(self) -> Discretisation:
@@ -126,7 +141,11 @@ class Problem(Generic[E]):
     def declared(self) -> Declarations:
         """The equation's, and then the results that a run derives from several flows."""
         own = self.equation.declarations()
-        if not (added := added_results(own, self.matter, self.named_mean_fields)):
+        if not (
+            added := added_results(
+                self.equation, self.matter, self.named_mean_fields, self.two_point
+            )
+        ):
             return own
         return own.with_more(*added).with_units({KAPPA: own[KAPPA].unit})
 
@@ -142,6 +161,7 @@ class Problem(Generic[E]):
         plain: dict[str, Any] = {
             "solver": Lsoda(rtol=atol / 10, atol=atol),
             "flow": replace(self.flow, n_scales=2),
+            "two_point": None,
         }
         return replace(self, **plain | changes)
 
@@ -159,6 +179,8 @@ class Problem(Generic[E]):
 
     def to_the_limit(self) -> "Problem[E]":
         """The same flow down to kappa = 0, of which only the end is wanted."""
+        if self.two_point:
+            return replace(self, two_point=None).to_the_limit()
         flow = replace(self.flow, n_scales=2)
         if flow.kappa_ir > flow.kappa_uv:
             return replace(self, flow=flow)

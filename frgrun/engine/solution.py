@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from frgrun.engine import frequencies
 from frgrun.engine.problem import Problem
 from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Trajectory
@@ -39,6 +40,7 @@ class Solution:
         return self.problem.solver.projection(self.surrogate)
 
     def solve(self) -> None:
+        self.trajectory.every_step = [] if self.problem.two_point else None
         self.problem.scheme.solve(self.surrogate, self.trajectory, self.projection)
 
     def twin(self, problem: Problem) -> "Solution":
@@ -63,8 +65,25 @@ class Solution:
     @cached_property
     def observables(self) -> Observed:
         """At the last scale of a finished flow, with the least sizes of those that have one."""
-        found = Observed(self.surrogate.observables(self.weights[-1]), self.problem.declared)
+        found = self._at_last_scale
+        if wanted := self.problem.two_point:
+            found = found | frequencies.results(self.problem.equation, wanted, self.spectra, found)
         return found.with_least_sizes(self.surrogate.least_sizes(self.weights[-1], found))
+
+    @cached_property
+    def _at_last_scale(self) -> Observed:
+        return Observed(self.surrogate.observables(self.weights[-1]), self.problem.declared)
+
+    @cached_property
+    def spectra(self) -> list[frequencies.AlongFlow]:
+        """The two-point functions, by source."""
+        trajectory, equation = self.trajectory, self.problem.equation
+        first, *_, last = zip(trajectory.kappa, trajectory.states)
+        path = [first, *(trajectory.every_step or ()), last]
+        fields, scales = self._at_last_scale["magnetization"], np.array([k for k, _ in path])
+        with np.errstate(all="ignore"):
+            points = [self.surrogate.points_at(fields, *each) for each in path]
+            return [frequencies.AlongFlow(equation, scales, each) for each in zip(*points)]
 
     @cached_property
     def readout(self) -> Readout:

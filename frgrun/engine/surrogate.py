@@ -15,6 +15,7 @@ import numpy as np
 
 from frgrun.engine.conditioning import Conditioning
 from frgrun.kernels.base import Anchors
+from frgrun.loops.point import Point
 from frgrun.numerics.readout import Readout, SmoothReadout
 from frgrun.solvers.collocation import Collocation
 
@@ -104,6 +105,10 @@ class Surrogate(ABC):
         """(2, field): the relative errors of the gradient and of the Hessian that come from cutting
         off the range of fields. Comparing two grids with the same range cannot show these."""
         return np.zeros((2, len(fields)))
+
+    def points_at(self, fields: np.ndarray, kappa: float, state: np.ndarray) -> list[Point]:
+        """U's derivatives at each of some constant fields, for results along the flow."""
+        raise NotImplementedError
 
     def coarser(self) -> tuple[np.ndarray, Anchors] | None:
         """The fields and anchors of a coarser grid, on which a stored run can be solved again to

@@ -39,6 +39,8 @@ class Trajectory:
     """What the model has read, if it stopped because the scheme does not give that."""
     course: list[tuple[float, np.ndarray]] = field(default_factory=list)
     """For a user's rates: kappa and the state every few steps, on which they are checked."""
+    every_step: list[tuple[float, np.ndarray]] | None = None
+    """The same after each step, if a list is given for that."""
 
 
 class Recorder:

@@ -12,6 +12,7 @@ from frgrun.equations.base.stacking import Unstackable
 from frgrun.equations.base.typed import TypedFlow
 from frgrun.errors import ConfigError
 from frgrun.inputs.system import Flowing, System
+from frgrun.inputs.two_point import TwoPointFormulas
 from frgrun.parameters import RealOrFormula
 
 
@@ -25,6 +26,7 @@ class PotentialFlow(TypedFlow):
     couplings: dict[str, Flowing] = field(default_factory=dict)
     functions: dict[str, Flowing] = field(default_factory=dict)
     observables: dict[str, RealOrFormula] = field(default_factory=dict)
+    two_point: dict[str, Flowing] = field(default_factory=dict)
 
     default_sources: ClassVar[np.ndarray] = np.logspace(-3, 0, 7)
     ends_by_definition = may_run_upward = True
@@ -32,7 +34,7 @@ class PotentialFlow(TypedFlow):
 
     def __post_init__(self) -> None:
         problems = []
-        for check in (super().__post_init__, lambda: self.formulas):
+        for check in (super().__post_init__, lambda: (self.formulas, self._two_point)):
             try:
                 check()
             except ConfigError as error:
@@ -66,6 +68,22 @@ class PotentialFlow(TypedFlow):
         )
         return found
 
+    @cached_property
+    def _two_point(self) -> TwoPointFormulas:
+        return TwoPointFormulas(
+            self.two_point, named_parameters(self), self.couplings, self.functions
+        )
+
+    def two_point_modes(self) -> tuple[str, ...]:
+        return tuple(self.two_point) or super().two_point_modes()
+
+    def two_point_starts(self, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        return self._two_point("start", omega, at)
+
+    def two_point_rates(self, kappa: np.ndarray, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        found = self._two_point("rate", omega, at)
+        return {k: v / kappa for k, v in found.items()} if self.time == "log" else found
+
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
         return self.formulas.observables(kappa, at)
 
@@ -95,7 +113,8 @@ class PotentialFlow(TypedFlow):
         return "Flow of a potential", shown | named
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
+        used = self.formulas.names | self.bare.names | self._two_point.names
         return [
             f"{key} has no effect: neither the rate nor the potential uses it."
-            for key in unused_keys(self, self.formulas.names | self.bare.names, given)
+            for key in unused_keys(self, used, given)
         ]

@@ -17,11 +17,13 @@ from frgrun.equations.base.loop_traits import LoopTraits
 from frgrun.equations.base.matter import Matter
 from frgrun.equations.base.mean_field import MeanField
 from frgrun.equations.base.stacking import Unstackable
+from frgrun.equations.base.two_point import Decays
 from frgrun.equations.base.typed import TypedFlow
 from frgrun.equations.polyakov import GLUE, T0_IN_GEV, Colours, Glue, glue_of
 from frgrun.equations.quark_matter import QUARKS, STATES, MissingModes, in_baryons
 from frgrun.errors import ConfigError
 from frgrun.inputs.system import System
+from frgrun.loops import self_energy
 from frgrun.loops.continuum import continuum_modes
 from frgrun.loops.fermions import FREE, Statistics, fermion_loop
 from frgrun.loops.few_energies import few_energies
@@ -286,6 +288,29 @@ class QuarkMeson(TypedFlow):
     def masses(self, found: Datasets) -> dict[str, np.ndarray]:
         quarks = {"mass_fermion": self.yukawa * np.abs(found["magnetization"])}
         return super().masses(found) | quarks
+
+    # Its two-point functions.
+
+    def two_point_modes(self) -> tuple[str, ...]:
+        bare.check_real_frequencies(self)
+        if not self.is_vetted or type(self).flow is not QuarkMeson.flow:
+            raise ConfigError(
+                "two_point knows only the loops of mesons + quarks, and no other rate."
+            )
+        return "radial", "goldstone"
+
+    def two_point_decays(self) -> Decays:
+        return self_energy.decays(self.n_components, "mass_fermion")
+
+    def two_point_starts(self, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        return self_energy.starts(omega, at.last, self.n_components)
+
+    def two_point_rates(self, kappa: np.ndarray, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        mesons = self_energy.scalar_rates(kappa, omega, at, self.n_components, 3, self.temperature)
+        state = float(self.fermi_width), self._mu, self._statistics
+        mass, strength = self.yukawa * at.phi, STATES * self.yukawa**2
+        quarks = self_energy.fermion_rates(kappa, omega, mass, strength, state)
+        return {mode: mesons[mode] + quarks[mode] for mode in mesons}
 
     # Its thermodynamics.
 

@@ -11,7 +11,9 @@ from frgrun.equations.base import PotentialEquation, bare, quantities
 from frgrun.equations.base.contents import Contents
 from frgrun.equations.base.loop_traits import LoopTraits
 from frgrun.equations.base.model import POOR_TRUNCATION
+from frgrun.equations.base.two_point import Decays
 from frgrun.errors import ConfigError
+from frgrun.loops import self_energy
 from frgrun.loops.anomalous import AnomalousDimension
 from frgrun.loops.continuum import continuum_modes, unit_ball
 from frgrun.loops.lattice import infinite_lattice_modes
@@ -103,6 +105,26 @@ class WetterichInfinite(PotentialEquation):
 
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
         return {"eta": self._eta(kappa, at.Z, at)} if self._has_z else {}
+
+    def two_point_modes(self) -> tuple[str, ...]:
+        if self.temperature is None:
+            raise ConfigError(
+                "two_point needs a direction of time. Set equation.temperature, or 0."
+            )
+        if self.lattice or self._has_z or type(self).flow is not WetterichInfinite.flow:
+            raise ConfigError("two_point has the loops of LPA in the continuum, and no others.")
+        bare.check_real_frequencies(self)
+        return ("radial",) if self.n_components == 1 else ("radial", "goldstone")
+
+    def two_point_decays(self) -> Decays:
+        return self_energy.decays(self.n_components)
+
+    def two_point_starts(self, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        return self_energy.starts(omega, at.last, self.n_components)
+
+    def two_point_rates(self, kappa: np.ndarray, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        theory = self.n_components, self.dim, self.temperature or 0.0
+        return self_energy.scalar_rates(kappa, omega, at, *theory)
 
     def declarations(self) -> Declarations:
         declared = super().declarations()

@@ -59,6 +59,9 @@ class Observable(Quantity):
     that this one's error is relative to."""
     is_symmetric: bool = False
     """Whether it is a symmetric matrix, of which tables show the upper half."""
+    marks: tuple[str, ...] = ()
+    """For one with sharp peaks along its last axis: the datasets that are places on that axis. It
+    is then drawn on a logarithmic scale with these marked, and in a sweep as a map."""
 
 
 @dataclass(frozen=True)
@@ -175,13 +178,14 @@ class Declarations:
 def _as_entry(quantity: Quantity) -> dict[str, Any]:
     stored = (each for each in fields(quantity) if each.compare and each.name != "name")
     found = {each.name: v for each in stored if (v := getattr(quantity, each.name)) != each.default}
-    return {key: list(value) if key == "axes" else value for key, value in found.items()}
+    return {key: list(v) if isinstance(v, tuple) else v for key, v in found.items()}
 
 
 def _from_entry(kind: type[Quantity], name: str, entry: Mapping[str, Any]) -> Quantity:
     """Keys of a later release are passed over."""
     known = {each.name: entry[each.name] for each in fields(kind) if each.name in entry}
-    known["name"], known["axes"] = name, tuple(entry.get("axes", ()))
+    known = {key: tuple(v) if isinstance(v, list) else v for key, v in known.items()}
+    known["name"] = name
     return kind(**known)
 
 

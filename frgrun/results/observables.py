@@ -109,7 +109,11 @@ def of(record: Record) -> Results:
     sizes, overall = found.sizes, record.metrics.get("truncation", {})
 
     def absolute(name: str, relative: Any) -> np.ndarray | None:
-        return None if relative is None else np.asarray(relative * sizes[name])
+        return (
+            None
+            if relative is None
+            else np.where(np.isnan(found[name]), np.nan, relative * sizes[name])
+        )
 
     by_name = {
         name: Result(

@@ -11,6 +11,7 @@ from typing import Any
 from frgrun.errors import FileError
 from frgrun.results import hdf5, sweep, tables, writer
 from frgrun.results.folder import LOG, METRICS, OBSERVABLES, write_whole
+from frgrun.results.metrics import Datasets, group
 from frgrun.results.summary import summary
 from frgrun.results.terminal import fill, fitted
 
@@ -104,7 +105,10 @@ def write_sweep(
     if plots:
         from frgrun.results import figures
 
-        figures.draw_sweep(list(jobs.values()), out)
+        def arrays_of(number: int) -> Datasets:
+            return group(hdf5.read([*jobs][number], "observables/").datasets, "observables")
+
+        figures.draw_sweep(list(jobs.values()), out, arrays_of)
     legend = fill(sweep.legend(list(jobs.values())), indent=0)
     return f"{sweep.table(named, brief=True).text()}\n{legend}".rstrip()
 

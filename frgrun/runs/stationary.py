@@ -187,6 +187,7 @@ class MeanFields:
         """On one grid alone, if it `is_rough`."""
         moved = posed(self._config, self._problem, as_changes(self.fields, values))
         problem = replace(self._problem, equation=moved.equation)
+        problem = replace(problem, two_point=None) if is_rough else problem
         search = Search(problem, spare_grids, lambda search: is_rough, effort)
         if failure := search.solve().trajectory.failure:
             raise FlowError(f"With {self._named(values)}: {failure}")
@@ -286,7 +287,10 @@ class MeanFields:
         models = []
         for outcomes in grids:
             found = (with_keys(o.found, self.fields, at).results for o, at in zip(outcomes, points))
-            results = [np.concatenate([*each.values()], axis=None) for each in found]
+            self._sampled_results, *beside = found
+            results = [
+                np.concatenate([*r.values()], axis=None) for r in (self._sampled_results, *beside)
+            ]
             samples, noise = sampled(outcomes, results)
             models.append(Quadratic(values, steps, samples, max(noise, last.noise)))
         return models
@@ -304,7 +308,7 @@ class MeanFields:
         if np.all(np.abs(values - fine.centre) < errors / 2):  # It is not worth solving again.
             values, errors = fine.centre, errors + np.abs(values - fine.centre)
         errors = errors if len(models) > 1 else np.nan * errors
-        results = with_keys(search.kept.observables, self.fields, values).results
+        results = self._sampled_results
         # A result that is infinite stays so.
         flat = errors / fine.steps @ np.abs(np.nan_to_num(fine.slopes[:, 1:], posinf=0, neginf=0))
         parts = np.split(flat, np.cumsum([each.size for each in results.values()])[:-1])

@@ -210,7 +210,9 @@ class Steps:
             settled, observed, tolerance = self._settled, self._observed, self.problem.tolerance
             nearby = settled.neighbours() if settled else neighbours_of(self._search, self.config)
             if key := self._by_key:
+                nearby.reads_spectra = True
                 self._note(derivatives_by(key, self._order, observed, nearby, self._findings))
+                nearby.reads_spectra = False
             if self._state:
                 self._note(thermodynamic_findings(self._state, observed, nearby, tolerance))
 

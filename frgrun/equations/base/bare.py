@@ -14,6 +14,7 @@ from frgrun.inputs.potential import PHI4
 from frgrun.inputs.ranges import expand
 from frgrun.loops.shell import is_scaling
 from frgrun.parameters import Real
+from frgrun.regulators import is_litim
 
 Sources = Annotated[list[Real], Field(min_length=1), BeforeValidator(expand)] | None
 """The type of the key `equation.sources`."""
@@ -85,6 +86,14 @@ def check_components(theory: Any) -> None:
         raise ConfigError(
             "equation.potential must be even in phi, the length of the O(N) vector, "
             "when equation.n_components is not 1."
+        )
+
+
+def check_real_frequencies(theory: Any) -> None:
+    if not is_litim(theory.regulator):
+        raise ConfigError(
+            "two_point needs regulator=litim, with the strength 1. Its loops are written for "
+            "modes that all have one energy."
         )
 
 

@@ -11,6 +11,8 @@ from frgrun.equations.base.matter import Matter
 from frgrun.equations.base.mean_field import MeanField
 from frgrun.equations.base.public import NO_FEATURES, NO_REGULATOR
 from frgrun.equations.base.quantities import SCALE
+from frgrun.equations.base.two_point import Decays
+from frgrun.errors import ConfigError
 from frgrun.features import Features, FieldValue
 from frgrun.inputs.potential import Potential
 from frgrun.regulators import Regulator
@@ -137,6 +139,27 @@ class Model:
     def matter(self, temperature: str | None, mu: str | None) -> Matter | None:
         """For its thermodynamics, if the user names these keys or the equation has its own."""
         return Matter(temperature, mu) if temperature else None
+
+    # Its two-point functions at real frequencies, by mode.
+
+    def two_point_modes(self) -> tuple[str, ...]:
+        """If it has none, it says why."""
+        raise ConfigError(
+            "two_point needs equation=quark_meson, wetterich_infinite with a temperature, or a "
+            "model with two-point functions of its own: see docs/spectra.md."
+        )
+
+    def two_point_decays(self) -> Decays:
+        """Their thresholds are stored, and marked in the figure."""
+        return {}
+
+    def two_point_starts(self, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        """`at` is the final minimum at the first scale, and `at.last` that at the last."""
+        raise NotImplementedError
+
+    def two_point_rates(self, kappa: np.ndarray, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        """By kappa. `at` is that same field, at these scales."""
+        raise NotImplementedError
 
     # The results.
 

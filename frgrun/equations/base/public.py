@@ -1,4 +1,4 @@
-"""`frgrun.PotentialModel` and `frgrun.Equation`, the classes that users' own equations derive from.
+"""The classes that users' own equations derive from.
 
 They must never gain a member: any new name may be that of a parameter in some user's subclass. What
 else frgrun asks of an equation belongs on `Model`, and `config/adapters.py` joins the two.
@@ -67,6 +67,24 @@ class PotentialModel:
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
         """Further observables by name. Here `at` is the minimum."""
         return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoPointModel(PotentialModel):
+    """A `PotentialModel` with two-point functions of the complex frequency `omega`, by name.
+
+    They are integrated along the solved flow, and do not act on it. Here `at` is the final minimum,
+    at the scale in question; `at.last` is the same at the last scale. All are arrays that
+    broadcast, `kappa` too.
+    """
+
+    def two_point_start(self, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        """At the first scale."""
+        raise NotImplementedError(f"{type(self).__name__} needs two_point_start(omega, at).")
+
+    def two_point_flow(self, kappa: np.ndarray, omega: np.ndarray, at: Any) -> dict[str, Any]:
+        """Their rates, in the same `time` as those of `flow`."""
+        raise NotImplementedError(f"{type(self).__name__} needs two_point_flow(kappa, omega, at).")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,9 +25,11 @@ def figure_of_run(record: Record) -> Figure:
     return page.figure
 
 
-def figure_of_sweep(jobs: Sequence[Metrics]) -> Figure:
+def figure_of_sweep(jobs: Sequence[Metrics], arrays_of: sweep.ArraysOf | None = None) -> Figure:
     """A sweep's figure, from the metrics of its jobs."""
     with blank_sheet(sweep.title(jobs)) as page:
+        if arrays_of:
+            sweep.draw_maps(page, jobs, arrays_of)
         sweep.draw(page, jobs)
     return page.figure
 
@@ -45,6 +47,8 @@ def draw_run(record: Record, directory: Path) -> None:
     save(figure_of_run(record), directory / "figure")
 
 
-def draw_sweep(jobs: Sequence[Metrics], directory: Path) -> None:
+def draw_sweep(
+    jobs: Sequence[Metrics], directory: Path, arrays_of: sweep.ArraysOf | None = None
+) -> None:
     """Write `sweep.png` and `sweep.pdf`."""
-    save(figure_of_sweep(jobs), directory / "sweep")
+    save(figure_of_sweep(jobs, arrays_of), directory / "sweep")

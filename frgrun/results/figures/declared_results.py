@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from frgrun.results import observables, quoted
 from frgrun.results.declared import SOURCE
+from frgrun.results.figures import peaks
 from frgrun.results.figures.base import Layout
 from frgrun.results.figures.style import COLOURS, NO_BAR, scale_along, scale_for, scattered
 from frgrun.results.observables import Result, Results
@@ -39,6 +40,7 @@ def draw_on_further_axes(layout: Layout) -> None:
     """A panel for each result on an axis such as a frequency, unless the layout has drawn it."""
     if not layout.observed.results:
         return
+    peaks.draw_panels(layout)
     results = observables.of(layout.record)
     chosen = {
         name: result

@@ -1,6 +1,6 @@
 """A sweep's observables and errors: as curves against one key, and as heat maps for two."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -11,12 +11,16 @@ from matplotlib.colors import LogNorm, Normalize
 
 from frgrun.results import heading
 from frgrun.results.declared import SOURCE, Declarations, Quantity
+from frgrun.results.figures import peaks
 from frgrun.results.figures.labels import point
 from frgrun.results.figures.style import COLOURS, Sheet, not_flat, scale_along, scale_for
+from frgrun.results.metrics import Datasets
 from frgrun.results.observables import columns_in, derivative_of
 from frgrun.results.sweep import largest_errors, observable_columns, results_of, swept_values
 from frgrun.results.tables import Metrics, evenly_spread
 
+ArraysOf = Callable[[int], Datasets]
+"""From a job's number, its observables. Its metrics lack those on further axes."""
 _ERROR = "largest relative error"
 _MARKERS = "osD^vP*X"
 _MAX_SOURCES = 4
@@ -68,6 +72,17 @@ def draw(sheet: Sheet, jobs: Sequence[Metrics]) -> None:
             y = np.array(errors, float)[order]
             axes.plot(x[order], y, _MARKERS[-1 - k % 8] + dashes, label=name, **style)
         sheet.label(axes, "Largest errors", key, "relative error", yscale="log", **_xscale(x))
+
+
+def draw_maps(sheet: Sheet, jobs: Sequence[Metrics], arrays_of: ArraysOf) -> None:
+    """Of results with peaks, if the finished jobs differ in one number."""
+    numbers = [k for k, job in enumerate(jobs) if job["status"] == "ok"]
+    done = [jobs[k] for k in numbers]
+    if len(done) < 2 or not peaks.peaked(declared := Declarations.from_metrics(done[0])):
+        return
+    (key, values), *others = _keys_to_draw(done).items()
+    if not others and values.dtype.kind == "f":
+        peaks.draw_maps(sheet, declared, key, values, [arrays_of(k) for k in numbers])
 
 
 def _keys_to_draw(jobs: Sequence[Metrics]) -> dict[str, np.ndarray]:

@@ -83,7 +83,7 @@ class Sweep:
 
         if not self._finished:
             raise FlowError("No job of this sweep has finished, so there is nothing to draw.")
-        return figures.figure_of_sweep(self._metrics)
+        return figures.figure_of_sweep(self._metrics, lambda k: self.runs.flat[k]._record.observed)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write the files of `frgrun --multirun`, and return the folder.

@@ -127,7 +127,7 @@ class Conservative(PotentialScheme):
         before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
         change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))
         found = super().changes(coarse, fine) | {"values": change / np.std(fine["slope"])}
-        for name in self.equation.contents.observables:  # No grid cures an undefined one.
+        for name in found.keys() & fine.results:  # No grid cures an undefined one.
             found[name] = np.where(np.isnan(coarse[name]) & np.isnan(fine[name]), 0.0, found[name])
         return found
 

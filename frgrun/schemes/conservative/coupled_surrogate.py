@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -131,6 +132,11 @@ class CoupledSurrogate(SlopeSurrogate):
                     states[..., places], phi, is_odd
                 )
         return found
+
+    def points_at(self, fields: np.ndarray, kappa: float, state: np.ndarray) -> list[Point]:
+        states = state.reshape(len(self.flows), -1)
+        places = [flow.places(self._gap(kappa, y), y) for flow, y in zip(self.flows, states)]
+        return [each.at_field(phi) for phi, each in zip(fields.tolist(), cycle(places))]
 
     def _at_constant(self, source: np.ndarray, weights: np.ndarray) -> Responses:
         """A source that has no flow of its own gets no error estimate."""

@@ -169,6 +169,18 @@ class Places:
         found = self._in_cell(cell, self._solved(cell, self._curve[0], 0.0))
         return Point(found | {"phi": np.float64(0.0)})
 
+    def at_field(self, phi: float) -> Point:
+        even = self._coordinates.even
+        side, phi = (-1.0, -phi) if even and phi < 0 else (1.0, phi)
+        cell = int(
+            np.clip(np.maximum.accumulate(self.phi).searchsorted(phi) - 1, 0, len(self.phi) - 2)
+        )
+        x, beyond = self._coordinates.nodes[cell + 1], self.phi[cell + 1]
+        if even and (cell < _NEAR_ORIGIN or _is_harmonic(self._coordinates, x, beyond, self.phi)):
+            return self._near_origin(side * phi)
+        found = self._in_cell(cell, self._solved(cell, self._curve[0], phi))
+        return Point(found | {name: side * found[name] for name in self._contents.flipped})
+
     def is_at_edge(self, phi: float, margin: float) -> bool:
         """Whether `phi` lies in the outermost part `margin` of the grid's fields."""
         low, high = self.phi[[0, -1]] + margin * (self.phi[-1] - self.phi[0]) * np.array([1, -1])

@@ -5,7 +5,7 @@ potential V, and turns stored weights into a `Graph`.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import cycle
 from typing import NamedTuple
 
@@ -16,12 +16,14 @@ from frgrun.engine.findings import in_group
 from frgrun.engine.surrogate import Minima
 from frgrun.kernels import Matern
 from frgrun.kernels.base import Anchors
+from frgrun.loops.point import Point
 from frgrun.numerics.readout import Readout
 from frgrun.numerics.roots import newton
 from frgrun.results.metrics import Datasets
 from frgrun.schemes.conservative.collocation import SlopeCollocation
 from frgrun.schemes.conservative.coordinates import Coordinates, stencils_of
 from frgrun.schemes.conservative.graph import Graph
+from frgrun.schemes.conservative.places import Places
 from frgrun.schemes.conservative.unknowns import Unknowns
 from frgrun.schemes.potential.ansatz import LocalAnsatz
 
@@ -164,6 +166,14 @@ class SlopeSurrogate(LocalAnsatz):
     def _own_results(self, weights: np.ndarray, responses: Datasets) -> dict[str, np.ndarray]:
         """Each coupling, function and observable of the model at the minimum, by source."""
         return {}
+
+    def points_at(self, fields: np.ndarray, kappa: float, state: np.ndarray) -> list[Point]:
+        coordinates, y = self.coordinates, self._unknowns.y_at_nodes(state)
+        ghosts, gap = coordinates.stencils.reach, self._gap(kappa)
+        padded = coordinates.padded(coordinates.nodes, ghosts), coordinates.padded(y, ghosts)
+        integral = partial(coordinates.integral, y, ghosts)
+        places = Places(coordinates, self.equation.contents, gap, padded, integral, {}, {}, True)
+        return [places.at_field(each) for each in fields.tolist()]
 
     def lowest_minima(self, sources: np.ndarray, weights: np.ndarray) -> Minima:
         """Those at constant sources are read off the graph of U', within the covered fields."""

@@ -67,6 +67,11 @@ def _error_floors(coarse: Solution, fine: Solution) -> dict[str, np.ndarray]:
     for name in errors:  # Where terms cancel, their errors do not.
         least = _NEARBY_SHARE * tolerance[name] * found.get(name + LEAST_SIZE, 0.0)
         errors[name] = np.maximum(errors[name], least)
+    if fine.problem.two_point:
+        own, usual = fine.problem.equation.declarations(), tolerance["susceptibility"] / 4
+        for name, size in found.sizes.items():
+            if name not in own:
+                errors[name] = LEAST_SHARE * tolerance.get(name, usual) * size
     if fine.problem.equation.volume == np.inf:
         # Its pressure holds the constant of U, which is integrated like the rest.
         size = np.abs(found["pressure"]) + np.ptp(found["potential"])
