@@ -80,5 +80,9 @@ def by_entry(errors: Errors, observed: Observed) -> Findings:
         for name, values in observed.results.items()
         if name in errors and values.ndim
     }
-    largest = {name: float(np.max(error)) for name, error in errors.items()}
+    largest = {}
+    for name, error in errors.items():  # A result that is undefined has no error.
+        is_defined = ~np.isnan(observed.results.get(name, 0.0))
+        if np.any(is_defined):
+            largest[name] = float(np.max(np.where(is_defined, error, 0.0)))
     return Findings(in_group("observables", datasets), largest)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from frgrun.engine.frequencies import AlongFlow
 from frgrun.engine.solution import Solution
 from frgrun.equations.base.two_point import gamma2_in
 from frgrun.results.observed import LEAST_SIZE
@@ -12,6 +13,8 @@ _SHAPED = 0.1
 """The last scale or epsilon shapes a feature if it changes it by more than this part."""
 _E_FOLDS = 0.25
 """A rate falls at least as kappa^4, so so many e-folds at its last pace are yet to come."""
+_E_FOLDS_OF_POLE, _POLE_MOVES = 0.35, 1e-3
+"""The same for a pole, which may lie near a threshold; and the move of which a run warns."""
 _NEGATIVE = 2e-3
 """As a part of |Gamma2|: an imaginary part above this has the wrong sign beyond its error."""
 
@@ -29,18 +32,44 @@ def doubts(solution: Solution) -> list[str]:
         paces = np.array([f.pace(wanted.omega + 1j * wanted.distance) for f in solution.spectra])
     for k, mode in enumerate(solution.spectra[0].modes):
         found += _of_mode(solution, mode, paces[:, k])
-        if rivals := [each.rivals[k] for each in solution.spectra if k in each.rivals]:
-            found.append(
-                f"spectral_{mode} has another narrow state at {rivals[0]:.4g}. pole_mass_{mode} is "
-                "that of greater weight, so it can jump from one to the other in a sweep."
-            )
+        of_states = (_of_state(flow, k, mode) for flow in solution.spectra)
+        found += {kind: text for each in of_states for kind, text in each}.values()
         if blurs := [each.blurred[k] for each in solution.spectra if k in each.blurred]:
             found.append(
                 f"The last scale shapes the peak of spectral_{mode}, which lies at a threshold. So "
                 f"peak_{mode} and width_{mode} are those at epsilon = {max(blurs):.2g}, which "
-                "smooths its spike away, and are only rough. Lower flow.kappa_ir."
+                "smooths its spike away, and the width may be several times too large. "
+                "Lower flow.kappa_ir."
             )
     return found
+
+
+def _of_state(flow: AlongFlow, k: int, mode: str) -> Iterator[tuple[str, str]]:
+    """Each with its kind, so that several sources give one warning of each."""
+    state, name = flow.states[k], f"spectral_{mode}"
+    if not np.isnan(state.rival):
+        yield "rival", (
+            f"{name} has another state near {state.rival:.4g}, so look at its figure. In a sweep, "
+            f"pole_mass_{mode} and peak_{mode} can jump from one state to the other."
+        )  # fmt: skip
+    if state.growing == 0:
+        yield "tachyon", (
+            f"gamma2_{mode} is negative at frequency 0, so this mode is unstable and has no mass."
+        )  # fmt: skip
+    elif state.growing > 0:
+        yield "growing", (
+            f"gamma2_{mode} has a zero just above the real axis, near {state.growing:.3g}. No "
+            f"exact one has that, so the peak or dip of {name} there is an artefact, and no state."
+        )  # fmt: skip
+    elif np.isnan(state[:2]).all():
+        yield "none", f"{name} has no pole or peak below the cutoff, or it is undefined there."
+    with np.errstate(all="ignore"):
+        move = _E_FOLDS_OF_POLE * flow.pole_pace(k)
+    if move > _POLE_MOVES:
+        yield "moves", (
+            f"Below the last scale pole_mass_{mode} would still move by about {move:.0e} of "
+            "itself, which its error does not hold. Lower flow.kappa_ir."
+        )  # fmt: skip
 
 
 def _of_mode(solution: Solution, mode: str, pace: np.ndarray) -> Iterator[str]:
@@ -49,8 +78,9 @@ def _of_mode(solution: Solution, mode: str, pace: np.ndarray) -> Iterator[str]:
     gamma2, size = gamma2_in(found, mode), found.get(f"gamma2_{mode}{LEAST_SIZE}", np.inf)
     if np.any(bad := np.isnan(gamma2)):
         yield (
-            f"{name} is undefined{found.where(name, bad)}: its integral does not settle, or the "
-            "minimum lies in a flat part of U. Raise two_point.epsilon, or the source."
+            f"{name} is undefined{found.where(name, bad)}: its integral does not settle. If the "
+            "source is small, a flat part of U passes over the minimum: raise the source, or "
+            "flow.kappa_ir. Otherwise raise two_point.epsilon."
         )
     if np.any(bad := gamma2.imag > _NEGATIVE * size):
         yield (
@@ -78,5 +108,5 @@ def _of_mode(solution: Solution, mode: str, pace: np.ndarray) -> Iterator[str]:
             yield (
                 f"The frequencies step over the peak of {name} at {place:.4g}, whose width may be "
                 f"as small as {breadth:.2g}. To see it, space them more closely or raise "
-                "two_point.epsilon. The pole mass and the peak do not depend on them."
+                "two_point.epsilon. A pole mass depends on neither."
             )

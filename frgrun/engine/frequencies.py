@@ -5,7 +5,7 @@ solved once. What the rates read of U is interpolated between the integrator's s
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from frgrun.equations import Model
 from frgrun.equations.base.two_point import FREQUENCY, TwoPoint, thresholds
 from frgrun.loops.point import Point
 from frgrun.numerics.many_integrals import integrals
-from frgrun.numerics.resonances import Resonance, main_state, spectral
+from frgrun.numerics.resonances import Resonance, main_state, peak_of, spectral
 from frgrun.results.metrics import Datasets
 
 _PANELS, _AT_ONCE = 32, 64
@@ -55,11 +55,18 @@ class AlongFlow:
         times = np.arcsinh(scales / self._knee)
         kept = _spaced(times)[::-1]
         self._knots, self._points = times[kept], [points[k] for k in kept]
+        self._edges = self._panels(np.arcsinh(equation.two_point_landmarks() / self._knee))
         self._spline = cache(self._fitted)
         self.blurred: dict[int, float] = {}
         """For a mode whose peak the last scale shapes: the larger epsilon at which it was read."""
-        self.rivals: dict[int, float] = {}
-        """For a mode with a second narrow state: the mass of that."""
+        self.states: dict[int, Resonance] = {}
+        """Each mode's `main_state`, once that has been sought."""
+
+    def _panels(self, pulses: np.ndarray) -> np.ndarray:
+        """Their first edges, which close in on each place where a pulse may lie."""
+        edges = np.quantile(self._knots, np.linspace(0, 1, _PANELS + 1))
+        around = pulses[:, None] + np.outer([-1, 1], [0, *0.1 ** np.arange(1, 6)]).ravel()
+        return np.union1d(edges, around.clip(edges[0], edges[-1]))
 
     def _fitted(self, name: str) -> Any:
         values, degree = (
@@ -91,32 +98,39 @@ class AlongFlow:
         by_mode = self._equation.two_point_starts(omega, self._first)
         start = np.array([by_mode[mode] + 0 * omega for mode in self.modes])
         allowed = _ACCURACY * (np.minimum(np.abs(start), self.mass**2) + np.abs(omega) ** 2)
-        edges = np.quantile(self._knots, np.linspace(0, 1, _PANELS + 1))
-        flown = integrals(lambda t, which: self._rates(t, omega[which, None]), edges, allowed)
+        flown = integrals(lambda t, which: self._rates(t, omega[which, None]), self._edges, allowed)
         return np.asarray(start - flown)
 
     def main_state(self, k: int, epsilon: float) -> Resonance:
-        """Of the mode with that number. The range grows until it holds one, or meets the cutoff."""
+        """Of the mode with that number."""
+
+        def gamma2(omega: np.ndarray) -> np.ndarray:
+            return np.asarray(self(omega)[k])
 
         def is_artefact(omega: complex, slope: complex) -> bool:
             """The last scale leaves a pole at each threshold, and beside it a zero that moves with
             that scale as the threshold does. A true state hardly moves."""
-            move = abs(self.pace(np.array([omega]))[k, 0] / slope)
-            return bool(self.scales[1] and move > self.scales[1] ** 2)
+            if not (self.scales[1] and self._equation.two_point_decays()):
+                return False
+            return bool(abs(self.pace(np.array([omega]))[k, 0] / slope) > self.scales[1] ** 2)
 
-        highest, found = min(_REACH * self.mass, self.scales[0]), Resonance()
-        for _ in range(_MOST_RANGES):
-            search = partial(main_state, lambda omega: self(omega)[k], highest)
-            if (found := search(epsilon, is_artefact)).is_shaped:
-                # The last scale has moved a threshold by about this much.
-                self.blurred[k] = max(epsilon, 2 * self.scales[1] ** 2 / found.peak)
-                found = search(self.blurred[k], lambda omega, slope: False, may_be_narrow=False)
-            if not np.isnan(found[:2]).all() or highest >= self.scales[0]:
-                break
-            highest = min(_FURTHER * highest, self.scales[0])
-        if not np.isnan(found.rival):
-            self.rivals[k] = found.rival
+        reach = _REACH * self.mass * _FURTHER ** np.arange(_MOST_RANGES)
+        ranges = np.unique(reach.clip(max=self.scales[0])).tolist()
+        if (found := main_state(gamma2, ranges, epsilon, is_artefact)).is_shaped:
+            # The last scale has moved a threshold by about this much.
+            self.blurred[k] = max(epsilon, 2 * self.scales[1] ** 2 / found.peak)
+            smooth = peak_of(gamma2, 0.0, max(ranges[0], 2 * found.peak), self.blurred[k])
+            found = found._replace(peak=smooth.peak, width=smooth.width)
+        self.states[k] = found
         return found
+
+    def pole_pace(self, k: int) -> float:
+        """The relative move of that mode's pole mass, in an e-fold of the last scale."""
+        if not (mass := self.states[k].pole_mass) > 0:
+            return 0.0
+        omega = mass * (np.array([0.999, 1, 1.001]) + 1e-4j)
+        slope = np.diff(self(omega[::2])[k])[0] / 0.002
+        return float(abs((self.pace(omega[1:2])[k, 0] / slope).real))
 
 
 def _spaced(times: np.ndarray) -> list[int]:

@@ -77,6 +77,9 @@ class PotentialFlow(TypedFlow):
     def two_point_modes(self) -> tuple[str, ...]:
         return tuple(self.two_point) or super().two_point_modes()
 
+    def two_point_landmarks(self) -> np.ndarray:
+        return self._two_point.landmarks(*sorted(self.scales))
+
     def two_point_starts(self, omega: np.ndarray, at: Any) -> dict[str, Any]:
         return self._two_point("start", omega, at)
 

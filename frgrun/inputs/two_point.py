@@ -8,6 +8,7 @@ import numpy as np
 
 from frgrun.errors import ConfigError
 from frgrun.inputs.parser import Operator, Parameters, Parser, Scope
+from frgrun.inputs.switches import landmarks
 from frgrun.inputs.system import Flowing, names_for
 from frgrun.inputs.trees import ANALYTIC, Tree, evaluate, substituted, variables
 
@@ -36,10 +37,18 @@ class TwoPointFormulas:
             if set(entry) != set(self._trees) or not name.isidentifier():
                 raise ConfigError(f"equation.two_point.{name} needs the keys start and rate.")
             for part, text in entry.items():
+                if "integral(" in str(text).replace(" ", ""):
+                    raise ConfigError(
+                        f"equation.two_point.{name}.{part} cannot hold an integral. Do it by hand, "
+                        "or sum over your own nodes in a frgrun.TwoPointModel."
+                    )
                 parsed = Parser(f"equation.two_point.{name}.{part}", str(text), scope)
                 self._trees[part][name] = parsed.tree
                 self.names |= parsed.names
         scope.refuse_problems()
+
+    def landmarks(self, low: float, high: float) -> np.ndarray:
+        return landmarks(self._trees["rate"].values(), low, high)
 
     def __call__(self, part: str, omega: np.ndarray, at: Any) -> dict[str, Any]:
         """Each one's "start" or "rate"."""

@@ -1,6 +1,6 @@
 """The main state of a retarded two-point function: its pole if it is narrow, or else its peak."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,10 @@ _SCANNED, _ZOOMED, _ZOOMS = 48, 9, 4
 _NEAR_AXIS, _STEP = 1e-4, 1e-3
 """As parts of the range: how far above the real axis a pole is sought, and the step of the
 derivative there."""
+_ENOUGH_WEIGHT = 0.2
+"""With less in the states found so far, the next range is searched too. A free particle has 1."""
+_CLEAR = 0.25
+"""A zero stands out as a peak of its own if its width is below this part of it."""
 
 Function = Callable[[np.ndarray], np.ndarray]
 """Complex frequencies -> Gamma2."""
@@ -18,7 +22,7 @@ Judge = Callable[[complex, complex], bool]
 
 
 class Resonance(NamedTuple):
-    """Either the first is NaN, or the other two are. `width` is the full one at half the height."""
+    """Either the first is NaN, or the next two are. `width` is the full one at half the height."""
 
     pole_mass: float = np.nan
     peak: float = np.nan
@@ -26,7 +30,22 @@ class Resonance(NamedTuple):
     is_shaped: bool = False
     """Whether the peak is an artefact."""
     rival: float = np.nan
-    """The mass of another narrow state, of less weight."""
+    """The mass of another state that is narrow, or has more weight."""
+    growing: float = np.nan
+    """The frequency of a mode that would grow in time, which no stable state has."""
+
+
+class _Zero(NamedTuple):
+    """Of Gamma2, near the real axis. The `weight` is the residue of 1 / Gamma2 in -omega^2."""
+
+    mass: float
+    width: float
+    weight: float
+    grows: bool = False
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.width <= NARROW * self.mass
 
 
 def spectral(gamma2: np.ndarray) -> np.ndarray:
@@ -34,43 +53,42 @@ def spectral(gamma2: np.ndarray) -> np.ndarray:
 
 
 def main_state(
-    gamma2: Function,
-    highest: float,
-    epsilon: float,
-    is_artefact: Judge,
-    may_be_narrow: bool = True,
+    gamma2: Function, ranges: Sequence[float], epsilon: float, is_artefact: Judge
 ) -> Resonance:
-    """Below the frequency `highest`. A peak is that of the spectral function at this `epsilon`.
-    `is_artefact` judges a place by its frequency, and by the derivative by omega^2 there."""
-    omega = np.linspace(0, highest, _SCANNED)
-    scanned = gamma2(omega + 1j * min(epsilon, _STEP * highest))
-    if may_be_narrow and (poles := _narrow_poles(gamma2, omega, scanned, is_artefact)):
-        strongest, *others = sorted(poles, key=poles.__getitem__, reverse=True)
-        return Resonance(pole_mass=strongest, rival=others[0] if others else np.nan)
+    """That of most weight; or else the lowest, if only that is narrow. The `ranges` are ever higher
+    ends for the search. A peak is that of the spectral function at this `epsilon`.
 
-    def height(omega: np.ndarray) -> np.ndarray:
-        return spectral(gamma2(omega + 1j * epsilon))
+    `is_artefact` judges a place by its frequency, and by the derivative by omega^2 there.
+    """
+    zeros, low, growing = list[_Zero](), 0.0, list[float]()
+    for high in ranges:
+        omega = np.linspace(low, high, _SCANNED)
+        scanned = gamma2(omega + 1j * min(epsilon, _STEP * high))
+        growing += [0.0] * bool(not low and scanned[0].real < -_STEP * high**2)
+        found = _zeros(gamma2, omega, scanned, is_artefact)
+        growing += [each.mass for each in found if each.grows and each.width < _CLEAR * each.mass]
+        zeros, low = zeros + [each for each in found if not each.grows], high
+        is_past = scanned[-1].real < 0 and not any(each.is_narrow for each in zeros)
+        if is_past or np.isnan(scanned).any() or sum(z.weight for z in zeros) > _ENOUGH_WEIGHT:
+            break
+    by_weight = sorted(zeros, key=lambda each: -each.weight)
+    main = next((each for each in (*by_weight[:1], *zeros[:1]) if each.is_narrow), None)
+    if main is not None:
+        state = Resonance(pole_mass=main.mass)
+    elif by_weight and by_weight[0].width < _CLEAR * by_weight[0].mass:
+        main = by_weight[0]
+        first, last = main.mass + 3 * (main.width + 2 * epsilon) * np.array([-1, 1])
+        state = peak_of(gamma2, max(first, 0.0), last, epsilon, is_artefact)
+    else:
+        state = Resonance() if 0.0 in growing else peak_of(gamma2, 0, low, epsilon, is_artefact)
+    rivals = (z.mass for z in by_weight if z is not main and (z.is_narrow or z is by_weight[0]))
+    return state._replace(rival=next(rivals, np.nan), growing=next(iter(growing), np.nan))
 
-    heights = height(omega) if epsilon > _STEP * highest else spectral(scanned)
-    if not (np.isfinite(heights).all() and 0 < (k := int(heights.argmax())) < len(omega) - 1):
-        return Resonance()
-    peak, top = _top(height, omega[k - 1], omega[k + 1])
-    place, is_low = peak + 1j * epsilon, heights < top / 2
-    if is_artefact(place, _with_slope(gamma2, place, epsilon / 4)[1]):
-        return Resonance(peak=peak, is_shaped=True)
-    sides = omega[is_low & (omega < peak)][-1:], omega[is_low & (omega > peak)][:1]
-    if not all(map(len, sides)):
-        return Resonance(peak=peak)
-    left, right = (_crossing(height, peak, end[0], top / 2) for end in sides)
-    return Resonance(peak=peak, width=right - left)
 
-
-def _narrow_poles(
+def _zeros(
     gamma2: Function, omega: np.ndarray, scanned: np.ndarray, is_artefact: Judge
-) -> dict[float, float]:
-    """Each one's mass -> its weight in the spectral function. One at which that function is
-    negative would grow in time, and is no state."""
-    above, found = 1j * _NEAR_AXIS * omega[-1], {}
+) -> list[_Zero]:
+    above, found = 1j * _NEAR_AXIS * omega[-1], []
     for k in np.flatnonzero((scanned.real[:-1] > 0) & (scanned.real[1:] <= 0)).tolist():
         root = _crossing(lambda omega: gamma2(omega + above).real, omega[k], omega[k + 1]) + above
         value, slope = _with_slope(gamma2, root, _STEP * omega[-1])
@@ -78,10 +96,33 @@ def _narrow_poles(
             continue
         # Newton's step to the complex pole also removes the distance from the axis.
         if abs(pole := np.sqrt(root * root - value / slope)) < abs(above):
-            found[0.0] = np.inf
-        elif 2 * abs(pole.imag) < NARROW * pole.real and value.imag < abs(slope * root * above):
-            found[float(pole.real)] = float(-(1 / slope).real)
+            found.append(_Zero(0.0, 0.0, np.inf))
+        elif np.isfinite(pole):
+            grows = value.imag > abs(slope * root * above)
+            found.append(_Zero(pole.real, 2 * abs(pole.imag), 1 / abs(slope), grows))
     return found
+
+
+def peak_of(
+    gamma2: Function, low: float, high: float, epsilon: float, is_artefact: Judge | None = None
+) -> Resonance:
+    """The highest point of the spectral function between two frequencies."""
+
+    def height(omega: np.ndarray) -> np.ndarray:
+        return spectral(gamma2(omega + 1j * epsilon))
+
+    heights = height(omega := np.linspace(low, high, _SCANNED))
+    if not (np.isfinite(heights).all() and 0 < (k := int(heights.argmax())) < len(omega) - 1):
+        return Resonance()
+    peak, top = _top(height, omega[k - 1], omega[k + 1])
+    place, is_low = peak + 1j * epsilon, heights < top / 2
+    if is_artefact and is_artefact(place, _with_slope(gamma2, place, epsilon / 4)[1]):
+        return Resonance(peak=peak, is_shaped=True)
+    sides = omega[is_low & (omega < peak)][-1:], omega[is_low & (omega > peak)][:1]
+    if not all(map(len, sides)):
+        return Resonance(peak=peak)
+    left, right = (_crossing(height, peak, end[0], top / 2) for end in sides)
+    return Resonance(peak=peak, width=right - left)
 
 
 def _with_slope(gamma2: Function, omega: complex, step: float) -> tuple[complex, complex]:

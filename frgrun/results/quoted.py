@@ -80,7 +80,8 @@ def results(record: Record) -> Quoted:
             "brackets hold only the solver's."
         )
     if any("?" in column for column in cells.values()):
-        notes.append("Where ? stands, no digit is known.")
+        lacks = any(np.isnan(result.value).any() for result in columns.values())
+        notes.append(f"Where ? stands, no digit is known{', or there is no such result' * lacks}.")
     points, lines, tables = dict[str, Line](), list[Line](), list[Table]()
     is_cut_short = False
     for table in found:

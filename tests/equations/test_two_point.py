@@ -79,7 +79,7 @@ def test_each_integral_adapts_to_its_own_double_pole():
 
 @pytest.mark.parametrize("width", [0.0, 0.01, 0.2])
 def test_a_pole_mass_is_only_for_a_narrow_state(width):
-    found = main_state(lambda w: 1 - w * w - 1j * width * w, 3.0, 1e-5, lambda *_: False)
+    found = main_state(lambda w: 1 - w * w - 1j * width * w, [3.0], 1e-5, lambda *_: False)
     if width < 0.05:
         assert found.pole_mass == pytest.approx(np.sqrt(1 - width**2 / 4), rel=2e-5)
     else:
@@ -218,3 +218,45 @@ def test_a_zero_in_the_landau_continuum_is_not_taken_for_the_pion():
     run = solved("quark_meson", temperature=0.15, two_point={"max_frequency": 0.2, "n": 60})
     highest = run["frequency"][run["spectral_goldstone"][0].argmax()]
     assert run["pole_mass_goldstone"][0] == pytest.approx(highest, abs=0.003)
+
+
+def states_of(*poles):
+    """Each is a mass, a width and a weight."""
+
+    def gamma2(w):
+        return 1 / sum(z / (m * m - w * w - 1j * width * w) for m, width, z in poles)
+
+    return main_state(gamma2, [2.5, 10.0], 1e-5, lambda *_: False)
+
+
+def test_the_state_of_most_weight_is_found_and_a_second_one_named():
+    found = states_of((1, 0, 0.05), (3, 0, 0.95))
+    assert (found.pole_mass, found.rival) == pytest.approx((3, 1), rel=1e-4)
+    found = states_of((1, 0.08, 0.7), (2, 0, 0.3))
+    assert np.isnan(found.pole_mass)
+    assert (found.peak, found.width, found.rival) == pytest.approx((1, 0.08, 2), rel=1e-2)
+
+
+def test_a_mode_that_grows_is_no_state():
+    found = states_of((1, -0.02, 0.5), (2, 0, 0.5))
+    assert (found.pole_mass, found.growing) == pytest.approx((2, 1), rel=1e-3)
+    tachyon = main_state(lambda w: -1 - w * w, [3.0], 1e-2, lambda *_: False)
+    assert tachyon.growing == 0 and np.isnan(tachyon[:3]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rate", "square"),
+    [
+        ("where(abs(kappa - 3.305) < 0.02, 12.5, 0)", 1.5),
+        ("50*exp(-((kappa - 3.3)/0.005)^2)", 2 - np.sqrt(np.pi) / 4),
+        ("0.1", 1.01),
+    ],
+)
+def test_a_typed_rate_is_integrated_whole(rate, square):
+    model = {"name": "potential_flow", "rate": "kappa/(2*sqrt(kappa^2 + d2U))", "m2": 1}
+    model |= {"sources": 0.1, "two_point": {"x": {"start": "2 - omega^2", "rate": rate}}}
+    keys = {"flow": {"kappa_uv": 10, "kappa_ir": 0.1}, "two_point": {"frequencies": [1]}}
+    run = solved("potential_flow", equation=model, **keys)
+    assert run["pole_mass_x"][0] ** 2 == pytest.approx(square, rel=1e-5)
+    assert None not in run.metrics["estimate"].values()

@@ -153,6 +153,10 @@ class Model:
         """Their thresholds are stored, and marked in the figure."""
         return {}
 
+    def two_point_landmarks(self) -> np.ndarray:
+        """The scales at which their rates may have a pulse."""
+        return np.empty(0)
+
     def two_point_starts(self, omega: np.ndarray, at: Any) -> dict[str, Any]:
         """`at` is the final minimum at the first scale, and `at.last` that at the last."""
         raise NotImplementedError

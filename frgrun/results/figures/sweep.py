@@ -128,6 +128,8 @@ def _names_to_draw(sheet: Sheet, jobs: Sequence[Metrics], columns: list[str]) ->
         if name in derivatives and not any(np.array(r.get(name, 0), float).any() for r in results)
     ]
     others = [name for name in columns if name not in sources and name not in zero]
+    marks = {each.marks[0] for each in peaks.peaked(Declarations.from_metrics(jobs[0]))}
+    others.sort(key=lambda name: name not in marks)
     names = [name for name in others if name not in derived][:_MAX_OBSERVABLES]
     names += [name for name in others if name in derived][:_MAX_DERIVED]
     if zero:
