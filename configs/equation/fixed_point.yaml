@@ -17,6 +17,7 @@ equation:
   n_components: 1
   truncation: lpa # or lpa_prime; or de2 or de4, which have error bars
   optimise: false # quote each exponent where it is stationary in regulator.strength
+  amplitudes: false # add g4, r6, r8, the equation of state and, for N = 1, chi_ratio and R_chi
 
 features: # a field is one number, so these have no effect
   n_sites: 1

@@ -15,6 +15,7 @@ equation:
   couplings: {} # numbers that flow, as in  Z: {start: 1, rate: ...}
   functions: {} # functions of phi that flow, likewise
   observables: {} # formulas, taken at the last scale and the minimum
+  conditions: {} # parameters that a fixed point must find, as in  eta: at_origin(z) - 1
   two_point: {} # functions of the complex omega, as in  x: {start: d2U - omega^2, rate: ...}
   m2: -0.3
   lam: 3.0

@@ -18,7 +18,7 @@ equation:
   n_components: 1
   temperature: null # with one, a direction of time is added to the dim of space
   lattice: false
-  truncation: lpa # or lpa_prime, with a running Z
+  truncation: lpa # or lpa_prime, with a running Z; or de2, the second order
   sources: null # 7, from 1e-4 to 0.1
 
 features: # a field is one number, so these have no effect

@@ -28,6 +28,8 @@ RELEASED_KEYS = {
     "regulator/exponential": ("regulator", "alpha"),
     "regulator/litim": ("regulator", ""),
     "regulator/mass": ("regulator", ""),
+    "equation/fixed_point": ("equation", "dim n_components truncation optimise"),
+    "solver/newton": ("solver", "rtol atol max_steps"),
     "sampler/constant_grid": ("sampler", "n window"),
     "preset/kernel/wetterich_lattice-spectral_cos": ("sampler", "n window"),
     **{

@@ -15,14 +15,13 @@ _FORMULA = re.compile(r"(equation\.(?:potential|rate)|regulator\.shape)=([^'\",]
 _NO_SWEEP = r"(?!(?:range|choice|sort|shuffle|int|float)\()"
 _OTHER_FORMULA = re.compile(rf"(equation\.(?!sources)\w+)={_NO_SWEEP}([^'\",$[{{]*[(^][^'\",]*)")
 _PARAMETER = re.compile(
-    r"\+*(equation\.(?:(?:parameters|observables)\.\w+|(?:couplings|functions|two_point)\.\w+\.\w+))="
+    r"\+*(equation\.(?:(?:parameters|observables|conditions)\.\w+"
+    r"|(?:couplings|functions|two_point)\.\w+\.\w+))="
     rf"{_NO_SWEEP}([^'\",]*[(^][^'\",]*)"
 )
 _INFINITY = re.compile(r"\+*(equation\.parameters\.\w+)=\s*([-+]?)(?:\.?inf|infinity|∞)\s*", re.I)
-USERS_NAMES = tuple(
-    f"equation.{name}"
-    for name in ("parameters", "couplings", "functions", "observables", "two_point")
-)
+_OF_A_MODEL = ("parameters", "couplings", "functions", "observables", "conditions", "two_point")
+USERS_NAMES = (*(f"equation.{name}" for name in _OF_A_MODEL), "solver.follow_from")
 """Below these keys, the user chooses the names."""
 OPEN_GROUPS = ("tolerance", "derivative", "stationary", "thermodynamics", "two_point", "units")
 """A user's own root config may lack these."""

@@ -12,7 +12,7 @@ from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Trajectory
 from frgrun.equations.base.lessons import Span
 from frgrun.results.metrics import Datasets, errors_by_scale
-from frgrun.results.observed import Observed, deviations
+from frgrun.results.observed import Observed, unsettled
 from frgrun.samplers import Sampler
 from frgrun.solvers.base import Projection
 
@@ -81,7 +81,7 @@ class Discretisation(ABC):
 
     def changes(self, coarse: Observed, fine: Observed) -> dict[str, np.ndarray]:
         """The relative changes between two grids' observables, entry by entry."""
-        return deviations(coarse, fine)
+        return unsettled(coarse, fine)
 
     def start_error(self, kappa: float) -> float:
         """A bound on the relative error of any result, from taking the bare action at `kappa`."""

@@ -11,10 +11,11 @@ from pydantic import Field
 from frgrun.equations.base import ScalingEquation
 from frgrun.equations.base.contents import Contents
 from frgrun.equations.base.model import POOR_TRUNCATION
-from frgrun.errors import FlowError
-from frgrun.loops.expansion.flows import Flows, Loops, flows
+from frgrun.errors import ConfigError, FlowError
+from frgrun.loops.by_rho import FlowByRho
+from frgrun.loops.expansion.flows import Flows, Loops, flows, flows_of
 from frgrun.loops.expansion.nodes import check_derivatives, has_long_tail, nodes
-from frgrun.loops.expansion.terms import ANSATZE
+from frgrun.loops.expansion.running import FromFixedPoint, WithUniformZ
 from frgrun.loops.shell import check_scaling, check_smooth, shell
 from frgrun.numerics.complex_step import Linearisation, linearise
 from frgrun.regulators import Exponential, Scaled, split_strength, typical_strength, value_and_rate
@@ -48,11 +49,16 @@ class FixedPoint(ScalingEquation):
     `loops/expansion/terms.py` lists. All loops are derived from that list.
     """
 
-    dim: Annotated[float, Field(gt=2, lt=4)] = 3.0
+    dim: Annotated[float, Field(ge=2, lt=4)] = 3.0
     n_components: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     truncation: Literal["lpa", "lpa_prime", "de2", "de4"] = "lpa"
 
     def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
+        if self.dim == 2 and (self.n_components != 1 or self.truncation == "lpa"):
+            raise ConfigError(
+                "equation.dim=2 has such a fixed point only for equation.n_components=1, and only "
+                "with an anomalous dimension, as in equation.truncation=de2."
+            )
         check_scaling(self.regulator)
         check_smooth(shell(self.regulator, self.dim, 16), self.dim)
         if self.truncation == "de4":
@@ -66,10 +72,9 @@ class FixedPoint(ScalingEquation):
 
     @cached_property
     def _flows(self) -> Flows:
-        if self.truncation in ("lpa", "lpa_prime"):  # The second has z's loop too, for eta.
-            return flows("de2", 1, 1 if self.truncation == "lpa" else 2)
-        ansatz = f"{self.truncation}_one_component" if self.n_components == 1 else self.truncation
-        return flows(ansatz, count := len(ANSATZE[ansatz].terms), count)
+        if self.truncation == "lpa_prime":  # It has z's loop too, for eta.
+            return flows("de2", 1, 2)
+        return flows_of(self.truncation, self.n_components)
 
     @property
     def contents(self) -> Contents:
@@ -128,6 +133,16 @@ class FixedPoint(ScalingEquation):
         if self.truncation == "de4":
             return typical
         return float(_USUAL_MASS / max(mass, _USUAL_MASS / (_STRONGER * typical)))
+
+    def leaving(self, at_rest: float, n_momenta: int) -> FlowByRho:
+        theory = self.regulator, self.dim, self.n_components, n_momenta
+        if self.truncation == "lpa_prime":
+            return WithUniformZ(self._loops(n_momenta), flows_of("lpa", self.n_components), *theory)
+        return FromFixedPoint(at_rest, self._flows, *theory)
+
+    @property
+    def has_gap_below(self) -> bool:
+        return self.n_components == 1
 
     @cached_property
     def _loops(self) -> Callable[[int], Loops]:

@@ -19,13 +19,15 @@ from frgrun.parameters import RealOrFormula
 @dataclass(frozen=True, kw_only=True)
 class PotentialFlow(TypedFlow):
     """`rate` is that of U. Each of the `couplings` and `functions` has a start and a rate. With
-    `time` = log the rates are by t = ln kappa, and else by kappa."""
+    `time` = log the rates are by t = ln kappa, and else by kappa. At a fixed point, each of the
+    `conditions` makes a parameter an unknown, and is a formula that must vanish."""
 
     rate: str
     time: Literal["kappa", "log"] = "kappa"  # type: ignore[misc]
     couplings: dict[str, Flowing] = field(default_factory=dict)
     functions: dict[str, Flowing] = field(default_factory=dict)
     observables: dict[str, RealOrFormula] = field(default_factory=dict)
+    conditions: dict[str, RealOrFormula] = field(default_factory=dict)
     two_point: dict[str, Flowing] = field(default_factory=dict)
 
     default_sources: ClassVar[np.ndarray] = np.logspace(-3, 0, 7)
@@ -45,7 +47,17 @@ class PotentialFlow(TypedFlow):
     @cached_property
     def formulas(self) -> System:
         parameters = named_parameters(self)
-        return System(self.rate, parameters, self.couplings, self.functions, self.observables)
+        typed = self.rate, parameters, self.couplings, self.functions, self.observables
+        return System(*typed, conditions=self.conditions)
+
+    @property
+    def conditioned(self) -> tuple[str, ...]:
+        return tuple(self.conditions)
+
+    def with_flow_ends(self, kappa_uv: float, kappa_ir: float) -> Self:
+        if self.conditions:
+            raise ConfigError("equation.conditions hold only at a fixed point. Set solver=newton.")
+        return super().with_flow_ends(kappa_uv, kappa_ir)
 
     def start(self, phi: np.ndarray) -> dict[str, Any]:
         return self.formulas.start(phi)
@@ -102,21 +114,26 @@ class PotentialFlow(TypedFlow):
     # What a run tells its user.
 
     def name_of_rate(self, name: str) -> str:
+        if name in self.conditions:
+            return f"equation.conditions.{name}"
         group = "couplings" if name in self.couplings else "functions"
         return "equation.rate" if name == "U" else f"equation.{group}.{name}.rate"
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         time = "t" if self.time == "log" else "kappa"
         shown: dict[str, Any] = {f"d{name}/d{time}": f for name, f in self.formulas.texts.items()}
+        for name in self.conditions:
+            shown[f"{name} is fixed by 0"] = shown.pop(f"d{name}/d{time}")
         shown["V"] = self.bare.text
         for name, entry in (self.couplings | self.functions).items():
             shown[f"{name} at the start"] = entry["start"]
-        shown |= {f"observable {name}": text for name, text in self.observables.items()}
+        measured = {k: v for k, v in self.observables.items() if k not in self.conditions}
+        shown |= {f"observable {name}": text for name, text in measured.items()}
         named = used_parameters(self, self.formulas.names | self.bare.names)
         return "Flow of a potential", shown | named
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:
-        used = self.formulas.names | self.bare.names | self._two_point.names
+        used = self.formulas.names | self.bare.names | self._two_point.names | {*self.conditions}
         return [
             f"{key} has no effect: neither the rate nor the potential uses it."
             for key in unused_keys(self, used, given)

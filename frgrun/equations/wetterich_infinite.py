@@ -1,8 +1,8 @@
-"""The O(N) model in infinite volume, in the local potential approximation (LPA) or in LPA'."""
+"""The O(N) model in infinite volume, from the local potential approximation (LPA) to DE2."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -15,15 +15,20 @@ from frgrun.equations.base.two_point import Decays
 from frgrun.errors import ConfigError
 from frgrun.loops import self_energy
 from frgrun.loops.anomalous import AnomalousDimension
+from frgrun.loops.by_rho import FlowByRho
 from frgrun.loops.continuum import continuum_modes, unit_ball
+from frgrun.loops.expansion.flows import flows_of
+from frgrun.loops.expansion.running import RunningExpansion
 from frgrun.loops.lattice import infinite_lattice_modes
 from frgrun.loops.point import potential_at
 from frgrun.loops.scalar import Modes, scalar_loop
+from frgrun.loops.shell import check_smooth, is_scaling, shell
 from frgrun.parameters import NonNegative
 from frgrun.regulators import value_and_rate
-from frgrun.results.declared import Declarations
+from frgrun.results.declared import Declarations, Observable
 from frgrun.results.metrics import Datasets
 
+_LABELS = {"lpa": "LPA", "lpa_prime": "LPA'", "de2": "DE2"}
 _CUTOFF_MATTERS = 1e-2
 """A default cutoff is warned of if it changes a mass squared by more than this part."""
 
@@ -39,13 +44,16 @@ class WetterichInfinite(PotentialEquation):
 
     In the `truncation` lpa_prime the gradient term and the regulator have a factor Z, which flows
     as dZ/dkappa = -eta Z / kappa. eta is that of the Goldstone modes, at the running minimum.
+
+    In de2 the gradient terms have the functions z and y, as at a `FixedPoint`, and Z is z at the
+    running minimum. Its rates are those of `by_rho`, and `flow` is then only LPA's.
     """
 
     dim: Annotated[float, Field(ge=1, le=4)] = 3.0
     n_components: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     temperature: NonNegative | None = None
     lattice: bool = False
-    truncation: Literal["lpa", "lpa_prime"] = "lpa"
+    truncation: Literal["lpa", "lpa_prime", "de2"] = "lpa"
 
     is_truncated = is_vetted = True
 
@@ -58,6 +66,43 @@ class WetterichInfinite(PotentialEquation):
                 "equation.truncation=lpa_prime needs the continuum and an even potential. Use lpa, "
                 "or write your flow with equation=potential_flow."
             )
+
+        if self.leaves_flat_part and (lack := self._lacks_second_order):
+            raise ConfigError(f"equation.truncation=de2 needs {lack}.")
+
+    # The second order.
+
+    @property
+    def _lacks_second_order(self) -> str | None:
+        if self.lattice or self.temperature is not None:
+            return "the continuum, and equation.temperature=null"
+        if not (self.bare.even and self.bare.smooth) or self.lessons.uneven:
+            return "an even and smooth potential"
+        if type(self).flow is not WetterichInfinite.flow:
+            return "frgrun's own rates, and this class has others"
+        if not is_scaling(self.regulator):
+            return "a regulator r = kappa^2 f(q^2 / kappa^2), such as litim or exponential"
+        return None
+
+    @property
+    def leaves_flat_part(self) -> bool:
+        return self.truncation == "de2" or super().leaves_flat_part
+
+    def by_rho(self, n_momenta: int) -> FlowByRho:
+        if self.truncation != "de2":
+            return super().by_rho(n_momenta)
+        check_smooth(shell(self.regulator, self.dim, 16), self.dim)
+        theory = self.regulator, self.dim, self.n_components
+        return RunningExpansion(
+            flows_of("de2", self.n_components), *theory, n_momenta, unit_ball(self.dim)
+        )
+
+    def lower_order(self) -> Self | None:
+        return replace(self, truncation="lpa") if self.truncation == "de2" else None
+
+    def higher_order(self) -> Self | None:
+        is_lpa = self.truncation == "lpa" and not self._lacks_second_order
+        return replace(self, truncation="de2") if is_lpa else None
 
     @property
     def _has_z(self) -> bool:
@@ -76,6 +121,14 @@ class WetterichInfinite(PotentialEquation):
 
     @cached_property
     def contents(self) -> Contents:
+        if self.truncation == "de2":
+            return Contents(
+                couplings={"Z": 1.0},
+                functions=("z",) if self.n_components == 1 else ("z", "y"),
+                observables=("correlation_length",),
+                in_rates=frozenset({"minimum"}),
+                in_observables=frozenset({"d2U", "z"}),
+            )
         is_extended = type(self) is not WetterichInfinite  # A user's subclass may hold anything.
         if is_extended or not self._has_z:
             return super().contents
@@ -91,6 +144,8 @@ class WetterichInfinite(PotentialEquation):
         )
 
     def start(self, phi: np.ndarray) -> dict[str, Any]:
+        if self.truncation == "de2":
+            return {"Z": 1.0, "z": 1 + 0 * phi, "y": 0 * phi}
         return {"Z": 1.0} if self._has_z else {}
 
     def flow(self, kappa: float, at: Any) -> dict[str, Any]:
@@ -104,6 +159,9 @@ class WetterichInfinite(PotentialEquation):
         return self._modes.regulator_mass(kappa) * (at.Z if self._has_z else 1.0)
 
     def measure(self, kappa: float, at: Any) -> dict[str, Any]:
+        if self.truncation == "de2":
+            radial = at.z if self.n_components == 1 else at.z + at.rho * at.y
+            return {"correlation_length": np.sqrt(radial / at.d2U)}
         return {"eta": self._eta(kappa, at.Z, at)} if self._has_z else {}
 
     def two_point_modes(self) -> tuple[str, ...]:
@@ -130,6 +188,13 @@ class WetterichInfinite(PotentialEquation):
         declared = super().declarations()
         if self._has_z:
             declared = declared.with_more(replace(declared["eta"], label="η"))
+        if self.truncation == "de2":  # Z and the length say what its functions are at the minimum.
+            length = Observable("correlation_length", quantities.BY_SOURCE, "correlation length ξ")
+            declared = Declarations(
+                *(each for each in declared if each.name not in self.contents.functions),
+                replace(declared.results["Z"], tolerance=1e-3, dimension=0),
+                replace(length, tolerance=1e-2, dimension=-1),
+            )
         if self.lattice:
             return declared
         spacetime = self.dim if self.temperature is None else self.dim + 1
@@ -138,7 +203,10 @@ class WetterichInfinite(PotentialEquation):
 
     def masses(self, found: Datasets) -> dict[str, np.ndarray]:
         root = np.sqrt(found.get("Z", 1.0))
-        return {name: mass / root for name, mass in super().masses(found).items()}
+        masses = {name: mass / root for name, mass in super().masses(found).items()}
+        if "correlation_length" in found:
+            masses["mass_radial"] = 1 / found["correlation_length"]
+        return masses
 
     def kinks(self) -> np.ndarray:
         """The density of states of a lattice has its singularities at multiples of 4."""
@@ -177,7 +245,7 @@ class WetterichInfinite(PotentialEquation):
 
     @property
     def method_label(self) -> str:  # type: ignore[override]
-        return "LPA'" if self._has_z else "LPA"
+        return _LABELS[self.truncation]
 
     def describe_model(self) -> tuple[str, dict[str, Any]]:
         name, parameters = bare.describe(self)
@@ -198,7 +266,7 @@ class WetterichInfinite(PotentialEquation):
         return self.temperature is None and self.dim < 2
 
     def tolerances(self) -> dict[str, float]:
-        is_estimated = self.lattice or self.dim < 2
+        is_estimated = self.lattice or self.dim < 2 or self.lower_order() or self.higher_order()
         return super().tolerances() | ({"truncation": POOR_TRUNCATION} if is_estimated else {})
 
     def set_up_doubts(self, kappa_uv: float, kappa_ir: float, given: set[str]) -> list[str]:

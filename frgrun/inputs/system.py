@@ -44,7 +44,8 @@ class System:
 
     With `by_flow`, the rates get several flows along their last axis but one, and a parameter may
     be an array (flow, 1). Such a system has no starts. The `own_variables` are further functions of
-    the field, whose values the equation gives.
+    the field, whose values the equation gives. Each of the `conditions` turns a parameter or an
+    observable into one more coupling, and stands for its rate. A number that it had is its start.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class System:
         observables: Mapping[str, float | str] | None = None,
         by_flow: bool = False,
         own_variables: Sequence[str] = (),
+        conditions: Mapping[str, float | str] = {},
     ) -> None:
         self._by_flow, self._own_variables = by_flow, own_variables
         self._arrays: dict[str, Any] = {
@@ -76,7 +78,13 @@ class System:
                 rates.setdefault(name, (f"{key}.rate", str(entry.get("rate", 0))))
                 if not by_flow:
                     self._read_start(f"{key}.start", name, str(entry.get("start", 0)), parameters)
-        measured = {name: str(text) for name, text in (observables or {}).items()}
+        measured = {k: str(text) for k, text in (observables or {}).items() if k not in conditions}
+        for name, text in conditions.items():
+            key, start = f"equation.conditions.{name}", parameters.pop(name, 0.0)
+            if name in rates:
+                self._problems.append(f"{key}: {name} flows, so it needs no condition.")
+            rates[name], self._couplings = (key, str(text)), {**self._couplings, name: {}}
+            self._read_start(key, name, "0" if isinstance(start, str) else repr(start), {})
         scope = self._scope(parameters, [text for _, text in rates.values()], measured)
         self.texts = {name: " ".join(text.split()) for name, (_, text) in rates.items()}
         self._rates = {name: self._read_rate(name, *entry, scope) for name, entry in rates.items()}
@@ -88,6 +96,9 @@ class System:
         if self._problems:
             raise ConfigError("\n".join(self._problems))
 
+        read = set().union(*map(variables, self._rates.values()))
+        for name in conditions.keys() - {each.rpartition(".")[2] for each in read}:
+            raise ConfigError(f"equation.conditions.{name}: no rate or condition uses {name}.")
         self.variables = variables(self._rates["U"])
         self.integrals = integrals_in(*self._rates.values())
         self._arrays = {_as_variable(name): each for name, each in self._arrays.items()}

@@ -97,6 +97,14 @@ def deviations(found: Datasets, truth: Observed) -> dict[str, np.ndarray]:
     }
 
 
+def unsettled(coarse: Observed, fine: Observed) -> dict[str, np.ndarray]:
+    """Their `deviations`, but 0 where both are undefined, since no finer grid cures that."""
+    return {
+        name: np.where(np.isnan(coarse[name]) & np.isnan(fine[name]), 0.0, change)
+        for name, change in deviations(coarse, fine).items()
+    }
+
+
 def _relative_difference(ours: np.ndarray, theirs: np.ndarray, size: np.ndarray) -> np.ndarray:
     """A susceptibility can be infinite. Against a finite one that counts as wholly wrong."""
     with np.errstate(invalid="ignore"):

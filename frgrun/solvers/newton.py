@@ -1,13 +1,13 @@
 """Newton's method for fixed points, which are the zeros of a collocation system's rates."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import scipy
 
-from frgrun.parameters import Count
+from frgrun.parameters import Count, Real
 from frgrun.solvers.base import Solver
 from frgrun.solvers.collocation import Collocation
 
@@ -33,6 +33,8 @@ class Newton(Solver):
     none. `damped_root` reaches further."""
 
     max_steps: Count = 20
+    follow_from: dict[str, Real] = field(default_factory=dict, hash=False)
+    """The values of some parameters at which a user's guess holds."""
 
     def root(self, system: Collocation, state: np.ndarray) -> tuple[np.ndarray | None, int]:
         """The zero of the rates near the guess `state`, or None; and the number of steps taken.

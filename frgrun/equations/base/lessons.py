@@ -47,6 +47,8 @@ class Lessons:
     """Above 0 if no pole keeps U'' above minus the regulator's mass. It may be lower by so much."""
     spans: tuple[Span, ...] = ()
     """For each field, a range that the window must cover."""
+    flat_part: bool = False
+    """Whether further functions cannot be followed through the flat part of a broken phase."""
 
     def __or__(self, other: "Lessons") -> "Lessons":
         spans = (
@@ -57,6 +59,7 @@ class Lessons:
             self.reads | other.reads,
             max(self.concavity, other.concavity),
             tuple(spans),
+            self.flat_part or other.flat_part,
         )
 
     def adds_to(self, known: "Lessons") -> bool:
@@ -69,6 +72,7 @@ class Lessons:
             "reads": sorted(self.reads),
             "concavity": self.concavity,
             "spans": [list(span) for span in self.spans],
+            "flat_part": self.flat_part,
         }
         return {name: value for name, value in found.items() if value}
 
@@ -79,4 +83,5 @@ class Lessons:
             frozenset(entry.get("reads", ())),
             entry.get("concavity", 0.0),
             tuple(Span(*span) for span in entry.get("spans", ())),
+            entry.get("flat_part", False),
         )

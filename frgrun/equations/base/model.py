@@ -187,6 +187,10 @@ class Model:
         """The same theory in the truncation before this one; or None."""
         return None
 
+    def higher_order(self) -> Any:
+        """The same theory in the truncation after this one, if that can be solved; or None."""
+        return None
+
     # What a run tells its user.
 
     def breakdown(self) -> str | None:

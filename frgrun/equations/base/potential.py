@@ -9,6 +9,7 @@ import numpy as np
 
 from frgrun.equations.base import bare, quantities, trial
 from frgrun.equations.base.analytic import refusal
+from frgrun.equations.base.by_rho import RatesByRho
 from frgrun.equations.base.contents import Contents
 from frgrun.equations.base.lessons import Lessons
 from frgrun.equations.base.loop_traits import LoopTraits
@@ -18,6 +19,7 @@ from frgrun.equations.base.stacking import stacked_copy
 from frgrun.equations.base.stand_ins import StandIns
 from frgrun.errors import ConfigError
 from frgrun.inputs.potential import Potential, potential_of
+from frgrun.loops.by_rho import FlowByRho
 from frgrun.loops.local import Local, Rates
 from frgrun.loops.point import Point
 from frgrun.numerics.complex_step import STEP
@@ -134,6 +136,15 @@ class PotentialEquation(Model, PotentialModel):
             return mass.real, mass.imag / STEP.imag
         return float(mass.real), float(mass.imag / STEP.imag)
 
+    def by_rho(self, n_momenta: int) -> FlowByRho:
+        """The same flow as one of dU/drho, for a model that `leaves_flat_part`."""
+        return RatesByRho(self)
+
+    @property
+    def leaves_flat_part(self) -> bool:
+        """Whether it is solved only outside the flat part of a broken phase."""
+        return self.lessons.flat_part
+
     def stacked(self, equations: Sequence[Self]) -> Self:
         """One whose `rates` and `gap` serve all these, with the flows along the last axis but one.
         It may raise `Unstackable`."""
@@ -145,6 +156,12 @@ class PotentialEquation(Model, PotentialModel):
         frgrun's equations may add couplings of any kind."""
         is_own = type(self).__module__.startswith("frgrun.")
         return self.is_vetted and (is_own or self.contents.is_plain)
+
+    @property
+    def conditioned(self) -> tuple[str, ...]:
+        """The last of its couplings, if those do not flow. Their rates are then conditions, which
+        fix them at a fixed point."""
+        return ()
 
     def own_fault(self, kappa: float, local: Local) -> str | None:
         """What is wrong with the rates at these points, beyond what `faults` finds in any."""

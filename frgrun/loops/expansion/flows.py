@@ -94,6 +94,12 @@ class Flows:
 flows = cache(Flows)
 
 
+def flows_of(order: str, n_components: float) -> Flows:
+    """All those of "lpa", "de2" or "de4"."""
+    ansatz = ("de2" if order == "lpa" else order) + "_one_component" * (n_components == 1)
+    return flows(ansatz, count := 1 if order == "lpa" else len(ANSATZE[ansatz].terms), count)
+
+
 class Loops:
     """The loop terms of the `flows`, for one N and d and one momentum integral.
 
@@ -101,7 +107,7 @@ class Loops:
     """
 
     def __init__(self, flows: Flows, dim: float, n_components: float, nodes: Nodes) -> None:
-        self._flows, self._nodes = flows, nodes
+        self._flows, self._nodes, self._n_goldstones = flows, nodes, n_components - 1
         self._by_integral, self._by_group = flows.matrices(dim, n_components)
         self._moments = (nodes.measure * nodes.y ** np.arange(flows.n_moments)[:, None]).T
         k, j = np.indices((len(nodes.series), flows.inverse.shape[1], 1))[:2]
@@ -125,6 +131,23 @@ class Loops:
         return Linearisation(
             rates, by_derivative.transpose(0, 2, 3, 1), np.array([by_eta, 2 * by_input[-1]])
         )
+
+    def parts(self, rho: np.ndarray, derivatives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The loops are the first part less eta times the second. Returns those of the flows, as
+        (part, point, flow), and those of u itself, as (part, point). All is NaN past a pole."""
+        flows, nodes, inputs = self._flows, self._nodes, self._inputs(rho, derivatives)
+        goldstone, radial, b = self._inverse_propagators(inputs[flows.in_propagator].T)
+        lines, insertions = (
+            self._lines(goldstone, radial, b),
+            np.array([nodes.r_dot, nodes.series[0]]),
+        )
+        weights = (insertions[:, :, None] * self._moments)[:, None]
+        integrals = (flows.lines(lines) @ weights).swapaxes(2, 3).reshape(2, -1, len(rho))
+        factors = (self._by_integral @ flows.vertices(inputs)).reshape(flows.n_flows, -1, len(rho))
+        traced = 1 / radial[0] + (0 if flows.one_component else self._n_goldstones / goldstone[0])
+        sign = self._sign(goldstone, radial)
+        of_u = (insertions * nodes.measure) @ traced.T / 2
+        return sign * np.einsum("fip,kip->kpf", factors, integrals), sign * of_u
 
     def diffusion(self, rho: np.ndarray, derivatives: np.ndarray, eta: float) -> np.ndarray:
         """Minus the factor of each function's second derivative in its own flow."""
@@ -152,14 +175,23 @@ class Loops:
         """(step, point, integral), for the steps that `linearise` takes."""
         flows, nodes = self._flows, self._nodes
         goldstone, radial, b = self._inverse_propagators(inputs[0])
-        lines = taylor.reciprocal(radial)
-        if not flows.one_component:
-            g = taylor.reciprocal(goldstone)
-            lines = np.concatenate([g, -taylor.product(b, taylor.product(g, lines))])
+        lines = self._lines(goldstone, radial, b)
         weights = (nodes.r_dot - eta * nodes.series[0])[..., None] * self._moments
         found = np.array([flows.lines(each) @ w for each, w in zip(lines.swapaxes(0, 1), weights)])
-        lowest = radial[0] if flows.one_component else np.minimum(radial[0], goldstone[0])
-        return found.swapaxes(1, 2) * (1 if lowest.real.min() > 0 else np.nan)
+        return found.swapaxes(1, 2) * self._sign(goldstone, radial)
+
+    def _lines(self, goldstone: np.ndarray, radial: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The series of G and H in the propagator G + H phi phi; for one component, of that."""
+        lines = taylor.reciprocal(radial)
+        if self._flows.one_component:
+            return lines
+        g = taylor.reciprocal(goldstone)
+        return np.concatenate([g, -taylor.product(b, taylor.product(g, lines))])
+
+    def _sign(self, goldstone: np.ndarray, radial: np.ndarray) -> float:
+        """1, or NaN past a pole."""
+        lowest = radial[0] if self._flows.one_component else np.minimum(radial[0], goldstone[0])
+        return 1.0 if lowest.real.min() > 0 else np.nan
 
 
 def _sparse(entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: Any) -> Any:

@@ -126,10 +126,7 @@ class Conservative(PotentialScheme):
         inside = (coarse["phi"][0] <= fine["phi"]) & (fine["phi"] <= coarse["phi"][-1])
         before = np.interp(fine["phi"][inside], coarse["phi"], coarse["slope"])
         change = np.sqrt(np.mean((before - fine["slope"][inside]) ** 2))
-        found = super().changes(coarse, fine) | {"values": change / np.std(fine["slope"])}
-        for name in found.keys() & fine.results:  # No grid cures an undefined one.
-            found[name] = np.where(np.isnan(coarse[name]) & np.isnan(fine[name]), 0.0, found[name])
-        return found
+        return super().changes(coarse, fine) | {"values": change / np.std(fine["slope"])}
 
     def is_refinement(self, coarse: Solution, fine: Solution) -> bool:
         """The error at a kink depends on where the nodes happen to fall."""

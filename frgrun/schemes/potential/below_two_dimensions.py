@@ -50,7 +50,7 @@ def solve(judge: Search) -> Flows | None:
     for litim in coarse_grids(grids):
         if (varied := litim.twin(judge.problem.variant(equation=weaker))).trajectory.failure:
             continue
-        of_cutoff = _effect_of_cutoff(litim, plain)
+        of_cutoff = effect_of_cutoff(litim, plain)
         # At a low cutoff another regulator poses another model, and its distance is no error.
         pair = None if is_plain or of_cutoff is None else (judge.kept, grids.kept)
         ripples = _pole_shift_by_ripples(grids.kept, plain)
@@ -61,7 +61,7 @@ def solve(judge: Search) -> Flows | None:
     return None
 
 
-def _effect_of_cutoff(litim: Solution, equation: WetterichInfinite) -> np.ndarray | None:
+def effect_of_cutoff(litim: Solution, equation: WetterichInfinite) -> np.ndarray | None:
     """(m or chi, source): how far their logarithms are from those of the theory without a cutoff.
     None if the cutoff is a part of the model. With a direction of time it always is."""
     if equation.temperature is not None:
@@ -79,6 +79,11 @@ def _with_higher_cutoff(problem: Problem) -> Problem:
     flow = replace(problem.flow, kappa_uv=cutoff, kappa_nominal=None, n_scales=2)
     equation = problem.equation.with_flow_ends(cutoff, flow.kappa_ir)
     return problem.variant(equation=equation, flow=flow)
+
+
+def distance_from_gap(flow: Solution, equation: WetterichInfinite) -> np.ndarray:
+    """(source,): a bound on ln(curvature mass / gap)."""
+    return np.asarray(_pole_shift(flow, equation) + _pole_shift_by_ripples(flow, equation))
 
 
 def _pole_shift(flow: Solution, equation: WetterichInfinite) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The notes and warnings on the truncation error: that of LPA or BMW, and not of the numerics.
 
 `other_regulators` and `below_two_dimensions` solve the flows that measure it, and `error_bars`
-gives its size.
+gives its size. `orders` has the rule for an equation whose next order can be solved.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from frgrun.engine.search import Search
 from frgrun.equations.base import PotentialEquation
 from frgrun.results.metrics import at_sources
 from frgrun.results.observed import relative_errors
-from frgrun.schemes.potential import below_two_dimensions, error_bars, other_regulators
+from frgrun.schemes.potential import below_two_dimensions, error_bars, orders, other_regulators
 
 _NAMES = ("magnetization", "susceptibility")
 _LISTED = 8
@@ -26,6 +26,11 @@ def weigh(search: Search, exact: dict[str, float], wanted: bool | str) -> Findin
     """Estimate the truncation's error, or say why not. `exact` are the errors that are known."""
     problem, equation = search.problem, search.problem.equation
     subject = f"The error of {equation.method_label} itself"
+    if equation.higher_order() and wanted is True:
+        return orders.weigh(search, wanted)
+    if equation.higher_order() and equation.dim >= 2:
+        note = f"{subject} is not estimated. estimate_truncation=true does so, by the next order."
+        return Findings(metrics={"truncation_note": note})
     if not problem.scheme.estimates_truncation:
         if equation.is_truncated:
             note = f"{subject} is not estimated: with a cutoff, the regulator is part of the model."

@@ -1,4 +1,8 @@
-"""Fixed points, by spectral collocation: Newton's method finds the zero of the collocated rates."""
+"""Fixed points, by spectral collocation: Newton's method finds the zero of the collocated rates.
+
+All share one `collocation`, `spectrum` and `surrogate`. The first guess comes by `continuation`
+from a known solution, or from a user's rough `guess`.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,12 +23,11 @@ from frgrun.kernels import Prior
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.results.observed import Observed, deviations
 from frgrun.schemes.spectral import guess, truncation
-from frgrun.schemes.spectral.collocation import OnSeries, ScalingCollocation
-from frgrun.schemes.spectral.continuation import Point, from_known_solution
-from frgrun.schemes.spectral.own_collocation import FlowCollocation
-from frgrun.schemes.spectral.own_report import report
-from frgrun.schemes.spectral.own_surrogate import ROUND_OFF, OwnSurrogate
-from frgrun.schemes.spectral.surrogate import ScalingSurrogate
+from frgrun.schemes.spectral.collocation import OnSeries, Point
+from frgrun.schemes.spectral.continuation import from_known_solution
+from frgrun.schemes.spectral.report import report
+from frgrun.schemes.spectral.spectrum import ROUND_OFF
+from frgrun.schemes.spectral.surrogate import SeriesSurrogate
 from frgrun.solvers import Newton
 from frgrun.solvers.base import Projection
 
@@ -45,7 +48,7 @@ _GAUSSIAN_COUNTS = (16, 20)
 class Spectral(Scheme[ScalingEquation]):
     name = "spectral"
     description = "Chebyshev collocation in phi^2, solved by Newton's method"
-    surrogate_type = ScalingSurrogate
+    surrogate_type = SeriesSurrogate
     scales = np.ones(1)
     """kappa is the unit."""
 
@@ -63,17 +66,18 @@ class Spectral(Scheme[ScalingEquation]):
 
     def idle_keys(self) -> dict[str, str]:
         unused = "flow.* kernel.mean kernel.nugget sampler.window sampler.preferred_window"
-        return dict.fromkeys(unused.split(), "a fixed point does not use it")
+        idle = dict.fromkeys(unused.split(), "a fixed point does not use it")
+        if isinstance(self.equation, ScalingEquation):
+            idle["solver.follow_from.*"] = "this fixed point is followed from four dimensions"
+        return idle
 
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         """Each has the solution on the one before as its guess."""
         equation, kernel, asked = self.equation, self.problem.kernel, self.problem.sampler.n
         assert isinstance(kernel, Chebyshev)
-        rough = Series(kernel, _ROUGH_COUNT)
-        point = from_known_solution(equation, rough, ScalingCollocation.growth_for(_ROUGH_COUNT))
+        point = from_known_solution(equation, Series(kernel, _ROUGH_COUNT))
         for count in (round(asked / _FEWER), asked) if asked else _COUNTS:
-            extent = point.extent_for(ScalingCollocation.growth_for(count))
-            grid = ScalingCollocation(Series(kernel, count), extent, equation)
+            grid = point.grid_of(count)
             yield (solution := self._guessed(grid, point))
             if not solution.trajectory.failure:
                 point = Point(grid, solution.weights[-1])
@@ -139,12 +143,20 @@ class FromGuess(Spectral):
     """For a user's flow, of which no fixed point is known in advance."""
 
     description = "Chebyshev collocation in phi^2, solved by Newton's method from your guess"
-    surrogate_type = OwnSurrogate
     equation: Any
 
     @staticmethod
     def serves(equation: Model, kernel: Prior) -> bool:
         return isinstance(equation, FixedPointOfFlow)
+
+    def check(self) -> None:
+        super().check()
+        self.equation.between(self._first_parameters, 0.0)
+
+    @property
+    def _first_parameters(self) -> dict[str, float]:
+        assert isinstance(self.problem.solver, Newton)
+        return self.problem.solver.follow_from
 
     def floats(self, n_fields: int) -> float:
         nodes = min(n_fields, self.problem.sampler.n or 100)
@@ -153,12 +165,10 @@ class FromGuess(Spectral):
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         kernel, asked = self.problem.kernel, self.problem.sampler.n
         assert isinstance(kernel, Chebyshev)
-        point = guess.from_guess(self.equation, kernel)
-        counts = _GAUSSIAN_COUNTS * point.grid.is_flat(point.state) + _OWN_COUNTS
+        point = guess.followed(self.equation, kernel, self._first_parameters)
+        counts = _GAUSSIAN_COUNTS * point.is_flat + _OWN_COUNTS
         for count in (round(asked / _FEWER), asked) if asked else counts:
-            extent = guess.extent_for(point, count)
-            grid = FlowCollocation(Series(kernel, count), extent, self.equation)
-            moved = guess.moved(point, count)
+            grid, moved = point.grid_of(count), guess.moved(point, count)
             point = moved if moved and guess.is_same(point, moved) else point
             yield (solution := self._guessed(grid, point))
             if solution.trajectory.failure:
@@ -169,7 +179,7 @@ class FromGuess(Spectral):
         self, surrogate: Surrogate, trajectory: Trajectory, projection: Projection | None
     ) -> None:
         newton, grid = self.problem.solver, surrogate.collocation
-        assert isinstance(newton, Newton) and isinstance(grid, FlowCollocation)
+        assert isinstance(newton, Newton) and isinstance(grid, OnSeries)
         before = Point(grid, surrogate.anchors["guess"])
         found = guess.solved(grid, before.state, newton)
         trajectory.states.append((found or before).state)

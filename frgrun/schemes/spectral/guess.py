@@ -5,19 +5,18 @@ larger fields, and on too long a one it diverges. So a few intervals are tried, 
 counts only if it survives on a longer one with more nodes.
 """
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy
 
-from frgrun.equations.base import FixedPointOfFlow, PotentialEquation
+from frgrun.equations.base import FixedPointOfFlow
 from frgrun.errors import FlowError
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.loops.local import Local
 from frgrun.loops.point import Point as Place
-from frgrun.numerics.complex_step import STEP, derivative
-from frgrun.schemes.spectral.continuation import Point
-from frgrun.schemes.spectral.own_collocation import FlowCollocation, growth_along
+from frgrun.schemes.spectral.collocation import OnSeries, Point, growth_for
+from frgrun.schemes.spectral.continuation import FIRST_STEP, Lost, follow
 from frgrun.solvers import Newton
 
 _ATTEMPTS = [
@@ -48,12 +47,31 @@ _GUESS_DEGREE = 6
 """Of the polynomials in rho that are offered as a guess for other runs."""
 
 
+def followed(equation: FixedPointOfFlow, kernel: Chebyshev, first: dict[str, float]) -> Point:
+    """From the guess at the `first` values of some parameters, to the equation's own."""
+    point = from_guess(equation.between(first, 0.0) if first else equation, kernel)
+    if not first:
+        return point
+    try:
+        if point.is_flat:
+            raise Lost(0.0)
+        return follow(point, partial(equation.between, first), FIRST_STEP)
+    except Lost as lost:
+        reached = equation.between(first, lost.share).parameters()
+        place = ", ".join(f"{name} = {reached[name]:.6g}" for name in first)
+        raise FlowError(
+            f"The fixed point could be followed only to {place}. There it is the Gaussian one, "
+            "meets another, comes too near a pole, or ends. Solve there, and look at its "
+            "eigenvalues: one near 0 shows that two points meet."
+        ) from None
+
+
 def from_guess(equation: FixedPointOfFlow, kernel: Chebyshev) -> Point:
     """The Gaussian point is taken only if no attempt finds another."""
-    flow, gaussian, unconfirmed = equation.flow, None, False
+    gaussian, unconfirmed = None, False
     for number, (count, length, height) in enumerate(_ATTEMPTS):
-        extent = length * _extent_for_guess(flow, height, FlowCollocation.growth_for(count))
-        grid = FlowCollocation(Series(kernel, count), extent, equation)
+        extent = length * _extent_for_guess(equation, height, growth_for(equation, count))
+        grid = OnSeries(Series(kernel, count), extent, equation)
         if number == 0:
             _check_guess(grid)
         guess = grid.initial()
@@ -64,7 +82,7 @@ def from_guess(equation: FixedPointOfFlow, kernel: Chebyshev) -> Point:
             continue
         if not (confirmed := _confirmed(point)):
             unconfirmed = True
-        elif confirmed.grid.is_flat(confirmed.state):
+        elif confirmed.is_flat:
             gaussian = gaussian or confirmed
         else:
             return confirmed
@@ -74,33 +92,23 @@ def from_guess(equation: FixedPointOfFlow, kernel: Chebyshev) -> Point:
     raise FlowError(f"From this guess Newton's method finds {seen}. {equation.breakdown()}")
 
 
-def solved(grid: FlowCollocation, guess: np.ndarray, newton: Newton = _ROUGH) -> Point | None:
+def solved(grid: OnSeries, guess: np.ndarray, newton: Newton = _ROUGH) -> Point | None:
     state, has_converged = newton.damped_root(grid, guess)
     if grid.is_flat(state, _ALMOST_FLAT if has_converged else _NEARLY_FLAT):
         shift = grid.shift
         flat = np.where(shift, state[0], state)
-        rate = grid.rates(1.0, flat + STEP * shift)[0]  # One Newton step for the constant alone.
-        state, has_converged = newton.damped_root(grid, flat - shift * rate.real / derivative(rate))
+        rates, jacobian = grid.linearised(1.0, flat)
+        step = shift * rates[0] / (jacobian[0] @ shift)  # Newton's, for the constant alone.
+        state, has_converged = newton.damped_root(grid, flat - step)
     return Point(grid, state) if has_converged else None
 
 
 def moved(point: Point, count: int) -> Point | None:
     """The same fixed point on `count` nodes and the interval that suits them, or as near to that as
     one step can go; None if it is not there."""
-    grid, series = point.grid, replace(point.grid.series, count=count)
-    assert isinstance(grid, FlowCollocation)
-    other = replace(grid, series=series, extent=extent_for(point, count))
-    turn = grid.growth(point.state)[0][0]
-    trusted = turn + _TRUSTED * (grid.extent - turn)
+    other, turn = point.grid_of(count), point.grid.equation.growth(point)[0][0]
+    trusted = turn + _TRUSTED * (point.extent - turn)
     return solved(other, point.carried(other, trusted)) or solved(other, point.carried(other))
-
-
-def extent_for(point: Point, count: int) -> float:
-    """At the Gaussian point the growth is linear in rho, and U can be continued without limit."""
-    wanted = FlowCollocation.growth_for(count)
-    if point.grid.is_flat(point.state):
-        return float(point.grid.extent * wanted / point.grid.growth(point.state)[1][-1])
-    return point.extent_for(wanted)
 
 
 def is_same(first: Point, second: Point) -> bool:
@@ -112,17 +120,19 @@ def is_same(first: Point, second: Point) -> bool:
 def as_overrides(point: Point) -> list[str]:
     """The fixed point as the guess of another run, for a model that is typed."""
     grid, state = point
-    assert isinstance(grid, FlowCollocation)
-    found = []
+    equation, found = grid.equation, []
     for (name, is_odd), slopes, value in zip(
-        grid.is_odd.items(), grid.at(state, grid.rho, 1), grid.at(state, np.zeros(1))[:, 0]
+        equation.is_odd.items(), grid.at(state, grid.rho, 1), grid.at(state, np.zeros(1))[:, 0]
     ):
         series = np.polynomial.Polynomial.fit(2 * grid.rho, slopes / 2, _GUESS_DEGREE - 1).convert()
         terms = [f"{c:+.6g}*phi^{2 * k + is_odd}" for k, c in enumerate(series.integ(k=value).coef)]
         key = "potential" if name == "U" else f"functions.{name}.start"
         found.append(f"equation.{key}={''.join(terms).replace('*phi^0', '').lstrip('+')}")
-    couplings = grid.couplings(state).items()
-    return found + [f"equation.couplings.{name}.start={value:.6g}" for name, value in couplings]
+    for name, value in zip(equation.contents.couplings, point.numbers):
+        is_parameter = name in equation.flow.conditioned
+        key = f"parameters.{name}" if is_parameter else f"couplings.{name}.start"
+        found.append(f"equation.{key}={value:.6g}")
+    return found
 
 
 def _confirmed(point: Point) -> Point | None:
@@ -132,7 +142,7 @@ def _confirmed(point: Point) -> Point | None:
         if not (found := moved(point, count)):
             return None
         has_settled = abs(found.grid.extent / point.grid.extent - 1) < _SETTLED
-        if found.grid.is_flat(found.state):
+        if found.is_flat:
             return found
         if count >= _ENOUGH and point.grid.series.count == count:
             if not is_same(point, found):
@@ -145,16 +155,17 @@ def _confirmed(point: Point) -> Point | None:
     return None
 
 
-def _extent_for_guess(flow: PotentialEquation, height: float, wanted: float) -> float:
+def _extent_for_guess(equation: FixedPointOfFlow, height: float, wanted: float) -> float:
+    flow = equation.flow
     slopes = height * np.array([flow.bare(_FIELDS, 1), np.abs(flow.bare(_FIELDS, 2))])
     local = Local(_FIELDS, (1, 2), np.nan_to_num(slopes)[..., None])
-    growth = growth_along(flow, local)
+    growth = equation.growth_along(local)
     if not growth[-1] > wanted and flow.contents.follows_minimum:
         # The stand-ins have no anomalous dimension, which in two dimensions is all of the drift.
         local.others = flow.beside_potential(local)
         lowest = {k: v for k, v in vars(local.others["minimum"]).items() if "_drho" not in k}
         local.others["minimum"] = Place(lowest | {"dU": np.float64(0.0)})
-        growth = growth_along(flow, local)
+        growth = equation.growth_along(local)
     if not growth[-1] > wanted:
         raise FlowError(
             "The flow does not carry information towards large fields, as the term "
@@ -165,10 +176,10 @@ def _extent_for_guess(flow: PotentialEquation, height: float, wanted: float) -> 
     return float(np.interp(wanted, growth, _FIELDS) ** 2 / 2)
 
 
-def _with_couplings_settled(grid: FlowCollocation, guess: np.ndarray) -> np.ndarray:
+def _with_couplings_settled(grid: OnSeries, guess: np.ndarray) -> np.ndarray:
     """The couplings at a zero of their own rates, while the functions stay as they are guessed."""
-    functions, couplings = np.split(guess, [len(guess) - grid.n_numbers])
-    if not grid.n_numbers:
+    functions, couplings = np.split(guess, [len(guess) - grid.equation.n_numbers])
+    if not len(couplings):
         return guess
     with np.errstate(all="ignore"):
         found = scipy.optimize.root(
@@ -178,11 +189,11 @@ def _with_couplings_settled(grid: FlowCollocation, guess: np.ndarray) -> np.ndar
     return np.append(functions, found.x) if found.success else guess
 
 
-def _check_guess(grid: FlowCollocation) -> None:
+def _check_guess(grid: OnSeries) -> None:
     """A guess at which the rates make no sense is named as such."""
     with np.errstate(all="ignore"):
-        local = grid.local(state := grid.initial(), grid.rho)
-        gap = grid.flow.gap(1.0, grid.couplings(state))[0]
+        at = grid.read(state := grid.initial())
+        local, gap = grid.equation.by_phi(at), grid.equation.gap(at)
     if not (least := local.curvature.min()) > -gap:
         raise FlowError(
             f"The guess lies beyond the pole: its U'' falls to {least:.4g}, and must stay above "

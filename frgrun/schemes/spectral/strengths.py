@@ -1,5 +1,6 @@
 """Minimal sensitivity: each exponent where the regulator's strength matters least."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +11,16 @@ from frgrun.equations.base import ScalingEquation
 from frgrun.equations.base.scaling import EXPONENTS
 from frgrun.errors import FlowError
 from frgrun.regulators import Scaled, split_strength
-from frgrun.schemes.spectral.continuation import Lost, Point, follow
-from frgrun.schemes.spectral.spectrum import exponents, spectrum
+from frgrun.schemes.spectral import amplitudes
+from frgrun.schemes.spectral.collocation import Point
+from frgrun.schemes.spectral.continuation import Lost, follow
+from frgrun.schemes.spectral.spectrum import spectrum
 from frgrun.solvers import Newton
 
 _RANGE = 12.65
 """The scan reaches at most this factor to either side of the equation's `usual_strength`."""
+_AROUND_NU = 2.2
+"""The same for the amplitudes, around the strength at which nu is stationary."""
 _FLAT = 3e-4
 """Without an extremum, nu counts as stationary where its slope in ln strength is below this."""
 _MARGIN = 4
@@ -37,10 +42,8 @@ def scan(point: Point) -> dict[str, np.ndarray]:
     for place, strength in sorted(zip(places, strengths), key=lambda pair: abs(pair[0])):
         if not low < strength < high:
             continue
-        before = min(points, key=lambda other: abs(np.log(other / strength)))
         try:
-            points[strength] = _moved(points[before], before, strength)
-            rows[place] = {"strength": strength} | _measured(points[strength])
+            rows[place] = {"strength": strength} | _measured(_from_nearest(points, strength))
         except FlowError:
             low, high = (low, strength) if strength >= own else (strength, high)
         if place > 0 and place >= _furthest_extremum(rows) + _MARGIN:
@@ -55,7 +58,9 @@ def scan(point: Point) -> dict[str, np.ndarray]:
 
 def _measured(point: Point) -> dict[str, float]:
     modes = spectrum(point)
-    return exponents(point, modes) | {"is_complex": bool(modes.values[1].imag)}
+    return dict(point.grid.equation.results(point, modes)) | {
+        "is_complex": bool(modes.values[1].imag)
+    }
 
 
 def _columns(rows: dict[float, dict[str, float]]) -> dict[str, np.ndarray]:
@@ -84,7 +89,7 @@ def _moved(point: Point, before: float, strength: float) -> Point:
     def between(share: float) -> ScalingEquation:
         return replace(equation, regulator=Scaled(plain, before * (strength / before) ** share))
 
-    point = follow(point, between, point.grid.growth_for(point.grid.series.count))
+    point = follow(point, between)
     if (state := Newton(rtol=1e-9).root(point.grid, point.state)[0]) is None:
         raise Lost(1.0)
     return Point(point.grid, state)
@@ -136,7 +141,35 @@ def optimised(point: Point) -> dict[str, np.ndarray]:
             found[name] = np.array(_at_strength(point, np.exp(best))[name])
         if places:
             found[f"{name}_at_strength"] = np.array(np.exp(best))
+    return found | (_of_amplitudes(point, of_nu) if point.grid.equation.amplitudes else {})
+
+
+def _of_amplitudes(point: Point, of_nu: float) -> dict[str, np.ndarray]:
+    """Each strength costs a flow, so there are few, around nu's."""
+    equation, rows = point.grid.equation, {}
+    places = of_nu + np.log(_AROUND_NU) * np.linspace(-1, 1, point.grid.series.count // 4)
+    points = {split_strength(equation.regulator)[1]: point}
+    for strength in np.exp(sorted(places, key=lambda at: abs(at - of_nu))).tolist():
+        with suppress(FlowError):
+            moved = _from_nearest(points, strength)
+            rows[strength] = amplitudes.leave(moved, spectrum(moved))
+    found = {"amplitudes_strength": np.array(sorted(rows))}
+    for name in equation.amplitude_names:
+        values = found[f"{name}_by_strength"] = np.array([rows[at][name] for at in sorted(rows)])
+        x, values = np.log(sorted(rows))[np.isfinite(values)], values[np.isfinite(values)]
+        found[name] = np.array(np.nan)
+        if len(x) > 3 and x[0] < of_nu < x[-1]:
+            extrema = _zeros(curve := _spline(x, values), 1)
+            found[name] = curve(best := min(extrema, key=lambda at: abs(at - of_nu), default=of_nu))
+            found |= {f"{name}_at_strength": np.array(np.exp(best))} if extrema else {}
     return found
+
+
+def _from_nearest(points: dict[float, Point], strength: float) -> Point:
+    """It joins the `points`, which are by their strengths."""
+    before = min(points, key=lambda other: abs(np.log(other / strength)))
+    points[strength] = _moved(points[before], before, strength)
+    return points[strength]
 
 
 def _at_strength(point: Point, strength: float) -> dict[str, float]:

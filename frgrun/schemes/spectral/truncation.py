@@ -34,8 +34,9 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
     except FlowError as error:
         note = f"{subject} is unknown, since a lower order failed, so {_SOLVERS_DIGITS}."
         return Findings(metrics={"truncation_note": note}, warnings=[*doubts, f"{note} {error}"])
-    moves = {k: [abs(new[k] - old[k]) for old, new in pairwise(orders)] for k in EXPONENTS}
-    relative = {name: float(_bar(moves[name]) / abs(found[name])) for name in EXPONENTS}
+    names = (*EXPONENTS, *equation.amplitude_names)
+    moves = {k: [abs(new[k] - old[k]) for old, new in pairwise(orders)] for k in names}
+    relative = {name: float(_bar(moves[name]) / abs(found[name])) for name in names}
     floor = f", and at least a quarter of {lower.method_label}'s error" if len(orders) > 2 else ""
     note = (
         f"{subject} is taken as a quarter of its distance from {lower.method_label}{floor}. That "
@@ -76,15 +77,21 @@ def _lower_orders(problem: Problem) -> list[Datasets]:
 def _bar(moves: list[float]) -> float:
     """From an exponent's moves between orders. Two orders may agree by chance, so no bar is less
     than `_NEXT_ORDER` times the one before."""
-    return _NEXT_ORDER * max(moves[-1], _bar(moves[:-1])) if moves else 0.0
+    return _NEXT_ORDER * float(np.maximum(moves[-1], _bar(moves[:-1]))) if moves else 0.0
 
 
 def _doubts(equation: ScalingEquation, found: Datasets) -> list[str]:
     doubts = [
         f"{name} is not stationary at any regulator.strength, so it is given where nu is."
-        for name in EXPONENTS
-        if equation.optimise and found[name] and f"{name}_at_strength" not in found
+        for name in (*EXPONENTS, *equation.amplitude_names)
+        if equation.optimise and abs(found[name]) > 0 and f"{name}_at_strength" not in found
     ]
+    if lacking := [name for name in equation.amplitude_names if np.isnan(found[name])]:
+        doubts.append(
+            f"There is no {' or '.join(lacking)}: the flow away from the fixed point cannot be "
+            "followed, as when the flat part of the ordered phase reaches its minimum. Try "
+            "regulator=exponential with a regulator.strength of 2 or more, or a lower order."
+        )
     if imaginary := abs(found["eigenvalues_imaginary"][1]):
         doubts.append(
             f"At this regulator.strength omega has the imaginary part {imaginary:.2g}. That is the "

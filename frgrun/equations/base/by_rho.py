@@ -1,0 +1,62 @@
+"""A model's own rates, turned into those of V = dU/drho and of its functions of rho."""
+
+from typing import Any
+
+import numpy as np
+
+from frgrun.equations.base.contents import Contents
+from frgrun.loops.by_rho import RhoRates
+from frgrun.loops.local import Local
+from frgrun.loops.point import Point, from_rho
+from frgrun.numerics.complex_step import STEP, derivative
+
+
+def entries(contents: Contents, rho: Any, derivatives: Any, couplings: Any) -> dict[str, Any]:
+    """For a `Point`, from `derivatives` by rho of the shape (4, ..., function), with V first. An
+    odd function is held as its quotient by phi."""
+    phi = np.sqrt(2 * rho)
+    found = {"phi": phi, **dict(zip(contents.couplings, couplings))}
+    found |= from_rho("U", phi, [None, *derivatives[..., 0]])
+    del found["U"]
+    for k, name in enumerate(contents.functions, 1):
+        found |= from_rho(name, phi, derivatives[..., k], name in (contents.odd or ()))
+    return found
+
+
+class RatesByRho:
+    """A `FlowByRho`, for a `PotentialEquation`. The rate of V is the derivative of U's, which a
+    complex step in rho gives."""
+
+    n_orders, can_order = 4, True
+
+    def __init__(self, equation: Any) -> None:
+        self._equation, self._contents = equation, equation.contents
+        self.has_goldstones = bool(self._contents.in_rates & {"dU", "dU_drho"})
+
+    def landmarks(self) -> np.ndarray:
+        return np.asarray(self._equation.landmarks())
+
+    def gap(self, kappa: float, couplings: np.ndarray) -> float:
+        return float(self._equation.gap(kappa, dict(zip(self._contents.couplings, couplings)))[0])
+
+    def rates(
+        self, kappa: float, couplings: np.ndarray, rho: np.ndarray, derivatives: np.ndarray
+    ) -> RhoRates:
+        contents, rho = self._contents, np.maximum(rho, rho[0])
+        stepped = derivatives.astype(complex)
+        stepped[:-1] += STEP * derivatives[1:]
+        known = entries(contents, rho + STEP, stepped, couplings)
+        known["minimum"] = Point(entries(contents, rho[-1], derivatives[:, -1], couplings))
+        local = Local(known["phi"], (1, 2), np.array([known["dU"], known["d2U"]])[..., None], known)
+        varying, constant, others = self._equation.rates(kappa, local)
+        columns = [derivative(varying + 0 * local.phi)] + [
+            np.real(others[name] / local.phi ** (name in (contents.odd or ())))
+            for name in contents.functions
+        ]
+        numbers = np.array([np.real(others[name]) for name in contents.couplings], float)
+        lightest = np.minimum(
+            known["d2U"].real, known["dU_drho"].real if self.has_goldstones else 0
+        )
+        factor = kappa if lightest.min() + self.gap(kappa, couplings) > 0 else np.nan
+        at_minimum = np.real(varying + constant + 0 * local.phi)[-1]
+        return RhoRates(factor * np.column_stack(columns), factor * numbers, factor * at_minimum)
