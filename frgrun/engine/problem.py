@@ -175,7 +175,8 @@ class Problem(Generic[E]):
         """The same problem, with less assumed of its equation. It is itself if nothing is new."""
         if not lessons.adds_to(self.equation.premises):
             return self
-        return replace(self, equation=self.equation.taught(lessons))
+        equation = self.equation.taught(lessons)
+        return replace(self, equation=equation, scheme_type=self.scheme.successor(equation))
 
     def to_the_limit(self) -> "Problem[E]":
         """The same flow down to kappa = 0, of which only the end is wanted."""

@@ -70,6 +70,10 @@ class Scheme(Discretisation, GridSequence, Generic[E]):
     def check(self) -> None:
         self._check_solver(Integrator)
 
+    def successor(self, taught: Model) -> "type[Scheme]":
+        before, now = (choose(each, self.problem.kernel) for each in (self.equation, taught))
+        return type(self) if now is before else now
+
     def _check_solver(self, kind: type[Solver]) -> None:
         if not isinstance(self.problem.solver, kind):
             raise ConfigError(

@@ -105,17 +105,23 @@ class Search:
                 self.finished.append(solution)
             if self._done(solution):
                 break
-            if is_early and may_revise and (revised := self._audited(solution)) is not problem:
+            if (
+                is_early
+                and may_revise
+                and (revised := self._audited(solution, False)) is not problem
+            ):
                 return revised
-        if (revised := self._audited(self.kept)) is problem or may_revise:
+        if (revised := self._audited(self.kept, True)) is problem or may_revise:
             return revised
         self.doubts.append(_UNENDING)
         return problem
 
-    def _audited(self, solution: Solution) -> Problem:
+    def _audited(self, solution: Solution, is_last: bool) -> Problem:
         is_repeat = self._has_passed and not self.doubts
         lessons, self.doubts = audit(solution, self.problem.scheme.window, is_repeat)
         self._has_passed = not solution.trajectory.failure
+        if not lessons.adds_to(self.problem.equation.premises):
+            lessons = self.problem.scheme.lessons(solution.trajectory, is_last)
         return self.problem.taught(lessons)
 
     @property

@@ -29,6 +29,7 @@ _SAFE_RATIO = 2.2
 """The fourth order exists within this factor of the usual strength."""
 _TESTED_DIM = 2.7
 _FAR_POLE = "At fourth order the propagator has a pole at large momenta, and this regulator"
+_ONSAGER = "The exact exponents in two dimensions are Onsager's: nu = 1 and eta = 0.25."
 _NEAR_FOUR = 3.95
 """In this dimension the fixed point is close enough to its form at one loop."""
 
@@ -207,7 +208,7 @@ class FixedPoint(ScalingEquation):
             cause = f"{_FAR_POLE} may be too weak to hide it. "
         if not isinstance(plain, Exponential):
             remedies.append("use regulator=exponential")
-        if self.truncation != "lpa":
+        if self.truncation != "lpa" and self.dim > 2:
             remedies.append(f"take equation.truncation={_ORDER_BEFORE.get(self.truncation, 'lpa')}")
         remedy = f"{cause}To get on, {'; or '.join(remedies)}." if remedies else cause
         if share is None:
@@ -220,7 +221,8 @@ class FixedPoint(ScalingEquation):
 
     def lower_order(self) -> Self | None:
         before: Any = _ORDER_BEFORE.get(self.truncation)
-        return before and replace(self, truncation=before)
+        exists = before and (before != "lpa" or self.dim > 2)
+        return replace(self, truncation=before) if exists else None
 
     @property
     def method_label(self) -> str:  # type: ignore[override]
@@ -235,7 +237,7 @@ class FixedPoint(ScalingEquation):
     @property
     def model_remark(self) -> str:
         remark = "nu_at_strength and its like are the regulator.strength at which each is quoted."
-        return remark * self.optimise
+        return " ".join([remark] * self.optimise + [_ONSAGER] * (self.dim == 2))
 
     def declarations(self) -> Declarations:
         allowed = 1e-5 if self.optimise else 1e-6 if self.truncation in _ORDER_BEFORE else 1e-8

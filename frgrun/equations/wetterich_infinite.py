@@ -88,9 +88,9 @@ class WetterichInfinite(PotentialEquation):
     def leaves_flat_part(self) -> bool:
         return self.truncation == "de2" or super().leaves_flat_part
 
-    def by_rho(self, n_momenta: int) -> FlowByRho:
+    def by_rho(self, n_momenta: int) -> FlowByRho | None:
         if self.truncation != "de2":
-            return super().by_rho(n_momenta)
+            return None
         check_smooth(shell(self.regulator, self.dim, 16), self.dim)
         theory = self.regulator, self.dim, self.n_components
         return RunningExpansion(

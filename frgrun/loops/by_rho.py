@@ -1,6 +1,6 @@
 """The flow of an even model, as that of V = dU/drho and further functions of rho = phi^2 / 2."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,3 +34,13 @@ class FlowByRho(Protocol):
     ) -> RhoRates:
         """`derivatives` is (order, point, function). The first point is the innermost, and the last
         is the minimum. All is NaN past a pole."""
+
+    def sensitivities(
+        self, kappa: float, couplings: np.ndarray, rho: np.ndarray, derivatives: np.ndarray
+    ) -> np.ndarray | None:
+        """(order, point, rate, function), if it has a better way than differences."""
+
+    def moments(
+        self, kappa: float, couplings: np.ndarray, rho: np.ndarray, derivatives: np.ndarray
+    ) -> list[Any]:
+        """The `Moment` on which to check what was assumed of the rates, if anything was."""

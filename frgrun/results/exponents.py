@@ -1,4 +1,4 @@
-"""A sweep of fixed points as a table of exponents, with the best known values beside them."""
+"""A sweep of fixed points as tables of exponents and amplitudes, beside the best known values."""
 
 from itertools import zip_longest
 from pathlib import Path
@@ -18,6 +18,16 @@ BEST_KNOWN: dict[float, tuple[float, ...]] = {
     4: (0.74817, 0.03624, 0.755),
 }
 """N -> (nu, eta, omega) of the O(N) model in three dimensions. docs/critical.md has the sources."""
+AMPLITUDES = ("g4", "r6", "r8", "chi_ratio", "R_chi")
+BEST_AMPLITUDES: dict[float, tuple[float, ...]] = {
+    1: (23.56, 2.056, 2.3, 4.713, 1.660),
+    2: (21.14, 1.950, 1.44),
+    3: (19.13, 1.86, 0.6),
+    4: (17.30, 1.81, 0.456),
+}
+"""The same for the amplitudes, as far as they are known."""
+_IN_TWO_DIMENSIONS = (1.0, 0.25, 2.0, 14.697, 3.678, 26.04, 37.69, 6.778)
+"""Of the Ising model: the exponents, and then the amplitudes."""
 _HOW_TO_READ = (
     "Without a bracket, the digits are the solver's and not the theory's: the approximation's own\n"
     "error is not estimated. A bracket is a quarter of the distance from the order before, and at\n"
@@ -59,33 +69,41 @@ def regulators(cells: Cells) -> str:
 
 
 def best_known(dim: float, n_components: float) -> dict[str, float | None]:
-    return dict(zip_longest(EXPONENTS, BEST_KNOWN.get(n_components, ()) if dim == 3 else ()))
+    known = BEST_KNOWN.get(n_components, ()) + BEST_AMPLITUDES.get(n_components, ())
+    known = _IN_TWO_DIMENSIONS if dim == 2 else known * (dim == 3)
+    return dict(zip_longest(EXPONENTS + AMPLITUDES, known))
 
 
 def with_bar(job: Metrics, name: str) -> tuple[float, float]:
     """An exponent and its truncation's error, which is 0 if it is not estimated."""
     value = job["observables"][name]
-    return value, abs(value) * job.get("truncation", {}).get(name, 0.0)
+    return value, abs(value) * (job.get("truncation", {}).get(name) or 0.0)
 
 
 def write(cells: Cells, out: Path) -> str:
-    """Write the table to `out`, and return the text to print."""
+    """Write the tables to `out`, and return the text to print."""
+    tables = {"exponents": _table(cells, EXPONENTS, "exponent")}
+    if (of_amplitudes := _table(cells, AMPLITUDES, "amplitude")).rows:
+        tables["amplitudes"] = of_amplitudes
+    texts = "\n\n".join(table.text() for table in tables.values())
+    written = [report.write_table(table, out / name) for name, table in tables.items()]
+    return "\n".join([texts, _HOW_TO_READ, regulators(cells), *written])
+
+
+def _table(cells: Cells, names: tuple[str, ...], kind: str) -> Table:
     rows = []
     for (dim, n), jobs in cells.items():
-        for name, best in best_known(dim, n).items():
-            found = {each: with_bar(jobs[each], name) for each in methods(cells) if each in jobs}
+        for name in names:
+            having = [each for each in methods(cells) if _has(jobs.get(each), name)]
+            found, best = {k: with_bar(jobs[k], name) for k in having}, best_known(dim, n)[name]
             shown = [_cell(*found[each]) if each in found else "" for each in methods(cells)]
             known = [str(best), _verdicts(found, best)] if best else [None, None]
-            rows.append([f"{dim:g}", f"{n:g}", name, *shown, *known])
-    table = Table(["d", "N", "exponent", *methods(cells), "best known", "within the bar"], rows)
-    return "\n".join(
-        [
-            table.text(),
-            _HOW_TO_READ,
-            regulators(cells),
-            report.write_table(table, out / "exponents"),
-        ]
-    )
+            rows += [[f"{dim:g}", f"{n:g}", name, *shown, *known]] * bool(found)
+    return Table(["d", "N", kind, *methods(cells), "best known", "within the bar"], rows)
+
+
+def _has(job: Metrics | None, name: str) -> bool:
+    return bool(job and job["observables"].get(name) is not None)
 
 
 def _cell(value: float, bar: float) -> str:

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from frgrun.equations.base.contents import Contents
-from frgrun.loops.by_rho import RhoRates
+from frgrun.equations.base.moments import Moment, PotentialMoment
+from frgrun.equations.base.potential import PotentialEquation
+from frgrun.loops.by_rho import FlowByRho, RhoRates
 from frgrun.loops.local import Local
 from frgrun.loops.point import Point, from_rho
 from frgrun.numerics.complex_step import STEP, derivative
@@ -21,6 +23,14 @@ def entries(contents: Contents, rho: Any, derivatives: Any, couplings: Any) -> d
     for k, name in enumerate(contents.functions, 1):
         found |= from_rho(name, phi, derivatives[..., k], name in (contents.odd or ()))
     return found
+
+
+def flow_by_rho(equation: PotentialEquation, n_momenta: int) -> FlowByRho:
+    return equation.by_rho(n_momenta) or RatesByRho(equation)
+
+
+def _local(known: dict[str, Any]) -> Local:
+    return Local(known["phi"], (1, 2), np.array([known["dU"], known["d2U"]])[..., None], known)
 
 
 class RatesByRho:
@@ -47,7 +57,7 @@ class RatesByRho:
         stepped[:-1] += STEP * derivatives[1:]
         known = entries(contents, rho + STEP, stepped, couplings)
         known["minimum"] = Point(entries(contents, rho[-1], derivatives[:, -1], couplings))
-        local = Local(known["phi"], (1, 2), np.array([known["dU"], known["d2U"]])[..., None], known)
+        local = _local(known)
         varying, constant, others = self._equation.rates(kappa, local)
         columns = [derivative(varying + 0 * local.phi)] + [
             np.real(others[name] / local.phi ** (name in (contents.odd or ())))
@@ -60,3 +70,17 @@ class RatesByRho:
         factor = kappa if lightest.min() + self.gap(kappa, couplings) > 0 else np.nan
         at_minimum = np.real(varying + constant + 0 * local.phi)[-1]
         return RhoRates(factor * np.column_stack(columns), factor * numbers, factor * at_minimum)
+
+    def sensitivities(self, *state: Any) -> None:
+        return None
+
+    def moments(
+        self, kappa: float, couplings: np.ndarray, rho: np.ndarray, derivatives: np.ndarray
+    ) -> list[Moment]:
+        """Without the derivatives by rho, so that they follow any change of those by phi."""
+        contents, equation = self._contents, self._equation
+        at_nodes = entries(contents, rho[:-1], derivatives[:, :-1], couplings)
+        known = {name: value for name, value in at_nodes.items() if "_drho" not in name}
+        lowest = max(rho[0], rho[-1])
+        known["minimum"] = Point(entries(contents, lowest, derivatives[:, -1], couplings))
+        return [PotentialMoment(equation, kappa, _local(known), equation.source)]

@@ -47,8 +47,9 @@ class Lessons:
     """Above 0 if no pole keeps U'' above minus the regulator's mass. It may be lower by so much."""
     spans: tuple[Span, ...] = ()
     """For each field, a range that the window must cover."""
-    flat_part: bool = False
-    """Whether further functions cannot be followed through the flat part of a broken phase."""
+    flat_part: int = 0
+    """1 if further functions could not be followed through the flat part of a broken phase, so that
+    it is left out. 2 if that has failed too."""
 
     def __or__(self, other: "Lessons") -> "Lessons":
         spans = (
@@ -59,7 +60,7 @@ class Lessons:
             self.reads | other.reads,
             max(self.concavity, other.concavity),
             tuple(spans),
-            self.flat_part or other.flat_part,
+            max(self.flat_part, other.flat_part),
         )
 
     def adds_to(self, known: "Lessons") -> bool:
@@ -83,5 +84,5 @@ class Lessons:
             frozenset(entry.get("reads", ())),
             entry.get("concavity", 0.0),
             tuple(Span(*span) for span in entry.get("spans", ())),
-            entry.get("flat_part", False),
+            entry.get("flat_part", 0),
         )

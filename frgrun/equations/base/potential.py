@@ -9,7 +9,6 @@ import numpy as np
 
 from frgrun.equations.base import bare, quantities, trial
 from frgrun.equations.base.analytic import refusal
-from frgrun.equations.base.by_rho import RatesByRho
 from frgrun.equations.base.contents import Contents
 from frgrun.equations.base.lessons import Lessons
 from frgrun.equations.base.loop_traits import LoopTraits
@@ -136,14 +135,23 @@ class PotentialEquation(Model, PotentialModel):
             return mass.real, mass.imag / STEP.imag
         return float(mass.real), float(mass.imag / STEP.imag)
 
-    def by_rho(self, n_momenta: int) -> FlowByRho:
-        """The same flow as one of dU/drho, for a model that `leaves_flat_part`."""
-        return RatesByRho(self)
+    def by_rho(self, n_momenta: int) -> FlowByRho | None:
+        """For a model that `leaves_flat_part`: its rates, if they are not those of `flow`."""
+        return None
 
     @property
     def leaves_flat_part(self) -> bool:
         """Whether it is solved only outside the flat part of a broken phase."""
-        return self.lessons.flat_part
+        return self.lessons.flat_part == 1 and self.could_leave_flat_part
+
+    @property
+    def could_leave_flat_part(self) -> bool:
+        """It has further functions, and its flow is a smooth one in rho that needs no origin."""
+        contents = self.contents
+        is_local = not (contents.in_rates | contents.in_observables) & {"U", "origin"}
+        is_smooth = self.bare.smooth and not self.gates and self.has_pole and self.downward
+        is_even = contents.has_mirrored_flows and self.volume == np.inf
+        return bool(contents.functions and is_local and is_smooth and is_even)
 
     def stacked(self, equations: Sequence[Self]) -> Self:
         """One whose `rates` and `gap` serve all these, with the flows along the last axis but one.

@@ -51,14 +51,31 @@ class RunningExpansion:
     ) -> RhoRates:
         if np.abs(derivatives[0, [0, -1], 0]).min() > _DECOUPLED * kappa**2:
             return RhoRates(0 * derivatives[0], np.zeros(1), 0.0)
-        z, unit = couplings[0], self._volume * kappa**self._dim
+        per_rho, units = self._units(kappa, couplings[0])
+        parts, of_u = self._loops.parts(rho * per_rho, scaled := derivatives / units)
+        eta = self.eta(rho * per_rho, scaled, parts)
+        at_minimum = self._volume * kappa**self._dim * (of_u[0, -1] - eta * of_u[1, -1])
+        return RhoRates(units[0] * (parts[0] - eta * parts[1]), -eta * couplings, at_minimum)
+
+    def sensitivities(
+        self, kappa: float, couplings: np.ndarray, rho: np.ndarray, derivatives: np.ndarray
+    ) -> np.ndarray:
+        if np.abs(derivatives[0, [0, -1], 0]).min() > _DECOUPLED * kappa**2:
+            return np.zeros((*derivatives.shape, derivatives.shape[-1]))
+        per_rho, units = self._units(kappa, couplings[0])
+        eta = -self.rates(kappa, couplings, rho[[0, -1]], derivatives[:, [0, -1]]).couplings[0]
+        found = self._loops.linearised(rho * per_rho, derivatives / units, eta / couplings[0])
+        return np.asarray(found.by_derivative * units[0].T / units[:, None])
+
+    def moments(self, *state: Any) -> list[Any]:
+        return []
+
+    def _units(self, kappa: float, z: float) -> tuple[float, np.ndarray]:
+        """The inverse of rho's, and those of the derivatives as (order, 1, function)."""
+        unit = self._volume * kappa**self._dim
         per_rho = z * kappa**2 / unit
         units = unit * per_rho**self._n_rhos / kappa**self._n_derivatives
-        scaled = derivatives / (units * per_rho ** np.arange(len(derivatives))[:, None, None])
-        parts, of_u = self._loops.parts(rho * per_rho, scaled)
-        eta = self.eta(rho * per_rho, scaled, parts)
-        at_minimum = unit * (of_u[0, -1] - eta * of_u[1, -1])
-        return RhoRates(units * (parts[0] - eta * parts[1]), np.array([-eta * z]), at_minimum)
+        return per_rho, units * per_rho ** np.arange(self.n_orders)[:, None, None]
 
     def eta(self, rho: np.ndarray, derivatives: np.ndarray, parts: np.ndarray) -> float:
         """-dln Z/dt, in units of kappa. z changes at the minimum also because that moves."""

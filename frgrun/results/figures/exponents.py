@@ -16,7 +16,7 @@ _SPREAD = 0.5
 
 def write(cells: exponents.Cells, out: Path) -> str:
     """Draw the models that have best known values into `out`, and return the text to print."""
-    known = {model: jobs for model, jobs in cells.items() if exponents.best_known(*model)["nu"]}
+    known = {at: jobs for at, jobs in cells.items() if at[0] == 3 and at[1] in exponents.BEST_KNOWN}
     if not known:
         return "There is no figure, since best values are known for d = 3 and N = 0 to 4 only."
     title = f"Critical exponents of O(N) in three dimensions. {exponents.regulators(known)}"

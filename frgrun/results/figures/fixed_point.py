@@ -16,13 +16,18 @@ from frgrun.results.figures.style import COLOURS
 _RHO = "ρ = φ² / 2, in units of κ"
 _RHO_RANGE = 2.0
 """The functions are shown up to this multiple of rho at the potential's minimum."""
+_OF_STATE = {
+    "scaled_source": ("Above Tc", "g4", "asinh"),
+    "widom_f": ("Widom's form", "chi_ratio", "linear"),
+}
+"""The curves of the equation of state, each with a title, an amplitude to quote, and a scale."""
 _MODES = 4
 """The number of eigenfunctions shown."""
 
 
 class FixedPoint(Layout):
-    """The fixed point's functions and eigenfunctions. If the regulator was optimised, also the
-    exponents against its strength."""
+    """The fixed point's functions and eigenfunctions, and any equation of state. If the regulator
+    was optimised, also the results against its strength."""
 
     kinds = ("fixed_point",)
 
@@ -35,13 +40,16 @@ class FixedPoint(Layout):
             name for name in self.declared.results if np.any(found.get(f"{name}_by_strength", 0))
         ]
         fourth_order = [name for name in found if re.fullmatch(r"w(\d+|[a-z])", name)]
-        panels = self.sheet.panels(3 + bool(fourth_order) + len(scanned))
+        states = [name for name in _OF_STATE if np.isfinite(found.get(name, np.nan)).any()]
+        panels = self.sheet.panels(3 + bool(fourth_order) + len(states) + len(scanned))
         self._functions(panels)
         if fourth_order:
             self._fourth_order(
                 next(panels), sorted(fourth_order, key=lambda name: (len(name), name))
             )
         self._eigenfunctions(next(panels))
+        for name in states:
+            self._equation_of_state(next(panels), name)
         for name in scanned:
             self._by_strength(next(panels), name)
 
@@ -87,9 +95,17 @@ class FixedPoint(Layout):
             axes.plot(self._rho, slope / np.abs(slope).max(), dashes, **style)
         self.label(axes, f"Eigenfunctions; {self._quoted('omega')}", _RHO, "change of du/dρ")
 
+    def _equation_of_state(self, axes: Axes, name: str) -> None:
+        (axis,), (title, amplitude, scale) = self.declared.axes_of(name), _OF_STATE[name]
+        own: Any = self.style("own") | {"marker": "none"}
+        axes.plot(self._found[axis], self._found[name], **own)
+        labels = self.words(axis), self.words(name)
+        self.label(axes, f"{title}; {self._quoted(amplitude)}", *labels, xscale=scale, yscale=scale)
+
     def _by_strength(self, axes: Axes, name: str) -> None:
         found, symbol = self._found, self.words(name)
-        axes.plot(found["strength"], found[f"{name}_by_strength"], **self.style("own"))
+        (axis,) = self.declared.axes_of(f"{name}_by_strength")
+        axes.plot(found[axis], found[f"{name}_by_strength"], **self.style("own"))
         strength = found.get(f"{name}_at_strength", found["nu_at_strength"])
         axes.plot(strength, found[name], "*", color=COLOURS[1], markersize=11, label="as quoted")
         self.label(axes, f"{symbol} by strength", "regulator.strength", symbol, xscale="log")

@@ -21,9 +21,12 @@ from frgrun.engine.solution import Solution
 from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Trajectory
 from frgrun.equations.base import Model, PotentialEquation
+from frgrun.equations.base.by_rho import flow_by_rho
+from frgrun.equations.base.lessons import Lessons
 from frgrun.errors import ConfigError
 from frgrun.kernels import Matern
 from frgrun.kernels.base import Anchors, Prior
+from frgrun.loops.by_rho import FlowByRho
 from frgrun.results.metrics import at_sources
 from frgrun.results.observed import Observed, limit_errors, unsettled
 from frgrun.schemes.outer.collocation import NEARS_THE_EDGE, OuterCollocation
@@ -91,8 +94,8 @@ class Outer(Scheme[PotentialEquation]):
         return {"kernel.*": "outside a flat part the stencils are polynomials"}
 
     @cached_property
-    def _flow(self) -> Any:
-        return self.equation.by_rho(4)
+    def _flow(self) -> FlowByRho:
+        return flow_by_rho(self.equation, 4)
 
     @cached_property
     def _end(self) -> float:
@@ -160,8 +163,15 @@ class Outer(Scheme[PotentialEquation]):
         trajectory.states.extend(
             map(np.concatenate, zip(*(p.states[: len(shared)] for p in parts)))
         )
+        if not self.equation.is_vetted:
+            trajectory.course = [*zip(trajectory.kappa, trajectory.states)]
         if not trajectory.failure:
             trajectory.reached = shared[-1]
+
+    def lessons(self, trajectory: Trajectory, is_last: bool) -> Lessons:
+        """A model that came here by a lesson may go back, to try the whole field in earnest."""
+        is_due = is_last and trajectory.failure and self.equation.lessons.flat_part
+        return Lessons(flat_part=2 if is_due else 0)
 
     def _flown(self, flow: OuterCollocation) -> Trajectory:
         if (key := (flow.layout, flow.source)) not in self._known:
@@ -173,7 +183,7 @@ class Outer(Scheme[PotentialEquation]):
         if self.problem.sampler.n or self.problem.sampler.bounds:
             return "Leave out sampler.n and sampler.window, so that frgrun chooses the grid."
         lower = self.equation.lower_order()
-        instead = f" {lower.method_label} gets through that." * bool(lower)
+        instead = f" {lower.method_label} gets through that." if lower else ""
         return (
             "Further functions cannot be followed where U turns flat around or outside its "
             f"minimum, as in deep wells in low dimensions, or beside a second well.{instead} Raise "

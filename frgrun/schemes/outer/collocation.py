@@ -12,7 +12,7 @@ shrink with it. So the state rests wherever the flow is self-similar.
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -175,6 +175,9 @@ class OuterCollocation(Collocation):
     def landmarks(self) -> np.ndarray:
         return self.flow.landmarks()
 
+    def moments(self, kappa: float, state: np.ndarray) -> list[Any]:
+        return self.flow.moments(*_Moment(self, kappa, state).given())
+
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
         grid, values, couplings, _, lag = self.shape(state)
         if not grid.edge or np.isnan(lowest := self.minimum(grid, values)):
@@ -267,15 +270,18 @@ class _Moment:
         self.at_minimum = grid.at(values, np.array([self._lowest]), system.flow.n_orders)
 
     def physical(self) -> RhoRates:
-        return self._rates(self.grid.rho, self._derivatives[: len(self.at_minimum)])
+        return self._system.flow.rates(*self.given())
 
-    def _rates(self, rho: np.ndarray, derivatives: np.ndarray) -> RhoRates:
+    def given(self, points: tuple[np.ndarray, np.ndarray] | None = None) -> tuple[Any, ...]:
+        """The arguments for the flow's methods: at the nodes, or at rho with these derivatives."""
+        rho, derivatives = points or (self.grid.rho, self._derivatives[: len(self.at_minimum)])
         rho = np.append(rho, self.grid.edge + self._lowest)
-        derivatives = np.concatenate([derivatives, self.at_minimum], axis=1)
-        return self._system.flow.rates(self._kappa, self._couplings, rho, derivatives)
+        return self._kappa, self._couplings, rho, np.hstack([derivatives, self.at_minimum])
 
     def sensitivities(self, rates: np.ndarray) -> np.ndarray:
-        """(order, node, rate, function). The first node is repeated in front, unchanged."""
+        """(order, node, rate, function). For differences, the first node is repeated in front."""
+        if (own := self._system.flow.sensitivities(*self.given())) is not None:
+            return own[:, :-1]
         derivatives, grid = self._derivatives[: len(self.at_minimum)], self.grid
         orders, count, n = derivatives.shape
         sizes = np.abs(self._values) + 1e-3 * np.abs(self._values).max(axis=0)
@@ -286,7 +292,8 @@ class _Moment:
             orders, n, -1, 1
         ).transpose(0, 2, 3, 1)
         points = np.concatenate([derivatives[:, :1], stepped.reshape(orders, -1, n)], axis=1)
-        found = self._rates(np.append(grid.rho[0], np.tile(grid.rho, orders * n)), points)
+        rho = np.append(grid.rho[0], np.tile(grid.rho, orders * n))
+        found = self._system.flow.rates(*self.given((rho, points)))
         changes = found.functions[1:-1].reshape(orders, n, count, n) - rates
         return np.asarray(changes.transpose(0, 2, 3, 1) / steps[:, :, None])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from frgrun.engine.findings import in_group
 from frgrun.engine.surrogate import Minima, Surrogate
-from frgrun.equations.base.by_rho import entries
+from frgrun.equations.base.by_rho import entries, flow_by_rho
 from frgrun.equations.base.measuring import measured
 from frgrun.loops.point import Point
 from frgrun.schemes.outer.collocation import Layout, OuterCollocation
@@ -33,7 +33,7 @@ class OuterSurrogate(Surrogate):
     @cached_property
     def flows(self) -> list[OuterCollocation]:
         equation, anchors = self.equation, self.anchors
-        flow, count = equation.by_rho(int(anchors["n_momenta"])), len(self.fields)
+        flow, count = flow_by_rho(equation, int(anchors["n_momenta"])), len(self.fields)
         couplings = np.array([*equation.contents.couplings.values()], float)
         end, tolerance = self.covered[1] ** 2 / 2, float(anchors["enough"])
         return [

@@ -22,11 +22,11 @@ from frgrun.errors import ConfigError, FlowError
 from frgrun.kernels import Prior
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.results.observed import Observed, deviations
-from frgrun.schemes.spectral import guess, truncation
+from frgrun.schemes.spectral import amplitudes, guess, truncation
 from frgrun.schemes.spectral.collocation import OnSeries, Point
 from frgrun.schemes.spectral.continuation import from_known_solution
 from frgrun.schemes.spectral.report import report
-from frgrun.schemes.spectral.spectrum import ROUND_OFF
+from frgrun.schemes.spectral.spectrum import ROUND_OFF, spectrum
 from frgrun.schemes.spectral.surrogate import SeriesSurrogate
 from frgrun.solvers import Newton
 from frgrun.solvers.base import Projection
@@ -116,13 +116,20 @@ class Spectral(Scheme[ScalingEquation]):
 
     def examine(self, search: Search, held_out: np.ndarray) -> Findings:
         noise = {name: _ROUND_OFF for name in EXPONENTS if search.kept.observables[name]}
-        return self._budget(search, noise)
+        if "chi_ratio" not in self.equation.amplitude_names:
+            return self._budget(search, noise)
+        grid: Any = search.finished[0].surrogate.collocation
+        point = Point(grid, search.finished[0].weights[-1])
+        cause = "the flat part of the ordered phase comes near its minimum"
+        errors = amplitudes.edge_errors(point, spectrum(point))
+        return self._budget(search, noise, Entry(errors, cause, self.equation.breakdown()))
 
-    def _budget(self, search: Search, noise: dict[str, float]) -> Findings:
+    def _budget(self, search: Search, noise: dict[str, float], *further: Entry) -> Findings:
         remedy = self.refinement(len(search.kept.fields))
         entries = [
             Entry(search.changes, "two grids disagree", remedy),
             Entry(noise, "round-off allows no more", "Raise that tolerance."),
+            *further,
         ]
         return add_up(entries, search.kept) + second_grid(search)
 

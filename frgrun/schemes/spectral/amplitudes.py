@@ -2,10 +2,11 @@
 
 A flow starts at the fixed point plus a little of its relevant direction, and runs to kappa = 0 with
 the `outer` scheme. The sign of that little decides whether it lies above or below the critical
-point. With more nodes at the fixed point the flow gets more too, a smaller start, and another inner
-edge. So two grids differ by the effect of each.
+point. With more nodes at the fixed point the flow gets more too, and a smaller start. So two grids
+differ by the effect of each.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from frgrun.schemes.spectral.collocation import Point
 from frgrun.solvers import Lsoda
 
 _FIRST_COUNT = 24
-"""For so many nodes at the fixed point, the next four hold. Each goes as a power of that count."""
-_NODES, _START, _MARGIN, _TOLERANCE = (50, 1.75), (1e-2, -4.5), (0.45, -1.0), (2e-8, -7.0)
-"""The start is a part of du/drho at the origin; the margin, of its distance from the pole."""
+"""For so many nodes at the fixed point, the next three hold. Each goes as a power of that count."""
+_NODES, _START, _TOLERANCE = (50, 1.75), (1e-2, -4.5), (2e-8, -7.0)
+"""The start is a part of du/drho at the origin."""
+_MARGINS = (0.45, 0.8, 0.92)
+"""Of the inner edge, as parts of that value's distance from the pole. They are tried in turn."""
 _LEAST_MASS, _LEAST_TOLERANCE = 1e-9, 1e-10
 """If nu is large, the start is raised, so that the flow ends with about this mass."""
 _DECOUPLED = 2e-3
@@ -35,7 +38,7 @@ def leave(point: Point, modes: Spectrum) -> Datasets:
     """The equation's amplitudes, and its curves. Those below the critical point are NaN if the flow
     there cannot be followed."""
     equation = point.grid.equation
-    above = _flown(point, modes, side=1, last_scale=0.0)
+    above = _flown(point, modes, side=1, margin=0.0, last_scale=0.0)
     (v, *by_rho), dim = above.at(0.0)[:, 0, 0], equation.dim
     z = above.at(0.0)[0, 0, 1] if equation.contents.functions else above.couplings[0]
     u4, u6, u8 = np.array([3, 15, 105]) * by_rho
@@ -54,12 +57,10 @@ def leave(point: Point, modes: Spectrum) -> Datasets:
 
 def _with_below(point: Point, modes: Spectrum, above: Profile, last_scale: float) -> dict[str, Any]:
     x = np.linspace(-1, _LARGEST_X, _SAMPLES)
-    try:
-        below = _flown(point, modes, side=-1, last_scale=last_scale)
-    except FlowError:
+    if not (below := _below(point, modes, last_scale)[0]):
         return {"chi_ratio": np.nan, "R_chi": np.nan, "widom_x": x, "widom_f": np.nan * x}
-    of_field = (point.grid.equation.dim - 2 + point.numbers[0]) / 2
-    beta, delta = -of_field / modes.values[0].real, point.grid.equation.dim / of_field - 1
+    delta = _delta(point)
+    beta = -point.grid.equation.dim / (1 + delta) / modes.values[0].real
     chi_above, (m, chi_below) = 1 / above.at(0.0)[0, 0, 0], below.respond(0.0)
     # Far out both flows are critical, and the first order in the start cancels between them.
     far = np.sqrt([min(3 * point.minimum, (point.minimum + point.extent))])
@@ -74,17 +75,44 @@ def _with_below(point: Point, modes: Spectrum, above: Profile, last_scale: float
     }
 
 
-def _flown(point: Point, modes: Spectrum, side: int, last_scale: float) -> Profile:
+def edge_errors(point: Point, modes: Spectrum) -> dict[str, float] | None:
+    """The relative changes of the amplitudes, if the edge keeps further from the pole."""
+    last_scale = _DECOUPLED * _START[0] ** (-1 / modes.values[0].real)
+    own, margin = _below(point, modes, last_scale)
+    try:
+        other = own and _flown(point, modes, -1, (1 + margin) / 2, last_scale)
+    except FlowError:
+        return None
+    m, chi = (
+        np.abs(np.divide(other.respond(0.0), own.respond(0.0)) - 1) if own and other else (0, 0)
+    )
+    return {"chi_ratio": float(chi), "R_chi": float((_delta(point) - 1) * m)}
+
+
+def _delta(point: Point) -> float:
+    dim, eta = point.grid.equation.dim, point.numbers[0]
+    return float((dim + 2 - eta) / (dim - 2 + eta))
+
+
+def _below(point: Point, modes: Spectrum, last_scale: float) -> tuple[Profile | None, float]:
+    """And its margin. Flows that read fourth derivatives never get through with the least."""
+    for margin in _MARGINS[int(point.grid.equation.n_orders > 4) :]:
+        with suppress(FlowError):
+            return _flown(point, modes, -1, margin, last_scale), margin
+    return None, 0.0
+
+
+def _flown(point: Point, modes: Spectrum, side: int, margin: float, last_scale: float) -> Profile:
     """Above the critical point for the `side` 1, and below it for -1."""
     grid, origin, finer = point.grid, np.zeros(1), point.grid.series.count / _FIRST_COUNT
-    nodes, start, margin, tolerance = (
-        first * finer**power for first, power in (_NODES, _START, _MARGIN, _TOLERANCE)
+    nodes, start, tolerance = (
+        first * finer**power for first, power in (_NODES, _START, _TOLERANCE)
     )
     at_rest, relevant = grid.at(point.state, origin)[0, 0], modes.vectors[0].real
     start *= max(1.0, _LEAST_MASS ** -modes.values[0].real / _START[0])
     state = point.state - side * start * at_rest * relevant / grid.at(relevant, origin)[0, 0]
     flow = grid.equation.leaving(at_rest, round(3 + 2 * finer))
-    margin *= (1 + at_rest / flow.gap(1.0, np.ones(1))) * (side < 0)
+    margin *= 1 + at_rest / flow.gap(1.0, np.ones(1))
     layout = Layout(grid.extent, round(nodes), margin, max(tolerance, _LEAST_TOLERANCE))
     system = OuterCollocation(flow, layout, 0.0, 1.0, lambda rho: grid.at(state, rho).T, np.ones(1))
     found = flown(grid.equation, system, Lsoda(), np.array([1.0, last_scale]))

@@ -27,7 +27,8 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
     subject, doubts = f"The error of {equation.method_label} itself", _doubts(equation, found)
     if not (lower := equation.lower_order()) or not wanted:
         remedy = "estimate_truncation=true" if lower else "equation.truncation=de2"
-        note = f"{subject} is not estimated, so {_SOLVERS_DIGITS}. {remedy} gives error bars."
+        how = f"{remedy} gives error bars" if lower or equation.dim > 2 else "LPA has no such point"
+        note = f"{subject} is not estimated, so {_SOLVERS_DIGITS}. {how}."
         return Findings(metrics={"truncation_note": note}, warnings=doubts)
     try:
         orders = [*_lower_orders(problem), found]
