@@ -11,7 +11,7 @@ import numpy as np
 from frgrun.engine.surrogate import Surrogate
 from frgrun.engine.trajectory import Trajectory
 from frgrun.equations import Model
-from frgrun.equations.base.lessons import Lessons, Span
+from frgrun.equations.base.lessons import Span
 from frgrun.results.metrics import Datasets, errors_by_scale
 from frgrun.results.observed import Observed, unsettled
 from frgrun.samplers import Sampler
@@ -77,10 +77,6 @@ class Discretisation(ABC):
         projection: Projection | None,
     ) -> None:
         """Fill in the `trajectory`: if the flow fails, with the cause and a remedy."""
-
-    def lessons(self, trajectory: Trajectory, is_last: bool) -> Lessons:
-        """What a flow's failure shows, on a first grid or else on the last that is tried."""
-        return Lessons()
 
     @abstractmethod
     def successor(self, taught: Model) -> Any:

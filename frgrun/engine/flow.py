@@ -13,8 +13,9 @@ one of SciPy's integrators.
 
 import math
 import warnings
+from collections.abc import Callable
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -55,12 +56,14 @@ def integrate(
     *,
     probes: np.ndarray | None = None,
     projection: Projection | None = None,
+    until: Callable[[float, np.ndarray], bool] | None = None,
 ) -> None:
     """Carry `state` from the first of the `scales` to the last, and record it in `trajectory`.
 
     `probes` are further scales to record, for the error estimates. A `projection` corrects the
     state at each of the `scales` but the first, after it is recorded. A flow that cannot go on
-    leaves the scale and the cause in `trajectory.failure`.
+    leaves the scale and the cause in `trajectory.failure`. So does one that is wanted only `until`
+    something holds at a recorded scale.
     """
     assert isinstance(solver, Integrator), "the scheme has checked that"
     equation, first = surrogate.equation, state
@@ -68,6 +71,7 @@ def integrate(
     wanted = _along_flow(scales, {*scales, *(() if probes is None else probes)})
     corrections = dict.fromkeys(scales[1:].tolist(), projection) if projection else {}
     loop = _Loop(surrogate, solver, trajectory, corrections, wanted)
+    loop.until = until
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", module="scipy")  # Its failures are diagnosed here.
@@ -78,9 +82,8 @@ def integrate(
     except NotAsOneArray:
         anew = Trajectory(every_step=None if trajectory.every_step is None else [])
         vars(trajectory).update(vars(anew))
-        integrate(
-            surrogate, solver, first, scales, trajectory, probes=probes, projection=projection
-        )
+        options: dict[str, Any] = {"probes": probes, "projection": projection, "until": until}
+        integrate(surrogate, solver, first, scales, trajectory, **options)
     except Stopped as stop:
         place = f"{equation.scale_name} = {trajectory.reached:.6g}"
         trajectory.failure = f"The flow stopped at {place}: {stop}"
@@ -100,6 +103,7 @@ class _Loop:
     """The stepping of one flow. `wanted` are the scales to record, in the order of the flow, and
     `corrections` gives the projection to apply at some of them."""
 
+    until: Callable[[float, np.ndarray], bool] | None
     _stepper: "OdeSolver"
     _end: float
     """The time at which the present interval ends."""
@@ -201,6 +205,8 @@ class _Loop:
         for kappa, state in self.recorder.after_step(stepper):
             if self._ode.fault(t := self._ode.time(kappa), state):
                 raise self._stop(t, state, "")
+            if self.until and self.until(kappa, state):
+                raise self._stop(t, state, "it is not wanted any further")
             if kappa in self._corrections:
                 change = self._corrections[kappa](state) - state
                 if np.abs(change).max() > _SMALL_CORRECTION * self._solver.atol:

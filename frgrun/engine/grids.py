@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from frgrun.engine.solution import Solution
+from frgrun.equations.base.lessons import Lessons
 
 
 class GridSequence(ABC):
@@ -16,6 +17,10 @@ class GridSequence(ABC):
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         """Ever finer ones. Each is solved, and if that went well appended to `finished`, before
         the next is asked for."""
+
+    def lessons(self, solution: Solution, is_last: bool) -> Lessons:
+        """What a flow's failure shows, on a first grid or else on the last that is tried."""
+        return Lessons()
 
     def count(self, solution: Solution) -> int:
         """The `sampler.n` that its grid stands for."""

@@ -121,7 +121,7 @@ class Search:
         lessons, self.doubts = audit(solution, self.problem.scheme.window, is_repeat)
         self._has_passed = not solution.trajectory.failure
         if not lessons.adds_to(self.problem.equation.premises):
-            lessons = self.problem.scheme.lessons(solution.trajectory, is_last)
+            lessons = self._sequence.lessons(solution, is_last)
         return self.problem.taught(lessons)
 
     @property

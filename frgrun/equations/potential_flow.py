@@ -1,6 +1,6 @@
 """A user's own model, given as formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, ClassVar, Literal, Self
@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from frgrun.equations.base.bare import named_parameters, unused_keys, used_parameters
+from frgrun.equations.base.potential import NO_POLE
 from frgrun.equations.base.stacking import Unstackable
 from frgrun.equations.base.typed import TypedFlow
 from frgrun.errors import ConfigError
@@ -68,6 +69,11 @@ class PotentialFlow(TypedFlow):
     def regulator_mass(self, kappa: Any, at: Any) -> Any:
         poles = self.formulas.poles(kappa, at)
         return reduce(lambda a, b: np.where(b.real < a.real, b, a), poles) if poles else None
+
+    def rough_gap(self, kappa: float, couplings: Mapping[str, Any]) -> float:
+        if self.has_pole or self.lessons.concavity:
+            return super().rough_gap(kappa, couplings)
+        return min(self.formulas.rough_poles(kappa, couplings), default=NO_POLE)
 
     def stacked(self, equations: Sequence[Self]) -> Self:
         """The formulas are parsed once more, with the parameters that differ as variables."""

@@ -162,6 +162,17 @@ class System:
         running = {name: getattr(at, name) for name in self._couplings}
         return self._poles(running | self._arrays | {"kappa": np.asarray(kappa)[()]})
 
+    def rough_poles(self, kappa: float, couplings: Mapping[str, Any]) -> list[float]:
+        """The same, if each further function were constant, at its start's value beside 0."""
+        poles, held = self._with_functions_held
+        return [float(each) for each in poles({**couplings, **held, "kappa": np.float64(kappa)})]
+
+    @cached_property
+    def _with_functions_held(self) -> tuple[Poles, dict[str, Any]]:
+        held = {name: np.float64(0.0) for each in self._functions for name in names_for(each)}
+        held |= {name: self._starts[name](np.full(1, 1e-9))[0] for name in self._functions}
+        return Poles(self._rates["U"], {"kappa", *self._couplings, *held}), held
+
     def _scope(self, parameters: Parameters, rates: list[str], measured: dict[str, str]) -> Scope:
         flowing = {*self._couplings, *self._functions}
         for name in sorted(set(parameters) & {*_ALWAYS, *flowing} - set(_KEYS)):

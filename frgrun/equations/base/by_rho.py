@@ -47,7 +47,9 @@ class RatesByRho:
         return np.asarray(self._equation.landmarks())
 
     def gap(self, kappa: float, couplings: np.ndarray) -> float:
-        return float(self._equation.gap(kappa, dict(zip(self._contents.couplings, couplings)))[0])
+        return float(
+            self._equation.rough_gap(kappa, dict(zip(self._contents.couplings, couplings)))
+        )
 
     def rates(
         self, kappa: float, couplings: np.ndarray, rho: np.ndarray, derivatives: np.ndarray

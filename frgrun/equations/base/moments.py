@@ -5,7 +5,7 @@ and for two, and only the way in which the rates are called differs.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -44,6 +44,7 @@ class Moment(ABC):
     symmetric: tuple[bool, ...]
     """In which fields the flow was taken to be even."""
     follows_minimum: bool = False
+    couplings: Mapping[str, Any] = {}
 
     @abstractmethod
     def start(self, phi: np.ndarray) -> Values:
@@ -96,7 +97,7 @@ class PotentialMoment(Moment):
         self.symmetric, self.follows_minimum = (equation.even,), equation.contents.follows_minimum
         of_u = {"phi": local.phi, "dU": local.slope, "d2U": local.curvature}
         self._known = (local.others or {}) | of_u
-        self._couplings = {name: self._known[name] for name in equation.contents.couplings}
+        self.couplings = {name: self._known[name] for name in equation.contents.couplings}
 
     def _rates(self, known: dict[str, Any], kappa: float | None = None) -> Rates:
         derivatives = np.array(np.broadcast_arrays(known["dU"], known["d2U"]))[..., None]
@@ -138,7 +139,7 @@ class PotentialMoment(Moment):
 
     @cached_property
     def gap(self) -> float:  # type: ignore[override]
-        return self.equation.gap(self.kappa, self._couplings)[0]
+        return self.equation.gap(self.kappa, self.couplings)[0]
 
     @property
     def curvature(self) -> np.ndarray:
@@ -158,7 +159,7 @@ class PotentialMoment(Moment):
         known: dict[str, Any] = {
             name: value for name, value in until._known.items() if isinstance(value, Point)
         }
-        known |= {k: (v + until._couplings[k]) / 2 for k, v in self._couplings.items()}
+        known |= {k: (v + until.couplings[k]) / 2 for k, v in self.couplings.items()}
         known |= dict.fromkeys(["dU", "d3U", "d4U", "d2U_drho2"], zero) | {"phi": phi + zero}
         # The bare masses keep a loop as small as it is out there.
         known |= {"d2U": np.abs(bare(phi, 2)) + zero, "dU_drho": np.abs(bare(phi, 1) / phi) + zero}

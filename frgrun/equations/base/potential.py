@@ -135,6 +135,10 @@ class PotentialEquation(Model, PotentialModel):
             return mass.real, mass.imag / STEP.imag
         return float(mass.real), float(mass.imag / STEP.imag)
 
+    def rough_gap(self, kappa: float, couplings: Mapping[str, Any]) -> float:
+        """The `gap`; or a guess at it, if the pole's place depends on the further functions."""
+        return float(self.gap(kappa, couplings)[0])
+
     def by_rho(self, n_momenta: int) -> FlowByRho | None:
         """For a model that `leaves_flat_part`: its rates, if they are not those of `flow`."""
         return None
@@ -144,14 +148,18 @@ class PotentialEquation(Model, PotentialModel):
         """Whether it is solved only outside the flat part of a broken phase."""
         return self.lessons.flat_part == 1 and self.could_leave_flat_part
 
-    @property
+    @cached_property
     def could_leave_flat_part(self) -> bool:
         """It has further functions, and its flow is a smooth one in rho that needs no origin."""
         contents = self.contents
         is_local = not (contents.in_rates | contents.in_observables) & {"U", "origin"}
-        is_smooth = self.bare.smooth and not self.gates and self.has_pole and self.downward
+        is_smooth = self.bare.smooth and not self.gates and self.downward
         is_even = contents.has_mirrored_flows and self.volume == np.inf
-        return bool(contents.functions and is_local and is_smooth and is_even)
+        if not (contents.functions and is_local and is_smooth and is_even):
+            return False
+        return all(
+            0 < self.rough_gap(k, contents.couplings) < NO_POLE for k in self.sample_scales()
+        )
 
     def stacked(self, equations: Sequence[Self]) -> Self:
         """One whose `rates` and `gap` serve all these, with the flows along the last axis but one.

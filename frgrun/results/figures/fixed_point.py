@@ -17,7 +17,7 @@ _RHO = "ρ = φ² / 2, in units of κ"
 _RHO_RANGE = 2.0
 """The functions are shown up to this multiple of rho at the potential's minimum."""
 _OF_STATE = {
-    "scaled_source": ("Above Tc", "g4", "asinh"),
+    "scaled_source": ("Above Tc", "g4", "log"),
     "widom_f": ("Widom's form", "chi_ratio", "linear"),
 }
 """The curves of the equation of state, each with a title, an amplitude to quote, and a scale."""
@@ -98,7 +98,8 @@ class FixedPoint(Layout):
     def _equation_of_state(self, axes: Axes, name: str) -> None:
         (axis,), (title, amplitude, scale) = self.declared.axes_of(name), _OF_STATE[name]
         own: Any = self.style("own") | {"marker": "none"}
-        axes.plot(self._found[axis], self._found[name], **own)
+        shown = slice(int(scale == "log"), None)
+        axes.plot(self._found[axis][shown], self._found[name][shown], **own)
         labels = self.words(axis), self.words(name)
         self.label(axes, f"{title}; {self._quoted(amplitude)}", *labels, xscale=scale, yscale=scale)
 

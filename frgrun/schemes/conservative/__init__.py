@@ -14,7 +14,6 @@ import numpy as np
 from frgrun.checks.last_scale import Further
 from frgrun.checks.residual import assess
 from frgrun.engine.findings import Findings
-from frgrun.engine.flow import integrate
 from frgrun.engine.search import Search
 from frgrun.engine.solution import Solution
 from frgrun.engine.surrogate import Surrogate
@@ -29,6 +28,7 @@ from frgrun.loops.local import Local
 from frgrun.results.observed import Observed
 from frgrun.schemes.conservative import errors
 from frgrun.schemes.conservative.coupled_surrogate import CoupledSurrogate
+from frgrun.schemes.conservative.giving_way import is_lost_in_flat_part, may_give_way, scout
 from frgrun.schemes.conservative.graph import unsettled
 from frgrun.schemes.conservative.grids import graph_of, refined_grids
 from frgrun.schemes.conservative.long_distances import forbidden_order
@@ -40,8 +40,6 @@ from frgrun.windows import edge_sources, window
 
 _RIPPLES = 0.1
 """Above this part of chi's tolerance, ripples at a source call for another grid."""
-_BEFORE_GIVING_WAY = 2500
-"""The steps after which further functions in a flat part count as lost. A sound flow needs 1000."""
 
 
 class Conservative(PotentialScheme):
@@ -118,34 +116,25 @@ class Conservative(PotentialScheme):
         return {f"kernel.{key}": why for key in ("length", "nugget", "mean", "rank")}
 
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
-        self._next_is_scout = self._may_give_way
+        self._next_is_scout = may_give_way(self.problem)
         return refined_grids(self.problem)
 
     def solve(
         self, surrogate: Surrogate, trajectory: Trajectory, projection: Projection | None
     ) -> None:
-        """A flow that may leave out the flat part gives up early in it, on its first grid."""
         is_scout, self._next_is_scout = self._next_is_scout, False
         if is_scout:
-            few = min(self.problem.solver.max_steps, _BEFORE_GIVING_WAY)
-            solver, first = (
-                replace(self.problem.solver, max_steps=few),
-                surrogate.collocation.initial(),
-            )
-            integrate(surrogate, solver, first, self.scales, trajectory, probes=self.probes)
-            if not trajectory.failure or self.lessons(trajectory, False).flat_part:
+            scout(self.problem, surrogate, trajectory)
+            if not trajectory.failure or is_lost_in_flat_part(surrogate, trajectory):
                 return
             vars(trajectory).update(vars(Trajectory()))
         super().solve(surrogate, trajectory, projection)
 
-    @property
-    def _may_give_way(self) -> bool:
-        is_free = not (self.equation.lessons.flat_part or self.problem.two_point)
-        return is_free and self.equation.could_leave_flat_part
-
-    def lessons(self, trajectory: Trajectory, is_last: bool) -> Lessons:
-        is_due = trajectory.failure and trajectory.at_pole and trajectory.steps
-        return Lessons(flat_part=int(bool(is_due and self._may_give_way)))
+    def lessons(self, solution: Solution, is_last: bool) -> Lessons:
+        is_lost = may_give_way(self.problem) and is_lost_in_flat_part(
+            solution.surrogate, solution.trajectory
+        )
+        return Lessons(flat_part=int(is_lost))
 
     @property
     def window(self) -> tuple[Span, ...]:

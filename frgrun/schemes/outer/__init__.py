@@ -168,9 +168,9 @@ class Outer(Scheme[PotentialEquation]):
         if not trajectory.failure:
             trajectory.reached = shared[-1]
 
-    def lessons(self, trajectory: Trajectory, is_last: bool) -> Lessons:
+    def lessons(self, solution: Solution, is_last: bool) -> Lessons:
         """A model that came here by a lesson may go back, to try the whole field in earnest."""
-        is_due = is_last and trajectory.failure and self.equation.lessons.flat_part
+        is_due = is_last and solution.trajectory.failure and self.equation.lessons.flat_part
         return Lessons(flat_part=2 if is_due else 0)
 
     def _flown(self, flow: OuterCollocation) -> Trajectory:

@@ -2,8 +2,8 @@
 
 In a broken phase U turns flat inside its minimum, and further functions blow up there. But that
 part is cut off from the minimum: V falls to the pole in it, and nothing diffuses back. So the
-grid's inner edge moves outwards, and keeps V a `margin` above the pole. It has no boundary
-condition, since its stencils lie to one side.
+grid's inner edge moves outwards, and keeps V a `margin` above the pole. Its stencils lie to
+one side.
 
 The nodes also crowd towards the edge as the structure there shrinks, and V is held in units that
 shrink with it. So the state rests wherever the flow is self-similar.
@@ -36,9 +36,10 @@ a source would shrink the length for ever, and round-off grows as the square of 
 _NEAR_EDGE = 0.25
 """The minimum is near the edge if V differs between them by less than this part of the gap."""
 NEARS_THE_EDGE = "the minimum has come to the inner edge of the grid, inside which U is flat"
-_BLUNT_BEYOND = 0.05
-"""Without Goldstone modes the solution drifts in through the edge, which makes a stencil of high
-degree unstable there. It is blunt once the edge has moved by this part of the grid's length."""
+_BORROWS_BEYOND = 0.05
+"""Without Goldstone modes the solution drifts in through the edge, which makes a stencil to one
+side unstable. So once the edge has moved by this part of the grid's length, it takes the rates of
+the next node. In a flat part that is exact, since V's rate does not vary there."""
 _N_OF_GRID = 5
 
 
@@ -203,12 +204,15 @@ class OuterCollocation(Collocation):
         found, speeds = moment.physical(), moment.speeds(*moment.at_edge)
         slopes = np.zeros((len(self._orders), self.layout.n_nodes, n, n))
         slopes[: self.flow.n_orders] = moment.sensitivities(found.functions[:-1])
+        units = np.append(moment.unit, np.ones(n - 1))
+        slopes *= units / units[:, None]
+        first, second = np.einsum("oprf,opw->prwf", slopes[:, :2], moment.stencils[:, :2])
         carried, damped = moment.transport(speeds)
         slopes[1] += carried[:, None, None] * np.eye(n)
         slopes[-1] += damped[:, None, None] * np.eye(n)
         slopes[0, :, 0, 0] += speeds[2]
-        units = np.append(moment.unit, np.ones(n - 1))
-        local = np.einsum("oprf,opw->prwf", slopes * units / units[:, None], moment.stencils)
+        local = np.einsum("oprf,opw->prwf", slopes, moment.stencils)
+        local[0] += moment.borrowed * (second - first)
         # The edge's motion depends on V at the first nodes.
         total, (v, rise) = moment.total(found, speeds), moment.at_edge
         step = _DIFFERENCE * moment.unit
@@ -259,8 +263,9 @@ class _Moment:
         self.alive = math.cos(math.pi / 2 * min(max(halting, 0.0), 1.0)) ** 2
         self.per_kappa = self.alive / self._kappa
         has_inflow = not system.flow.has_goldstones
-        blunt = has_inflow * min(grid.edge / (_BLUNT_BEYOND * grid.length), 1.0) ** 2
-        self.stencils = grid.stencils(system._orders, blunt)
+        self.borrowed = has_inflow * min(grid.edge / (_BORROWS_BEYOND * grid.length), 1.0) ** 2
+        """The part of the first node's rates that it takes from the second."""
+        self.stencils = grid.stencils(system._orders)
         differences = values[grid.neighbours] - values[:, None]
         self._derivatives = np.einsum("opw,pwf->opf", self.stencils, differences)
         self._derivatives[0] = values
@@ -347,6 +352,7 @@ class _Moment:
     def total(self, found: RhoRates, speeds: tuple[float, ...]) -> np.ndarray:
         carried, damped = self.transport(speeds)
         rates = found.functions[:-1] + carried[:, None] * self._derivatives[1]
+        rates[0] += self.borrowed * (found.functions[1] - found.functions[0])
         rates += damped[:, None] * self._derivatives[-1]
         rates[:, 0] = (rates[:, 0] + speeds[2] * self._values[:, 0]) / self.unit
         numbers = [-speeds[0] / self.grid.end, -speeds[1], -speeds[2], found.at_minimum, 0]

@@ -43,17 +43,11 @@ class Grid:
         self._places = np.expm1(self.step * (_POWERS - _REACH)) / self.step
         self._to_series = np.linalg.inv(self._places[:, None] ** _POWERS)
 
-    def stencils(self, orders: np.ndarray, blunt: float = 0.0) -> np.ndarray:
-        """(order, node, neighbour): the weights of the derivatives by rho. To the part `blunt`, the
-        first node's are those of a cubic."""
+    def stencils(self, orders: np.ndarray) -> np.ndarray:
+        """(order, node, neighbour): the weights of the derivatives by rho."""
         by_place = _derivatives_of_powers(self._places, orders) @ self._to_series
         own = np.arange(len(self.rho)) - self.neighbours[:, 0]
-        found = by_place[:, own]
-        if blunt:
-            powers = _derivatives_of_powers(self._places[:1], orders)[:, 0, :4]
-            found[:, 0] *= 1 - blunt
-            found[:, 0, :4] += blunt * powers @ np.linalg.inv(self._places[:4, None] ** _POWERS[:4])
-        return np.asarray(found / self.spacing[:, None] ** orders[:, None, None])
+        return np.asarray(by_place[:, own] / self.spacing[:, None] ** orders[:, None, None])
 
     def velocities(self, of_edge: float, of_log_length: float) -> np.ndarray:
         """Of the nodes."""

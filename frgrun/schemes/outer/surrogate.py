@@ -20,8 +20,8 @@ _SAMPLES = 201
 _EXTRAPOLATED = 0.1
 """The error of the minimum's way after a halt, as a part of it."""
 _SAME_SOURCE = 1e-9
-_EFFORT = 12.0
-"""The cost of an unknown, relative to that in other schemes."""
+_EFFORT = 30.0
+"""The cost of an unknown, relative to other schemes. Many sources get as many grids as one."""
 
 
 class OuterSurrogate(Surrogate):
@@ -46,7 +46,7 @@ class OuterSurrogate(Surrogate):
 
     @cached_property
     def collocation(self) -> Lockstep:  # type: ignore[override]
-        (together := Lockstep(self.flows)).effort = _EFFORT
+        (together := Lockstep(self.flows)).effort = _EFFORT / len(self.flows)
         return together
 
     def _start(self, rho: np.ndarray) -> np.ndarray:

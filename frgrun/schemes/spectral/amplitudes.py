@@ -25,7 +25,7 @@ _FIRST_COUNT = 24
 """For so many nodes at the fixed point, the next three hold. Each goes as a power of that count."""
 _NODES, _START, _TOLERANCE = (50, 1.75), (1e-2, -4.5), (2e-8, -7.0)
 """The start is a part of du/drho at the origin."""
-_MARGINS = (0.45, 0.8, 0.92)
+_MARGINS = (0.35, 0.7, 0.9)
 """Of the inner edge, as parts of that value's distance from the pole. They are tried in turn."""
 _LEAST_MASS, _LEAST_TOLERANCE = 1e-9, 1e-10
 """If nu is large, the start is raised, so that the flow ends with about this mass."""
@@ -80,7 +80,7 @@ def edge_errors(point: Point, modes: Spectrum) -> dict[str, float] | None:
     last_scale = _DECOUPLED * _START[0] ** (-1 / modes.values[0].real)
     own, margin = _below(point, modes, last_scale)
     try:
-        other = own and _flown(point, modes, -1, (1 + margin) / 2, last_scale)
+        other = own and _flown(point, modes, -1, min(1.4 * margin, (1 + margin) / 2), last_scale)
     except FlowError:
         return None
     m, chi = (
@@ -95,8 +95,8 @@ def _delta(point: Point) -> float:
 
 
 def _below(point: Point, modes: Spectrum, last_scale: float) -> tuple[Profile | None, float]:
-    """And its margin. Flows that read fourth derivatives never get through with the least."""
-    for margin in _MARGINS[int(point.grid.equation.n_orders > 4) :]:
+    """And its margin."""
+    for margin in _MARGINS:
         with suppress(FlowError):
             return _flown(point, modes, -1, margin, last_scale), margin
     return None, 0.0
