@@ -116,7 +116,7 @@ orders-%: install
 
 exponents: install
 	$(SWEEP) equation=fixed_point regulator=exponential equation.optimise=true \
-		equation.n_components=0,1,2,3,4 equation.truncation=lpa,lpa_prime,de2,de4 \
+		equation.amplitudes=true equation.n_components=0,1,2,3,4 equation.truncation=lpa,lpa_prime,de2,de4 \
 		hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=outputs/$@
 	$(BIN)/frgrun report outputs/$@ --exponents
 

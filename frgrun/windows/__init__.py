@@ -22,7 +22,10 @@ def edge_sources(equation: PotentialEquation) -> tuple[float, float]:
 
 
 def _finder(equation: PotentialEquation) -> FiniteVolumeWindow | InfiniteVolumeWindow:
-    """It is kept with the equation, as a cached property would be, since its work is often used."""
+    """It is kept with the equation, as a cached property would be, since its work is often used.
+    A higher order takes the window of the one before."""
+    if "_window_finder" not in vars(equation) and (lower := equation.lower_order()):
+        vars(equation)["_window_finder"] = _finder(lower)
     if "_window_finder" not in vars(equation):
         vars(equation)["_window_finder"] = (
             FiniteVolumeWindow(equation)

@@ -43,6 +43,22 @@ def theories(rng, count):
         yield f"{words} equation.sources=[{sources(rng, unit)}] flow.kappa_uv={cutoff:.2g} {method}"
 
 
+def second_order_theories(rng, count):
+    """Those that are even, with any strength of two regulators."""
+    for k in range(count):
+        lam, n = 10 ** rng.uniform(-3, 3), rng.choice([2, 3, 5, 8]) if k % 2 else 1
+        unit, energy = lam**0.5, lam ** (1 / 3)
+        m2 = rng.uniform(-0.7 - 0.1 * n, 0.8) * energy**2
+        sextic = rng.choice([0, 0, 0.02]) * lam ** (4 / 3)
+        yield (
+            f"equation.potential={m2:.4g}*phi^2/2+{lam:.4g}*phi^4/24+{sextic:.4g}*phi^6 "
+            f"equation.n_components={n} equation.sources=[{sources(rng, unit)}] "
+            f"flow.kappa_uv={energy * 10 ** rng.uniform(3, 6):.2g} estimate_truncation=true "
+            f"regulator={rng.choice(['litim', 'exponential'])} "
+            f"regulator.strength={10 ** rng.uniform(-0.3, 0.7):.2g}"
+        )
+
+
 def exact(potential, n_components, source, reach):
     """m, chi and the gap. Differences on two grids out to the field `reach` are extrapolated."""
 

@@ -1,4 +1,4 @@
-"""`make truncation`: the error bars of LPA and BMW, against the true errors.
+"""`make truncation`: the error bars of LPA, DE2 and BMW, against the true errors.
 
 It exits with 1 if any result in one dimension lies outside its bar. The theories are random, and
 not those on which the bars' constants were fitted. Set SEED for others. Name parts to run only
@@ -40,11 +40,11 @@ def judged(errors_and_bars, words):
     return np.array([errors, bars])
 
 
-def coverage(pool, name, title, method, stream, *how_many, kind=on_sites):
+def coverage(pool, name, title, method, stream, *how_many, kind=on_sites, draw=None):
     """Writes the table, and returns how many results lie outside their bars. The module `kind`
     draws the theories, and knows their exact results."""
     rng = np.random.default_rng([int(os.environ.get("SEED", 1)), stream])
-    cases = [f"{method} {case}" for case in kind.theories(rng, *how_many)]
+    cases = [f"{method} {case}" for case in (draw or kind.theories)(rng, *how_many)]
     results = pool.map(partial(judged, kind.errors_and_bars), cases)
     found = [result for result in results if result is not None]
     rows = []
@@ -66,6 +66,16 @@ def chains(pool):
 def oscillators(pool):
     title, method = "LPA for quantum oscillators", in_continuum.OSCILLATOR
     return coverage(pool, "oscillators", title, method, 6, 32, kind=in_continuum)
+
+
+def orders(pool):
+    outside = 0
+    for stream, order in enumerate(("lpa", "de2"), 7):
+        title = f"{order.upper()} for quantum oscillators, by the distance between two orders"
+        method = f"{in_continuum.OSCILLATOR} equation.truncation={order}"
+        how = {"kind": in_continuum, "draw": in_continuum.second_order_theories}
+        outside += coverage(pool, f"orders_{order}", title, method, stream, 20, **how)
+    return outside
 
 
 def rings(pool):
@@ -100,6 +110,6 @@ def squares(pool):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        parts = sys.argv[1:] or ("chains", "oscillators", "rings", "bmw", "squares")
+        parts = sys.argv[1:] or ("chains", "oscillators", "orders", "rings", "bmw", "squares")
         outside = [globals()[part](pool) for part in parts]
     sys.exit(int(any(outside)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from frgrun.engine.audit import audit
 from frgrun.engine.problem import Problem
-from frgrun.engine.search import MOST_REVISIONS
+from frgrun.engine.search import MOST_REVISIONS, Search
 from frgrun.equations.base import PotentialEquation
 from frgrun.equations.base.lessons import Lessons
 from frgrun.errors import ConfigError, FlowError
@@ -103,6 +103,11 @@ def probe(problem: Problem, level: int, usual_source: float) -> Probe:
 def _respond(problem: Problem, level: int) -> tuple[float, float] | Lessons:
     """m and chi, from the first grid on which the flow gets through; or else what that grid must
     not assume."""
+    if problem.equation.leaves_flat_part:
+        kept = Search(problem, level, lambda search: len(search.finished) > level).solve()
+        if failure := kept.trajectory.failure:
+            raise FlowError(failure)
+        return kept.observables["magnetization"][0], kept.observables["susceptibility"][0]
     plan = GridPlan.first(problem)
     plan = replace(plan, density=plan.density * _FINER**level)
     for _ in range(_ATTEMPTS):

@@ -100,8 +100,7 @@ class Outer(Scheme[PotentialEquation]):
     @cached_property
     def _end(self) -> float:
         """The largest field."""
-        bounds = self.problem.sampler.bounds or window(self.equation.lower_order() or self.equation)
-        return float(bounds[1])
+        return float((self.problem.sampler.bounds or window(self.equation))[1])
 
     @cached_property
     def probes(self) -> np.ndarray:
@@ -236,7 +235,7 @@ class Outer(Scheme[PotentialEquation]):
 
     def _of_the_end(self, coarse: Solution) -> list[Entry]:
         """A window of the user's is the same on all grids."""
-        needed = window(self.equation.lower_order() or self.equation)
+        needed = window(self.equation)
         if not self.problem.sampler.cuts(needed):
             return []
         fields = coarse.fields * needed[1] / self._end

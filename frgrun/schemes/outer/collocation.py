@@ -29,6 +29,8 @@ _DIFFERENCE = 1e-7
 """The relative step for the Jacobian, which need not be exact."""
 _DECOUPLED = 1e-3
 """The edge rests once the regulator is below this part of the lightest squared mass there."""
+_LAGGING = 100.0
+"""The origin lags if V at the minimum exceeds both the regulator and V there by this factor."""
 _SLACK = 100.0
 _FINEST = 1.5e4, 2e4
 """Between these ratios of the edge to the length, the flow comes to a halt. Goldstone modes without
@@ -316,13 +318,15 @@ class _Moment:
         return pace * (self._push(v, rise) + self._leap()), *of_units, pace
 
     def _push(self, v: float, rise: float) -> float:
-        """Once the minimum has decoupled, the edge goes on towards it, into smooth ground."""
+        """Once the minimum has decoupled, the edge goes on towards it, into smooth ground. It
+        also leaves an origin that lags far behind the minimum, as a critical one does."""
         margin, grid = self._system.layout.margin, self.grid
-        if not margin:
-            return 0.0
         gap = self._gap + _DECOUPLED * max(self._system.lightest(grid, v, rise), 0.0)
         has_left, lowest = grid.edge / (grid.edge + grid.length), max(self.at_minimum[0, 0, 0], 0)
-        wanted = margin * gap + has_left * lowest**2 / (4 * lowest + 100 * gap)
+        lags = min(max(lowest / (_LAGGING * (self._gap + max(v, 0))) - 1, 0.0), 1.0) ** 2
+        wanted = margin * gap + max(has_left, lags) * lowest**2 / (4 * lowest + 100 * gap)
+        if not wanted:
+            return 0.0
         if not (room := gap + v) > 0:
             return math.nan
         ratio, slope = wanted / room, math.hypot(rise, wanted / (grid.end - grid.edge))
@@ -330,7 +334,7 @@ class _Moment:
         if ratio > 1:
             return speed * ratio
         # Only Goldstone modes carry the solution inwards.
-        return speed * has_left / max(ratio, margin) * self._system.flow.has_goldstones
+        return speed * has_left / max(ratio, margin, 0.01) * self._system.flow.has_goldstones
 
     def _leap(self) -> float:
         """The further speed of an edge that must pass a barrier which is turning flat."""

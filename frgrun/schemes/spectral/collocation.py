@@ -168,7 +168,8 @@ class OnSeries(Collocation):
         return np.concatenate([of_functions, rates[..., 0, n:]], axis=-1)
 
     def fault(self, kappa: float, state: np.ndarray) -> str | None:
-        return None if self.equation.is_vetted else self.equation.fault(self.read(state))
+        fault: str | None = self.equation.fault(self.read(state))
+        return fault
 
     def moments(self, kappa: float, state: np.ndarray) -> list[Moment]:
         return list(self.equation.moments(self.read(state)))
