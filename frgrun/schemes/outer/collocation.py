@@ -35,6 +35,8 @@ _SLACK = 100.0
 _FINEST = 1.5e4, 2e4
 """Between these ratios of the edge to the length, the flow comes to a halt. Goldstone modes without
 a source would shrink the length for ever, and round-off grows as the square of that ratio."""
+_WITH_A_SOURCE = 10.0
+"""The factor on those ratios if there is a source, which may yet end the shrinking."""
 _NEAR_EDGE = 0.25
 """The minimum is near the edge if V differs between them by less than this part of the gap."""
 NEARS_THE_EDGE = "the minimum has come to the inner edge of the grid, inside which U is flat"
@@ -261,7 +263,8 @@ class _Moment:
         self.grid, self._values, self._couplings, _, lag = system.shape(state)
         self._system, self._kappa, grid, values = system, kappa + lag, self.grid, self._values
         self.unit, self._gap = math.exp(state[2]), system.flow.gap(self._kappa, self._couplings)
-        halting = (grid.edge / grid.length - _FINEST[0]) / (_FINEST[1] - _FINEST[0])
+        ratio = grid.edge / grid.length / (_WITH_A_SOURCE if system.source else 1.0)
+        halting = (ratio - _FINEST[0]) / (_FINEST[1] - _FINEST[0])
         self.alive = math.cos(math.pi / 2 * min(max(halting, 0.0), 1.0)) ** 2
         self.per_kappa = self.alive / self._kappa
         has_inflow = not system.flow.has_goldstones
