@@ -29,7 +29,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "docs" / "examples"
 FRGRUN = [sys.executable, "-m", "frgrun"]
 
-RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS, PDES = (
+RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS, PDES, SECOND_ORDER = (
     json.loads((DATA / f"{name}.json").read_text())
     for name in (
         "ring_observables",
@@ -40,6 +40,7 @@ RING, NONCONSTANT, ZERO_DIM, INFINITE, CRITICAL, SQUARE, MODELS, PDES = (
         "square_response",
         "models",
         "functional_pdes",
+        "second_order",
     )
 )
 

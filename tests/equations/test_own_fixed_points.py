@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import frgrun
-from tests.support import EXAMPLES, MODELS, problem, read_metrics, solve, worst
+from frgrun.kernels.chebyshev import Chebyshev, Series
+from frgrun.schemes.spectral.collocation import OnSeries
+from tests.support import EXAMPLES, MODELS, problem, quiet_run, read_metrics, slow, solve, worst
 
 CHIRAL, TRICRITICAL = EXAMPLES / "chiral_ising.yaml", EXAMPLES / "tricritical.yaml"
 BASE = "equation=potential_flow equation.time=log solver=newton"
@@ -119,3 +121,64 @@ def test_what_has_no_fixed_point_says_why(tmp_path, words, message):
 def test_a_built_in_flow_has_no_newton():
     with pytest.raises(frgrun.FrgrunError, match="only your own"):
         problem("equation=wetterich_infinite solver=newton")
+
+
+SECOND = EXAMPLES / "ising_second_order.yaml"
+# z holds still, at a value that the formula for eta or a condition sets.
+WITH_Z = (
+    f"{ISING} equation.rate=-3*U+(1+eta)*phi*dU/2+1/(1+d2U) equation.functions.z.start=1 "
+    "equation.functions.z.rate=eta*z+(1+eta)*phi*dz/2-(d2z+0.04)/(1+d2U)^2"
+)
+
+
+@pytest.mark.slow
+def test_a_mode_that_rescales_the_field_is_warned_of_and_a_condition_removes_it():
+    formula = "equation.observables.eta=at_origin((d2z+0.04)/(1+d2U)^2)"
+    loose = quiet_run(f"{WITH_Z} {formula}")
+    (warning,) = loose.metrics["warnings"]
+    assert "conditions.eta='at_origin(z)-1'" in warning
+    fixed = quiet_run(f"{WITH_Z} {formula} equation.conditions.eta=at_origin(z)-1")
+    assert not fixed.metrics["warnings"] and worst(fixed["eta"], loose["eta"]) < 1e-7
+    assert worst(loose["omega"], loose["eta"]) < 1e-5
+    assert worst(fixed["eigenvalues"][:2], loose["eigenvalues"][[0, 2]]) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("dim", "eta"),
+    [slow(3, 0.0443043), pytest.param(2.5, 0.128106, marks=pytest.mark.scan), slow(2, 0.288943)],
+)
+def test_the_public_anomalous_dimensions(dim, eta):
+    """From A. Chlebicki's repository FunctionalRenormalization."""
+    found = solve(f"{SECOND} equation.parameters.d={dim}" + " solver.follow_from.d=3" * (dim < 3))
+    assert found.observables["eta"] == pytest.approx(eta, abs=3e-5)
+    assert found.observables["omega"] > 0.8
+
+
+@pytest.mark.slow
+def test_a_branch_that_ends_says_where():
+    in_d = f"{ISING} equation.rate=-d*U+(d-2)*phi*dU/2+1/(1+d2U) solver.follow_from.d=3"
+    with pytest.raises(frgrun.FlowError, match=r"followed only to d = (3\.9|4)"):
+        quiet_run(f"{in_d} equation.parameters.d=4.5")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("solver.follow_from.dim=3", "has no number dim"),
+        ("equation.conditions.g=at_origin(d2U)", "no rate or condition uses g"),
+        ("equation.conditions.g=g+d2U", "at_minimum"),
+        ("equation.conditions.g=g-1 solver=lsoda flow.kappa_ir=0.1", "only at a fixed point"),
+    ],
+)
+def test_bad_conditions_and_paths_are_refused(words, message):
+    with pytest.raises(frgrun.ConfigError, match=message):
+        problem(f"{ISING} {words}")
+
+
+def test_the_jacobian_holds_the_move_of_the_minimum():
+    words = f"{WITH_Z} equation.conditions.eta=at_minimum(z*phi+d3U)-1 equation.parameters.eta=0.1"
+    grid = OnSeries(Series(Chebyshev(), 9), 6.0, problem(words).equation)
+    state, direction = grid.initial(), np.random.default_rng(0).normal(size=19)
+    state[9:18] += 0.1 * grid.rho
+    step = np.diff([grid.rates(1.0, state + h * direction) for h in (-1e-8, 1e-8)], axis=0)[0]
+    assert grid.jacobian(1.0, state) @ direction == pytest.approx(step / 2e-8, rel=1e-4, abs=1e-5)

@@ -22,11 +22,11 @@ from frgrun.errors import ConfigError, FlowError
 from frgrun.kernels import Prior
 from frgrun.kernels.chebyshev import Chebyshev, Series
 from frgrun.results.observed import Observed, deviations
-from frgrun.schemes.spectral import amplitudes, guess, truncation
+from frgrun.schemes.spectral import guess, truncation
 from frgrun.schemes.spectral.collocation import OnSeries, Point
 from frgrun.schemes.spectral.continuation import from_known_solution
 from frgrun.schemes.spectral.report import report
-from frgrun.schemes.spectral.spectrum import ROUND_OFF, spectrum
+from frgrun.schemes.spectral.spectrum import ROUND_OFF
 from frgrun.schemes.spectral.surrogate import SeriesSurrogate
 from frgrun.solvers import Newton
 from frgrun.solvers.base import Projection
@@ -118,10 +118,10 @@ class Spectral(Scheme[ScalingEquation]):
         noise = {name: _ROUND_OFF for name in EXPONENTS if search.kept.observables[name]}
         if "chi_ratio" not in self.equation.amplitude_names:
             return self._budget(search, noise)
-        grid: Any = search.finished[0].surrogate.collocation
-        point = Point(grid, search.finished[0].weights[-1])
+        coarse = search.finished[0].surrogate
+        assert isinstance(coarse, SeriesSurrogate)
         cause = "the flat part of the ordered phase comes near its minimum"
-        errors = amplitudes.edge_errors(point, spectrum(point))
+        errors = coarse.departure.edge_errors()
         return self._budget(search, noise, Entry(errors, cause, self.equation.breakdown()))
 
     def _budget(self, search: Search, noise: dict[str, float], *further: Entry) -> Findings:

@@ -11,7 +11,7 @@ from frgrun.equations.base import ScalingEquation
 from frgrun.equations.base.scaling import EXPONENTS
 from frgrun.errors import FlowError
 from frgrun.regulators import Scaled, split_strength
-from frgrun.schemes.spectral import amplitudes
+from frgrun.schemes.spectral.amplitudes import Departure
 from frgrun.schemes.spectral.collocation import Point
 from frgrun.schemes.spectral.continuation import Lost, follow
 from frgrun.schemes.spectral.spectrum import spectrum
@@ -152,7 +152,7 @@ def _of_amplitudes(point: Point, of_nu: float) -> dict[str, np.ndarray]:
     for strength in np.exp(sorted(places, key=lambda at: abs(at - of_nu))).tolist():
         with suppress(FlowError):
             moved = _from_nearest(points, strength)
-            rows[strength] = amplitudes.leave(moved, spectrum(moved))
+            rows[strength] = Departure(moved, spectrum(moved)).results()
     found = {"amplitudes_strength": np.array(sorted(rows))}
     for name in equation.amplitude_names:
         values = found[f"{name}_by_strength"] = np.array([rows[at][name] for at in sorted(rows)])

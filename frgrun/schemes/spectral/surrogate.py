@@ -8,7 +8,8 @@ from frgrun.engine.surrogate import Surrogate
 from frgrun.equations.base import ScalingEquation
 from frgrun.errors import FlowError
 from frgrun.kernels.chebyshev import Chebyshev, Series
-from frgrun.schemes.spectral import amplitudes, strengths
+from frgrun.schemes.spectral import strengths
+from frgrun.schemes.spectral.amplitudes import Departure
 from frgrun.schemes.spectral.collocation import OnSeries, Point
 from frgrun.schemes.spectral.spectrum import spectrum
 
@@ -20,6 +21,8 @@ class SeriesSurrogate(Surrogate):
     """A field is one number, phi, and its value is the potential. Weights are the state."""
 
     kernel: Chebyshev
+    departure: Departure
+    """The flows behind the amplitudes, once the observables have been read."""
 
     @cached_property
     def collocation(self) -> OnSeries:  # type: ignore[override]
@@ -39,7 +42,8 @@ class SeriesSurrogate(Surrogate):
         modes, phi = spectrum(point), self.stored_fields
         found = {name: np.array(value) for name, value in equation.results(point, modes).items()}
         if isinstance(equation, ScalingEquation):
-            found |= amplitudes.leave(point, modes) if equation.amplitudes else {}
+            self.departure = Departure(point, modes)
+            found |= self.departure.results() if equation.amplitudes else {}
             found |= strengths.optimised(point) if equation.optimise else {}
         changes = self._functions(modes.vectors), grid.numbers(modes.vectors)
         curves = equation.curves(self._functions(weights), *changes)
