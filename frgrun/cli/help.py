@@ -63,6 +63,7 @@ Examples:
   frgrun equation=quark_meson equation.temperature=0.15 derivative.by=equation.temperature
   frgrun equation=wetterich_two_fields equation.parameters.lam12=2
   frgrun equation=fixed_point equation.truncation=de4 equation.optimise=true
+  frgrun equation=fixed_point equation.truncation=de2 equation.amplitudes=true
   frgrun kernel=matern equation.potential='"phi**2/2 - phi**4/20 + phi**6/720"'
   frgrun -m equation=polchinski_gaussian sampler.n=50,100,200"""
 
