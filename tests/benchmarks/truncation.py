@@ -70,7 +70,7 @@ def oscillators(pool):
 
 def orders(pool):
     outside = 0
-    for stream, order in enumerate(("lpa", "de2"), 7):
+    for stream, order in enumerate(("lpa", "de2"), 9):
         title = f"{order.upper()} for quantum oscillators, by the distance between two orders"
         method = f"{in_continuum.OSCILLATOR} equation.truncation={order}"
         how = {"kind": in_continuum, "draw": in_continuum.second_order_theories}

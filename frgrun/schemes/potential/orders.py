@@ -1,7 +1,7 @@
 """The truncation's error along a flow, from the distance between two orders of the expansion.
 
-With one regulator and one cutoff they solve the same theory. The higher order's error is taken as a
-part of their distance, and the lower order's as that and the whole distance. One result can agree
+With one regulator and one cutoff they solve the same theory. The higher order's error is taken as
+their distance, and the lower order's as twice that. One result can agree
 by chance, so each also gets a part of the largest distance among m, chi and the lightest mass. The
 constants were chosen on random quantum oscillators, and `make truncation` tests them on others.
 """
@@ -17,12 +17,14 @@ from frgrun.engine.search import Search
 from frgrun.equations.base import PotentialEquation
 from frgrun.errors import ConfigError, FlowError
 from frgrun.kernels import Matern
+from frgrun.regulators import split_strength
 from frgrun.results.metrics import at_sources
 from frgrun.results.observed import Observed
 from frgrun.samplers import ConstantGrid
 from frgrun.schemes.potential import below_two_dimensions
 
-_OF_ITS_OWN, _OF_THE_LARGEST = 0.7, 0.1
+_OF_THE_LARGEST = 0.1
+_TESTED_STRENGTHS = 0.5, 5.0
 _NO_BAR = 0.4
 """Beyond this largest distance between logarithms, the expansion does not converge."""
 _OF_POLE_SHIFT, _NO_GAP = 1 / 3, 0.5
@@ -55,10 +57,11 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
     errors, has_cutoff = _errors(*((second, search) if is_higher else (search, second)), is_higher)
     errors = {name: each for name, each in errors.items() if name in found}
     note = f"{subject} is estimated from its distance to {other.method_label}, by a rule that was "
-    if equation.dim == 1 and equation.n_components >= 1 and not has_cutoff:
+    is_usual = _TESTED_STRENGTHS[0] <= split_strength(equation.regulator)[1] <= _TESTED_STRENGTHS[1]
+    if equation.dim == 1 and equation.n_components >= 1 and is_usual and not has_cutoff:
         note += "tested against exact results for quantum oscillators."
     else:
-        note += "tested only for quantum oscillators. Here it is an untested transfer."
+        note += "tested only for oscillators and usual regulators. Here it is an untested transfer."
     if has_cutoff:
         note += " The cutoff and the regulator count as a part of the model."
     warnings, allowed = [], problem.tolerance["truncation"]
@@ -98,7 +101,7 @@ def _errors(lower: Search, higher: Search, is_higher: bool) -> tuple[dict[str, n
     lightest = "mass_goldstone" if "mass_goldstone" in names else "mass_radial"
     largest = np.fmax.reduce([apart[k] for k in ("magnetization", "susceptibility", lightest)])
     apart |= _of_higher_alone(second, apart)
-    share = _OF_ITS_OWN + (not is_higher)
+    share = 1 if is_higher else 2
     errors = {name: share * each + _OF_THE_LARGEST * largest for name, each in apart.items()}
     of_cutoff = None
     if (equation := lower.problem.equation).dim < 2:
