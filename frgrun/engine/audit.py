@@ -7,6 +7,7 @@ itself, as an `Unforeseen` error.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,13 @@ _BOTTOMLESS = (
     "Far outside the window of fields, from about phi = {} on, the flow seems to leave U unbounded "
     "below. The results are then those of a well that is only metastable. Check the terms of the "
     "rates that grow fastest with the field."
+)
+_INSIDE = 200
+"""The points that are looked at in a flat part."""
+_IN_FLAT_PART = (
+    "A term of the rate digs a well at phi = {:.2g} and kappa = {:.2g}, where U is already flat. "
+    "The grid cannot see into a flat part, so the results may belong to the wrong well. Raise "
+    "flow.kappa_ir above that scale, or let the term act before U turns flat."
 )
 _TOO_NARROW = (
     "The lowest well seems to lie at phi = {}, and is narrower than a cell of the grid. So the "
@@ -73,6 +81,7 @@ def audit(solution: Solution, window: Sequence[Span], is_repeat: bool = False) -
                 for moment in course:
                     moment.check()
                     lessons |= _of_symmetry(moment) | _of_pole(moment)
+                doubts += islice(filter(None, map(_well_in_flat_part, course)), 1)
             if window:
                 spans, doubt = _of_window(solution, course, window, is_repeat)
                 lessons, doubts = lessons | Lessons(spans=spans), doubts + doubt
@@ -127,6 +136,31 @@ def _of_pole(moment: Moment) -> Lessons:
     first, second = np.abs(np.diff(slopes, axis=0))
     has_no_pole = np.any(second <= _SETTLING * first + _OF_EACH * np.abs(slopes[0]))
     return Lessons(concavity=_CONCAVITY * max(gap, usual)) if has_no_pole else Lessons()
+
+
+def _well_in_flat_part(moment: Moment) -> str | None:
+    """A grid may have no nodes in a flat part, which is a parabola of the curvature -gap. That
+    sinks towards its chord as the gap closes, and the loop supplies whatever this needs. But a loop
+    only lowers U, so it cannot make up for a term that lowers U faster still."""
+    equation = moment.equation
+    if len(moment.phi) > 1 or not (equation.depends_on_field and equation.downward):
+        return None
+    (phi,), kappa, couplings = moment.phi, moment.kappa, moment.couplings
+    gap, before = (equation.rough_gap(kappa * factor, couplings) for factor in (1, 1.01))
+    for nodes in np.split(np.arange(len(phi)), 1 + np.flatnonzero(np.diff(moment.curvature < 0))):
+        if not moment.curvature[nodes].min() < (_NEAR_POLE - 1) * gap:
+            continue
+        low, high = phi[max(nodes[0] - 1, 0)], phi[min(nodes[-1] + 1, len(phi) - 1)]
+        inside = np.linspace(-high if equation.even and not nodes[0] else low, high, _INSIDE)
+        rates, heavier = (moment.rate_at_mass(moment.folded(inside), m).real for m in (0.0, gap))
+        digging = rates - np.linspace(rates[0], rates[-1], _INSIDE)
+        sinking = (before - gap) / (0.01 * kappa) * (inside - inside[0]) * (high - inside) / 2
+        if np.any(
+            too_fast := digging > 2 * sinking + 4 * np.abs(rates - heavier).max() + _VANISHED
+        ):
+            place = inside[np.where(too_fast, digging, 0).argmax()]
+            return _IN_FLAT_PART.format(abs(place) if equation.even else place, kappa)
+    return None
 
 
 def _of_window(

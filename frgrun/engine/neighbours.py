@@ -94,6 +94,11 @@ class Neighbours:
         return [self._search.kept, *filter(None, [self._search.second])]
 
     @property
+    def problem(self) -> Problem:
+        """The run's own, with all that its solutions have taught."""
+        return self._search.problem
+
+    @property
     def has_two_grids(self) -> bool:
         return len(self._grids) > 1
 

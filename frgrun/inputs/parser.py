@@ -77,7 +77,8 @@ _COMMON_MISTAKES = {
     r"!": "there is no factorial; write its value, as 24 for 4!",
     r"(^|(?<=[-+*/(,]))\s*\|": "write |phi| as abs(phi)",
     r"[{}]": "group with round brackets",
-    r"(?<![<>=])=": "give only the right-hand side; comparisons are <, <=, > and >=",
+    r"(?<![<>=])=": "give only the right-hand side, or for a condition a = b write a - b; "
+    "comparisons are <, <=, > and >=",
     r"(?<![\w.])[\d.]+(?![eE][-+]?\d)[A-Za-z(]|(?<=\))[\w(]": "write each product with *",
     r"(?<=[\w)])(?<!and)(?<!or) (?!and\b|or\b)[\w(]": "write each product with *",
 }

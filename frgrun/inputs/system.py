@@ -99,6 +99,11 @@ class System:
         read = set().union(*map(variables, self._rates.values()))
         for name in conditions.keys() - {each.rpartition(".")[2] for each in read}:
             raise ConfigError(f"equation.conditions.{name}: no rate or condition uses {name}.")
+        for name in (name for name in conditions if not variables(self._rates[name])):
+            raise ConfigError(
+                f"equation.conditions.{name} is a constant. Give a formula that must vanish, such "
+                f"as at_origin(z) - 1. For a fixed value, set equation.parameters.{name} instead."
+            )
         self.variables = variables(self._rates["U"])
         self.integrals = integrals_in(*self._rates.values())
         self._arrays = {_as_variable(name): each for name, each in self._arrays.items()}
@@ -204,7 +209,7 @@ class System:
         local = variables(parsed.tree) & set(scope.of_field)
         if name in self._couplings and local:
             parsed.note(
-                f"a coupling is one number, but this depends on the field through "
+                f"a {key.split('.')[1][:-1]} is one number, but this depends on the field through "
                 f"{', '.join(sorted(local))}. Say where to take it, with at_minimum(...) or "
                 "at_origin(...)."
             )

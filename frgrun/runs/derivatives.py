@@ -53,13 +53,14 @@ def derivatives_by(
     def read(equation: Any, found: metrics.Datasets) -> np.ndarray:
         return _flat(results, found)
 
+    share_the_flow = key.leaves_the_flow(neighbours.problem)
     functions = Functions(
-        lambda points: neighbours.sample(list(map(key.moved, points)), read, key.leaves_the_flow),
+        lambda points: neighbours.sample(list(map(key.moved, points)), read, share_the_flow),
         lambda t: neighbours.exists(key.moved(t)),
         np.maximum(relative, _ROUND_OFF) * _flat(results, sizes),
         neighbours.noisy_part,
         reach=max(key.size, 1.0),
-        are_cheap=key.leaves_the_flow,
+        are_cheap=share_the_flow,
     )
     step = _FIRST_STEP * key.size or _STEP_AT_ZERO
     if found := differentiate(functions, order, _POINTS[order], step, _ACCURACY[:order]):

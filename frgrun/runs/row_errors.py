@@ -171,7 +171,9 @@ class BySecondGrid(ByEstimates):
         errors = factor * np.where(np.isnan(change), np.inf, change)
         if not self.independent:  # two grids of one scheme can share an error
             least = LEAST_SHARE * self.tolerances.get("magnetization", 0.0)
-            errors = np.fmax(errors + (edge * np.nan_to_num(sizes).T).T, least * sizes)
+            is_lost = np.isinf(edge)  # That holds of an answer of 0 too.
+            of_edge = np.where(is_lost, np.inf, np.where(is_lost, 0, edge) * np.nan_to_num(sizes).T)
+            errors = np.fmax(errors + of_edge.T, least * sizes)
         worst, size = (x.reshape(len(x), -1).max(axis=1) for x in (errors, sizes))
         with np.errstate(invalid="ignore", over="ignore"):
             return RowErrors(errors, worst / (size + 1e-300), factor**2 * self._tolerance(name))

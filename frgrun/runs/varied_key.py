@@ -46,11 +46,9 @@ class VariedKey:
     ) -> None:
         self.name, self.value = name, np.array(_value_of(name, config, problem, named_in), float)
         self.size = float(np.abs(self.value).max())
-        is_of_sources = name.startswith(_SOURCES) and not any(
+        self._is_of_sources = name.startswith(_SOURCES) and not any(
             key.startswith(_SOURCES) for key in followers(config)
         )
-        self.leaves_the_flow = is_of_sources and problem.equation.flows_without_sources
-        """Whether it only says where the results are read off."""
         # The nominal start that frgrun has filled in must move with the first scale.
         frees_nominal = name == "flow.kappa_uv" and "flow.kappa_nominal" not in given
         self._beside: dict[str, Any] = {"flow.kappa_nominal": None} if frees_nominal else {}
@@ -62,6 +60,10 @@ class VariedKey:
             except ConfigError as error:
                 errors.append(error)
         raise ConfigError(f"{named_in}={name}: that key cannot vary continuously. {errors[0]}")
+
+    def leaves_the_flow(self, solved: Problem) -> bool:
+        """Whether it only says where the results are read off."""
+        return self._is_of_sources and solved.equation.flows_without_sources
 
     def moved(self, distance: float) -> Changes:
         return self._beside | {self.name: (self.value + distance).tolist()}

@@ -126,6 +126,8 @@ def errors_and_bars(words, found):
     bars = np.array([uncertainties.get(name, [None] * values.shape[1]) for name in names], float)
     bars[np.isnan(bars)] = np.inf
     reach, truth = 2 * np.abs(found["observables/phi"]).max(), values.copy()
+    # At weak coupling a run's window can be narrower than the ground state.
+    reach = np.clip(8 / np.sqrt(values[2].min()), reach, 3 * reach)
     for k in np.flatnonzero(np.isfinite(bars[1:]).any(axis=0) | (values[0] != 0)):
         truth[:, k] = exact(equation.bare, equation.n_components, equation.source[k], reach)
     return np.abs(values - truth), bars + _EXACT_TO * np.where(values, np.abs(values), reach)

@@ -166,7 +166,8 @@ def test_a_branch_that_ends_says_where():
     [
         ("solver.follow_from.dim=3", "has no number dim"),
         ("equation.conditions.g=at_origin(d2U)", "no rate or condition uses g"),
-        ("equation.conditions.g=g+d2U", "at_minimum"),
+        ("equation.conditions.g=g+d2U", "a condition is one number"),
+        ("equation.conditions.g=0 equation.rate=g*U+1/(1+d2U)", "is a constant"),
         ("equation.conditions.g=g-1 solver=lsoda flow.kappa_ir=0.1", "only at a fixed point"),
     ],
 )

@@ -11,6 +11,12 @@ from tests.support import SECOND_ORDER, posed, problem, quiet_run, run, solve, w
 BASE = "equation=wetterich_infinite"
 DE2 = f"{BASE} equation.truncation=de2"
 OSCILLATOR = "equation.dim=1 equation.lam=1 flow.kappa_uv=1e5"
+BROKEN = "equation.m2=-0.09 equation.lam=3 equation.sources=0.001"
+RIDING = (
+    "equation.functions.z.start=1 equation.parameters.G=1/(k^2+d2U) "
+    "equation.functions.z.rate=-k^4/(6*pi^2)*G^2*(2*d3U^2*G^2+2*d3U*dz*G+d2z)"
+)
+"""A function that blows up in the flat part, and does not act on U."""
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -64,19 +70,35 @@ def test_a_critical_origin_does_not_stop_the_flow_and_the_run_is_stored(tmp_path
     stored, m = frgrun.load(tmp_path / "a"), found["magnetization"]
     assert stored.gradient(m) == pytest.approx(0.001, rel=1e-6)
     assert 1 / stored.hessian(m).item() == pytest.approx(found["susceptibility"][0], rel=1e-6)
+    with pytest.warns(frgrun.AccuracyWarning, match="not resolved"):
+        errors = stored.gradient([0.001, 0.999 * m[0]], errors=True)[1].ravel()
+    assert errors[0] == np.inf and errors[1] < 1e-6
     # At the critical point m grows as the source to the power 1 / delta, which is near 1 / 4.8.
     assert 0.001 * found["susceptibility"][0] / m[0] == pytest.approx(0.23, abs=0.03)
 
 
 @pytest.mark.slow
 def test_a_function_is_carried_through_a_broken_phase_and_leaves_lpa_as_it_is():
-    theory = "equation.m2=-0.09 equation.lam=3 equation.sources=0.001"
-    rate = "equation.functions.z.rate=-k^4/(6*pi^2)*G^2*(2*d3U^2*G^2+2*d3U*dz*G+d2z)"
-    function = f"equation.functions.z.start=1 {rate} equation.parameters.G=1/(k^2+d2U)"
-    found, plain = run(f"equation=potential_flow {theory} {function}"), solve(f"{BASE} {theory}")
+    found, plain = run(f"equation=potential_flow {BROKEN} {RIDING}"), solve(f"{BASE} {BROKEN}")
     assert found.metrics["lessons"] == {"flat_part": 1} and found["z"][0] > 1
     for name, rel in (("magnetization", 2e-6), ("susceptibility", 1e-4), ("pressure", 1e-5)):
         assert worst(found[name], plain.observables[name]) < rel
+
+
+@pytest.mark.scan
+def test_each_source_beside_it_has_its_own_flow():
+    found = run(f"equation=potential_flow {BROKEN} {RIDING} derivative.by=equation.sources")
+    assert worst(found["d1_pressure"], found["magnetization"]) < 1e-5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("function", ["", RIDING], ids=["alone", "with a function"])
+def test_a_well_that_opens_in_the_flat_part_is_warned_of(function):
+    rate = "k^4/(6*pi^2)/(k^2+d2U)+exp(-(phi/0.1)^2)*exp(-((k-0.05)/0.01)^2)"
+    found = quiet_run(f"equation=potential_flow {BROKEN} {function} equation.rate={rate}")
+    # The pulse alone lowers U(0) by 0.018, which is far more than the source gains.
+    is_right = found["magnetization"][0] < 0.1
+    assert is_right or any("where U is already flat" in text for text in found.metrics["warnings"])
 
 
 def test_a_pole_that_a_function_moves_is_guessed():

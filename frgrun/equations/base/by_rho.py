@@ -12,6 +12,10 @@ from frgrun.loops.local import Local
 from frgrun.loops.point import Point, from_rho
 from frgrun.numerics.complex_step import STEP, derivative
 
+_INNER, _FLAT, _LEFT = 40, 0.7, 0.01
+"""The points in a flat part; V there, as a part of the way to the pole; and the part of the
+minimum's rho from which the first point is an edge."""
+
 
 def entries(contents: Contents, rho: Any, derivatives: Any, couplings: Any) -> dict[str, Any]:
     """For a `Point`, from `derivatives` by rho of the shape (4, ..., function), with V first. An
@@ -79,9 +83,18 @@ class RatesByRho:
     def moments(
         self, kappa: float, couplings: np.ndarray, rho: np.ndarray, derivatives: np.ndarray
     ) -> list[Moment]:
-        """Without the derivatives by rho, so that they follow any change of those by phi."""
+        """Without the derivatives by rho, so that they follow any change of those by phi. A flat
+        part is filled in, in which the further functions keep their values at the edge."""
         contents, equation = self._contents, self._equation
-        at_nodes = entries(contents, rho[:-1], derivatives[:, :-1], couplings)
+        inner = (
+            rho[0] * np.linspace(0, 1, _INNER + 2)[1:-1] ** 2
+            if rho[0] > _LEFT * rho[-1] > 0
+            else rho[:0]
+        )
+        flat = np.zeros((len(derivatives), len(inner), derivatives.shape[-1]))
+        flat[0], flat[0, :, 0] = derivatives[0, 0], -_FLAT * self.gap(kappa, couplings)
+        whole = np.append(inner, rho[:-1]), np.hstack([flat, derivatives[:, :-1]])
+        at_nodes = entries(contents, *whole, couplings)
         known = {name: value for name, value in at_nodes.items() if "_drho" not in name}
         lowest = max(rho[0], rho[-1])
         known["minimum"] = Point(entries(contents, lowest, derivatives[:, -1], couplings))

@@ -74,6 +74,10 @@ class Moment(ABC):
     def rate_at_mass(self, phi: np.ndarray, mass_squared: Any) -> np.ndarray:
         """That of U at these fields, if every mode had this mass, which may have a complex step."""
 
+    def folded(self, phi: np.ndarray) -> np.ndarray:
+        """Values of one field, as `rate_at_mass` takes them."""
+        return np.asarray(np.abs(phi) if self.symmetric[0] else phi)[None]
+
     @abstractmethod
     def without_gradients(self, mesh: np.ndarray, values: Values, until: Self) -> Values:
         """The `values` at the next moment, if each field of the `mesh` flowed by itself. No drift

@@ -221,7 +221,8 @@ class PotentialEquation(Model, PotentialModel):
 
     @property
     def flows_without_sources(self) -> bool:
-        return (self.is_vetted or self.is_typed) and not self.contents.follows_minimum
+        has_own_flows = self.contents.follows_minimum or self.leaves_flat_part
+        return (self.is_vetted or self.is_typed) and not has_own_flows
 
     @property
     def has_zero_mode(self) -> bool:

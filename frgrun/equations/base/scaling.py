@@ -25,7 +25,7 @@ _OF_AMPLITUDES = (
 _OF_BOTH_PHASES = (
     Observable("chi_ratio", label="χ₊ / χ₋", tolerance=5e-3),
     Observable("R_chi", label="Rχ", tolerance=5e-3),
-    Axis("widom_x", label="x = t (B / m)^(1/β)"),
+    Axis("widom_x", label="x = ±(B / m)^(1/β)"),
     Curve("widom_f", ("widom_x",), "f = c / (D m^δ)"),
 )
 _SAMPLES = 100

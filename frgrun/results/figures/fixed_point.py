@@ -112,8 +112,9 @@ class FixedPoint(Layout):
         self.label(axes, f"{symbol} by strength", "regulator.strength", symbol, xscale="log")
 
     def _quoted(self, name: str) -> str:
-        """An exponent for a title, with its truncation error if it has one."""
-        value, bar = float(self._found[name]), self.metrics.get("truncation", {}).get(name)
+        """A result for a title, with its error if that is worth showing."""
+        value, solvers = float(self._found[name]), self.metrics["estimate"].get(name) or 0.0
+        bar = (self.metrics.get("truncation", {}).get(name) or 0.0) + solvers * (solvers > 1e-6)
         return (
             f"{self.words(name)} = {bracketed(value, bar * abs(value)) if bar else f'{value:.6g}'}"
         )

@@ -116,8 +116,11 @@ class Conservative(PotentialScheme):
         return {f"kernel.{key}": why for key in ("length", "nugget", "mean", "rank")}
 
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
-        self._next_is_scout = may_give_way(self.problem)
-        return refined_grids(self.problem)
+        for solution in refined_grids(self.problem):
+            is_scout = self._next_is_scout = len(finished) < 2 and may_give_way(self.problem)
+            yield solution
+            if is_scout and finished and self.lessons(solution, True).flat_part:
+                return
 
     def solve(
         self, surrogate: Surrogate, trajectory: Trajectory, projection: Projection | None

@@ -47,7 +47,8 @@ two grids differ by its error too; as they do by that of the momenta, and of the
 _LEAST_SHARE = 0.02
 """No error is stated below this part of the tolerance. Two grids can agree so well by chance."""
 _PROBES_PER_E_FOLD, _PROBED_E_FOLDS = 5, 14
-_MOST_FAILURES = 3
+_MOST_FAILURES, _FURTHER = 3, 0.9
+"""A failure does not count if the flow has got further than before, by that factor on kappa."""
 
 
 class Outer(Scheme[PotentialEquation]):
@@ -112,7 +113,7 @@ class Outer(Scheme[PotentialEquation]):
 
     def grids(self, finished: list[Solution]) -> Iterator[Solution]:
         """A flow that fails gets the next margin if its edge is to blame, and else more nodes."""
-        asked, failures = self.problem.sampler.n, 0
+        asked, failures, reached = self.problem.sampler.n, 0, 0.0
         tunnels = not (self._flow.can_order or self._flow.has_goldstones)
         ladders = [[0.0, 0.3] if tunnels else [*_MARGINS] for _ in self.equation.source]
         counts = [round(asked / 1.5), asked] if asked else [*_COUNTS]
@@ -124,7 +125,8 @@ class Outer(Scheme[PotentialEquation]):
                 if is_due and len(ladder) > 1 and not finished:
                     del ladder[0]
                     continue
-                failures += 1
+                failures += not (solution.trajectory.reached or 0.0) < _FURTHER * reached
+                reached = solution.trajectory.reached or 0.0
             del counts[0]
 
     def _grid(self, count: int, margins: np.ndarray) -> Solution:
@@ -182,11 +184,11 @@ class Outer(Scheme[PotentialEquation]):
         if self.problem.sampler.n or self.problem.sampler.bounds:
             return "Leave out sampler.n and sampler.window, so that frgrun chooses the grid."
         lower = self.equation.lower_order()
-        instead = f" {lower.method_label} gets through that." if lower else ""
-        return (
+        instead = f", or take {lower.method_label}, which gets through that" if lower else ""
+        return self.equation.breakdown() or (
             "Further functions cannot be followed where U turns flat around or outside its "
-            f"minimum, as in deep wells in low dimensions, or beside a second well.{instead} Raise "
-            "the source, or flow.kappa_ir."
+            "minimum, as in deep wells in low dimensions, or beside a second well. Raise "
+            f"flow.kappa_ir above that scale{instead}. A much larger source may help too."
         )
 
     def changes(self, coarse: Observed, fine: Observed) -> dict[str, np.ndarray]:

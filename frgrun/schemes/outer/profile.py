@@ -7,6 +7,7 @@ import numpy as np
 from frgrun.schemes.outer.collocation import OuterCollocation
 
 _GAUSS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_SMALLER = 0.9
 
 
 class Profile:
@@ -27,6 +28,12 @@ class Profile:
         return self.flow.way_left(self._kappa, self._state)
 
     @property
+    def least_trusted(self) -> float:
+        """The field of a slightly smaller source, if there is an edge."""
+        field = np.fmin(self.respond(_SMALLER * self.flow.source)[0], self.field)
+        return float((1 - 1e-9) * field * (self.grid.edge > 0))
+
+    @property
     def n_wells(self) -> int:
         return len(self.flow.wells(self.grid, self.values, self.flow.source))
 
@@ -42,7 +49,7 @@ class Profile:
         return np.where(offsets[:, None] < 0, np.nan, self.at(offsets.clip(min=0))[0])
 
     def potential(self, phi: np.ndarray, order: int) -> np.ndarray:
-        """U, or a derivative by phi. Inside the edge it is only sketched, as a flat part."""
+        """U, or a derivative by phi. Inside the edge it is unknown, and drawn as a flat part."""
         offsets = phi**2 / 2 - self.grid.edge
         outside, flat = offsets.clip(min=0), min(self.values[0, 0], 0.0)
         if order == 0:

@@ -164,11 +164,11 @@ class OuterSurrogate(Surrogate):
         return self._at(fields[:, 0], weights, 2)[:, None, None]
 
     def edge_errors(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Only at and beyond a flow's minimum is its edge known to be harmless. Between two minima
+        """Only from about a flow's minimum on is its edge known to be harmless. Between two minima
         it is a matter of choice whose flow answers."""
         phi, profiles = np.abs(fields[:, 0]), self.profiles(weights)
         own, points = self._nearest(phi, profiles), np.arange(len(phi))
-        trusted = np.array([(1 - 1e-9) * each.field * (each.grid.edge > 0) for each in profiles])
+        trusted = np.array([each.least_trusted for each in profiles])
         answers = np.array([[each.potential(phi, k) for k in (1, 2)] for each in profiles])
         distances = np.abs(phi - np.array([[each.field] for each in profiles]))
         with np.errstate(all="ignore"):

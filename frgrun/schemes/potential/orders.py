@@ -61,7 +61,9 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
     if equation.dim == 1 and equation.n_components >= 1 and is_usual and not has_cutoff:
         note += "tested against exact results for quantum oscillators."
     else:
-        note += "tested only for oscillators and usual regulators. Here it is an untested transfer."
+        note += (
+            "tested only for oscillators with usual regulators. Here it is an untested transfer."
+        )
     if has_cutoff:
         note += " The cutoff and the regulator count as a part of the model."
     warnings, allowed = [], problem.tolerance["truncation"]
