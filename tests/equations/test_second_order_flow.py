@@ -94,9 +94,11 @@ def test_each_source_beside_it_has_its_own_flow():
 @pytest.mark.slow
 @pytest.mark.parametrize("function", ["", RIDING], ids=["alone", "with a function"])
 def test_a_well_that_opens_in_the_flat_part_is_warned_of(function):
-    rate = "k^4/(6*pi^2)/(k^2+d2U)+exp(-(phi/0.1)^2)*exp(-((k-0.05)/0.01)^2)"
-    found = quiet_run(f"equation=potential_flow {BROKEN} {function} equation.rate={rate}")
-    # The pulse alone lowers U(0) by 0.018, which is far more than the source gains.
+    rate = "k^4/(6*pi^2)/(k^2+d2U)+exp(-(phi/0.2)^2)*exp(-((k-0.1)/0.02)^2)"
+    found = quiet_run(
+        f"equation=potential_flow equation.sources=0.01 {function} equation.rate={rate}"
+    )
+    # The pulse alone lowers U(0) by 0.035, which is far more than the source gains.
     is_right = found["magnetization"][0] < 0.1
     assert is_right or any("where U is already flat" in text for text in found.metrics["warnings"])
 
