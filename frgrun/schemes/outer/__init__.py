@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from frgrun.checks.budget import Entry, second_grid
-from frgrun.checks.last_scale import Further, with_last_scale
+from frgrun.checks.last_scale import with_last_scale
 from frgrun.engine.findings import Findings
 from frgrun.engine.problem import Problem
 from frgrun.engine.scheme import Scheme
@@ -27,8 +27,8 @@ from frgrun.errors import ConfigError
 from frgrun.kernels import Matern
 from frgrun.kernels.base import Anchors, Prior
 from frgrun.loops.by_rho import FlowByRho
-from frgrun.results.metrics import at_sources
 from frgrun.results.observed import Observed, limit_errors, unsettled
+from frgrun.schemes.outer import errors
 from frgrun.schemes.outer.collocation import NEARS_THE_EDGE, OuterCollocation
 from frgrun.schemes.outer.driver import flown
 from frgrun.schemes.outer.surrogate import OuterSurrogate
@@ -39,8 +39,6 @@ from frgrun.windows import window
 _COUNTS = (45, 68, 100, 150, 225)
 _MARGINS = (0.3, 0.1, 0.03, 0.0)
 """Those of the edge, in the order in which they are tried. The last is no edge."""
-_WIDER = 1.4
-"""The edge's effect is measured with this multiple of the margin."""
 _ON_THE_FIRST, _ORDER = 2e-8, 4
 """The integrator's tolerance on the first grid, and the power of the count by which it falls. So
 two grids differ by its error too; as they do by that of the momenta, and of the outer end."""
@@ -155,9 +153,7 @@ class Outer(Scheme[PotentialEquation]):
             trajectory.steps = max(trajectory.steps, part.steps)
             if part.failure and not trajectory.failure:
                 source, self._failed = self.equation.source[number], number
-                trajectory.failure = (
-                    f"At the source {source:g}: {part.failure} {self._advice(part)}"
-                )
+                trajectory.failure = f"At the source {source:g}: {part.failure} {self._advice}"
                 trajectory.reached, trajectory.unforeseen = part.reached, part.unforeseen
         shared = [k for k in parts[0].kappa if all(k in part.kappa for part in parts)]
         trajectory.kappa.extend(shared)
@@ -180,7 +176,8 @@ class Outer(Scheme[PotentialEquation]):
             self._known[key] = flown(self.equation, flow, solver, self.scales, self.probes)
         return self._known[key]
 
-    def _advice(self, part: Trajectory) -> str:
+    @property
+    def _advice(self) -> str:
         if self.problem.sampler.n or self.problem.sampler.bounds:
             return "Leave out sampler.n and sampler.window, so that frgrun chooses the grid."
         lower = self.equation.lower_order()
@@ -211,8 +208,8 @@ class Outer(Scheme[PotentialEquation]):
         }
         entries = [
             Entry(changes, "its grid is too coarse", self.refinement(len(solution.fields))),
-            *self._of_the_edge(search.finished[0]),
-            *self._of_the_end(search.finished[0]),
+            *errors.of_the_edge(search.finished[0]),
+            *errors.of_the_end(search.finished[0]),
         ]
         if halts := limit_errors(solution.observables):
             cause = "the Goldstone modes are too soft to be followed to the last scale"
@@ -220,68 +217,14 @@ class Outer(Scheme[PotentialEquation]):
         found = with_last_scale(
             entries,
             solution,
-            look_further=lambda: self._below_last_scale(solution),
+            look_further=lambda: errors.below_last_scale(solution),
             leaves_more_open=self.estimates_truncation,
         )
-        return found + second_grid(search) + Findings(warnings=[*self._doubts(solution)])
-
-    def _of_the_edge(self, coarse: Solution) -> list[Entry]:
-        has_edge = np.any([[each.grid.edge > 0 for each in row] for row in _course(coarse)], axis=0)
-        if not has_edge.any():
-            return []
-        anchors = coarse.surrogate.anchors
-        wider = anchors | {"margin": np.where(has_edge, _WIDER, 1.0) * anchors["margin"]}
-        errors = self._against(coarse, Solution(self.problem, coarse.fields, wider))
-        cause = "the minimum is near the inner edge of the grid, inside which U is flat"
-        return [Entry(errors, cause, "Raise the source.")]
-
-    def _of_the_end(self, coarse: Solution) -> list[Entry]:
-        """A window of the user's is the same on all grids."""
-        needed = window(self.equation)
-        if not self.problem.sampler.cuts(needed):
-            return []
-        fields = coarse.fields * needed[1] / self._end
-        errors = self._against(coarse, Solution(self.problem, fields, coarse.anchors))
-        return [Entry(errors, "the window of fields is narrow", "Leave out sampler.window.")]
-
-    def _against(self, solution: Solution, other: Solution) -> dict[str, np.ndarray] | None:
-        other.solve()
-        failed = other.trajectory.failure
-        return None if failed else self.changes(other.observables, solution.observables)
-
-    def _below_last_scale(self, solution: Solution) -> Further | None:
-        surrogate, scales = solution.surrogate, np.array([self.problem.flow.kappa_ir, 0.0])
-        assert isinstance(surrogate, OuterSurrogate)
-        states = []
-        for flow, state in zip(surrogate.flows, surrogate.collocation.split(solution.weights[-1])):
-            part = flown(self.equation, flow, self.problem.solver, scales, state=state)
-            if part.failure:
-                return None
-            states.append(part.states[-1])
-        below = surrogate.observables(np.append(states, 0.0))
-        undefined = {name: np.where(np.isnan(each), np.inf, each) for name, each in below.items()}
-        return Further(solution.observables, undefined)
-
-    def _doubts(self, solution: Solution) -> Iterator[str]:
-        course, source, found = _course(solution), self.equation.source, solution.observables
-        if np.any(rivalled := np.any([[each.n_wells > 1 for each in row] for row in course], 0)):
-            yield (
-                f"U has a second well along the flow{at_sources(source, rivalled)}, which could "
-                "win. The results are those of the well that was followed, and may be metastable. "
-                "A flow of U alone, as in LPA, finds a transition of first order."
-            )
-        if np.any(halted := np.array([each.lag > 0 for each in course[-1]])):
-            yield (
-                f"Soft Goldstone modes halt the flow{at_sources(source, halted)}, at kappa = "
-                f"{max(each.lag for each in course[-1]):.1g}. So only m and the pressure are known "
-                "there, and that chi is infinite at no source. For the rest, raise the source."
-            )
-        is_ordered = (source == 0) & (found["magnetization"] != 0)
-        if is_ordered.any() and not self._flow.can_order and self.problem.flow.reaches_zero:
-            yield (
-                "The flow ends with a magnetization at no source, which this dimension forbids. It "
-                "misses what restores the symmetry at long distances. Give a source."
-            )
+        return (
+            found
+            + second_grid(search)
+            + Findings(warnings=[*errors.doubts(solution, self._flow.can_order)])
+        )
 
     @property
     def estimates_truncation(self) -> bool:
@@ -293,12 +236,3 @@ class Outer(Scheme[PotentialEquation]):
         if self.estimates_truncation:
             return orders.weigh(search, wanted)
         return truncation.weigh(search, exact, wanted)
-
-
-def _course(solution: Solution) -> list[list[Any]]:
-    """The profiles by scale and source."""
-    surrogate, trajectory = solution.surrogate, solution.trajectory
-    assert isinstance(surrogate, OuterSurrogate)
-    return [
-        surrogate.profiles(np.append(*each)) for each in zip(trajectory.states, trajectory.kappa)
-    ]
