@@ -1,6 +1,6 @@
 """How wrong a run may be, judged without a reference."""
 
-import re
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Findings:
     """The scheme's estimates, and the equation's doubts. `given` are the keys that the user set."""
     solution, problem = search.kept, search.problem
     equation, flow, idle = problem.equation, problem.flow, _idle_keys(problem)
-    reasons = {key: idle.get(key) or idle.get(re.sub(r"\..*", ".*", key)) for key in given}
+    reasons = {key: _why_idle(key, idle) for key in given}
     return scheme_of(problem).examine(search, held_out) + Findings(
         warnings=[
             *search.doubts,
@@ -29,6 +29,12 @@ def diagnose(search: Search, held_out: np.ndarray, given: set[str]) -> Findings:
             *(f"{key} has no effect: {why}." for key, why in sorted(reasons.items()) if why),
         ]
     )
+
+
+def _why_idle(key: str, idle: dict[str, str]) -> str | None:
+    """The reason under the key's own name, or else under a pattern such as `kernel.*`."""
+    matching = (why for pattern, why in idle.items() if fnmatchcase(key, pattern))
+    return idle.get(key) or next(matching, None)
 
 
 def _unstable(solution: Solution) -> list[str]:
