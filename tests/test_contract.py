@@ -47,6 +47,8 @@ VALID = {
     "kernel.nu": [2.5, 4.5],
     "equation.couplings": [{"g": {"start": 1, "rate": -1}}],
     "equation.functions": [{"H": {"start": "1 + phi^2", "rate": "-H"}}],
+    "equation.conditions": [{"g": "at_origin(d2U) - g"}],
+    "equation.glue": [0],
 }
 """Values for the keys whose form cannot be told from their default."""
 FIXED = {
@@ -58,6 +60,7 @@ FIXED = {
     "kernel.mean": "matern takes the curvature at the window's edge",
     "equation.n_components": "must be 1",
     "equation.dim": "Patch cannot serve",
+    "equation.conditions": "hold only at a fixed point",
 }
 """The keys that an equation may refuse to change at all, with the reason that it must then give."""
 

@@ -152,7 +152,8 @@ class PotentialMoment(Moment):
     def rate_at_mass(self, phi: np.ndarray, mass_squared: Any) -> np.ndarray:
         nodes = np.abs(self.phi[0] - phi[0, :, None]).argmin(axis=1)
         known = {k: v[nodes] if np.ndim(v) else v for k, v in self._known.items()}
-        of_u = {"phi": phi[0] + 0j, "dU": mass_squared * phi[0], "d2U": mass_squared + 0 * phi[0]}
+        field = phi[0] + 0j
+        of_u = {"phi": field, "dU": mass_squared * field, "d2U": mass_squared + 0 * field}
         return self._rates(known | of_u).varying
 
     def without_gradients(self, mesh: np.ndarray, values: Values, until: Self) -> Values:
