@@ -50,6 +50,7 @@ def test_amplitudes_are_optimised_and_have_bars():
     found = quiet_run(f"{AWAY} equation.truncation=de2 equation.optimise=true")
     assert found["g4"] >= found["g4_by_strength"].max() - 1e-3
     assert abs(found["g4"] - best_known(3, 1)["g4"]) < found.error("g4") < 2
+    assert "several times so for r8" in found.metrics["truncation_note"]
 
 
 @pytest.mark.slow

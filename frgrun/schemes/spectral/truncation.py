@@ -44,6 +44,8 @@ def weigh(search: Search, wanted: bool | str) -> Findings:
         "rule is meant for d = 3 and equation.optimise=true. Elsewhere it can fall short, above "
         "all for eta and omega."
     )
+    if equation.amplitude_names:
+        note += " Even there it is often too small for r6, and several times so for r8."
     if np.any(np.divide(moves["eta"][1:], moves["eta"][:-1]) > _CONVERGES):
         by_order = ", ".join(f"{float(order['eta']):.3g}" for order in orders)
         remedy = "Try regulator=exponential" if equation.optimise else "Set equation.optimise=true"
