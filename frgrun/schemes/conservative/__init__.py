@@ -40,6 +40,8 @@ from frgrun.windows import edge_sources, window
 
 _RIPPLES = 0.1
 """Above this part of chi's tolerance, ripples at a source call for another grid."""
+_FALL = 4.0
+"""Ripples that fall by this factor from one grid to the next are no noise, which would grow."""
 
 
 class Conservative(PotentialScheme):
@@ -160,12 +162,21 @@ class Conservative(PotentialScheme):
     def misses_detail(self, coarse: Solution, fine: Solution) -> bool:
         if self.equation.contents.functions:  # A flat part's corners would never be resolved.
             return False
-        tolerance, source = self.problem.tolerance, self.equation.source
-        # The integrator's noise, over a tiny spacing, can give two grids the same wrong chi.
-        ripples = graph_of(fine).ripples(source[source != 0])
-        if np.any(ripples > _RIPPLES * tolerance["susceptibility"]):
+        if self._has_hidden_noise(coarse, fine):
             return True
-        return len(unsettled(graph_of(coarse), graph_of(fine), tolerance["magnetization"])) > 0
+        tolerance = self.problem.tolerance["magnetization"]
+        return len(unsettled(graph_of(coarse), graph_of(fine), tolerance)) > 0
+
+    def _has_hidden_noise(self, coarse: Solution, fine: Solution) -> bool:
+        """The integrator's noise, over a tiny spacing, can give two grids the same wrong chi. It
+        shows as ripples. Those of the grid itself fall quickly, and the grids differ by more."""
+        taken = (source := self.equation.source) != 0
+        ripples = graph_of(fine).ripples(source[taken])
+        if not np.any(large := ripples > _RIPPLES * self.problem.tolerance["susceptibility"]):
+            return False
+        before, now = (each.observables["susceptibility"][taken] for each in (coarse, fine))
+        fall = _FALL * ripples < graph_of(coarse).ripples(source[taken])
+        return bool(np.any(large & ~(fall & (ripples * np.abs(now) < np.abs(now - before)))))
 
     def start_error(self, kappa: float) -> float:
         if self.equation.has_cutoff:
