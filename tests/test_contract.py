@@ -43,7 +43,7 @@ OF_SOME_MODELS = ("stationary.", "thermodynamics.", "two_point.", "equation.two_
 """These need a model that is made for them. Other tests have them too."""
 VALID = {
     "test": [{"_target_": "frgrun.samplers.ConstantGrid", "n": 25, "window": 0.5}],
-    "derivative.by": ["equation.sources", "equation.m2", "equation.gamma", "equation.dim"],
+    "derivative.by": [f"equation.{key}" for key in ("sources", "m2", "gamma", "dim", "duration")],
     "kernel.nu": [2.5, 4.5],
     "equation.couplings": [{"g": {"start": 1, "rate": -1}}],
     "equation.functions": [{"H": {"start": "1 + phi^2", "rate": "-H"}}],
@@ -61,6 +61,10 @@ FIXED = {
     "equation.n_components": "must be 1",
     "equation.dim": "Patch cannot serve",
     "equation.conditions": "hold only at a fixed point",
+    "flow.kappa_uv": "follow the equation",
+    "flow.kappa_ir": "follow the equation",
+    "flow.kappa_nominal": "a flow that runs downward",
+    "test": "sampler: ",
 }
 """The keys that an equation may refuse to change at all, with the reason that it must then give."""
 

@@ -59,7 +59,8 @@ class Flow:
             raise ConfigError("flow.spacing=log cannot reach kappa = 0. Set flow.kappa_ir above 0.")
         if self.kappa_nominal and not self.kappa_ir < self.kappa_nominal <= self.kappa_uv:
             raise ConfigError(
-                "flow.kappa_nominal must lie between flow.kappa_ir and flow.kappa_uv, or be null."
+                "flow.kappa_nominal must lie between flow.kappa_ir and flow.kappa_uv of a flow "
+                "that runs downward, or be null."
             )
 
     @property
