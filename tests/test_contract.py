@@ -42,7 +42,10 @@ ABOUT_OUTPUT = ("plots", "overwrite", "title", "units")
 OF_SOME_MODELS = ("stationary.", "thermodynamics.", "two_point.", "equation.two_point")
 """These need a model that is made for them. Other tests have them too."""
 VALID = {
-    "test": [{"_target_": "frgrun.samplers.ConstantGrid", "n": 25, "window": 0.5}],
+    "test": [
+        {"_target_": "frgrun.samplers.ConstantGrid", "n": 25, "window": 0.5},
+        {"_target_": "frgrun.samplers.IidGaussian", "n": 25},
+    ],
     "derivative.by": [f"equation.{key}" for key in ("sources", "m2", "gamma", "dim", "duration")],
     "kernel.nu": [2.5, 4.5],
     "equation.couplings": [{"g": {"start": 1, "rate": -1}}],
@@ -64,7 +67,7 @@ FIXED = {
     "flow.kappa_uv": "follow the equation",
     "flow.kappa_ir": "follow the equation",
     "flow.kappa_nominal": "a flow that runs downward",
-    "test": "sampler: ",
+    "test": "and no test",
 }
 """The keys that an equation may refuse to change at all, with the reason that it must then give."""
 

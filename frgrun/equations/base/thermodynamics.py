@@ -84,12 +84,13 @@ def _best_jet(
     while that brings the results nearer to their own."""
 
     def excess(jet: Jet, met_a_jump: np.ndarray, state: State) -> float:
+        if met_a_jump.any() or (state.is_cold and state.matter.has_antiparticles):
+            return 0.0  # No tighter tolerance would help.
         errors, negligible = _errors(partial(_results, state=state), jet), _negligible(state)
         values = _results({name: each[0, 0] for name, each in jet.items()}, state)
         allowed = {k: np.fmax(tolerance[k] * np.abs(v), negligible[k]) for k, v in values.items()}
-        is_hopeless = met_a_jump.any() or (state.is_cold and state.matter.has_antiparticles)
         ratios = [errors[k] / allowed[k] for k in errors]
-        return 0.0 if is_hopeless else float(np.fmax.reduce(ratios, axis=None, initial=0.0))
+        return float(np.fmax.reduce(ratios, axis=None, initial=0.0))
 
     best = pressure_jet(nearby, state, whole)
     while (before := excess(*best)) > 1 and (precision := nearby.precision) > _MOST_PRECISE:

@@ -175,8 +175,9 @@ class Conservative(PotentialScheme):
         if not np.any(large := ripples > _RIPPLES * self.problem.tolerance["susceptibility"]):
             return False
         before, now = (each.observables["susceptibility"][taken] for each in (coarse, fine))
-        fall = _FALL * ripples < graph_of(coarse).ripples(source[taken])
-        return bool(np.any(large & ~(fall & (ripples * np.abs(now) < np.abs(now - before)))))
+        have_fallen = _FALL * ripples < graph_of(coarse).ripples(source[taken])
+        are_covered = ripples * np.abs(now) < np.abs(now - before)
+        return not np.all((have_fallen & are_covered)[large])
 
     def start_error(self, kappa: float) -> float:
         if self.equation.has_cutoff:
